@@ -1,0 +1,1 @@
+//! Pinned, NUMA-local memory for DMA.

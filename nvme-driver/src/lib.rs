@@ -1,0 +1,1 @@
+//! A polling user-space NVMe driver over VFIO.

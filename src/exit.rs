@@ -1,0 +1,49 @@
+//! How a command ends: its exit status, and the one place that prints its error.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+/// What a command returns.
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+/// An error with the exit status that it earns.
+#[derive(Debug)]
+pub enum Failure {
+    /// Status 1: the command worked, and has printed a verdict that is no.
+    Verdict,
+    /// Status 2: bad usage or input, or a refused target. The drive is untouched.
+    Refused(anyhow::Error),
+    /// Status 3: the run failed or was interrupted.
+    Failed(anyhow::Error),
+}
+
+/// Gives an error its exit status.
+pub trait WithStatus<T> {
+    /// The error is bad usage or input, or a refused target.
+    fn or_refuse(self) -> Outcome<T>;
+    /// The error is a failure of the run.
+    fn or_fail(self) -> Outcome<T>;
+}
+
+impl<T, E: Into<anyhow::Error>> WithStatus<T> for Result<T, E> {
+    fn or_refuse(self) -> Outcome<T> {
+        self.map_err(|error| Failure::Refused(error.into()))
+    }
+
+    fn or_fail(self) -> Outcome<T> {
+        self.map_err(|error| Failure::Failed(error.into()))
+    }
+}
+
+/// Prints the error of `outcome`, if any, and gives the exit status.
+pub fn finish(outcome: Outcome) -> ExitCode {
+    let (status, error) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Verdict) => return ExitCode::from(1),
+        Err(Failure::Refused(error)) => (2, error),
+        Err(Failure::Failed(error)) => (3, error),
+    };
+    // With standard error gone there is nowhere left to complain.
+    let _ = writeln!(std::io::stderr(), "error: {error:#}");
+    ExitCode::from(status)
+}

@@ -1,0 +1,1 @@
+//! Simulated flash and disk drives in virtual time.

@@ -1,0 +1,1 @@
+//! Renders drivelab reports as HTML, XLSX and CSV.

@@ -1,0 +1,1 @@
+//! The SNIA test procedures, their run folders and their analysis.
