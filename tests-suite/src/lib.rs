@@ -1,1 +1,11 @@
 //! The SNIA test procedures, their run folders and their analysis.
+
+mod bench;
+mod catalogue;
+pub mod journal;
+pub mod settings;
+pub mod steady;
+
+pub use bench::{Bench, Geometry, Halt};
+pub use catalogue::{Spec, Test};
+pub use settings::Settings;

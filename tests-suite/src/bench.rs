@@ -1,0 +1,53 @@
+//! The one seam between a procedure and whatever runs it.
+
+use std::time::Duration;
+
+use drivelab_engine::{Step, Totals};
+
+use crate::journal::{Label, Note};
+
+/// What a procedure may ask for. A procedure depends only on its settings and on the answers, so
+/// the same code gives a real run, a plan, a resumed run and an exact test.
+pub trait Bench {
+    /// The drive's size and block.
+    fn geometry(&self) -> Geometry;
+
+    /// Purges the drive by the operator's method.
+    fn purge(&mut self) -> Result<(), Halt>;
+
+    /// Turns the volatile write cache on or off, where the drive allows it.
+    fn set_write_cache(&mut self, enabled: bool) -> Result<(), Halt>;
+
+    /// Runs `step` to its end.
+    fn run(&mut self, label: Label, step: &Step) -> Result<Totals, Halt>;
+
+    /// Sends the drive nothing at all for `duration`.
+    fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt>;
+
+    /// Records what the procedure has begun or decided.
+    fn note(&mut self, note: Note);
+
+    /// Marks a place from which an interrupted run can go on.
+    fn checkpoint(&mut self) -> Result<(), Halt>;
+}
+
+/// What a procedure needs to know of a drive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Geometry {
+    /// The user capacity.
+    pub capacity_bytes: u64,
+    /// The logical block.
+    pub block_bytes: u32,
+}
+
+/// Why a procedure cannot go on.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Halt {
+    /// The operator asked it to stop.
+    #[error("the run was interrupted")]
+    Interrupted,
+    /// An IO, the drive or the journal failed.
+    #[error("{0}")]
+    Failed(String),
+}

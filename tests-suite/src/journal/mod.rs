@@ -1,0 +1,17 @@
+//! The journal: an append-only file of JSON lines from which every result is derived.
+//!
+//! After the [`Header`], each [`Cycle`] is its note, the purge, the cache setting, its steps (each
+//! after its intervals) with the verdicts among them, and [`Note::CycleEnd`].
+
+mod label;
+mod note;
+mod reader;
+mod record;
+
+pub use label::{Label, Part, Phase};
+pub use note::{ChosenPoint, Cycle, Deviation, Metric, Note, Reason, SteadyVerdict, Tracked};
+pub use reader::{Journal, JournalError, Records};
+pub use record::*;
+
+/// The journal's name in a run folder.
+pub const JOURNAL_FILE: &str = "journal.jsonl";

@@ -1,0 +1,206 @@
+//! Reads a journal line by line, also one that is torn or still growing.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+use super::{FORMAT, Header, JOURNAL_FILE, Note, Record};
+
+/// Far beyond any record, and a bound on what a damaged file can make us hold.
+const LINE_BYTES_MAX: u64 = 32 << 20;
+const RESUME_LINE_START: &[u8] = b"{\"resume\"";
+
+/// A run's journal, as far as it was written when it was opened.
+#[derive(Debug)]
+pub struct Journal {
+    path: PathBuf,
+    header: Header,
+    /// The length of its whole lines. A torn last line lies beyond.
+    whole_bytes: u64,
+    /// Lines whose work a resumed run repeated.
+    abandoned: Vec<Range<u64>>,
+}
+
+/// Why a journal cannot be read.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum JournalError {
+    /// The folder has no journal.
+    #[error("{} holds no run (it has no {JOURNAL_FILE}); name a folder that `--out` made", .0.display())]
+    Missing(PathBuf),
+    /// The run died before its first line was written.
+    #[error("{} is empty: the run ended before it began; start it again in a new folder", .0.display())]
+    Empty(PathBuf),
+    /// A later drivelab wrote it.
+    #[error(
+        "{} has format {found}, and this drivelab reads up to format {FORMAT}; use a newer drivelab",
+        path.display()
+    )]
+    Newer {
+        /// The journal.
+        path: PathBuf,
+        /// Its format.
+        found: u64,
+    },
+    /// A line other than a torn last one is not a record.
+    #[error(
+        "{} is damaged at line {line}: {cause}; restore it from a copy, or keep only the lines \
+         before that one",
+        path.display()
+    )]
+    Damaged {
+        /// The journal.
+        path: PathBuf,
+        /// The line, counted from 1.
+        line: u64,
+        /// What is wrong with it.
+        cause: String,
+    },
+    /// The file cannot be read.
+    #[error("cannot read {}: {cause}", path.display())]
+    Io {
+        /// The journal.
+        path: PathBuf,
+        /// The system's error.
+        cause: io::Error,
+    },
+}
+
+impl Journal {
+    /// Opens the journal in the run folder `folder`.
+    pub fn open(folder: &Path) -> Result<Self, JournalError> {
+        let path = folder.join(JOURNAL_FILE);
+        if !path.is_file() {
+            return Err(JournalError::Missing(folder.to_owned()));
+        }
+        let mut lines = Lines::open(&path, u64::MAX)?;
+        if !lines.advance()? {
+            return Err(JournalError::Empty(path));
+        }
+        let header = lines.header()?;
+        let mut abandoned = Vec::new();
+        let mut whole_bytes = lines.end_bytes;
+        while lines.advance()? {
+            // After a power cut a file system may keep the end of the last line and zeroes before.
+            if !lines.text.contains(&0) {
+                whole_bytes = lines.end_bytes;
+            }
+            if lines.text.starts_with(RESUME_LINE_START)
+                && let Record::Resume(resume) = lines.parse()?
+            {
+                abandoned.push(resume.repeat_from_line..lines.number);
+            }
+        }
+        Ok(Self { path, header, whole_bytes, abandoned })
+    }
+
+    /// What was run, on what.
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+
+    /// The records that count, in order, one in memory at a time. The header is left out, and so is
+    /// work that a resumed run repeated.
+    pub fn records(&self) -> Result<Records, JournalError> {
+        let mut lines = Lines::open(&self.path, self.whole_bytes)?;
+        lines.advance()?;
+        Ok(Records { lines, abandoned: self.abandoned.clone() })
+    }
+}
+
+/// The records of a [`Journal`].
+#[derive(Debug)]
+pub struct Records {
+    lines: Lines,
+    abandoned: Vec<Range<u64>>,
+}
+
+impl Records {
+    fn read(&mut self) -> Result<Option<Record>, JournalError> {
+        while self.lines.advance()? {
+            if self.lines.text.trim_ascii().is_empty() {
+                continue;
+            }
+            let record = self.lines.parse()?;
+            let repeated = self.abandoned.iter().any(|lines| lines.contains(&self.lines.number));
+            if !repeated || outlasts_a_repeat(&record) {
+                return Ok(Some(record));
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Iterator for Records {
+    type Item = Result<Record, JournalError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.read().transpose()
+    }
+}
+
+/// What happened to the drive stays true when the work around it is done again.
+fn outlasts_a_repeat(record: &Record) -> bool {
+    matches!(record, Record::Note(Note::Deviation(_)) | Record::Resume(_))
+}
+
+#[derive(Debug)]
+struct Lines {
+    path: PathBuf,
+    file: io::Take<BufReader<File>>,
+    text: Vec<u8>,
+    number: u64,
+    end_bytes: u64,
+}
+
+impl Lines {
+    fn open(path: &Path, limit_bytes: u64) -> Result<Self, JournalError> {
+        let path = path.to_owned();
+        match File::open(&path) {
+            Ok(file) => {
+                let file = BufReader::with_capacity(1 << 16, file).take(limit_bytes);
+                Ok(Self { path, file, text: Vec::new(), number: 0, end_bytes: 0 })
+            }
+            Err(cause) => Err(JournalError::Io { path, cause }),
+        }
+    }
+
+    /// Reads the next whole line, if there is one.
+    fn advance(&mut self) -> Result<bool, JournalError> {
+        self.text.clear();
+        self.number += 1;
+        let read = self.file.by_ref().take(LINE_BYTES_MAX).read_until(b'\n', &mut self.text);
+        let bytes = read.map_err(|cause| JournalError::Io { path: self.path.clone(), cause })?;
+        if bytes as u64 == LINE_BYTES_MAX {
+            return Err(self.damaged("the line is too long to be a record"));
+        }
+        self.end_bytes += bytes as u64;
+        Ok(self.text.ends_with(b"\n"))
+    }
+
+    fn parse<T: for<'a> Deserialize<'a>>(&self) -> Result<T, JournalError> {
+        let text = self.text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.text);
+        serde_json::from_slice(text).map_err(|error| self.damaged(&error.to_string()))
+    }
+
+    /// The format is looked at first, since a later one may change all the rest.
+    fn header(&self) -> Result<Header, JournalError> {
+        let line: serde_json::Value = self.parse()?;
+        let found = line["run"]["format"].as_u64().unwrap_or(0);
+        if found > u64::from(FORMAT) {
+            return Err(JournalError::Newer { path: self.path.clone(), found });
+        }
+        match self.parse()? {
+            Record::Run(header) => Ok(*header),
+            _ => Err(self.damaged("a journal begins with its `run` record")),
+        }
+    }
+
+    fn damaged(&self, cause: &str) -> JournalError {
+        let cause = cause.replace(" at line 1 column", " at column");
+        JournalError::Damaged { path: self.path.clone(), line: self.number, cause }
+    }
+}

@@ -1,0 +1,139 @@
+//! The lines of a journal.
+
+use drivelab_engine::{Interval, Measurement, Step, Stop, Totals};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{Label, Note};
+use crate::{Settings, Test};
+
+/// The version of the journal and of `summary.json`.
+pub const FORMAT: u32 = 1;
+
+/// One line of a journal.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Record {
+    /// The first line.
+    Run(Box<Header>),
+    /// A new file was written through once, before any test.
+    FirstFill(Totals),
+    /// A resumed run can go on from here.
+    Checkpoint {},
+    /// What the procedure began or decided.
+    Note(Note),
+    /// The drive was purged.
+    Purge(PurgeRecord),
+    /// The write cache was set.
+    WriteCache(CacheRecord),
+    /// A sample within the step whose record comes next.
+    Interval(IntervalRecord),
+    /// A step has ended.
+    Step(Box<StepRecord>),
+    /// The run goes on after an interruption.
+    Resume(ResumeRecord),
+    /// The run has ended, unless a `Resume` follows.
+    End(EndRecord),
+}
+
+/// What was run, on what.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Header {
+    /// The journal's version.
+    pub format: u32,
+    /// The version of drivelab.
+    pub tool_version: String,
+    /// When the run began.
+    pub started_at: Timestamp,
+    /// The test.
+    pub test: Test,
+    /// Every choice of the operator.
+    pub settings: Settings,
+}
+
+/// A purge.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PurgeRecord {
+    /// The method, in words.
+    pub method: String,
+    /// How long it took.
+    pub seconds: f64,
+}
+
+/// The write cache, as it was read back.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CacheRecord {
+    /// Whether the test wanted it on.
+    pub wanted_enabled: bool,
+    /// Its state, in words.
+    pub state: String,
+}
+
+/// A sample within a step.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct IntervalRecord {
+    /// The step's label.
+    pub label: Label,
+    /// The sample.
+    pub interval: Interval,
+}
+
+/// A step and what it measured.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StepRecord {
+    /// Its place in the run.
+    pub label: Label,
+    /// The load; `None` for idle time.
+    pub step: Option<Step>,
+    /// The result. Its `start_ns` goes on rising after a resume, leaving out the interruption.
+    pub measurement: Measurement,
+    /// When it was recorded, by the host's clock.
+    pub ended_at: Timestamp,
+}
+
+/// The start of a resumed run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ResumeRecord {
+    /// When.
+    pub at: Timestamp,
+    /// The work from this line (counted from 1) up to here is abandoned, and runs again.
+    pub repeat_from_line: u64,
+}
+
+/// The end of a run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct EndRecord {
+    /// When.
+    pub at: Timestamp,
+    /// Why.
+    pub ending: Ending,
+}
+
+/// Why a run ended.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Ending {
+    /// Every test ran to its end.
+    Complete,
+    /// The operator stopped it.
+    Interrupted,
+    /// It failed, for this cause.
+    Failed(String),
+}
+
+impl StepRecord {
+    /// Whether it ran to its planned end. Only the last step of a journal can have been cut short;
+    /// it belongs in no average.
+    pub fn is_whole(&self) -> bool {
+        !matches!(self.measurement.stop, Stop::Interrupted | Stop::Failed(_))
+    }
+}
