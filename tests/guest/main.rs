@@ -1,0 +1,7 @@
+//! Tests in a QEMU guest with an IOMMU and emulated drives, one module a topic.
+#![cfg(test)]
+
+#[path = "../support/mod.rs"]
+pub mod support;
+
+mod machine;

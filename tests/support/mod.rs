@@ -1,0 +1,7 @@
+//! What the integration tests share: running drivelab here, and running scripts in the guest.
+
+mod guest;
+mod ran;
+
+pub use guest::{ExtraDrive, Guest, GuestRun};
+pub use ran::{Ran, drivelab, drivelab_command, drivelab_in, read_json, run};
