@@ -1,6 +1,8 @@
 //! The `drivelab` command.
 
 mod exit;
+mod output;
+mod target;
 
 use std::process::ExitCode;
 

@@ -1,0 +1,127 @@
+//! The commands that a drive takes besides IO, whatever its protocol.
+
+use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{DriveError, Health, PurgeMethod, PurgeProgress};
+
+/// The state of a drive's volatile write cache.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum WriteCache {
+    /// On, as read from the drive.
+    Enabled,
+    /// Off, as read from the drive.
+    Disabled,
+    /// The drive has no volatile cache, which satisfies any test.
+    Absent,
+    /// It cannot be read or set, for the reason given.
+    Uncontrolled(String),
+}
+
+impl WriteCache {
+    /// Whether this state satisfies a test that wants the cache `enabled`, or not.
+    pub fn conforms(&self, enabled: bool) -> bool {
+        *self == Self::Absent || *self == Self::from_enabled(enabled)
+    }
+
+    pub(crate) fn from_enabled(enabled: bool) -> Self {
+        if enabled { Self::Enabled } else { Self::Disabled }
+    }
+}
+
+impl fmt::Display for WriteCache {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Enabled => f.write_str("enabled"),
+            Self::Disabled => f.write_str("disabled"),
+            Self::Absent => f.write_str("no volatile cache"),
+            Self::Uncontrolled(reason) => write!(f, "not controlled ({reason})"),
+        }
+    }
+}
+
+/// One protocol's way to purge, set the cache and read health. [`Drive`](super::Drive) does the
+/// rest: partitions, the choice of method, reading back and restoring.
+pub(crate) trait Control: Send {
+    /// The purges that the drive supports, best first. Changes nothing.
+    fn purge_offers(&mut self) -> Result<Vec<Offer>, DriveError>;
+
+    /// Carries out one of the offers and waits for its end.
+    fn purge(&mut self, method: PurgeMethod, watch: &mut Watch<'_>) -> Result<(), DriveError>;
+
+    /// Asks the drive for the state of its cache.
+    fn write_cache(&mut self) -> Result<WriteCache, DriveError>;
+
+    /// Flushes, then sets the cache without saving the setting. Called only if the state is
+    /// `Enabled` or `Disabled`.
+    fn set_write_cache(&mut self, enabled: bool) -> Result<(), DriveError>;
+
+    /// `None` if the drive reports nothing.
+    fn health(&mut self) -> Result<Option<Health>, DriveError>;
+}
+
+/// A purge that a drive supports.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Offer {
+    pub(crate) method: PurgeMethod,
+    /// The command as a report names it, such as `ATA SANITIZE, block erase`.
+    pub(crate) description: String,
+    /// How long the drive says that it takes.
+    pub(crate) estimate: Option<Duration>,
+    /// Why it must not be used now (frozen, wider than the target), and what to try.
+    pub(crate) obstacle: Option<String>,
+}
+
+/// The operator's view of a purge under way.
+pub(crate) struct Watch<'a> {
+    /// The longest that the purge may take.
+    pub(crate) timeout: Duration,
+    pub(crate) progress: &'a mut dyn FnMut(PurgeProgress),
+    pub(crate) interrupt: &'a AtomicBool,
+}
+
+impl Watch<'_> {
+    /// Reports the share done, 0 to 1.
+    pub(crate) fn advance(&mut self, fraction: f64) {
+        (self.progress)(PurgeProgress::Fraction(fraction.clamp(0.0, 1.0)));
+    }
+
+    /// Shows the operator `text` before returning.
+    pub(crate) fn notify(&mut self, text: impl Into<String>) {
+        (self.progress)(PurgeProgress::Notice(text.into()));
+    }
+
+    pub(crate) fn interrupted(&self) -> bool {
+        self.interrupt.load(Ordering::Relaxed)
+    }
+}
+
+/// A target that takes no commands, such as a file or a virtual disk.
+pub(super) struct NoControl(pub(super) WriteCache);
+
+impl Control for NoControl {
+    fn purge_offers(&mut self) -> Result<Vec<Offer>, DriveError> {
+        Ok(Vec::new())
+    }
+
+    fn purge(&mut self, method: PurgeMethod, _: &mut Watch<'_>) -> Result<(), DriveError> {
+        Err(DriveError::Refused(format!("this target has no {method} command")))
+    }
+
+    fn write_cache(&mut self) -> Result<WriteCache, DriveError> {
+        Ok(self.0.clone())
+    }
+
+    fn set_write_cache(&mut self, _: bool) -> Result<(), DriveError> {
+        Err(DriveError::Refused("this target has no write cache setting".into()))
+    }
+
+    fn health(&mut self) -> Result<Option<Health>, DriveError> {
+        Ok(None)
+    }
+}

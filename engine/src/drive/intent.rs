@@ -1,0 +1,71 @@
+//! What a drive is opened for, and the operator's consent to erasing it.
+
+use super::{DriveError, Identity};
+use crate::units::format_capacity;
+
+/// What a drive is opened for.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub enum Intent<'a> {
+    /// To identify it and plan. Nothing is created, unbound or set, and no IO can be run.
+    Look,
+    /// To read from it.
+    Read,
+    /// To write to it, which destroys its data.
+    Write(Consent<'a>),
+}
+
+/// How the operator names the drive that may be erased. New files, `sim:` and `null` need none.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub enum Consent<'a> {
+    /// No name was given.
+    Missing,
+    /// The value of `--erase`.
+    Name(&'a str),
+    /// Shows the drive and asks for its name. Called only once the drive is known to be free.
+    Ask(&'a dyn Fn(&Identity) -> Option<String>),
+}
+
+impl Intent<'_> {
+    pub(super) fn looks(self) -> bool {
+        matches!(self, Self::Look)
+    }
+
+    pub(super) fn writes(self) -> bool {
+        matches!(self, Self::Write(_))
+    }
+
+    /// Passes if nothing is to be written, or if the operator names this very drive.
+    pub(super) fn confirm(self, identity: &Identity) -> Result<(), DriveError> {
+        let given = match self {
+            Self::Look | Self::Read => return Ok(()),
+            Self::Write(Consent::Missing) => None,
+            Self::Write(Consent::Name(name)) => Some(name.to_owned()),
+            Self::Write(Consent::Ask(ask)) => ask(identity),
+        };
+        let serial = identity.serial.as_ref().map(|serial| format!(", serial {serial}"));
+        let description = format!(
+            "{} ({}, {}{})",
+            identity.target,
+            identity.model,
+            format_capacity(identity.capacity_bytes),
+            serial.unwrap_or_default()
+        );
+        match given.filter(|given| !given.trim().is_empty()) {
+            Some(given) if given.trim() == identity.erase_name.trim() => Ok(()),
+            Some(given) => Err(DriveError::EraseNameWrong { description, given }),
+            None => {
+                Err(DriveError::EraseNameMissing { description, name: quote(&identity.erase_name) })
+            }
+        }
+    }
+}
+
+/// `word` as it can be pasted into a shell.
+pub(super) fn quote(word: &str) -> String {
+    if word.chars().all(|c| c.is_ascii_alphanumeric() || "._-/:+@".contains(c)) {
+        return word.to_owned();
+    }
+    format!("'{}'", word.replace('\'', r"'\''"))
+}

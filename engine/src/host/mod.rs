@@ -1,0 +1,9 @@
+//! The machine that drivelab runs on.
+
+mod inventory;
+mod system;
+mod topology;
+
+pub use inventory::Host;
+pub(crate) use system::System;
+pub(crate) use topology::{Cpu, topology};
