@@ -1,0 +1,48 @@
+//! A CSV file for each table.
+
+use drivelab_suite::pages::{Cell, Report, Table};
+
+use crate::names::{UniqueNames, slug, visible};
+
+/// Every table of `report` with the name of its file.
+pub(crate) fn named(report: &Report) -> Vec<(String, &Table)> {
+    let mut names = UniqueNames::default();
+    let mut tables = Vec::new();
+    for section in &report.sections {
+        for table in section.tables() {
+            let wanted = format!("{}_{}", slug(&section.title), slug(&table.title));
+            tables.push((format!("{}.csv", names.claim(&wanted, '-')), table));
+        }
+    }
+    tables
+}
+
+/// The table with its numbers in full. Where some are marked, a last column names those.
+pub(crate) fn render(table: &Table) -> Result<Vec<u8>, csv::Error> {
+    let is_marked = |cell: &Cell| matches!(cell, Cell::Number { marked: true, .. });
+    let has_marks = table.rows.iter().flatten().any(is_marked);
+    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(Vec::new());
+    let headings = table.columns.iter().map(|heading| inert(heading));
+    writer.write_record(headings.chain(has_marks.then(|| "Marked *".to_owned())))?;
+    for row in &table.rows {
+        let marked = table.columns.iter().zip(row).filter(|(_, cell)| is_marked(cell));
+        let marked: Vec<&str> = marked.map(|(heading, _)| heading.as_str()).collect();
+        let marks = has_marks.then(|| inert(&marked.join("; ")));
+        writer.write_record(row.iter().map(field).chain(marks))?;
+    }
+    writer.into_inner().map_err(|error| error.into_error().into())
+}
+
+fn field(cell: &Cell) -> String {
+    match cell {
+        Cell::Number { value, .. } => value.to_string(),
+        Cell::Missing => String::new(),
+        Cell::Text(_) | Cell::Flag(_) | Cell::NotApplicable => inert(&cell.to_string()),
+    }
+}
+
+/// Spreadsheets run a field that starts like a formula, unless an apostrophe comes first.
+fn inert(text: &str) -> String {
+    let starts_formula = text.trim_start().starts_with(['=', '+', '-', '@']);
+    format!("{}{}", if starts_formula { "'" } else { "" }, visible(text))
+}

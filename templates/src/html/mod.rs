@@ -1,0 +1,68 @@
+//! The report as one HTML file that needs nothing else.
+
+mod chart;
+mod columns;
+mod sheets;
+mod xy;
+
+use askama::Template;
+use drivelab_suite::pages::{Block, Cell, Figure, Report, Section, Table, Tone};
+
+use crate::names::visible;
+use sheets::Sheet;
+
+#[derive(Template)]
+#[template(path = "report.html", whitespace = "minimize")]
+struct Document<'a> {
+    title: &'a str,
+    parts: Vec<(&'a Section, Vec<Sheet>)>,
+}
+
+pub(crate) fn render(report: &Report) -> askama::Result<String> {
+    let parts = report.sections.iter().map(|section| (section, sheets::lay_out(section)));
+    let document = Document { title: &report.title, parts: parts.collect() }.render()?;
+    // The library goes last, so that the pages show before it is parsed, and in unfiltered.
+    Ok(format!(
+        "{}\n{}\n<script>{}</script>\n</body>\n</html>\n",
+        visible(&document),
+        plotly_script(),
+        include_str!("../../templates/report.js"),
+    ))
+}
+
+/// The script element of plotly.js, without the MathJax one that the crate puts after it.
+fn plotly_script() -> String {
+    const END: &str = "</script>";
+    let mut scripts = plotly::Plot::offline_js_sources();
+    if let Some(end) = scripts.find(END) {
+        scripts.truncate(end + END.len());
+    }
+    scripts
+}
+
+/// The chart as JSON that cannot end the script element that holds it.
+fn chart_json(figure: &Figure) -> String {
+    chart::describe(figure).to_string().replace('<', "\\u003c")
+}
+
+fn tone_class(tone: &Tone) -> &'static str {
+    match tone {
+        Tone::Good => "good",
+        Tone::Info => "info",
+        Tone::Warning => "warning",
+        Tone::Alarm => "alarm",
+    }
+}
+
+fn column_classes(table: &Table) -> Vec<&'static str> {
+    let class = |column| if table.is_text_column(column) { "text" } else { "number" };
+    (0..table.columns.len()).map(class).collect()
+}
+
+fn cell_class(cell: &Cell) -> &'static str {
+    match cell {
+        Cell::Flag(_) => " flag",
+        Cell::Number { marked: true, .. } | Cell::NotApplicable | Cell::Missing => " faint",
+        Cell::Text(_) | Cell::Number { .. } => "",
+    }
+}

@@ -1,0 +1,164 @@
+//! Breaks pages into sheets that each print on one side of A4, under their own header.
+//!
+//! Heights are in CSS pixels and follow `report.css`. Where text wraps they are estimates; a sheet
+//! that still runs over repeats its header on the next side.
+
+use drivelab_suite::pages::{Block, Figure, Notice, Page, Plot, Section, Table};
+
+/// What is left of a side below the header and the page's heading.
+const BODY_PX: usize = 1030;
+const LINE_PX: usize = 20;
+const ROW_PX: usize = 24;
+const GAP_PX: usize = 16;
+const TITLE_PX: usize = 28;
+const CHARACTERS_PER_LINE: usize = 140;
+const HEADLINES_PER_ROW: usize = 4;
+const HEADLINE_ROW_PX: usize = 106;
+/// A table that would leave fewer rows than this on a sheet starts on the next.
+const FEWEST_ROWS: usize = 6;
+
+pub(super) struct Sheet {
+    pub(super) title: String,
+    pub(super) continued: bool,
+    pub(super) blocks: Vec<Block>,
+    pub(super) chart_px: usize,
+}
+
+pub(super) fn lay_out(section: &Section) -> Vec<Sheet> {
+    section.pages.iter().flat_map(sheets_of).collect()
+}
+
+fn sheets_of(page: &Page) -> Vec<Sheet> {
+    let mut filled: Vec<Vec<Block>> = Vec::new();
+    let mut blocks = Vec::new();
+    let mut pending: Vec<Block> = page.blocks.iter().rev().cloned().collect();
+    while let Some(block) = pending.pop() {
+        let free_px = free_px(&blocks);
+        if height_px(&block) <= free_px {
+            blocks.push(block);
+            continue;
+        }
+        match split(&block, free_px) {
+            Some((first, rest)) => {
+                blocks.push(first);
+                pending.push(rest);
+            }
+            None if blocks.is_empty() => blocks.push(block),
+            None => pending.push(block),
+        }
+        filled.push(std::mem::take(&mut blocks));
+    }
+    if !blocks.is_empty() || filled.is_empty() {
+        filled.push(blocks);
+    }
+    let sheets = filled.into_iter().enumerate().map(|(index, blocks)| Sheet {
+        title: page.title.clone(),
+        continued: index > 0,
+        chart_px: chart_px(&blocks),
+        blocks,
+    });
+    sheets.collect()
+}
+
+fn free_px(blocks: &[Block]) -> usize {
+    BODY_PX.saturating_sub(blocks.iter().map(height_px).sum())
+}
+
+const LEAST_CHART_PX: usize = 370;
+
+/// Charts grow into the room that the sheet has left.
+fn chart_px(blocks: &[Block]) -> usize {
+    let figures = blocks.iter().filter_map(|block| match block {
+        Block::Figure(figure) => Some(&**figure),
+        _ => None,
+    });
+    let figures: Vec<&Figure> = figures.collect();
+    let deep = figures.iter().any(|figure| matches!(figure.plot, Plot::Columns(_)));
+    let most_px = if deep { 680 } else { 560 };
+    (LEAST_CHART_PX + free_px(blocks) / figures.len().max(1)).min(most_px)
+}
+
+/// The part of a table or list that fits in `free_px`, and the rest.
+fn split(block: &Block, free_px: usize) -> Option<(Block, Block)> {
+    let part = |range: std::ops::Range<usize>| match block {
+        Block::Table(table) => {
+            let mut part = Table::new(&table.title, &table.columns).note(&table.note);
+            part.rows = table.rows[range].to_vec();
+            Block::Table(part)
+        }
+        Block::Notice(notice) => {
+            Notice::new(notice.tone, &notice.title, notice.items[range].to_vec()).into()
+        }
+        other => other.clone(),
+    };
+    let length = match block {
+        Block::Table(table) => table.rows.len(),
+        Block::Notice(notice) => notice.items.len(),
+        _ => return None,
+    };
+    let fits = (1..length).take_while(|&count| height_px(&part(0..count)) <= free_px).last()?;
+    let fits_a_sheet = height_px(block) <= BODY_PX / 2;
+    (fits >= FEWEST_ROWS && !fits_a_sheet).then(|| (part(0..fits), part(fits..length)))
+}
+
+fn height_px(block: &Block) -> usize {
+    let text_px = |text: &str| lines(text, CHARACTERS_PER_LINE) * LINE_PX;
+    GAP_PX
+        + match block {
+            Block::Note(text) => text_px(text),
+            Block::Notice(notice) => {
+                let items_px: usize = notice.items.iter().map(|item| text_px(item)).sum();
+                16 + text_px(&notice.title) + items_px
+            }
+            Block::Headlines(all) => all.len().div_ceil(HEADLINES_PER_ROW) * HEADLINE_ROW_PX,
+            Block::Fields(group) => {
+                let rows = group.fields.iter().map(|field| lines(&field.value, 105).max(1));
+                TITLE_PX + rows.map(|lines| ROW_PX + (lines - 1) * LINE_PX).sum::<usize>()
+            }
+            Block::Table(table) => TITLE_PX + rows_px(table) + text_px(&table.note),
+            Block::Figure(figure) => TITLE_PX + LEAST_CHART_PX + text_px(&figure.note),
+        }
+}
+
+fn rows_px(table: &Table) -> usize {
+    let rows = table.text_rows();
+    let padding = 2 * table.columns.len();
+    let widest = |column: usize| {
+        let cells = rows.iter().skip(1).filter_map(|row| row.get(column));
+        cells.map(|cell| cell.chars().count()).max().unwrap_or(0).max(6)
+    };
+    let width: usize = (0..table.columns.len()).map(widest).sum();
+    let lines_per_row = (width + padding).div_ceil(CHARACTERS_PER_LINE + 10).max(1);
+    let headings_px = ROW_PX + 2 * LINE_PX;
+    headings_px + table.rows.len() * (ROW_PX + (lines_per_row - 1) * LINE_PX)
+}
+
+fn lines(text: &str, characters_per_line: usize) -> usize {
+    text.lines().map(|line| line.chars().count().div_ceil(characters_per_line).max(1)).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use drivelab_suite::pages::Cell;
+
+    use super::*;
+
+    #[test]
+    fn a_long_table_goes_on_over_sheets_with_every_row_once() {
+        let mut table = Table::new("Steps", ["Step"]);
+        (0..100u32).for_each(|step| table.push([Cell::count(step)]));
+        let sheets = sheets_of(&Page::new("Long").note("First").with(table.clone()).note("Last"));
+        assert_eq!(sheets.iter().map(|s| s.continued).collect::<Vec<_>>(), [false, true, true]);
+        let rows = sheets.iter().flat_map(|sheet| &sheet.blocks).flat_map(|block| match block {
+            Block::Table(part) => part.rows.clone(),
+            _ => Vec::new(),
+        });
+        assert_eq!(rows.collect::<Vec<_>>(), table.rows);
+    }
+
+    #[test]
+    fn a_block_larger_than_a_sheet_gets_one_to_itself() {
+        let sheets = sheets_of(&Page::new("Notes").note("a").note("word ".repeat(9000)).note("b"));
+        assert_eq!(sheets.iter().map(|sheet| sheet.blocks.len()).collect::<Vec<_>>(), [1, 1, 1]);
+    }
+}
