@@ -5,6 +5,8 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use drivelab_suite::analysis::{Analysis, analyse};
+use drivelab_suite::journal::JournalError;
 use drivelab_suite::pages::Report;
 
 use crate::{csv_tables, html, xlsx};
@@ -20,6 +22,9 @@ pub const TABLES_FOLDER: &str = "tables";
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// The run's journal could not be read.
+    #[error(transparent)]
+    Journal(#[from] JournalError),
     /// A file could not be written. Its earlier version, if any, is intact.
     #[error(
         "cannot write {}: {cause}; check the folder's free space and permissions, then run \
@@ -32,6 +37,13 @@ pub enum Error {
         /// What went wrong.
         cause: io::Error,
     },
+}
+
+/// Analyses the run in `folder` and writes its report there, also while the run goes on.
+pub fn write_run_report(folder: &Path) -> Result<Analysis, Error> {
+    let analysis = analyse(folder)?;
+    write_report(&analysis.report, folder)?;
+    Ok(analysis)
 }
 
 /// Writes `report` into `folder` as HTML, as a workbook and as a CSV file for each table.

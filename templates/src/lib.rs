@@ -9,4 +9,4 @@ mod names;
 mod palette;
 mod xlsx;
 
-pub use files::{Error, HTML_FILE, TABLES_FOLDER, XLSX_FILE, write_report};
+pub use files::{Error, HTML_FILE, TABLES_FOLDER, XLSX_FILE, write_report, write_run_report};

@@ -1,8 +1,10 @@
 //! The SNIA test procedures, their run folders and their analysis.
 
+pub mod analysis;
 mod bench;
 mod catalogue;
 pub mod journal;
+pub mod pages;
 pub mod settings;
 pub mod steady;
 

@@ -101,10 +101,12 @@ fn bars(grid: &Grid) -> (Vec<Value>, Value) {
 /// The colour follows the logarithm of the share, or the tail would not show.
 fn heat_map(map: &HeatMap) -> (Vec<Value>, Value) {
     let logarithm = |&percent: &f64| (percent > 0.0).then(|| (percent.log10() * 1e3).round() / 1e3);
-    let z: Vec<Vec<_>> = map.percents.iter().map(|row| row.iter().map(logarithm).collect()).collect();
+    let z: Vec<Vec<_>> =
+        map.percents.iter().map(|row| row.iter().map(logarithm).collect()).collect();
     let texts: Vec<Vec<String>> = (map.percents.iter())
         .map(|row| {
-            let text = |&p: &f64| if p > 0.0 { Cell::measured(p).to_string() } else { String::new() };
+            let text =
+                |&p: &f64| if p > 0.0 { Cell::measured(p).to_string() } else { String::new() };
             row.iter().map(text).collect()
         })
         .collect();

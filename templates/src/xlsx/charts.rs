@@ -107,7 +107,8 @@ impl ChartData {
         for (row, name) in grid.rows.iter().enumerate() {
             // A chart would draw the text "N/A" as zero.
             let values = (0..grid.columns.len()).map(|at| Cell::measured(grid.value(row, at)));
-            self.writer.cells(&std::iter::once(Cell::text(name)).chain(values).collect::<Vec<_>>())?;
+            self.writer
+                .cells(&std::iter::once(Cell::text(name)).chain(values).collect::<Vec<_>>())?;
         }
         if grid.rows.is_empty() || grid.columns.is_empty() {
             return Ok(None);
@@ -133,7 +134,8 @@ impl ChartData {
         let corner = format!("{} (%): {} \\ {}", map.share_title, map.y_title, map.x_title);
         let columns = map.x_edges.len().saturating_sub(1);
         let starts = map.x_edges[..columns].iter().map(|&edge| Cell::measured(edge));
-        self.writer.cells(&std::iter::once(Cell::Text(corner)).chain(starts).collect::<Vec<_>>())?;
+        self.writer
+            .cells(&std::iter::once(Cell::Text(corner)).chain(starts).collect::<Vec<_>>())?;
         let first_row = self.writer.row;
         for (&edge, percents) in map.y_edges.iter().zip(&map.percents).rev() {
             let shares = percents.iter().map(|&p| Cell::measured((p > 0.0).then_some(p)));
@@ -145,7 +147,13 @@ impl ChartData {
                 .set_minimum_color(0xeaf3fa)
                 .set_maximum_color(0x56b4e9);
             let last_row = self.writer.row - 1;
-            self.writer.sheet.add_conditional_format(first_row, 1, last_row, columns as u16, &colours)?;
+            self.writer.sheet.add_conditional_format(
+                first_row,
+                1,
+                last_row,
+                columns as u16,
+                &colours,
+            )?;
         }
         Ok(())
     }

@@ -116,7 +116,8 @@ impl SheetWriter {
     fn table(&mut self, table: &Table) -> Result<(), XlsxError> {
         self.line(&table.title, &heading(11))?;
         for (column, name) in table.columns.iter().enumerate() {
-            let align = if table.is_text_column(column) { FormatAlign::Left } else { FormatAlign::Right };
+            let align =
+                if table.is_text_column(column) { FormatAlign::Left } else { FormatAlign::Right };
             let format = heading(11).set_text_wrap().set_border_bottom(FormatBorder::Thin);
             self.text(column as u16, name, &format.set_align(align))?;
         }
