@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{DriveError, Health, PurgeMethod, PurgeProgress};
+use super::{DriveError, Health, Identity, PurgeMethod, PurgeProgress};
 
 /// The state of a drive's volatile write cache.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,6 +63,32 @@ pub(crate) trait Control: Send {
 
     /// `None` if the drive reports nothing.
     fn health(&mut self) -> Result<Option<Health>, DriveError>;
+
+    /// The power management of an NVMe drive.
+    fn power(&mut self) -> Option<&mut dyn PowerControl> {
+        None
+    }
+}
+
+/// NVMe power states, and the autonomous transitions between them (APST).
+pub(crate) trait PowerControl {
+    fn read(&mut self) -> Result<Power, DriveError>;
+
+    fn write(&mut self, power: &Power) -> Result<(), DriveError>;
+
+    /// `now` with APST off, in `state` or else in one that serves IO.
+    fn steady(&self, now: &Power, state: Option<u8>) -> Result<Power, String>;
+
+    /// Adds `now` to the drive's settings.
+    fn record(&self, now: &Power, before: &Power, identity: &mut Identity);
+}
+
+/// An NVMe drive's power settings.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Power {
+    pub(crate) state: u8,
+    /// The table of transitions, while APST is on.
+    pub(crate) apst: Option<Vec<u8>>,
 }
 
 /// A purge that a drive supports.
@@ -102,10 +128,32 @@ impl Watch<'_> {
 }
 
 /// A target that takes no commands, such as a file or a virtual disk.
-pub(super) struct NoControl(pub(super) WriteCache);
+pub(super) struct NoControl {
+    cache: WriteCache,
+    forbidden: bool,
+}
+
+impl NoControl {
+    pub(super) fn new(cache: WriteCache) -> Self {
+        Self { cache, forbidden: false }
+    }
+
+    /// A drive that has commands, which this user may not send.
+    pub(super) fn forbidden() -> Self {
+        let reason = "commands through the kernel's driver need root";
+        Self { cache: WriteCache::Uncontrolled(reason.into()), forbidden: true }
+    }
+}
 
 impl Control for NoControl {
     fn purge_offers(&mut self) -> Result<Vec<Offer>, DriveError> {
+        if self.forbidden {
+            return Err(DriveError::Refused(
+                "a purge through the kernel's driver needs root. Run as root, or choose --purge \
+                 discard or none (each a deviation)"
+                    .into(),
+            ));
+        }
         Ok(Vec::new())
     }
 
@@ -114,7 +162,7 @@ impl Control for NoControl {
     }
 
     fn write_cache(&mut self) -> Result<WriteCache, DriveError> {
-        Ok(self.0.clone())
+        Ok(self.cache.clone())
     }
 
     fn set_write_cache(&mut self, _: bool) -> Result<(), DriveError> {

@@ -1,6 +1,6 @@
 //! Files as targets: existing, new and scratch.
 
-use std::fs::{self, File, OpenOptions, TryLockError};
+use std::fs::{self, File, OpenOptions};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
@@ -11,6 +11,8 @@ use rustix::io::Errno;
 
 use super::control::NoControl;
 use super::error::During;
+use super::guard::Guard;
+use super::usage::Usage;
 use super::{Backend, DriveError, Identity, Intent, Medium, Parts, Target, WriteCache};
 use crate::host::System;
 use crate::units::format_capacity;
@@ -23,6 +25,11 @@ pub(super) fn open_existing(
     size_bytes: Option<u64>,
     intent: Intent<'_>,
 ) -> Result<Parts, DriveError> {
+    let guard = Guard::new(target);
+    if intent.writes() {
+        let metadata = fs::metadata(path).during(|| format!("examine {target}"))?;
+        guard.require_unused(Usage::read(system).of_file(path, &metadata))?;
+    }
     let file = (OpenOptions::new().read(true).write(intent.writes()).open(path))
         .during(|| format!("open {target}"))?;
     let length_bytes = file.metadata().during(|| format!("examine {target}"))?.len();
@@ -33,7 +40,10 @@ pub(super) fn open_existing(
         )));
     }
     if !intent.looks() {
-        lock(&file, target)?;
+        guard.lock_file(system, &file)?;
+    }
+    if intent.writes() {
+        guard.require_no_record_lock(&file)?;
     }
     let hole = rustix::fs::seek(&file, SeekFrom::Hole(0)).ok();
     let mut parts = describe(system, target, file, length_bytes, intent)?;
@@ -58,7 +68,8 @@ pub(super) fn create(
     intent: Intent<'_>,
 ) -> Result<Parts, DriveError> {
     let directory = path.parent().unwrap_or(Path::new("/"));
-    if fs::canonicalize(directory).is_ok_and(|real| real.starts_with("/dev") && real != *"/dev/shm")
+    if fs::canonicalize(directory)
+        .is_ok_and(|real| real.starts_with("/dev") && !real.starts_with("/dev/shm"))
     {
         return Err(DriveError::Refused(format!(
             "there is no device {target}, and drivelab creates no file in /dev. `drivelab list` \
@@ -70,8 +81,9 @@ pub(super) fn create(
     } else {
         let file = (OpenOptions::new().read(true).write(true).create_new(true).open(path))
             .during(|| format!("create {target}"))?;
-        let parts =
-            lock(&file, target).and_then(|()| fresh(system, target, file, size_bytes, intent));
+        let parts = Guard::new(target)
+            .lock_file(system, &file)
+            .and_then(|()| fresh(system, target, file, size_bytes, intent));
         parts.inspect_err(|_| drop(fs::remove_file(path)))?
     };
     parts.identity.erase_name = file_name(path);
@@ -139,18 +151,6 @@ pub(super) fn punch_hole(file: &File, offset_bytes: u64, length_bytes: u64) -> R
     reserve(file, offset_bytes, length_bytes)
 }
 
-/// The lock is on the inode, so it holds through every link and mount.
-fn lock(file: &File, target: &Target) -> Result<(), DriveError> {
-    match file.try_lock() {
-        Err(TryLockError::WouldBlock) => Err(DriveError::InUse {
-            target: target.to_string(),
-            uses: vec!["another drivelab or other program has locked it (wait for its end)".into()],
-        }),
-        // A file system without locks is no reason to refuse a file.
-        Ok(()) | Err(TryLockError::Error(_)) => Ok(()),
-    }
-}
-
 fn describe(
     system: &System,
     target: &Target,
@@ -182,7 +182,7 @@ fn describe(
     let direct = alignment_bytes.is_some();
     let medium = Medium::File { file: Arc::new(file), direct, block_device: false };
     let cache = WriteCache::Uncontrolled("the target is a file".into());
-    let mut parts = Parts::new(identity, medium, Box::new(NoControl(cache)), intent);
+    let mut parts = Parts::new(identity, medium, Box::new(NoControl::new(cache)), intent);
     let punches_holes = !matches!(name, "vfat" | "exfat" | "msdos" | "ramfs" | "nfs" | "9p");
     parts.discard = punches_holes.then_some("Hole punching");
     if in_memory {

@@ -1,20 +1,27 @@
 //! Everything about a drive but its IO: identity, guard, purge, write cache and health.
 
+mod block;
 mod control;
+mod disk;
 mod error;
 mod file;
+mod guard;
 mod health;
 mod identity;
 mod intent;
+mod ioctl;
+mod ledger;
 mod null;
+mod open;
+pub(crate) mod pci;
 mod purge;
+mod settings;
 mod sim;
 mod suggest;
 mod target;
+mod usage;
 
-use std::fs::{self, File};
-use std::io;
-use std::path::Path;
+use std::fs::File;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -29,9 +36,9 @@ pub use target::{PciAddress, Target, TargetError};
 use drivelab_ssd_model::SimDrive;
 
 use crate::host::System;
-use control::{Control, Watch};
+use control::Watch;
 use error::During;
-use target::Place;
+use open::{Parts, whole_blocks_bytes};
 
 /// An open drive. Clones share it; what was changed is put back by [`close`](Self::close), or
 /// when the last clone is dropped.
@@ -46,39 +53,11 @@ pub(crate) enum Medium {
     Null,
 }
 
-struct Parts {
-    identity: Identity,
-    warnings: Vec<String>,
-    writable: bool,
-    needs_first_fill: bool,
-    /// The name of the target's way to discard, if it has one.
-    discard: Option<&'static str>,
-    medium: Medium,
-    state: Mutex<State>,
-}
-
-struct State {
-    control: Box<dyn Control>,
-    cache_to_restore: Option<bool>,
-}
-
 impl Drive {
     /// Opens `target`. Unless the intent is to look, this is where a drive that is in use, open
     /// in another drivelab, or not named by the operator is refused.
     pub fn open(target: &Target, intent: Intent<'_>) -> Result<Self, DriveError> {
-        let system = System::real();
-        let parts = match &target.place {
-            Place::Null { options } => null::open(target, options, intent),
-            Place::Scratch { directory, size_bytes } => {
-                file::scratch(&system, target, directory, *size_bytes, intent)
-            }
-            Place::Path { path, size_bytes } => {
-                open_path(&system, target, path, *size_bytes, intent)
-            }
-            Place::Sim { model, options } => sim::open(target, model, options, intent),
-            Place::Pci { .. } => Err(DriveError::Refused(format!("{target} has no back end"))),
-        }?;
-        Ok(Self(Arc::new(parts)))
+        Ok(Self(Arc::new(open::open(&System::real(), target, intent)?)))
     }
 
     /// What the drive is.
@@ -108,7 +87,7 @@ impl Drive {
     /// Decides how `choice` would be carried out, and checks that it would erase nothing but the
     /// target. Changes nothing.
     pub fn plan_purge(&self, choice: &PurgeChoice) -> Result<PurgePlan, DriveError> {
-        let offers = || lock(&self.0.state).control.purge_offers();
+        let offers = || lock(&self.0.settings).control.purge_offers();
         purge::plan(choice, self.identity(), self.0.discard, offers)
     }
 
@@ -126,103 +105,82 @@ impl Drive {
                 "{} was not opened for writing, so it cannot be purged",
                 self.identity().target
             ))),
+            _ if watch.interrupted() => {
+                Err(DriveError::Interrupted("the purge was not started".into()))
+            }
             PurgeMethod::Command => {
                 let command = plan.command.as_deref().unwrap_or("false");
-                purge::operator_command(command, self.identity(), &watch)
+                lock(&self.0.guard)
+                    .lend(|| purge::operator_command(command, self.identity(), &watch))?;
+                self.require_same_size()
             }
-            PurgeMethod::Discard => {
-                purge::discard(self.identity().capacity_bytes, &mut watch, |offset, length| {
-                    match &self.0.medium {
-                        Medium::File { file, .. } => file::punch_hole(file, offset, length)
-                            .during(|| "punch holes; choose --purge none".into()),
-                        Medium::Sim(_) | Medium::Null => Ok(()),
-                    }
+            PurgeMethod::Discard => self.discard(&mut watch),
+            // A plan can be stored, so it may have been made for another target.
+            _ if self.identity().partition.is_some() => Err(DriveError::Refused(format!(
+                "{} would erase more than the partition {}. Choose --purge discard",
+                plan.description,
+                self.identity().target
+            ))),
+            method => {
+                let control = &mut lock(&self.0.settings).control;
+                purge::require_offer(plan, &control.purge_offers()?)?;
+                control.purge(method, &mut watch)
+            }
+        }
+    }
+
+    fn discard(&self, watch: &mut Watch<'_>) -> Result<(), DriveError> {
+        let Identity { target, capacity_bytes, .. } = self.identity();
+        let action = || format!("discard {target} (--purge none does without)");
+        match &self.0.medium {
+            Medium::File { file, block_device, .. } => {
+                let discard = if *block_device { ioctl::discard } else { file::punch_hole };
+                purge::discard(*capacity_bytes, watch, |offset_bytes, length_bytes| {
+                    discard(file, offset_bytes, length_bytes).during(action)
                 })
             }
-            method => lock(&self.0.state).control.purge(method, &mut watch),
+            _ => lock(&self.0.settings).control.purge(PurgeMethod::Discard, watch),
         }
+    }
+
+    /// An operator's command may have cut a file short or reformatted a drive.
+    fn require_same_size(&self) -> Result<(), DriveError> {
+        let Medium::File { file, block_device, .. } = &self.0.medium else { return Ok(()) };
+        let Identity { target, capacity_bytes, block_bytes, .. } = self.identity();
+        let examine = || format!("examine {target}");
+        let bytes = rustix::fs::seek(file, rustix::fs::SeekFrom::End(0)).during(examine)?;
+        let reformatted =
+            *block_device && rustix::fs::ioctl_blksszget(file).during(examine)? != *block_bytes;
+        if bytes < *capacity_bytes || reformatted {
+            return Err(DriveError::Failed(format!(
+                "the purge command changed the capacity or block size of {target}. Make it keep \
+                 both, and start again"
+            )));
+        }
+        Ok(())
     }
 
     /// The state of the volatile write cache, read from the drive.
     pub fn write_cache(&self) -> Result<WriteCache, DriveError> {
-        lock(&self.0.state).control.write_cache()
+        lock(&self.0.settings).control.write_cache()
     }
 
     /// Sets the volatile write cache until the drive is closed, and gives the state read back.
     /// A cache that is absent or will not be set is no error: see [`WriteCache::conforms`].
     pub fn set_write_cache(&self, enabled: bool) -> Result<WriteCache, DriveError> {
-        let mut state = lock(&self.0.state);
-        let before = state.control.write_cache()?;
-        if before != WriteCache::from_enabled(!enabled) {
-            return Ok(before);
-        }
-        state.cache_to_restore.get_or_insert(!enabled);
-        state.control.set_write_cache(enabled)?;
-        state.control.write_cache()
+        lock(&self.0.settings).set_write_cache(enabled)
     }
 
     /// The drive's health now; `None` if it reports none. Safe to call while IO runs, but on a
     /// simulated drive it waits for the step to end.
     pub fn health(&self) -> Result<Option<Health>, DriveError> {
-        lock(&self.0.state).control.health()
+        lock(&self.0.settings).control.health()
     }
 
-    /// Puts back the settings that were changed. Call it once the engine has finished.
-    pub fn close(&self) -> Result<(), DriveError> {
-        let mut state = lock(&self.0.state);
-        match state.cache_to_restore.take() {
-            Some(enabled) => state.control.set_write_cache(enabled),
-            None => Ok(()),
-        }
-    }
-}
-
-impl Parts {
-    fn new(
-        identity: Identity,
-        medium: Medium,
-        control: Box<dyn Control>,
-        intent: Intent<'_>,
-    ) -> Self {
-        Self {
-            identity,
-            warnings: Vec::new(),
-            writable: intent.writes(),
-            needs_first_fill: false,
-            discard: None,
-            medium,
-            state: Mutex::new(State { control, cache_to_restore: None }),
-        }
-    }
-}
-
-fn open_path(
-    system: &System,
-    target: &Target,
-    path: &Path,
-    size_bytes: Option<u64>,
-    intent: Intent<'_>,
-) -> Result<Parts, DriveError> {
-    match (fs::metadata(path), size_bytes) {
-        (Ok(metadata), _) if metadata.is_file() => {
-            file::open_existing(system, target, path, size_bytes, intent)
-        }
-        (Ok(_), _) => Err(DriveError::Refused(format!("{target} is not a file"))),
-        (Err(error), Some(size_bytes)) if error.kind() == io::ErrorKind::NotFound => {
-            file::create(system, target, path, size_bytes, intent)
-        }
-        (Err(error), _) => Err(error).during(|| format!("open {target}")),
-    }
-}
-
-/// `bytes` rounded down to whole blocks, of which there must be one.
-fn whole_blocks_bytes(target: &Target, bytes: u64, block_bytes: u32) -> Result<u64, DriveError> {
-    match bytes.checked_div(u64::from(block_bytes)) {
-        Some(blocks) if blocks > 0 => Ok(blocks * u64::from(block_bytes)),
-        _ => Err(DriveError::Refused(format!(
-            "{target} holds {bytes} bytes, less than one block of {block_bytes}. Choose a larger \
-             target"
-        ))),
+    /// Puts back the settings that were changed. The last clone also lets go of the drive, so
+    /// call this once the engine is gone, to learn of any failure.
+    pub fn close(self) -> Result<(), DriveError> {
+        lock(&self.0.settings).restore()
     }
 }
 

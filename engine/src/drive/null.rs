@@ -22,5 +22,5 @@ pub(super) fn open(
         block_bytes,
         ..Identity::default()
     };
-    Ok(Parts::new(identity, Medium::Null, Box::new(NoControl(WriteCache::Absent)), intent))
+    Ok(Parts::new(identity, Medium::Null, Box::new(NoControl::new(WriteCache::Absent)), intent))
 }

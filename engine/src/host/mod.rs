@@ -1,7 +1,7 @@
 //! The machine that drivelab runs on.
 
 mod inventory;
-mod system;
+pub(crate) mod system;
 mod topology;
 
 pub use inventory::Host;

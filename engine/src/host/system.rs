@@ -39,6 +39,18 @@ impl System {
         self.path(format!("/sys/dev/block/{}:{}", major(device), minor(device)))
     }
 
+    /// The sysfs directory of a PCI function.
+    pub(crate) fn pci_device(&self, address: &str) -> PathBuf {
+        self.path("/sys/bus/pci/devices").join(address)
+    }
+
+    /// The active swap files and devices.
+    pub(crate) fn swaps(&self) -> Vec<PathBuf> {
+        let table = fs::read(self.path("/proc/swaps")).unwrap_or_default();
+        let lines = table.split(|&byte| byte == b'\n').filter(|line| line.starts_with(b"/"));
+        lines.filter_map(|line| line.split(u8::is_ascii_whitespace).next()).map(unescape).collect()
+    }
+
     /// The NUMA node and CPUs of the nearest PCI device at or above a sysfs directory.
     pub(crate) fn locality(&self, directory: &Path) -> (Option<u32>, Vec<usize>) {
         let directory = fs::canonicalize(directory).unwrap_or_default();
@@ -78,6 +90,11 @@ pub(crate) fn text(path: impl AsRef<Path>) -> Option<String> {
 /// A file's decimal number.
 pub(crate) fn number<T: std::str::FromStr>(path: impl AsRef<Path>) -> Option<T> {
     text(path)?.parse().ok()
+}
+
+/// The last part of what a symbolic link points to.
+pub(crate) fn link_name(path: impl AsRef<Path>) -> Option<String> {
+    Some(fs::read_link(path).ok()?.file_name()?.to_str()?.to_owned())
 }
 
 /// The names in a directory, with `nvme2` before `nvme10`; none if it is unreadable.

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use plan::plan;
+pub(super) use plan::{plan, require_offer};
 pub(super) use run::{discard, operator_command};
 
 use super::suggest::did_you_mean;

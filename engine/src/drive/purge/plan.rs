@@ -52,6 +52,20 @@ pub(in crate::drive) fn plan(
     }
 }
 
+/// Checks the scope once more, just before the purge: hours may have passed since the plan.
+pub(in crate::drive) fn require_offer(
+    plan: &PurgePlan,
+    offers: &[Offer],
+) -> Result<(), DriveError> {
+    let offer = offers.iter().find(|offer| offer.method == plan.method);
+    match offer.map_or(Some("the drive does not offer it"), |offer| offer.obstacle.as_deref()) {
+        Some(obstacle) => {
+            Err(DriveError::Refused(format!("cannot purge by {}: {obstacle}", plan.description)))
+        }
+        None => Ok(()),
+    }
+}
+
 struct Planner<'a> {
     identity: &'a Identity,
     discard: Option<&'a str>,

@@ -1,0 +1,134 @@
+//! Block devices as targets.
+
+use std::fs::{self, File, OpenOptions};
+use std::io;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::control::{Control, NoControl};
+use super::disk::Disk;
+use super::error::During;
+use super::file::file_name;
+use super::guard::{Guard, require_device};
+use super::pci::PciDevice;
+use super::usage::Usage;
+use super::{Backend, DriveError, Identity, Intent, Medium, Parts, Target, WriteCache};
+use crate::host::System;
+
+pub(super) fn open(
+    system: &System,
+    target: &Target,
+    path: &Path,
+    disk: &Disk,
+    intent: Intent<'_>,
+) -> Result<Parts, DriveError> {
+    let usage = Usage::read(system);
+    let uses = usage.of_disk(disk);
+    let mut guard = Guard::new(target);
+    if !intent.looks() {
+        guard.lock_disk(system, disk)?;
+    }
+    if intent.writes() {
+        guard.require_unused(uses.clone())?;
+        require_writable(target, disk)?;
+        guard.claim(path, disk, true)?;
+    }
+    let file = (OpenOptions::new().read(true).write(intent.writes()))
+        .custom_flags(libc::O_DIRECT)
+        .open(path)
+        .during(|| format!("open {target}"))?;
+    require_device(&file, path, disk.number)?;
+    let file = Arc::new(file);
+
+    let whole = disk.whole();
+    let mut identity = describe(system, target, path, disk);
+    let control = match protocol_control(&file, &whole, &mut identity) {
+        Ok(Some(control)) => control,
+        Ok(None) => {
+            let belief = whole.text("queue/write_cache").unwrap_or_else(|| "unknown".into());
+            let reason = format!("the device takes no cache command; to the kernel it is {belief}");
+            Box::new(NoControl::new(WriteCache::Uncontrolled(reason)))
+        }
+        Err(DriveError::System { error, .. })
+            if error.kind() == io::ErrorKind::PermissionDenied =>
+        {
+            Box::new(NoControl::forbidden())
+        }
+        Err(error) => return Err(error),
+    };
+    identity.erase_name = identity.serial.clone().unwrap_or_else(|| file_name(path));
+    identity.capacity_bytes =
+        super::whole_blocks_bytes(target, disk.bytes(), identity.block_bytes)?;
+    intent.confirm(&identity)?;
+
+    let medium = Medium::File { file, direct: true, block_device: true };
+    let mut parts = Parts::new(identity, medium, control, intent).guarded_by(guard);
+    let discards = whole.text("queue/discard_max_bytes").is_some_and(|bytes| bytes != "0");
+    parts.discard = discards.then_some("Discard (TRIM)");
+    let neighbours = whole.controllers().into_iter().flat_map(|c| c.namespaces(system));
+    let sharers = neighbours.chain([whole]).flat_map(|disk| usage.of_disk(&disk));
+    if let Some(other) = uses.into_iter().chain(sharers).next() {
+        parts
+            .warnings
+            .push(format!("the drive is in use, and other IO will disturb the results: {other}"));
+        parts.freeze_settings("the system is using the drive");
+    }
+    Ok(parts)
+}
+
+/// The way to send the drive commands, if its protocol has one. Refines `identity`.
+fn protocol_control(
+    file: &Arc<File>,
+    whole: &Disk,
+    identity: &mut Identity,
+) -> Result<Option<Box<dyn Control>>, DriveError> {
+    Ok(None)
+}
+
+fn require_writable(target: &Target, disk: &Disk) -> Result<(), DriveError> {
+    let obstacle = if disk.value("ro") == Some(1) {
+        "is read-only. If that is not meant, `blockdev --setrw` lifts it"
+    } else if disk.whole().text("queue/zoned").as_deref() == Some("host-managed") {
+        "is a zoned drive, which takes no random writes. Only reads can be measured on it"
+    } else {
+        return Ok(());
+    };
+    Err(DriveError::Refused(format!("{target} {obstacle}")))
+}
+
+/// What sysfs knows, which needs no rights.
+pub(super) fn describe(system: &System, target: &Target, path: &Path, disk: &Disk) -> Identity {
+    let whole = disk.whole();
+    let (numa_node, local_cpus) = system.locality(&whole.directory);
+    let mut identity = Identity {
+        backend: Backend::IoUring,
+        target: target.to_string(),
+        model: whole.model(),
+        serial: whole.serial(),
+        firmware: whole.firmware(),
+        // libata calls every maker ATA, and virtio gives a number.
+        manufacturer: whole.text("device/vendor").filter(|v| v != "ATA" && !v.starts_with("0x")),
+        capacity_bytes: disk.bytes(),
+        block_bytes: whole.value("queue/logical_block_size").unwrap_or(512),
+        physical_block_bytes: whole.value("queue/physical_block_size"),
+        nsid: whole.value("nsid"),
+        path: fs::canonicalize(path).ok(),
+        partition: disk.partition(),
+        numa_node,
+        local_cpus,
+        ..Identity::default()
+    };
+    let address = whole.controllers().iter().find_map(|controller| controller.address());
+    if let Some(device) = address.and_then(|address| PciDevice::find(system, &address).ok()) {
+        device.describe(&mut identity);
+    }
+    let schedulers = whole.text("queue/scheduler").unwrap_or_default();
+    if let Some(chosen) = schedulers.split(['[', ']']).nth(1) {
+        identity.record("IO scheduler", chosen);
+    }
+    if let Some(kib) = whole.value("queue/max_sectors_kb") {
+        identity.record("Largest kernel request", format!("{kib} KiB"));
+    }
+    identity
+}

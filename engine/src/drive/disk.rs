@@ -1,0 +1,168 @@
+//! Block devices as sysfs shows them, and how they relate to each other and to NVMe controllers.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::PciAddress;
+use crate::host::System;
+use crate::host::system::{link_name, names, number, parse_device_number, text};
+
+/// A disk or a partition.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Disk {
+    pub(super) name: String,
+    pub(super) directory: PathBuf,
+    pub(super) number: u64,
+}
+
+impl Disk {
+    /// `None` also for the hidden paths of a multipath namespace, which have no number.
+    fn at(directory: &Path) -> Option<Self> {
+        let directory = fs::canonicalize(directory).ok()?;
+        let number = parse_device_number(&text(directory.join("dev"))?)?;
+        let name = directory.file_name()?.to_str()?.to_owned();
+        (number != 0).then_some(Self { name, directory, number })
+    }
+
+    pub(super) fn named(system: &System, name: &str) -> Option<Self> {
+        Self::at(&system.path("/sys/class/block").join(name))
+    }
+
+    pub(super) fn numbered(system: &System, number: u64) -> Option<Self> {
+        Self::at(&system.block_device(number))
+    }
+
+    /// Every whole disk.
+    pub(super) fn all(system: &System) -> Vec<Self> {
+        let names = names(system.path("/sys/class/block"));
+        let disks = names.iter().filter_map(|name| Self::named(system, name));
+        disks.filter(|disk| disk.partition().is_none()).collect()
+    }
+
+    /// Its usual node under /dev.
+    pub(super) fn node(&self) -> PathBuf {
+        Path::new("/dev").join(self.name.replace('!', "/"))
+    }
+
+    pub(super) fn text(&self, attribute: &str) -> Option<String> {
+        text(self.directory.join(attribute))
+    }
+
+    pub(super) fn value(&self, attribute: &str) -> Option<u32> {
+        number(self.directory.join(attribute))
+    }
+
+    /// Its size; sysfs counts 512-byte sectors on every drive.
+    pub(super) fn bytes(&self) -> u64 {
+        number::<u64>(self.directory.join("size")).unwrap_or(0).saturating_mul(512)
+    }
+
+    pub(super) fn partition(&self) -> Option<u32> {
+        self.value("partition")
+    }
+
+    /// The disk that this partition is on, or else itself.
+    pub(super) fn whole(&self) -> Self {
+        let parent = self.partition().and_then(|_| Self::at(self.directory.parent()?));
+        parent.unwrap_or_else(|| self.clone())
+    }
+
+    pub(super) fn partitions(&self) -> Vec<Self> {
+        let children = names(&self.directory).into_iter().filter(|n| n.starts_with(&self.name));
+        children.filter_map(|name| Self::at(&self.directory.join(name))).collect()
+    }
+
+    /// The devices that this one is built from.
+    pub(super) fn slaves(&self, system: &System) -> Vec<Self> {
+        let names = names(self.directory.join("slaves"));
+        names.iter().filter_map(|name| Self::named(system, name)).collect()
+    }
+
+    /// The file behind a loop device.
+    pub(super) fn backing_file(&self) -> Option<PathBuf> {
+        use std::os::unix::ffi::OsStringExt;
+        let mut bytes = fs::read(self.directory.join("loop/backing_file")).ok()?;
+        bytes.pop_if(|byte| *byte == b'\n');
+        Some(std::ffi::OsString::from_vec(bytes).into())
+    }
+
+    pub(super) fn serial(&self) -> Option<String> {
+        let unit_serial_page = || {
+            let page = fs::read(self.directory.join("device/vpd_pg80")).ok()?;
+            let serial = String::from_utf8_lossy(page.get(4..)?).replace('\0', " ");
+            Some(serial.trim().to_owned()).filter(|serial| !serial.is_empty())
+        };
+        self.text("device/serial").or_else(|| self.text("serial")).or_else(unit_serial_page)
+    }
+
+    pub(super) fn model(&self) -> String {
+        self.text("device/model").or_else(|| self.text("device/name")).unwrap_or_else(|| {
+            let kind = match self.name.trim_end_matches(|c: char| c.is_ascii_digit()) {
+                "loop" => "Loop",
+                "dm-" => "Device-mapper",
+                "md" => "RAID",
+                name if name.starts_with("vd") => "Virtio block",
+                _ => "Block",
+            };
+            format!("{kind} device")
+        })
+    }
+
+    pub(super) fn firmware(&self) -> Option<String> {
+        self.text("device/firmware_rev").or_else(|| self.text("device/rev"))
+    }
+
+    pub(super) fn driver(&self) -> Option<String> {
+        let nvme = self.value("nsid").map(|_| "nvme".to_owned());
+        nvme.or_else(|| link_name(self.directory.join("device/driver")))
+    }
+
+    /// The NVMe controllers that lead to this namespace. The numbers in `nvme0n1` say nothing
+    /// about them.
+    pub(super) fn controllers(&self) -> Vec<KernelController> {
+        let Some(parent) = self.directory.parent().filter(|_| self.value("nsid").is_some()) else {
+            return Vec::new();
+        };
+        if parent.file_name().is_some_and(|name| is_controller(&name.to_string_lossy())) {
+            return vec![KernelController(parent.to_owned())];
+        }
+        KernelController::within(parent)
+    }
+}
+
+/// The sysfs directory of an NVMe controller on the kernel's driver.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct KernelController(PathBuf);
+
+impl KernelController {
+    pub(super) fn all(system: &System) -> Vec<Self> {
+        Self::within(&system.path("/sys/class/nvme"))
+    }
+
+    pub(super) fn at(system: &System, address: &PciAddress) -> Option<Self> {
+        Self::within(&system.pci_device(address.as_str()).join("nvme")).pop()
+    }
+
+    fn within(directory: &Path) -> Vec<Self> {
+        let names = names(directory).into_iter().filter(|name| is_controller(name));
+        names.filter_map(|name| fs::canonicalize(directory.join(name)).ok()).map(Self).collect()
+    }
+
+    pub(super) fn text(&self, attribute: &str) -> Option<String> {
+        text(self.0.join(attribute))
+    }
+
+    /// `None` for a controller on a fabric.
+    pub(super) fn address(&self) -> Option<PciAddress> {
+        self.text("address")?.parse().ok()
+    }
+
+    /// The namespaces that it reaches, directly or through its subsystem's multipath heads.
+    pub(super) fn namespaces(&self, system: &System) -> Vec<Disk> {
+        Disk::all(system).into_iter().filter(|disk| disk.controllers().contains(self)).collect()
+    }
+}
+
+fn is_controller(name: &str) -> bool {
+    name.strip_prefix("nvme").is_some_and(|number| number.parse::<u32>().is_ok())
+}

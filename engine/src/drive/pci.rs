@@ -1,0 +1,168 @@
+//! An NVMe controller's PCI function in sysfs.
+
+use std::fs;
+use std::path::PathBuf;
+
+use super::error::During;
+use super::{DriveError, Identity, PciAddress};
+use crate::host::System;
+use crate::host::system::{link_name, names, text};
+
+pub(crate) const VFIO_DRIVER: &str = "vfio-pci";
+pub(crate) const KERNEL_DRIVER: &str = "nvme";
+const NVME_CLASS: &str = "0x010802";
+
+/// A PCI function that is an NVMe controller.
+#[derive(Clone, Debug)]
+pub(crate) struct PciDevice {
+    system: System,
+    pub(crate) address: PciAddress,
+    directory: PathBuf,
+}
+
+impl PciDevice {
+    pub(crate) fn find(system: &System, address: &PciAddress) -> Result<Self, DriveError> {
+        let directory = system.pci_device(address.as_str());
+        let problem = match text(directory.join("class")) {
+            Some(class) if class == NVME_CLASS => {
+                return Ok(Self { system: system.clone(), address: address.clone(), directory });
+            }
+            Some(class) => format!("{address} is a {}, not an NVMe drive", class_name(&class)),
+            None => format!("there is no PCI device {address}"),
+        };
+        Err(DriveError::Refused(format!("{problem}. `drivelab list` shows the drives")))
+    }
+
+    pub(crate) fn all(system: &System) -> Vec<Self> {
+        let names = names(system.path("/sys/bus/pci/devices"));
+        names.iter().filter_map(|name| Self::find(system, &name.parse().ok()?).ok()).collect()
+    }
+
+    pub(super) fn directory(&self) -> &PathBuf {
+        &self.directory
+    }
+
+    pub(crate) fn text(&self, attribute: &str) -> Option<String> {
+        text(self.directory.join(attribute))
+    }
+
+    pub(crate) fn driver(&self) -> Option<String> {
+        link_name(self.directory.join("driver"))
+    }
+
+    pub(crate) fn is_on_vfio(&self) -> bool {
+        self.driver().as_deref() == Some(VFIO_DRIVER)
+    }
+
+    pub(crate) fn numa_node(&self) -> Option<u32> {
+        self.system.locality(&self.directory).0
+    }
+
+    pub(crate) fn iommu_group(&self) -> Option<String> {
+        link_name(self.directory.join("iommu_group"))
+    }
+
+    /// The node through which VFIO hands out its group.
+    pub(crate) fn group_node(&self) -> Option<PathBuf> {
+        Some(self.system.path("/dev/vfio").join(self.iommu_group()?))
+    }
+
+    /// The other members of its IOMMU group whose drivers keep VFIO from using it, in words.
+    pub(crate) fn group_blockers(&self) -> Vec<String> {
+        let members = names(self.directory.join("iommu_group/devices"));
+        let blocker = |member: &String| {
+            let directory = self.system.pci_device(member);
+            let driver = link_name(directory.join("driver"))?;
+            let harmless = driver.contains("vfio") || ["pci-stub", "pcieport"].contains(&&*driver);
+            let class = class_name(&text(directory.join("class")).unwrap_or_default());
+            (!harmless).then(|| format!("{member} ({class}, driver {driver})"))
+        };
+        members
+            .iter()
+            .filter(|member| *member != self.address.as_str())
+            .filter_map(blocker)
+            .collect()
+    }
+
+    /// Refuses a device that VFIO could not use, before it is unbound.
+    pub(super) fn require_viable_group(&self) -> Result<(), DriveError> {
+        let address = &self.address;
+        let Some(group) = self.iommu_group() else {
+            return Err(DriveError::Refused(format!(
+                "{address} is behind no IOMMU, which VFIO needs. {IOMMU_FIX}"
+            )));
+        };
+        match self.group_blockers().join(", ") {
+            blockers if blockers.is_empty() => Ok(()),
+            blockers => Err(DriveError::Refused(format!(
+                "{address} shares IOMMU group {group} with {blockers}, so VFIO cannot use it. \
+                 Nothing was unbound. {GROUP_FIX}"
+            ))),
+        }
+    }
+
+    /// The `current` or the `max` link, such as `PCIe 16.0 GT/s x4`.
+    pub(crate) fn link(&self, which: &str) -> Option<String> {
+        let speed = self.text(&format!("{which}_link_speed"))?;
+        let width = self.text(&format!("{which}_link_width"))?;
+        (speed.contains("GT/s") && width != "0")
+            .then(|| format!("PCIe {} x{width}", speed.trim_end_matches(" PCIe")))
+    }
+
+    pub(super) fn describe(&self, identity: &mut Identity) {
+        identity.pci_address = Some(self.address.to_string());
+        identity.link = self.link("current").map(|link| match self.link("max") {
+            Some(max) if max != link => format!("{link} (capable of {max})"),
+            _ => link,
+        });
+        (identity.numa_node, identity.local_cpus) = self.system.locality(&self.directory);
+        identity.manufacturer = self.text("vendor").map(|id| self.vendor_name(&id));
+    }
+
+    fn vendor_name(&self, id: &str) -> String {
+        let id = id.trim_start_matches("0x");
+        let tables = ["/usr/share/misc/pci.ids", "/usr/share/hwdata/pci.ids"];
+        let table = tables.iter().find_map(|path| text(self.system.path(path))).unwrap_or_default();
+        let name = table.lines().find_map(|line| line.strip_prefix(id)?.strip_prefix("  "));
+        name.map_or_else(|| format!("PCI vendor {id}h"), str::to_owned)
+    }
+
+    pub(super) fn driver_override(&self) -> Option<String> {
+        self.text("driver_override").filter(|name| name != "(null)")
+    }
+
+    pub(super) fn set_driver_override(&self, driver: Option<&str>) -> Result<(), DriveError> {
+        fs::write(self.directory.join("driver_override"), format!("{}\n", driver.unwrap_or("")))
+            .during(|| format!("choose a driver for {}", self.address))
+    }
+
+    pub(super) fn unbind(&self) -> Result<(), DriveError> {
+        let Some(driver) = self.driver() else { return Ok(()) };
+        fs::write(self.directory.join("driver/unbind"), self.address.as_str())
+            .during(|| format!("take {} from the {driver} driver", self.address))
+    }
+
+    pub(super) fn bind(&self, driver: &str) -> Result<(), DriveError> {
+        let file = self.system.path("/sys/bus/pci/drivers").join(driver).join("bind");
+        fs::write(file, self.address.as_str())
+            .during(|| format!("give {} to the {driver} driver (see `dmesg`)", self.address))
+    }
+}
+
+pub(crate) const IOMMU_FIX: &str = "Turn on VT-d or AMD-Vi in the firmware and boot with \
+    intel_iommu=on (AMD and Arm need no option), or test the drive's block device instead";
+
+pub(crate) const GROUP_FIX: &str = "Move the drive to another slot, unbind the other devices \
+    yourself if nothing needs them, or test the drive's block device instead";
+
+fn class_name(class: &str) -> &'static str {
+    match class.get(2..4) {
+        _ if class == NVME_CLASS => "NVMe drive",
+        Some("01") => "storage controller",
+        Some("02") => "network card",
+        Some("03") => "graphics card",
+        Some("06") => "bridge",
+        Some("0c") => "USB or other bus controller",
+        _ => "device of another kind",
+    }
+}
