@@ -3,6 +3,7 @@
 pub mod analysis;
 mod bench;
 mod catalogue;
+pub mod input;
 pub mod journal;
 pub mod pages;
 pub mod settings;

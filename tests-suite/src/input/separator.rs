@@ -1,0 +1,75 @@
+//! Finding a table's separator from its first lines.
+
+use super::Decimal;
+use super::number::is_number;
+use super::record::{Record, Separator, is_no_row, trim};
+
+/// The separator that a line such as `sep=;` declares for Excel.
+pub(super) fn declared(line: &str) -> Option<Separator> {
+    let line = line.trim_matches('"');
+    line.get(..4).filter(|key| key.eq_ignore_ascii_case("sep="))?;
+    line.get(4..5)?.parse().ok()
+}
+
+/// The separator of a table that begins with `lines`.
+pub(super) fn detect(lines: &[&str], decimal: Option<Decimal>) -> Separator {
+    let rows: Vec<&str> = lines
+        .iter()
+        .filter(|line| !is_no_row(line) && line.contains(char::is_alphanumeric))
+        .map(|line| trim(line))
+        .collect();
+    if is_one_column(&rows, decimal) {
+        return Separator::None;
+    }
+    // Titles can outnumber the data of a short table, but they come first.
+    let late_rows = &rows[rows.len() / 2..];
+    let mostly = |separator, holds: fn(&Record) -> bool| {
+        let records = late_rows.iter().map(|row| Record::of(row, separator));
+        2 * records.filter(|record| record.len() > 1 && holds(record)).count() > late_rows.len()
+    };
+    let has_number: fn(&Record) -> bool = |record| record.cells().any(is_number);
+    let all_numbers: fn(&Record) -> bool = |record| record.cells().all(is_number);
+    let anything: fn(&Record) -> bool = |_| true;
+    // Commas and spaces also occur within numbers, so the other separators go first.
+    [
+        (Separator::Tab, has_number),
+        (Separator::Semicolon, has_number),
+        (Separator::Bar, has_number),
+        (Separator::Space, all_numbers),
+        (Separator::Comma, has_number),
+        (Separator::Tab, anything),
+        (Separator::Semicolon, anything),
+        (Separator::Comma, anything),
+        (Separator::Space, has_number),
+    ]
+    .into_iter()
+    .find(|&(separator, holds)| mostly(separator, holds))
+    .map_or(Separator::None, |(separator, _)| separator)
+}
+
+/// Whether lines such as `16500,5` or `16 500` are one number each. Without a sign of that, they are two.
+fn is_one_column(rows: &[&str], decimal: Option<Decimal>) -> bool {
+    let Some(first) = rows.iter().position(|row| is_number(row)) else { return false };
+    let numbers: Vec<&str> = rows[first..].iter().copied().filter(|row| is_number(row)).collect();
+    let has_other_rows = rows.iter().any(|row| {
+        !is_number(row)
+            && row.split([',', ' ', ';', '\t']).filter(|part| is_number(part)).count() > 1
+    });
+    if has_other_rows || 2 * numbers.len() <= rows.len() - first {
+        return false;
+    }
+    let mark = if numbers.iter().any(|row| row.contains(',')) { ',' } else { ' ' };
+    let heading = first.checked_sub(1).map(|above| rows[above]);
+    if heading.is_some_and(|heading| mark == ',' && heading.contains(mark)) && decimal.is_none() {
+        return false;
+    }
+    let leads: Vec<u64> =
+        numbers.iter().filter_map(|row| row.split_once(mark)?.0.parse().ok()).collect();
+    let counts_rows =
+        leads.len() > 2 && leads.windows(2).all(|pair| pair[1].checked_sub(pair[0]) == Some(1));
+    let is_single_heading = heading.is_some_and(|heading| !heading.contains(mark));
+    let is_ever_unmarked = numbers.iter().any(|row| !row.contains(mark));
+    let is_stated =
+        decimal.is_some_and(|decimal| numbers.iter().all(|row| decimal.parse(row).is_some()));
+    is_stated || (!counts_rows && (is_single_heading || is_ever_unmarked))
+}
