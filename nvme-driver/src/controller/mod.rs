@@ -1,0 +1,258 @@
+//! A controller from reset to shutdown.
+
+mod admin_queue;
+mod extras;
+mod io_queues;
+mod power;
+
+use std::sync::{Arc, atomic::Ordering};
+
+use admin_queue::AdminQueue;
+use io_queues::QueueRecord;
+
+use crate::{
+    ControllerInfo, Device, DmaBuffer, Error, Namespace, PciId, Result, Version, admin,
+    dma::Allocator,
+    queue::{COMMANDS_MAX, Layout, ShadowPages},
+    quirks::{self, Quirk},
+    spec::registers::{Capabilities, VS},
+};
+
+/// Choices made when a controller is enabled.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Use shadow doorbells where the controller offers them. On by default.
+    pub shadow_doorbells: bool,
+    /// Lend the drive the host memory that it asks for, as Linux does. On by default.
+    pub host_memory_buffer: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { shadow_doorbells: true, host_memory_buffer: true }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    /// The device may be using any memory that it was given.
+    Running,
+    /// It uses none.
+    Stopped,
+    /// It uses none, and only a function-level reset brings it back.
+    Fenced,
+}
+
+/// An enabled NVMe controller. Dropping it shuts the drive down cleanly.
+pub struct Controller<D: Device> {
+    options: Options,
+    state: State,
+    capabilities: Capabilities,
+    info: ControllerInfo,
+    admin: AdminQueue,
+    queue_pairs_granted: usize,
+    deallocate_blocks_max: u32,
+    queues: Vec<QueueRecord>,
+    shadow: Option<ShadowPages>,
+    host_memory_bytes: u64,
+    /// Memory that the device may use until it stops.
+    lent: Vec<Arc<DmaBuffer>>,
+    notes: Vec<String>,
+    memory: Allocator,
+    device: Arc<D>,
+}
+
+impl<D: Device> Controller<D> {
+    /// Resets and enables the controller, with the default options.
+    pub fn enable(device: D) -> Result<Self> {
+        Self::enable_with(device, Options::default())
+    }
+
+    /// Resets and enables the controller.
+    pub fn enable_with(device: D, options: Options) -> Result<Self> {
+        if Quirk::Refused.affects(device.pci_id()) {
+            let what = quirks::describe(device.pci_id()).join("; ");
+            return Err(Error::unsupported(what, "leave this drive with the kernel's driver"));
+        }
+        power::settle_after_reset(&device);
+        let capabilities = power::capabilities(&device)?;
+        let device = Arc::new(device);
+        let mut memory = Allocator::new(&device);
+        let mut controller = Self {
+            options,
+            state: State::Stopped,
+            capabilities,
+            info: ControllerInfo::parse(&[0; 4096]),
+            admin: AdminQueue::new(&mut memory, capabilities)?,
+            queue_pairs_granted: 0,
+            deallocate_blocks_max: 0,
+            queues: Vec::new(),
+            shadow: None,
+            host_memory_bytes: 0,
+            lent: Vec::new(),
+            notes: Vec::new(),
+            memory,
+            device,
+        };
+        controller.start()?;
+        Ok(controller)
+    }
+
+    fn start(&mut self) -> Result<()> {
+        power::disable_or_reset(&*self.device, self.capabilities)?;
+        self.state = State::Running;
+        self.lent.extend(self.admin.buffers());
+        let started = self.enable_and_configure();
+        if started.is_err() {
+            // The first error is the one that explains.
+            let _ = self.stop();
+        }
+        started
+    }
+
+    fn enable_and_configure(&mut self) -> Result<()> {
+        self.capabilities = power::enable(&*self.device, self.capabilities, &self.admin)?;
+        self.notes = quirks::describe(self.pci_id());
+        let mut info = admin::identify_controller(self)?;
+        // Before 1.2 only the register has the version.
+        info.version = info.version.max(Version(self.device.read32(VS)));
+        self.deallocate_blocks_max = admin::deallocate_blocks_max(self, &info)?;
+        self.info = info;
+        self.enable_extended_formats()?;
+        self.negotiate_queues()?;
+        self.enable_shadow_doorbells()?;
+        self.lend_host_memory()
+    }
+
+    /// The controller's identity and abilities.
+    pub fn info(&self) -> &ControllerInfo {
+        &self.info
+    }
+
+    /// The controller's PCI vendor and device.
+    pub fn pci_id(&self) -> PciId {
+        self.device.pci_id()
+    }
+
+    /// Quirks being worked around and options that could not be had, for a report.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Whether shadow doorbells are in use.
+    pub fn shadow_doorbells(&self) -> bool {
+        self.shadow.is_some()
+    }
+
+    /// The size of the host memory buffer lent to the drive; 0 for none.
+    pub fn host_memory_bytes(&self) -> u64 {
+        self.host_memory_bytes
+    }
+
+    /// How many IO queue pairs can exist at once.
+    pub fn queue_pairs_granted(&self) -> usize {
+        self.queue_pairs_granted
+    }
+
+    /// How many commands one queue pair can have outstanding.
+    pub fn queue_commands_max(&self) -> usize {
+        (self.queue_entries_max() - 1).min(COMMANDS_MAX)
+    }
+
+    fn queue_entries_max(&self) -> usize {
+        usize::from(self.capabilities.queue_entries_z()) + 1
+    }
+
+    /// Identifies a namespace, and refuses one whose format this driver cannot use.
+    pub fn namespace(&mut self, id: u32) -> Result<Namespace> {
+        let info = self.info.clone();
+        let namespace = admin::namespace_of(self, &info, id)?;
+        self.layout(&namespace)?;
+        Ok(namespace)
+    }
+
+    /// The size above which an IO on this namespace is split.
+    pub fn transfer_bytes_max(&self, namespace: &Namespace) -> Result<usize> {
+        Ok(self.layout(namespace)?.transfer_bytes_max())
+    }
+
+    fn layout(&self, namespace: &Namespace) -> Result<Layout> {
+        Layout::new(self.pci_id(), &self.info, namespace, self.deallocate_blocks_max)
+    }
+
+    /// Allocates memory near the drive and maps it for DMA.
+    pub fn allocate(&mut self, bytes: usize) -> Result<Arc<DmaBuffer>> {
+        self.delete_dropped_queue_pairs()?;
+        self.memory.buffer(bytes)
+    }
+
+    /// Whether the controller takes commands.
+    pub fn is_running(&self) -> bool {
+        self.state == State::Running
+    }
+
+    /// Stops the controller after a fault, abandoning what is outstanding. If it will not be
+    /// disabled, it is reset, and failing that loses its right to DMA.
+    ///
+    /// After `Ok` the device owns no buffer. After an error it may, so they all stay mapped.
+    pub fn stop(&mut self) -> Result<()> {
+        if !self.is_running() {
+            return Ok(());
+        }
+        for queue in &self.queues {
+            queue.state.stopped.store(true, Ordering::Relaxed);
+        }
+        self.admin.give_up();
+        self.state = if power::disable_or_reset(&*self.device, self.capabilities).is_ok() {
+            State::Stopped
+        } else if self.device.stop_bus_mastering() {
+            State::Fenced
+        } else {
+            return Err(Error::Unstoppable);
+        };
+        self.queues.clear();
+        self.lent.clear();
+        self.shadow = None;
+        self.host_memory_bytes = 0;
+        Ok(())
+    }
+
+    /// Resets the controller and enables it again. Earlier queue pairs stay dead, and features
+    /// such as the write cache may be back at their defaults.
+    pub fn restart(&mut self) -> Result<()> {
+        self.stop()?;
+        if self.state == State::Fenced {
+            self.device.reset_function()?;
+            power::settle_after_reset(&*self.device);
+        }
+        self.admin = AdminQueue::new(&mut self.memory, self.capabilities)?;
+        self.start()
+    }
+
+    /// Deletes the queues, lets the drive save its state, and stops it. Dropping the controller
+    /// does the same but cannot report a failure.
+    pub fn shutdown(&mut self) -> Result<()> {
+        if !self.is_running() {
+            return Ok(());
+        }
+        let notified = self
+            .delete_queue_pairs(|_| true)
+            .and_then(|()| self.reclaim_host_memory())
+            .and_then(|()| self.admin.check_free(&*self.device))
+            .and_then(|()| power::notify_shutdown(&*self.device, self.info.shutdown_time));
+        let stopped = self.stop();
+        notified.and(stopped)
+    }
+}
+
+impl<D: Device> Drop for Controller<D> {
+    fn drop(&mut self) {
+        let _ = self.shutdown();
+        if self.is_running() {
+            // It may still write to these, so they must never be unmapped or used again.
+            self.queues.drain(..).for_each(std::mem::forget);
+            self.lent.drain(..).for_each(std::mem::forget);
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The seam between the driver and a device: registers, DMA mapping and time.
+
+use std::{fmt, ops::RangeInclusive, sync::Arc, time::Duration};
+
+use drivelab_hugepages::Region;
+
+use crate::{
+    Error, Result,
+    spec::registers::{CSTS, ControllerStatus},
+};
+
+/// What a [`Controller`](crate::Controller) can drive: [`Vfio`](crate::Vfio) or the model.
+pub trait Device: Hardware {}
+
+/// A PCI vendor and device number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PciId {
+    /// The vendor.
+    pub vendor: u16,
+    /// The vendor's number for the device.
+    pub device: u16,
+}
+
+impl fmt::Display for PciId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:04x}:{:04x}", self.vendor, self.device)
+    }
+}
+
+/// The methods behind [`Device`]. Other crates cannot name it, so it is free to change.
+pub trait Hardware: Send + Sync + 'static {
+    fn pci_id(&self) -> PciId;
+    /// How much of BAR0 can be reached.
+    fn register_bytes(&self) -> usize;
+    fn read32(&self, offset: usize) -> u32;
+    fn write32(&self, offset: usize, value: u32);
+    /// Called before a completion queue is read. A device without a processor does its work here.
+    #[inline]
+    fn poll(&self, _queue: u16) {}
+
+    fn allocate(&self, bytes: usize) -> Result<Region>;
+    fn iova_ranges(&self) -> Vec<RangeInclusive<u64>>;
+    /// The device may reach the region until `unmap`, and shares its ownership until then.
+    fn map(&self, iova: u64, region: &Arc<Region>) -> Result<()>;
+    fn unmap(&self, iova: u64);
+
+    /// A function-level reset, after which the device is bus master again.
+    fn reset_function(&self) -> Result<()>;
+    /// Forbids the device all DMA, and says whether that took effect.
+    fn stop_bus_mastering(&self) -> bool;
+
+    /// Monotonic time since an arbitrary start.
+    fn now(&self) -> Duration;
+    fn pause(&self, duration: Duration);
+}
+
+/// Reads CSTS. All ones also reads as ready, so that is ruled out first.
+pub(crate) fn status(device: &impl Hardware) -> Result<ControllerStatus> {
+    match device.read32(CSTS) {
+        u32::MAX => Err(Error::Removed),
+        bits => Ok(ControllerStatus::from_bits(bits)),
+    }
+}
+
+/// Reads CSTS, and takes a fatal status for an error.
+pub(crate) fn healthy_status(device: &impl Hardware) -> Result<ControllerStatus> {
+    let status = status(device)?;
+    if status.fatal() { Err(Error::Fatal { csts: status.into_bits() }) } else { Ok(status) }
+}
+
+/// Polls until `attempt` yields a value. The last attempt is made after the deadline, so that a
+/// stalled host is never taken for a slow drive.
+pub(crate) fn wait_for<T>(
+    device: &impl Hardware,
+    step: &'static str,
+    timeout: Duration,
+    mut attempt: impl FnMut(Duration) -> Result<Option<T>>,
+) -> Result<T> {
+    let start = device.now();
+    loop {
+        let waited = device.now().saturating_sub(start);
+        if let Some(value) = attempt(waited)? {
+            return Ok(value);
+        }
+        if waited >= timeout {
+            return Err(Error::Timeout { step, waited, csts: status(device)?.into_bits() });
+        }
+        device.pause((waited / 8).clamp(Duration::from_micros(20), Duration::from_millis(100)));
+    }
+}
