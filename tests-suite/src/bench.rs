@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use drivelab_engine::{Step, Totals};
+use drivelab_engine::{Identity, Step, Totals};
 
 use crate::journal::{Label, Note};
 
@@ -31,6 +31,9 @@ pub trait Bench {
     fn checkpoint(&mut self) -> Result<(), Halt>;
 }
 
+/// A test as code. It runs once to be planned and checked, and again for real.
+pub type Procedure<'a> = &'a dyn Fn(&mut dyn Bench) -> Result<(), Halt>;
+
 /// What a procedure needs to know of a drive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Geometry {
@@ -50,4 +53,10 @@ pub enum Halt {
     /// An IO, the drive or the journal failed.
     #[error("{0}")]
     Failed(String),
+}
+
+impl From<&Identity> for Geometry {
+    fn from(drive: &Identity) -> Self {
+        Self { capacity_bytes: drive.capacity_bytes, block_bytes: drive.block_bytes }
+    }
 }

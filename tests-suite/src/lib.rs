@@ -2,13 +2,20 @@
 
 pub mod analysis;
 mod bench;
+mod blocks;
 mod catalogue;
+pub mod folder;
 pub mod input;
 pub mod journal;
 pub mod pages;
+pub mod plan;
+pub mod pts;
+#[doc(hidden)]
+pub mod scripted;
 pub mod settings;
 pub mod steady;
 
-pub use bench::{Bench, Geometry, Halt};
+pub use bench::{Bench, Geometry, Halt, Procedure};
+pub use blocks::workload_name;
 pub use catalogue::{Spec, Test};
 pub use settings::Settings;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::Test;
 
 /// The place of a step in a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Label {
     /// The test; never [`Test::Pts`].

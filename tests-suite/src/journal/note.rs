@@ -183,6 +183,9 @@ impl Reason {
 }
 
 impl Deviation {
+    /// The kind that a resumed run records.
+    pub const INTERRUPTED: &str = "interrupted";
+
     /// A deviation of `kind`.
     pub fn new(kind: &str, text: impl Into<String>) -> Self {
         Self { kind: kind.to_owned(), text: text.into() }

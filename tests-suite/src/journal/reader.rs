@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use super::{FORMAT, Header, JOURNAL_FILE, Note, Record};
+use super::{Deviation, FORMAT, Header, JOURNAL_FILE, Note, Record};
 
 /// Far beyond any record, and a bound on what a damaged file can make us hold.
 const LINE_BYTES_MAX: u64 = 32 << 20;
@@ -102,6 +102,11 @@ impl Journal {
         &self.header
     }
 
+    /// The length of the file without a torn last line.
+    pub(crate) fn whole_bytes(&self) -> u64 {
+        self.whole_bytes
+    }
+
     /// The records that count, in order, one in memory at a time. The header is left out, and so is
     /// work that a resumed run repeated.
     pub fn records(&self) -> Result<Records, JournalError> {
@@ -119,6 +124,11 @@ pub struct Records {
 }
 
 impl Records {
+    /// The line of the record that was read last; at the end, the line that would come next.
+    pub(crate) fn line(&self) -> u64 {
+        self.lines.number
+    }
+
     fn read(&mut self) -> Result<Option<Record>, JournalError> {
         while self.lines.advance()? {
             if self.lines.text.trim_ascii().is_empty() {
@@ -144,7 +154,12 @@ impl Iterator for Records {
 
 /// What happened to the drive stays true when the work around it is done again.
 fn outlasts_a_repeat(record: &Record) -> bool {
-    matches!(record, Record::Note(Note::Deviation(_)) | Record::Resume(_))
+    match record {
+        Record::Note(Note::Deviation(deviation)) => deviation.kind == Deviation::INTERRUPTED,
+        Record::Health(reading) => reading.label.is_none(),
+        Record::Resume(_) | Record::Notice(_) | Record::FirstFill(_) => true,
+        _ => false,
+    }
 }
 
 #[derive(Debug)]

@@ -1,6 +1,6 @@
 //! The lines of a journal.
 
-use drivelab_engine::{Interval, Measurement, Step, Stop, Totals};
+use drivelab_engine::{Health, Host, Identity, Interval, Measurement, Step, Stop, Target, Totals};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +31,10 @@ pub enum Record {
     Interval(IntervalRecord),
     /// A step has ended.
     Step(Box<StepRecord>),
+    /// The drive's health was read.
+    Health(Box<HealthRecord>),
+    /// Something that the operator was told, such as the password of an ATA erase.
+    Notice(String),
     /// The run goes on after an interruption.
     Resume(ResumeRecord),
     /// The run has ended, unless a `Resume` follows.
@@ -51,6 +55,16 @@ pub struct Header {
     pub test: Test,
     /// Every choice of the operator.
     pub settings: Settings,
+    /// Where the drive was found.
+    pub target: Target,
+    /// The drive.
+    pub drive: Identity,
+    /// Whether the target is a file that this run created.
+    pub new_file: bool,
+    /// The test system.
+    pub host: Host,
+    /// Fallbacks taken and doubts about the target.
+    pub warnings: Vec<String>,
 }
 
 /// A purge.
@@ -97,6 +111,20 @@ pub struct StepRecord {
     pub ended_at: Timestamp,
 }
 
+/// A reading of the drive's health.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct HealthRecord {
+    /// When, by the host's clock.
+    pub at: Timestamp,
+    /// When, on the clock of the steps' `start_ns`.
+    pub elapsed_ns: u64,
+    /// The step that was running or had just ended; `None` before and after the run.
+    pub label: Option<Label>,
+    /// The reading.
+    pub health: Health,
+}
+
 /// The start of a resumed run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -128,6 +156,24 @@ pub enum Ending {
     Interrupted,
     /// It failed, for this cause.
     Failed(String),
+}
+
+impl Header {
+    /// The header of a run that begins now, on this host.
+    pub(crate) fn new(test: Test, settings: &Settings, target: &Target, drive: &Identity) -> Self {
+        Self {
+            format: FORMAT,
+            tool_version: env!("CARGO_PKG_VERSION").to_owned(),
+            started_at: Timestamp::now(),
+            test,
+            settings: settings.clone(),
+            target: target.clone(),
+            drive: drive.clone(),
+            new_file: false,
+            host: Host::detect(),
+            warnings: Vec::new(),
+        }
+    }
 }
 
 impl StepRecord {

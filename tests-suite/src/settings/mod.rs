@@ -1,9 +1,14 @@
 //! Every choice that the operator can make, and the fields of the report.
 
+mod check;
+mod file;
 mod values;
 
 use std::time::Duration;
 
+pub use check::Invalid;
+use drivelab_engine::PurgeChoice;
+pub use file::FileError;
 use serde::{Deserialize, Serialize};
 pub use values::{Demand, Range, Size, Time};
 
@@ -33,7 +38,7 @@ pub struct Settings {
     /// Whether this is only a quick look.
     pub quick: bool,
     /// The purge method, as `--purge` takes it.
-    pub purge: Option<String>,
+    pub purge: PurgeChoice,
     /// Whether the volatile write cache is on.
     pub write_cache: Option<bool>,
     /// The ActiveRange.

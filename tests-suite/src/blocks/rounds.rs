@@ -1,0 +1,113 @@
+//! The two ways to steady state: rounds of cells, and tracked minutes of one load.
+
+use drivelab_engine::Totals;
+
+use super::{Load, MINUTE, Rig};
+use crate::Halt;
+use crate::journal::{Metric, Note, Phase, Reason, SteadyVerdict, Tracked};
+use crate::steady::WINDOW_ROUNDS;
+
+/// A tracked minute and the thirty minutes of load before the next.
+const MINUTES_PER_TRACKED_ROUND: u32 = 31;
+
+/// The result of rounds of cells.
+pub(crate) struct Rounds {
+    pub(crate) reason: Reason,
+    /// The totals of every cell, for each round of the measurement window.
+    pub(crate) window: Vec<Vec<Totals>>,
+}
+
+/// When tracked minutes end. The first limit that is met counts.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct MinuteLimits {
+    pub(crate) rounds: Option<u32>,
+    pub(crate) minutes: Option<u32>,
+    pub(crate) written_bytes: Option<u64>,
+    pub(crate) past_steady_state: bool,
+}
+
+impl Rig<'_> {
+    /// Runs each of `cells` for a minute, round after round, until `metric` is steady in all the
+    /// cells whose indices are `tracked`.
+    pub(crate) fn rounds_to_steady_state(
+        &mut self,
+        phase: Phase,
+        cells: &[Load],
+        (metric, tracked): (Metric, &[usize]),
+        mut before_round: impl FnMut(&mut Self, u32) -> Result<(), Halt>,
+    ) -> Result<Rounds, Halt> {
+        let variables = tracked.iter().map(|&cell| variable(&cells[cell], metric)).collect();
+        let mut verdict = SteadyVerdict { phase, reason: Reason::RoundLimit, tracked: variables };
+        let mut window = Vec::new();
+        for round in 1..=self.settings.max_rounds() {
+            self.checkpoint()?;
+            before_round(self, round)?;
+            let label = self.label(phase, round);
+            let totals = cells.iter().map(|cell| self.run_for(label, cell, MINUTE));
+            let totals: Vec<Totals> = totals.collect::<Result<_, _>>()?;
+            for (variable, &cell) in verdict.tracked.iter_mut().zip(tracked) {
+                variable.values.push(metric.of(&totals[cell]));
+            }
+            if window.len() == WINDOW_ROUNDS {
+                window.remove(0);
+            }
+            window.push(totals);
+            if verdict.reached() {
+                verdict.reason = Reason::SteadyState;
+                break;
+            }
+        }
+        let reason = verdict.reason;
+        self.note(Note::Steady(verdict));
+        Ok(Rounds { reason, window })
+    }
+
+    /// Runs `load` minute by minute, judging the IOPS of minutes 1, 32, 63 and so on.
+    pub(crate) fn minutes_to_steady_state(
+        &mut self,
+        phase: Phase,
+        load: &Load,
+        limits: MinuteLimits,
+    ) -> Result<Reason, Halt> {
+        let tracked = vec![variable(load, Metric::Iops)];
+        let mut verdict = SteadyVerdict { phase, reason: Reason::RoundLimit, tracked };
+        let (mut minute, mut rounds, mut written_bytes) = (0, 0, 0u64);
+        verdict.reason = loop {
+            let is_tracked = minute % MINUTES_PER_TRACKED_ROUND == 0;
+            minute += 1;
+            // A resumed run must not take a tracked minute from a drive that has just rested.
+            if !is_tracked {
+                self.checkpoint()?;
+            }
+            let totals = self.run_for(self.label(phase, minute), load, MINUTE)?;
+            written_bytes = written_bytes.saturating_add(totals.write.bytes);
+            rounds += u32::from(is_tracked);
+            if is_tracked && !verdict.reached() {
+                verdict.tracked[0].values.push(totals.iops());
+            }
+            if verdict.reached() && !limits.past_steady_state {
+                break Reason::SteadyState;
+            } else if limits.written_bytes.is_some_and(|limit| written_bytes >= limit) {
+                break Reason::CapacityWritten;
+            } else if limits.minutes.is_some_and(|limit| minute >= limit) {
+                break Reason::TimeLimit;
+            } else if limits.rounds.is_some_and(|limit| rounds >= limit) {
+                break if verdict.reached() { Reason::SteadyState } else { Reason::RoundLimit };
+            }
+        };
+        let reason = verdict.reason;
+        self.note(Note::Steady(verdict));
+        Ok(reason)
+    }
+
+    /// Writes with `load` until steady state or the last round.
+    pub(crate) fn condition(&mut self, load: &Load) -> Result<(), Halt> {
+        let limits =
+            MinuteLimits { rounds: Some(self.settings.max_rounds()), ..Default::default() };
+        self.minutes_to_steady_state(Phase::Conditioning, load, limits).map(drop)
+    }
+}
+
+fn variable(load: &Load, metric: Metric) -> Tracked {
+    Tracked { name: load.name(), metric, values: Vec::new() }
+}

@@ -1,0 +1,190 @@
+//! The run folder: its journal's one writer, and the files derived from the journal.
+
+mod steps;
+mod summary;
+
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+pub use summary::{CycleSummary, SteadySummary, Summary};
+
+use crate::journal::{JOURNAL_FILE, Journal, JournalError, Record};
+use crate::pages::Headline;
+
+/// The summary's name in a run folder.
+pub const SUMMARY_FILE: &str = "summary.json";
+/// The name of the table of steps in a run folder.
+pub const STEPS_FILE: &str = "steps.csv";
+/// What else a run writes, and so must not find there.
+const REPORT_FILES: [&str; 2] = ["report.html", "report.xlsx"];
+const PENDING_BYTES_MAX: usize = 1 << 20;
+
+/// A run folder that this process alone may add to.
+#[derive(Debug)]
+pub struct RunFolder {
+    path: PathBuf,
+    /// Holds the lock.
+    journal: File,
+    pending: Vec<u8>,
+    /// Whether the folder did not exist before, and so goes if the run never begins.
+    is_new: bool,
+}
+
+/// Why a run folder cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum FolderError {
+    /// It holds the results of another run.
+    #[error(
+        "{0} already holds a run ({1}), which drivelab never overwrites; choose another --out, or \
+         go on with `drivelab resume {0}`"
+    )]
+    Taken(String, &'static str),
+    /// Another process is writing it.
+    #[error("another drivelab is running in {0}; wait for it, or look with `drivelab report {0}`")]
+    Busy(String),
+    /// Its journal cannot be read.
+    #[error(transparent)]
+    Journal(#[from] JournalError),
+    /// A file cannot be written.
+    #[error("cannot write {}: {cause}; {}", path.display(), advice(cause))]
+    Write {
+        /// The file or folder.
+        path: PathBuf,
+        /// The system's error.
+        cause: io::Error,
+    },
+}
+
+fn advice(cause: &io::Error) -> &'static str {
+    use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    match cause.kind() {
+        StorageFull | QuotaExceeded | FileTooLarge => "make room there",
+        _ => "the run folder must be a folder that you can write",
+    }
+}
+
+fn cannot_write(path: &Path) -> impl Fn(io::Error) -> FolderError {
+    move |cause| FolderError::Write { path: path.to_owned(), cause }
+}
+
+impl RunFolder {
+    /// Takes `path`, creating it if need be, for a new run.
+    pub fn claim(path: &Path) -> Result<Self, FolderError> {
+        let taken = |file| FolderError::Taken(path.display().to_string(), file);
+        let results = [SUMMARY_FILE, STEPS_FILE].into_iter().chain(REPORT_FILES);
+        let found = results.into_iter().find(|file| path.join(file).symlink_metadata().is_ok());
+        if let Some(file) = found.filter(|_| !path.join(JOURNAL_FILE).exists()) {
+            return Err(taken(file));
+        }
+        let is_new = !path.exists();
+        fs::create_dir_all(path).map_err(cannot_write(path))?;
+        let journal = lock(path)?;
+        if journal.metadata().map_err(cannot_write(path))?.len() > 0 {
+            return Err(taken(JOURNAL_FILE));
+        }
+        if let Some(file) = found {
+            return Err(taken(file));
+        }
+        // The journal's name must outlast a power cut too. Not every file system syncs folders.
+        let _ = File::open(path).and_then(|folder| folder.sync_all());
+        Ok(Self { path: path.to_owned(), journal, pending: Vec::new(), is_new })
+    }
+
+    /// Takes `path`, which holds a run, to go on with it.
+    pub fn reopen(path: &Path) -> Result<(Self, Journal), FolderError> {
+        // Once for its errors, and again under the lock, since a run may have ended in between.
+        Journal::open(path)?;
+        let journal = lock(path)?;
+        let folder = Self { path: path.to_owned(), journal, pending: Vec::new(), is_new: false };
+        Ok((folder, Journal::open(path)?))
+    }
+
+    /// Where it is.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Cuts off a torn last line, so that the next record begins a line.
+    pub(crate) fn mend(&mut self, journal: &Journal) -> Result<(), FolderError> {
+        self.journal.set_len(journal.whole_bytes()).map_err(|cause| self.failed(cause))
+    }
+
+    /// Adds `record`; it is in the file after the next [`flush`](Self::flush).
+    pub(crate) fn append(&mut self, record: &Record) -> Result<(), FolderError> {
+        let mut line = serde_json::to_vec(record).map_err(|cause| self.failed(cause.into()))?;
+        line.push(b'\n');
+        self.pending.append(&mut line);
+        if self.pending.len() > PENDING_BYTES_MAX { self.flush() } else { Ok(()) }
+    }
+
+    /// Hands the records to the kernel, where they outlast this process. After an error the last
+    /// line may be torn, and nothing more may be added.
+    pub(crate) fn flush(&mut self) -> Result<(), FolderError> {
+        let written = self.journal.write_all(&self.pending);
+        self.pending.clear();
+        written.map_err(|cause| self.failed(cause))
+    }
+
+    /// Puts the flushed records on the disk, where they outlast the host.
+    pub(crate) fn sync(&mut self) -> Result<(), FolderError> {
+        match self.journal.sync_data() {
+            Err(cause) if cause.kind() != io::ErrorKind::InvalidInput => Err(self.failed(cause)),
+            _ => Ok(()),
+        }
+    }
+
+    fn failed(&self, cause: io::Error) -> FolderError {
+        FolderError::Write { path: self.path.join(JOURNAL_FILE), cause }
+    }
+}
+
+impl Drop for RunFolder {
+    /// A run that was refused leaves nothing behind.
+    fn drop(&mut self) {
+        if self.journal.metadata().is_ok_and(|metadata| metadata.len() == 0) {
+            let _ = fs::remove_file(self.path.join(JOURNAL_FILE));
+            if self.is_new {
+                let _ = fs::remove_dir(&self.path);
+            }
+        }
+    }
+}
+
+fn lock(folder: &Path) -> Result<File, FolderError> {
+    let path = folder.join(JOURNAL_FILE);
+    let file = OpenOptions::new().append(true).create(true).open(&path);
+    let file = file.map_err(cannot_write(&path))?;
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => Err(FolderError::Busy(folder.display().to_string())),
+        // A file system without locks is no reason to refuse a run.
+        Ok(()) | Err(TryLockError::Error(_)) => Ok(file),
+    }
+}
+
+/// Writes `summary.json` and `steps.csv` from the journal in `folder`, which may still be growing.
+pub fn write_results(folder: &Path, headlines: Vec<Headline>) -> Result<Summary, FolderError> {
+    let journal = Journal::open(folder)?;
+    let summary = Summary::of(&journal, headlines)?;
+    let path = folder.join(SUMMARY_FILE);
+    replace(&path, |file| {
+        let written = serde_json::to_writer_pretty(&mut *file, &summary).map_err(io::Error::from);
+        written.and_then(|()| file.write_all(b"\n")).map_err(cannot_write(&path))
+    })?;
+    let path = folder.join(STEPS_FILE);
+    replace(&path, |file| steps::write(&journal, file, &cannot_write(&path)))?;
+    Ok(summary)
+}
+
+/// A reader sees the old file or the new one, never a part.
+fn replace(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> Result<(), FolderError>,
+) -> Result<(), FolderError> {
+    let draft = path.with_extension(format!("{}.part", std::process::id()));
+    let mut file = BufWriter::new(File::create(&draft).map_err(cannot_write(path))?);
+    let finish = |file: &mut BufWriter<File>| file.flush().and_then(|()| fs::rename(&draft, path));
+    let written = write(&mut file).and_then(|()| finish(&mut file).map_err(cannot_write(path)));
+    written.inspect_err(|_| drop(fs::remove_file(&draft)))
+}

@@ -1,0 +1,221 @@
+//! `summary.json`: what a script needs to know of a run.
+
+use drivelab_engine::{Backend, Health, Identity};
+use jiff::Timestamp;
+use serde::Serialize;
+
+use crate::journal::{
+    ChosenPoint, Cycle, Deviation, Ending, FORMAT, Journal, JournalError, Note, Phase, Reason,
+    Record, SteadyVerdict, Tracked,
+};
+use crate::pages::Headline;
+use crate::{Spec, Test};
+
+/// The outcome of a run, or of as much of it as the journal holds.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of this file.
+    pub format: u32,
+    /// The test.
+    pub test: Test,
+    /// The specification.
+    pub spec: Spec,
+    /// What a reader must know of that specification's source.
+    pub spec_caveat: Option<&'static str>,
+    /// The path that IO took.
+    pub backend: Backend,
+    /// Whether the figures come from a simulated drive.
+    pub simulated: bool,
+    /// Whether every test ran to its end.
+    pub complete: bool,
+    /// Whether it is complete and has no deviation.
+    pub conforming: bool,
+    /// `complete`, `interrupted`, `failed`, or `unfinished` if it is running or was killed.
+    pub status: &'static str,
+    /// The cause, if it failed.
+    pub failure: Option<String>,
+    /// Each departure from the specification, as a sentence.
+    pub deviations: Vec<String>,
+    /// The kind of each of those, in the same order.
+    pub deviation_kinds: Vec<String>,
+    /// Of the first verdict that is no, else of the last.
+    pub steady_state: SteadySummary,
+    /// The main figures.
+    pub headlines: Vec<Headline>,
+    /// Critical warnings and media errors that arose during the run.
+    pub health_alarms: Vec<String>,
+    /// Each pass from a purge to results.
+    pub cycles: Vec<CycleSummary>,
+    /// The rows of `steps.csv`.
+    pub steps: u64,
+    /// Read in those steps.
+    pub bytes_read: u64,
+    /// Written in those steps.
+    pub bytes_written: u64,
+    /// When the run began.
+    pub started_at: Timestamp,
+    /// When it ended.
+    pub ended_at: Option<Timestamp>,
+    /// The version of drivelab that ran it.
+    pub tool_version: String,
+    /// The drive.
+    pub drive: Identity,
+    /// Fallbacks taken and doubts about the target.
+    pub warnings: Vec<String>,
+}
+
+/// A verdict on steady state. The rounds are those of the measurement window.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct SteadySummary {
+    /// Whether it was reached.
+    pub reached: bool,
+    /// `None` with no verdict: the run is unfinished, or its test has no steady state.
+    pub first_round: Option<u32>,
+    /// As `first_round`.
+    pub last_round: Option<u32>,
+    /// The phase that was judged.
+    pub phase: Option<Phase>,
+    /// Why its rounds ended.
+    pub stopped: Option<Reason>,
+    /// The variables that decided it, with their value in each round.
+    pub tracked: Vec<Tracked>,
+}
+
+/// One pass from a purge to results.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CycleSummary {
+    /// Its number, test, variant and range.
+    #[serde(flatten)]
+    pub cycle: Cycle,
+    /// The purge method.
+    pub purge: Option<String>,
+    /// The state of the write cache.
+    pub write_cache: Option<String>,
+    /// Why it ended; `None` if it has not.
+    pub stopped: Option<Reason>,
+    /// Its verdicts, in order.
+    pub steady_state: Vec<SteadySummary>,
+    /// The operating points of its histograms.
+    pub points: Vec<ChosenPoint>,
+}
+
+impl Summary {
+    /// Sums up `journal`. The `headlines` come from its analysis.
+    pub fn of(journal: &Journal, headlines: Vec<Headline>) -> Result<Self, JournalError> {
+        let header = journal.header();
+        let mut summary = Self {
+            format: FORMAT,
+            test: header.test,
+            spec: header.settings.spec,
+            spec_caveat: header.settings.spec.caveat(),
+            backend: header.drive.backend,
+            simulated: header.drive.backend == Backend::Sim,
+            complete: false,
+            conforming: false,
+            status: "unfinished",
+            failure: None,
+            deviations: Vec::new(),
+            deviation_kinds: Vec::new(),
+            steady_state: SteadySummary::default(),
+            headlines,
+            health_alarms: Vec::new(),
+            cycles: Vec::new(),
+            steps: 0,
+            bytes_read: 0,
+            bytes_written: 0,
+            started_at: header.started_at,
+            ended_at: None,
+            tool_version: header.tool_version.clone(),
+            drive: header.drive.clone(),
+            warnings: header.warnings.clone(),
+        };
+        let mut last_health = None;
+        for record in journal.records()? {
+            summary.add(record?, &mut last_health);
+        }
+        summary.conforming = summary.complete && summary.deviations.is_empty();
+        summary.steady_state = summary.deciding_verdict().cloned().unwrap_or_default();
+        Ok(summary)
+    }
+
+    fn add(&mut self, record: Record, last_health: &mut Option<Health>) {
+        match (record, self.cycles.last_mut()) {
+            (Record::Note(Note::Cycle(cycle)), _) => self.cycles.push(CycleSummary::new(cycle)),
+            (Record::Note(Note::Deviation(deviation)), _) => self.deviate(deviation),
+            (Record::Note(Note::Steady(verdict)), Some(cycle)) => {
+                cycle.steady_state.push(verdict.into());
+            }
+            (Record::Note(Note::Points(points)), Some(cycle)) => cycle.points = points,
+            (Record::Note(Note::CycleEnd(reason)), Some(cycle)) => cycle.stopped = Some(reason),
+            (Record::Purge(purge), Some(cycle)) => cycle.purge = Some(purge.method),
+            (Record::WriteCache(cache), Some(cycle)) => cycle.write_cache = Some(cache.state),
+            (Record::Step(step), _) => {
+                let totals = step.measurement.totals;
+                self.steps += 1;
+                self.bytes_read = self.bytes_read.saturating_add(totals.read.bytes);
+                self.bytes_written = self.bytes_written.saturating_add(totals.write.bytes);
+            }
+            (Record::Health(reading), _) => {
+                let earlier = last_health.replace(reading.health.clone());
+                for alarm in earlier.iter().flat_map(|earlier| reading.health.alarms_since(earlier))
+                {
+                    if !self.health_alarms.contains(&alarm) {
+                        self.health_alarms.push(alarm);
+                    }
+                }
+            }
+            (Record::Resume(_), _) => {
+                (self.status, self.failure, self.ended_at) = ("unfinished", None, None);
+            }
+            (Record::End(end), _) => {
+                (self.complete, self.ended_at) = (end.ending == Ending::Complete, Some(end.at));
+                (self.status, self.failure) = match end.ending {
+                    Ending::Complete => ("complete", None),
+                    Ending::Interrupted => ("interrupted", None),
+                    Ending::Failed(cause) => ("failed", Some(cause)),
+                };
+            }
+            _ => {}
+        }
+    }
+
+    fn deviate(&mut self, deviation: Deviation) {
+        if !self.deviations.contains(&deviation.text) {
+            self.deviations.push(deviation.text);
+            self.deviation_kinds.push(deviation.kind);
+        }
+    }
+
+    /// Among other tests, a WSAT that ended at its own limits does not count against the run.
+    fn deciding_verdict(&self) -> Option<&SteadySummary> {
+        let verdicts = || self.cycles.iter().flat_map(|cycle| &cycle.steady_state);
+        let is_missed = |verdict: &&SteadySummary| verdict.stopped == Some(Reason::RoundLimit);
+        let last_reached = verdicts().rfind(|verdict| verdict.reached);
+        // A run of many cycles that stopped early has reached nothing as a whole.
+        let last = last_reached.or_else(|| verdicts().next_back()).filter(|_| self.complete);
+        verdicts().find(is_missed).or(last)
+    }
+}
+
+impl CycleSummary {
+    fn new(cycle: Cycle) -> Self {
+        let (steady_state, points) = (Vec::new(), Vec::new());
+        Self { cycle, purge: None, write_cache: None, stopped: None, steady_state, points }
+    }
+}
+
+impl From<SteadyVerdict> for SteadySummary {
+    fn from(verdict: SteadyVerdict) -> Self {
+        Self {
+            reached: verdict.reached(),
+            first_round: Some(*verdict.rounds().start()),
+            last_round: Some(*verdict.rounds().end()),
+            phase: Some(verdict.phase),
+            stopped: Some(verdict.reason),
+            tracked: verdict.tracked,
+        }
+    }
+}

@@ -1,0 +1,211 @@
+//! What a procedure would do, found by running it on a bench that estimates.
+
+mod deviations;
+mod speed;
+mod timeline;
+
+use drivelab_engine::{Step, Totals};
+use serde::Serialize;
+
+pub use deviations::{forced_by_cache, forced_by_drive};
+pub use speed::Speed;
+pub use timeline::Timeline;
+
+use crate::journal::{Label, Note, Phase, Record, StepRecord};
+use crate::scripted::{Scripted, due_bytes, totals_at};
+use crate::settings::Demand;
+use crate::{Geometry, Halt, Procedure, Test, workload_name};
+
+/// The steps, time and writes of a run. The least is for a drive that is steady at once, the most
+/// for one that never is.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The speed assumed wherever time depends on bytes, or bytes on time.
+    pub assumed_speed: Speed,
+    /// The number of purges, whose time is not counted.
+    pub purges: u32,
+    /// The number of steps.
+    pub steps: Bounds<u64>,
+    /// The duration.
+    pub seconds: Bounds<f64>,
+    /// The bytes written.
+    pub bytes_written: Bounds<u64>,
+    /// The part of those that does not depend on the drive's speed.
+    pub fixed_bytes_written: u64,
+    /// The phases, in the order in which they begin.
+    pub phases: Vec<PlannedPhase>,
+    /// One step of each shape that can run.
+    #[serde(skip)]
+    pub(crate) shapes: Vec<Step>,
+    /// The least time left at each place in the run.
+    #[serde(skip)]
+    pub timeline: Timeline,
+}
+
+/// The least and the most of something.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct Bounds<T> {
+    /// The least.
+    pub least: T,
+    /// The most.
+    pub most: T,
+}
+
+/// All steps of one phase of a cycle.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PlannedPhase {
+    /// The test.
+    pub test: Test,
+    /// The cycle.
+    pub cycle: u32,
+    /// What sets the cycle apart from the test's others.
+    pub variant: String,
+    /// The phase, as `steps.csv` names it.
+    pub phase: String,
+    /// Its workloads, in order; none if it is idle.
+    pub workloads: Vec<String>,
+    /// Its demands, in order; none if it is idle or they depend on measurements.
+    pub demands: Vec<Demand>,
+    /// The number of steps.
+    pub steps: Bounds<u64>,
+    /// The duration.
+    pub seconds: Bounds<f64>,
+}
+
+/// The drives that a plan imagines.
+#[derive(Clone, Copy, PartialEq)]
+enum Imagined {
+    SteadyAtOnce,
+    NeverSteady,
+    /// It is never steady either, and so slow that no limit in bytes ends a phase early.
+    Crawling,
+}
+
+impl Plan {
+    /// Plans `procedure` for a drive of this geometry and speed.
+    pub fn of(procedure: Procedure<'_>, geometry: Geometry, speed: Speed) -> Result<Self, Halt> {
+        let mut plan = Self {
+            assumed_speed: speed,
+            purges: 0,
+            steps: Bounds::default(),
+            seconds: Bounds::default(),
+            bytes_written: Bounds::default(),
+            fixed_bytes_written: 0,
+            phases: Vec::new(),
+            shapes: Vec::new(),
+            timeline: Timeline::default(),
+        };
+        for drive in [Imagined::SteadyAtOnce, Imagined::NeverSteady, Imagined::Crawling] {
+            let expected = |step: &Step| totals_at(step, geometry, speed.iops_of(step, geometry));
+            let mut variant = String::new();
+            let sink = |record| match record {
+                Record::Note(Note::Cycle(cycle)) => variant = cycle.variant,
+                Record::Purge(_) if drive == Imagined::SteadyAtOnce => plan.purges += 1,
+                Record::Step(record) => {
+                    let totals = record.step.as_ref().map_or(record.measurement.totals, expected);
+                    plan.add(drive, &record, &totals, &variant, geometry);
+                }
+                _ => {}
+            };
+            let answer = |label, step: &Step| drive.distort(label, expected(step));
+            procedure(&mut Scripted::new(geometry, answer, sink))?;
+        }
+        Ok(plan)
+    }
+
+    fn add(
+        &mut self,
+        drive: Imagined,
+        record: &StepRecord,
+        totals: &Totals,
+        variant: &str,
+        geometry: Geometry,
+    ) {
+        let (seconds, bytes) = (totals.seconds(), totals.write.bytes);
+        let phase = self.phase_of(record.label, variant);
+        match drive {
+            Imagined::SteadyAtOnce => {
+                phase.steps.least += 1;
+                phase.seconds.least += seconds;
+                record.step.iter().for_each(|step| phase.describe(record.label, step));
+                self.steps.least += 1;
+                self.seconds.least += seconds;
+                self.bytes_written.least = self.bytes_written.least.saturating_add(bytes);
+                self.timeline.push(record.label, seconds);
+                record.step.iter().for_each(|step| self.add_shape(step, geometry));
+            }
+            Imagined::NeverSteady => {
+                self.bytes_written.most = self.bytes_written.most.saturating_add(bytes);
+            }
+            Imagined::Crawling => {
+                phase.steps.most += 1;
+                phase.seconds.most += seconds;
+                self.steps.most += 1;
+                self.seconds.most += seconds;
+            }
+        }
+    }
+
+    fn phase_of(&mut self, label: Label, variant: &str) -> &mut PlannedPhase {
+        let name = label.phase_name();
+        let is_it = |phase: &PlannedPhase| phase.cycle == label.cycle && phase.phase == name;
+        let index = self.phases.iter().rposition(is_it).unwrap_or(self.phases.len());
+        if index == self.phases.len() {
+            self.phases.push(PlannedPhase {
+                test: label.test,
+                cycle: label.cycle,
+                variant: variant.to_owned(),
+                phase: name,
+                workloads: Vec::new(),
+                demands: Vec::new(),
+                steps: Bounds::default(),
+                seconds: Bounds::default(),
+            });
+        }
+        &mut self.phases[index]
+    }
+
+    fn add_shape(&mut self, step: &Step, geometry: Geometry) {
+        if step.until.time_ns.is_none() && step.workload.read_percent() == 0.0 {
+            let bytes = due_bytes(step, geometry).unwrap_or(0);
+            self.fixed_bytes_written = self.fixed_bytes_written.saturating_add(bytes);
+        }
+        let mut shape = step.clone();
+        shape.seed = 0;
+        if !self.shapes.iter().rev().any(|known| *known == shape) {
+            self.shapes.push(shape);
+        }
+    }
+}
+
+impl PlannedPhase {
+    fn describe(&mut self, label: Label, step: &Step) {
+        let name = workload_name(&step.workload);
+        if !self.workloads.contains(&name) {
+            self.workloads.push(name);
+        }
+        let demand = Demand { tc: step.threads, qd: step.queue_depth };
+        let is_chosen_later =
+            label.part.is_some() && matches!(label.phase, Phase::PointPrewrite | Phase::Histogram);
+        if !is_chosen_later && !self.demands.contains(&demand) {
+            self.demands.push(demand);
+        }
+    }
+}
+
+impl Imagined {
+    /// What the procedure is told of a step that would give `totals`.
+    fn distort(self, label: Label, mut totals: Totals) -> Totals {
+        // Tracked minutes are 31 apart, so they alternate just as rounds do.
+        if self != Self::SteadyAtOnce && label.round.is_multiple_of(2) {
+            totals.elapsed_ns = totals.elapsed_ns.saturating_mul(2);
+            totals.write.sum_ns = totals.write.sum_ns.saturating_mul(2);
+        }
+        if self == Self::Crawling {
+            totals.write.bytes = totals.write.bytes.min(1);
+        }
+        totals
+    }
+}

@@ -1,0 +1,33 @@
+//! What `--quick` changes.
+
+use std::time::Duration;
+
+use crate::settings::Time;
+use crate::{Settings, Test};
+
+const ROUNDS: u32 = 10;
+/// Simulated time passes faster than real time, and a flash drive needs this much to age.
+const SIMULATED_TIME_SCALE_MIN: f64 = 0.001;
+
+/// Fills what the operator left open so that `test` takes about a minute on any drive.
+pub fn shorten(settings: &mut Settings, test: Test, simulated: bool) {
+    // Each brings ten rounds of its test to between 35 and 70 seconds.
+    let time_scale: f64 = match test {
+        Test::Iops => 0.0015,
+        Test::Throughput => 0.015,
+        Test::Latency => 0.008,
+        Test::Wsat => 0.003,
+        Test::Pts => 0.0002,
+        _ => 0.0006,
+    };
+    let floor = if simulated { SIMULATED_TIME_SCALE_MIN } else { 0.0 };
+    settings.time_scale.get_or_insert(time_scale.max(floor));
+    settings.max_rounds.get_or_insert(ROUNDS);
+    let limit_seconds = if simulated { 30 } else { 5 };
+    settings.precondition_limit.get_or_insert(Time(Duration::from_secs(limit_seconds)));
+    // On a slow drive a deep queue of 1024 KiB IOs takes longer to drain than the step lasts.
+    if !simulated {
+        settings.iops.tc = settings.iops.tc.or(settings.tc).or(Some(2));
+        settings.iops.qd = settings.iops.qd.or(settings.qd).or(Some(8));
+    }
+}

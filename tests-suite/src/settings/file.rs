@@ -1,0 +1,165 @@
+//! Reads settings from TOML, and points at the line of a mistake.
+
+use toml::de::{DeTable, DeValue};
+
+use super::Settings;
+
+/// A mistake in a settings file.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("line {line}: {problem}\n  {line} | {text}")]
+#[non_exhaustive]
+pub struct FileError {
+    /// The line, counted from 1.
+    pub line: usize,
+    /// That line, cut short if it is long.
+    pub text: String,
+    /// What is wrong, and what would be right.
+    pub problem: String,
+}
+
+const QUOTED_CHARS_MAX: usize = 100;
+
+impl Settings {
+    /// A settings file with every key explained.
+    pub const EXAMPLE: &str = include_str!("example.toml");
+
+    /// Reads and checks the text of a settings file.
+    pub fn from_toml(text: &str) -> Result<Self, FileError> {
+        let at = |offset: usize, problem: String| {
+            let line = text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+            let quoted = text.lines().nth(line).unwrap_or_default().chars().take(QUOTED_CHARS_MAX);
+            FileError { line: line + 1, text: quoted.collect(), problem }
+        };
+        let settings: Self = toml::from_str(text).map_err(|error| {
+            at(error.span().map_or(0, |span| span.start), explain(error.message().trim()))
+        })?;
+        let offset_of = |key: &str| offset_of(text, key).unwrap_or(0);
+        settings.check().map_err(|invalid| at(offset_of(&invalid.key), invalid.to_string()))?;
+        Ok(settings)
+    }
+}
+
+fn offset_of(text: &str, key: &str) -> Option<usize> {
+    let root = DeValue::Table(DeTable::parse(text).ok()?.into_inner());
+    let (mut value, mut offset) = (&root, 0);
+    for name in key.split('.') {
+        let found = value.get(name)?;
+        (value, offset) = (found.get_ref(), found.span().start);
+    }
+    Some(offset)
+}
+
+/// Puts serde's complaint in an operator's words, with the likeliest intent.
+fn explain(message: &str) -> String {
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    let is_key = message.starts_with("unknown field");
+    let (true, Some(typed)) = (is_key || message.starts_with("unknown variant"), quoted.next())
+    else {
+        let plain = [
+            ("u32", "a whole number"),
+            ("u64", "a whole number"),
+            ("usize", "a whole number"),
+            ("f64", "a number"),
+        ];
+        let explain = |text: String, (name, words): (&str, &str)| {
+            text.replace(&format!("expected {name}"), &format!("expected {words}"))
+        };
+        let message = message.replace("struct Demand", "a point like { tc = 4, qd = 32 }");
+        return plain.into_iter().fold(message, explain);
+    };
+    let known: Vec<&str> = quoted.collect();
+    let suggestion = match (tables_with(typed).as_slice(), closest(typed, &known)) {
+        ([], Some(name)) => format!("did you mean `{name}`? "),
+        ([], None) => String::new(),
+        (tables, _) => format!("it belongs {}. ", tables.join(" or ")),
+    };
+    let kind = if is_key { "key" } else { "value" };
+    format!("unknown {kind} `{typed}`; {suggestion}Known here: {}", known.join(", "))
+}
+
+fn closest<'a>(typed: &str, known: &[&'a str]) -> Option<&'a str> {
+    let typed = typed.to_lowercase();
+    let meant = match typed.as_str() {
+        "threads" | "thread_count" | "numjobs" => "tc",
+        "queue_depth" | "iodepth" => "qd",
+        other => other,
+    };
+    let scored = known.iter().map(|&name| (strsim::jaro_winkler(meant, name), name));
+    scored.filter(|(score, _)| *score > 0.75).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+}
+
+/// The places where `key` would have been right.
+fn tables_with(key: &str) -> Vec<String> {
+    let Ok(serde_json::Value::Object(root)) = serde_json::to_value(Settings::default()) else {
+        return Vec::new();
+    };
+    let top = root.contains_key(key).then(|| "above the first table".to_owned());
+    let tables = root.iter().filter(|(_, table)| table.get(key).is_some());
+    top.into_iter().chain(tables.map(|(name, _)| format!("under [{name}]"))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::Value;
+
+    use super::*;
+
+    /// The example with its settings switched on: they are the comments with no space after `#`.
+    fn full_example() -> String {
+        let switch_on = |line: &'static str| match line.strip_prefix('#') {
+            Some(setting) if setting.starts_with(char::is_alphabetic) => setting,
+            _ => line,
+        };
+        Settings::EXAMPLE.lines().map(switch_on).collect::<Vec<_>>().join("\n")
+    }
+
+    #[test]
+    fn the_example_changes_nothing_as_shipped_and_shows_every_key() {
+        assert_eq!(Settings::from_toml(Settings::EXAMPLE), Ok(Settings::default()));
+        let shown: toml::Table = toml::from_str(&full_example()).unwrap();
+        let Value::Object(all) = serde_json::to_value(Settings::default()).unwrap() else {
+            panic!()
+        };
+        for (name, value) in all {
+            assert!(shown.contains_key(&name), "{name}");
+            for key in value.as_object().into_iter().flat_map(|table| table.keys()) {
+                assert!(shown[&name].get(key).is_some(), "{name}.{key}");
+            }
+        }
+    }
+
+    #[test]
+    fn every_setting_survives_the_journal() {
+        let settings = Settings::from_toml(&full_example()).unwrap();
+        assert_eq!(settings.amount.unwrap().0, 8 << 30);
+        assert_eq!(settings.xsr.random_time.unwrap().0.as_secs(), 6 * 3600);
+        let json = serde_json::to_string(&settings).unwrap();
+        assert_eq!(serde_json::from_str::<Settings>(&json).unwrap(), settings);
+    }
+
+    #[test]
+    fn a_mistake_is_shown_with_its_line_and_a_way_out() {
+        for (text, line, expected) in [
+            ("seed = 1\nmax_round = 9", 2, "did you mean `max_rounds`?"),
+            ("threads = 4", 1, "did you mean `tc`?"),
+            ("\n\noperator = \"Kim\"", 3, "it belongs under [report]"),
+            ("[report]\nseed = 1", 2, "it belongs above the first table"),
+            ("[reprot]", 1, "did you mean `report`?"),
+            ("spec = \"pts-2-clinet\"", 1, "did you mean `pts-2-client`?"),
+            ("# é\n[dirth]\n\nread_percent = 165", 4, "is 165; make it from 0 to 100"),
+            ("\n[dirth]\nblock_size = 1000", 3, "multiple of 512"),
+            ("\ntime_scale = nan", 2, "time_scale is NaN"),
+            ("\nqd = -1", 2, "expected a whole number"),
+            ("\nrange = \"80:20\"", 2, "rising percentages"),
+            ("\npurge = \"fromat\"", 2, "did you mean \"format\""),
+            ("[xsr]\n\nrandom = { tc = 0, qd = 1 }", 3, "xsr.random.tc is 0"),
+            ("[xsr]\nrandom_time = 6", 2, "with a unit"),
+            ("[ecw]\nmax_point = { tc = 3, qd = 4 }", 2, "take both from the sweep"),
+            ("[ecw]\nmax_point = 4", 2, "like { tc = 4, qd = 32 }"),
+            ("seed = 1\nseed = 2", 2, "duplicate"),
+        ] {
+            let error = Settings::from_toml(text).unwrap_err();
+            assert!(error.line == line && error.problem.contains(expected), "{text}: {error}");
+        }
+    }
+}
