@@ -48,7 +48,15 @@ pub struct Drive(Arc<Parts>);
 /// What the measuring loop sends its IO to.
 #[derive(Clone)]
 pub(crate) enum Medium {
-    File { file: Arc<File>, direct: bool, block_device: bool },
+    Vfio {
+        controller: Arc<Mutex<drivelab_nvme::Controller<drivelab_nvme::Vfio>>>,
+        namespace: drivelab_nvme::Namespace,
+    },
+    File {
+        file: Arc<File>,
+        direct: bool,
+        block_device: bool,
+    },
     Sim(Arc<Mutex<SimDrive>>),
     Null,
 }

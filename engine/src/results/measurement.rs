@@ -209,3 +209,9 @@ impl SlowIo {
         self.host_paused_ns > 0 && self.host_paused_ns >= self.latency_ns / 2
     }
 }
+
+impl ThresholdCount {
+    pub(crate) fn new(threshold_ns: u64) -> Self {
+        Self { threshold_ns, reads: 0, writes: 0, trims: 0 }
+    }
+}

@@ -1,0 +1,106 @@
+//! The IOs of one logical thread.
+
+use rand_pcg::Pcg64Mcg;
+use rand_pcg::rand_core::Rng;
+
+use super::sequential::{Cursor, share};
+use super::{Choice, Layout, below, seeded};
+use crate::Direction;
+
+/// One request to the drive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Io {
+    pub offset_bytes: u64,
+    pub bytes: u32,
+    pub direction: Direction,
+}
+
+/// A thread's random stream, its sequential positions and the bytes that it may still issue.
+#[derive(Clone, Debug)]
+pub(crate) struct ThreadLoad {
+    random: Pcg64Mcg,
+    cursors: Vec<Cursor>,
+    pub budget_bytes: u64,
+}
+
+impl ThreadLoad {
+    pub fn new(layout: &Layout, thread: u32) -> Self {
+        let (threads, until) = (layout.step.threads, layout.step.until);
+        let cursor = |stream| Cursor::new(stream, thread, threads, until.passes.is_some());
+        let cursors: Vec<Cursor> = if layout.streams.iter().any(|s| s.position_key.is_some()) {
+            layout.streams.iter().map(cursor).collect()
+        } else {
+            Vec::new()
+        };
+        let by_bytes = until.bytes.map(|bytes| {
+            let (first, end) = share(bytes.div_ceil(layout.max_io_bytes), thread, threads);
+            (end - first).saturating_mul(layout.max_io_bytes)
+        });
+        let by_passes = until.passes.map(|passes| {
+            cursors[0].slice_bytes(&layout.streams[0].extents).saturating_mul(passes.into())
+        });
+        let budget_bytes = by_bytes.into_iter().chain(by_passes).min().unwrap_or(u64::MAX);
+        Self { random: seeded(layout.step.seed, thread.into()), cursors, budget_bytes }
+    }
+
+    /// The next IO. Call it only while there is budget.
+    #[inline(always)]
+    pub fn next(&mut self, layout: &Layout) -> Io {
+        let choice = self.choose(&layout.choices);
+        let extents = &layout.streams[choice.stream].extents;
+        let (offset_bytes, bytes) = if self.happens(choice.random_below) {
+            let extent_start = match extents.starts[..] {
+                [only] => only,
+                ref all => all[below(self.random.next_u64(), all.len() as u64) as usize],
+            };
+            let index = below(self.random.next_u64(), choice.addresses_per_extent);
+            (extent_start + choice.first_offset_bytes + index * choice.align_bytes, choice.io_bytes)
+        } else {
+            self.cursors[choice.stream].advance(extents, choice.io_bytes)
+        };
+        self.budget_bytes = self.budget_bytes.saturating_sub(bytes.into());
+        Io { offset_bytes, bytes, direction: self.direction(choice) }
+    }
+
+    pub fn slice_offset_bytes(&self, layout: &Layout, stream: usize) -> u64 {
+        self.cursors[stream].slice_offset_bytes(&layout.streams[stream].extents)
+    }
+
+    pub fn seek(&mut self, layout: &Layout, stream: usize, slice_offset_bytes: u64) {
+        self.cursors[stream].seek(&layout.streams[stream].extents, slice_offset_bytes);
+    }
+
+    #[inline(always)]
+    fn choose<'a>(&mut self, choices: &'a [Choice]) -> &'a Choice {
+        if let [only] = choices {
+            return only;
+        }
+        let draw = self.random.next_u64();
+        // Rounding may leave the last threshold a little short of the top.
+        &choices[choices.partition_point(|choice| choice.draw_below <= draw).min(choices.len() - 1)]
+    }
+
+    #[inline(always)]
+    fn happens(&mut self, threshold: u64) -> bool {
+        threshold == u64::MAX || (threshold != 0 && self.random.next_u64() < threshold)
+    }
+
+    #[inline(always)]
+    fn direction(&mut self, choice: &Choice) -> Direction {
+        if choice.read_below == u64::MAX {
+            return Direction::Read;
+        }
+        if choice.read_or_trim_below == 0 {
+            return Direction::Write;
+        }
+        // Keeps the draw under a threshold of `u64::MAX`, which means always.
+        let draw = self.random.next_u64() & !1;
+        if draw < choice.read_below {
+            Direction::Read
+        } else if draw < choice.read_or_trim_below {
+            Direction::Trim
+        } else {
+            Direction::Write
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! Writes down each completed IO.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use crossbeam::channel::{Receiver, Sender, bounded};
+
+use super::Slot;
+use crate::io_log::{LogTap, LoggedIo};
+use crate::recorder::Message;
+use crate::{Direction, Distribution, Options, SlowIo, ThresholdCount, Totals};
+
+/// The recorder may fall this many intervals behind before the loop has to wait for it.
+const SHEETS: usize = 8;
+
+/// The histograms of one interval on one core. Sheets go to the recorder and come back clean.
+#[derive(Debug, Default)]
+pub(crate) struct Sheet {
+    pub by_direction: [Distribution; 3],
+    pub from_intended_start: Distribution,
+}
+
+pub(crate) struct Scribe {
+    sheet: Box<Sheet>,
+    poller: usize,
+    interval: u64,
+    start_ns: u64,
+    paced: bool,
+    /// An IO up to this latency is neither among the slowest nor over a threshold.
+    unremarkable_ns: u64,
+    slowest: BinaryHeap<Reverse<SlowIo>>,
+    slowest_wanted: usize,
+    /// In rising order.
+    over_thresholds: Vec<ThresholdCount>,
+    totals: Totals,
+    log: Option<LogTap>,
+    recorder: Sender<Message>,
+    clean_sheets: Receiver<Box<Sheet>>,
+}
+
+/// What the scribe kept of a step, besides the sheets.
+pub(super) struct StepNotes {
+    pub totals: Totals,
+    pub slowest: Vec<SlowIo>,
+    pub over_thresholds: Vec<ThresholdCount>,
+    pub lost_log_records: u64,
+}
+
+impl Sheet {
+    pub fn totals(&self) -> Totals {
+        let [read, write, trim] = self.by_direction.each_ref().map(|latencies| *latencies.tally());
+        Totals { elapsed_ns: 0, read, write, trim }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        for (mine, theirs) in self.by_direction.iter_mut().zip(&other.by_direction) {
+            mine.merge(theirs);
+        }
+        self.from_intended_start.merge(&other.from_intended_start);
+    }
+
+    pub fn clear(&mut self) {
+        self.by_direction.iter_mut().for_each(Distribution::clear);
+        self.from_intended_start.clear();
+    }
+}
+
+impl Scribe {
+    pub fn new(
+        poller: usize,
+        options: &Options,
+        recorder: Sender<Message>,
+        log: Option<LogTap>,
+    ) -> Self {
+        let (returns, clean_sheets) = bounded(SHEETS);
+        // A lost recorder is reported when the step's own record cannot be sent.
+        (1..SHEETS).for_each(|_| drop(returns.send(Box::default())));
+        let _ = recorder.send(Message::Enrol { poller, returns });
+        let mut thresholds_ns = options.thresholds_ns.clone();
+        thresholds_ns.sort_unstable();
+        thresholds_ns.dedup();
+        Self {
+            sheet: Box::default(),
+            poller,
+            interval: 0,
+            start_ns: 0,
+            paced: false,
+            unremarkable_ns: 0,
+            slowest: BinaryHeap::with_capacity(options.slowest_ios + 1),
+            slowest_wanted: options.slowest_ios,
+            over_thresholds: thresholds_ns.into_iter().map(ThresholdCount::new).collect(),
+            totals: Totals::default(),
+            log,
+            recorder,
+            clean_sheets,
+        }
+    }
+
+    pub(super) fn begin_step(&mut self, step_index: u32, start_ns: u64, paced: bool) {
+        (self.interval, self.start_ns, self.paced) = (0, start_ns, paced);
+        self.update_unremarkable();
+        if let Some(log) = &mut self.log {
+            log.begin_step(step_index);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn record(&mut self, slot: &Slot, seen_ns: u64, paused_ns: u64) {
+        let (io, latency_ns) = (slot.io, seen_ns - slot.submitted_ns);
+        self.sheet.by_direction[io.direction as usize].record(latency_ns, 1, io.bytes.into());
+        if self.paced {
+            self.sheet.from_intended_start.record(seen_ns - slot.intended_ns, 1, io.bytes.into());
+        }
+        if latency_ns > self.unremarkable_ns {
+            self.remark(slot, latency_ns, paused_ns);
+        }
+        if let Some(log) = &mut self.log {
+            log.push(LoggedIo {
+                step: 0,
+                submitted_ns: slot.submitted_ns,
+                latency_ns,
+                offset_bytes: io.offset_bytes,
+                io_bytes: io.bytes,
+                thread: slot.thread_number.into(),
+                direction: io.direction,
+            });
+        }
+    }
+
+    #[inline(never)]
+    fn remark(&mut self, slot: &Slot, latency_ns: u64, paused_ns: u64) {
+        for count in self.over_thresholds.iter_mut().take_while(|c| latency_ns > c.threshold_ns) {
+            match slot.io.direction {
+                Direction::Read => count.reads += 1,
+                Direction::Write => count.writes += 1,
+                Direction::Trim => count.trims += 1,
+            }
+        }
+        if latency_ns > self.slowest_floor_ns() {
+            self.slowest.push(Reverse(SlowIo {
+                latency_ns,
+                submitted_ns: slot.submitted_ns - self.start_ns,
+                offset_bytes: slot.io.offset_bytes,
+                io_bytes: slot.io.bytes,
+                direction: slot.io.direction,
+                thread: slot.thread_number.into(),
+                outstanding_ios: slot.lane_outstanding_ios.into(),
+                host_paused_ns: paused_ns - slot.paused_before_ns,
+            }));
+            if self.slowest.len() > self.slowest_wanted {
+                self.slowest.pop();
+            }
+            self.update_unremarkable();
+        }
+    }
+
+    fn slowest_floor_ns(&self) -> u64 {
+        if self.slowest.len() < self.slowest_wanted {
+            return 0;
+        }
+        self.slowest.peek().map_or(u64::MAX, |fastest| fastest.0.latency_ns)
+    }
+
+    fn update_unremarkable(&mut self) {
+        let lowest_threshold_ns = self.over_thresholds.first().map_or(u64::MAX, |c| c.threshold_ns);
+        self.unremarkable_ns = self.slowest_floor_ns().min(lowest_threshold_ns);
+    }
+
+    pub(super) fn turn_to_interval(&mut self, interval: u64) {
+        self.hand_in(Some(interval));
+        self.interval = interval;
+    }
+
+    pub(super) fn end_step(&mut self) -> StepNotes {
+        self.hand_in(None);
+        let over_thresholds = self.over_thresholds.clone();
+        self.over_thresholds.iter_mut().for_each(|c| *c = ThresholdCount::new(c.threshold_ns));
+        StepNotes {
+            totals: std::mem::take(&mut self.totals),
+            slowest: self.slowest.drain().map(|Reverse(io)| io).collect(),
+            over_thresholds,
+            lost_log_records: self.log.as_mut().map_or(0, LogTap::end_step),
+        }
+    }
+
+    fn hand_in(&mut self, next_interval: Option<u64>) {
+        let clean = self.clean_sheets.recv().unwrap_or_default();
+        let sheet = std::mem::replace(&mut self.sheet, clean);
+        self.totals.merge_ios(&sheet.totals());
+        let (poller, interval) = (self.poller, self.interval);
+        let _ = self.recorder.send(Message::Sheet { poller, interval, next_interval, sheet });
+    }
+}

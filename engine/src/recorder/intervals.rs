@@ -1,0 +1,74 @@
+//! Joins the polling cores' sheets into the intervals of a step.
+
+use std::collections::BTreeMap;
+
+use crate::poller::Sheet;
+use crate::{Interval, Totals};
+
+pub(super) struct Sample {
+    pub interval: Interval,
+    /// The full histograms, if they were asked for and there were any sheets.
+    pub sheet: Option<Box<Sheet>>,
+}
+
+#[derive(Default)]
+struct Partial {
+    totals: Totals,
+    bands: BTreeMap<u8, u64>,
+    sheet: Option<Box<Sheet>>,
+}
+
+#[derive(Default)]
+pub(super) struct Intervals {
+    interval_ns: u64,
+    keeps_sheets: bool,
+    /// The interval that each poller is in; `None` once it has finished.
+    current: Vec<Option<u64>>,
+    /// The highest interval that any poller has entered. Only it may turn out to be the last.
+    highest: u64,
+    next_to_take: u64,
+    partials: BTreeMap<u64, Partial>,
+}
+
+impl Intervals {
+    pub fn new(pollers: usize, interval_ns: u64, keeps_sheets: bool) -> Self {
+        Self { interval_ns, keeps_sheets, current: vec![Some(0); pollers], ..Self::default() }
+    }
+
+    pub fn add(&mut self, poller: usize, interval: u64, next_interval: Option<u64>, sheet: &Sheet) {
+        self.current[poller] = next_interval;
+        self.highest = self.highest.max(next_interval.unwrap_or(interval));
+        let partial = self.partials.entry(interval).or_default();
+        partial.totals.merge_ios(&sheet.totals());
+        let used = sheet.by_direction.iter().filter(|latencies| !latencies.tally().is_empty());
+        for (latency_ns, ios) in used.flat_map(|latencies| latencies.buckets()) {
+            *partial.bands.entry(Interval::band_of(latency_ns)).or_default() += ios;
+        }
+        if self.keeps_sheets {
+            partial.sheet.get_or_insert_default().merge(sheet);
+        }
+    }
+
+    /// The next interval, if every poller has left it and it is not the last.
+    pub fn take_whole(&mut self) -> Option<Sample> {
+        let lowest_open = self.current.iter().flatten().copied().min().unwrap_or(self.highest);
+        (self.next_to_take < lowest_open).then(|| self.take(self.interval_ns))
+    }
+
+    /// The last interval, which ends with the step. An idle period has none.
+    pub fn take_last(&mut self, step_elapsed_ns: u64) -> Option<Sample> {
+        let elapsed_ns = step_elapsed_ns.saturating_sub(self.next_to_take * self.interval_ns);
+        (!self.current.is_empty()).then(|| self.take(elapsed_ns))
+    }
+
+    fn take(&mut self, elapsed_ns: u64) -> Sample {
+        let partial = self.partials.remove(&self.next_to_take).unwrap_or_default();
+        let interval = Interval {
+            start_ns: self.next_to_take * self.interval_ns,
+            totals: Totals { elapsed_ns, ..partial.totals },
+            bands: partial.bands.into_iter().collect(),
+        };
+        self.next_to_take += 1;
+        Sample { interval, sheet: partial.sheet }
+    }
+}

@@ -1,0 +1,22 @@
+//! The instrument as a whole: polling cores, their queues and buffers, and the recorder.
+
+mod assembly;
+mod crew;
+mod engine;
+mod envelope;
+mod error;
+mod options;
+mod placement;
+mod recording;
+mod setup;
+mod start;
+mod summing;
+#[cfg(test)]
+mod tests;
+
+pub use engine::{Engine, Outcome};
+pub use envelope::Envelope;
+pub use error::EngineError;
+pub use options::Options;
+pub use placement::Housekeeping;
+pub use setup::Setup;

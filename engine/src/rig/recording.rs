@@ -1,0 +1,95 @@
+//! Starts and stops the threads that record: the recorder, and the writer of the log of IOs.
+
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::thread::{self, JoinHandle};
+
+use crossbeam::channel::{Sender, bounded};
+
+use super::{EngineError, Housekeeping, Options};
+use crate::Event;
+use crate::io_log::{LogTap, LogWriter};
+use crate::recorder::{HdrLog, Message, Recorder};
+
+/// Enough for the observer to be hundreds of steps behind before it holds up a step.
+const QUEUED_MESSAGES: usize = 1024;
+
+pub(super) struct Recording {
+    sender: Option<Sender<Message>>,
+    recorder: Option<JoinHandle<io::Result<()>>>,
+    hdr_log_path: PathBuf,
+    io_log: Option<(PathBuf, LogWriter)>,
+}
+
+fn log_error(path: &Path) -> impl FnOnce(io::Error) -> EngineError {
+    move |cause| EngineError::Log { path: path.to_owned(), cause }
+}
+
+/// A log never replaces a file: it could be an earlier log, or a drive.
+fn create_log<T>(path: &Path, start: impl FnOnce(File) -> io::Result<T>) -> Result<T, EngineError> {
+    match File::create_new(path) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            Err(io::Error::new(error.kind(), "it exists already; name a new file"))
+        }
+        created => created.and_then(start),
+    }
+    .map_err(log_error(path))
+}
+
+impl Recording {
+    /// Also returns a sender for the pollers. The recorder runs until all its copies are gone.
+    pub fn start(
+        options: &Options,
+        virtual_time: bool,
+        housekeeping: &Housekeeping,
+        observer: impl FnMut(Event) + Send + 'static,
+    ) -> Result<(Self, Sender<Message>), EngineError> {
+        let start_io_log = |path: &PathBuf| {
+            let start = |file| LogWriter::start(file, virtual_time, housekeeping.clone());
+            Ok::<_, EngineError>((path.clone(), create_log(path, start)?))
+        };
+        let io_log = options.io_log.as_ref().map(start_io_log).transpose()?;
+        let hdr_log =
+            options.hdr_log.as_ref().map(|path| create_log(path, HdrLog::new)).transpose()?;
+        let ((sender, messages), housekeeping) = (bounded(QUEUED_MESSAGES), housekeeping.clone());
+        let recorder = thread::Builder::new().name("recorder".into()).spawn(move || {
+            housekeeping.enter();
+            Recorder::new(observer, hdr_log, !virtual_time).serve(&messages)
+        });
+        let recording = Self {
+            sender: Some(sender.clone()),
+            recorder: Some(recorder.map_err(EngineError::Thread)?),
+            hdr_log_path: options.hdr_log.clone().unwrap_or_default(),
+            io_log,
+        };
+        Ok((recording, sender))
+    }
+
+    pub fn log_tap(&self) -> Option<LogTap> {
+        self.io_log.as_ref().map(|(_, writer)| writer.tap())
+    }
+
+    pub fn send(&self, message: Message) -> Result<(), EngineError> {
+        let sent = self.sender.as_ref().and_then(|sender| sender.send(message).ok());
+        sent.ok_or_else(EngineError::thread_lost)
+    }
+
+    /// The pollers must be gone first.
+    pub fn finish(&mut self) -> Result<(), EngineError> {
+        self.sender = None;
+        if let Some(recorder) = self.recorder.take() {
+            let status = recorder.join().map_err(|_| EngineError::thread_lost())?;
+            status.map_err(log_error(&self.hdr_log_path))?;
+        }
+        self.io_log
+            .as_mut()
+            .map_or(Ok(()), |(path, writer)| writer.finish().map_err(log_error(path)))
+    }
+}
+
+impl Drop for Recording {
+    fn drop(&mut self) {
+        let _ = self.finish();
+    }
+}

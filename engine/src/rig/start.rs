@@ -1,0 +1,113 @@
+//! Puts an engine together.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::{Arc, Mutex};
+
+use super::assembly::{self, Kit, Traits};
+use super::crew::{Builder, Crew, Notes};
+use super::engine::{History, Plan};
+use super::envelope::Spread;
+use super::placement::Placement;
+use super::recording::Recording;
+use super::{Engine, EngineError, Envelope, Options, Setup};
+use crate::backend::Clock;
+use crate::data::{Keystream, Ledger};
+use crate::generator::Geometry;
+use crate::host::topology;
+use crate::{Drive, Event, Identity};
+
+impl Engine {
+    /// Makes queues and buffers for every step in `envelope`. It sends no IO.
+    ///
+    /// `observer` runs on a thread of its own, off the polling cores. If it falls several
+    /// intervals behind, the load waits for it, and the step reports that as a pause.
+    pub fn start(
+        drive: &Drive,
+        envelope: &Envelope,
+        options: Options,
+        observer: impl FnMut(Event) + Send + 'static,
+    ) -> Result<Self, EngineError> {
+        if envelope.changes_data && !drive.writable() {
+            let refusal = "the workload writes, and the drive was not opened for writing";
+            return Err(EngineError::Unsupported(refusal.to_owned()));
+        }
+        let medium = drive.medium();
+        assembly::check(&medium, envelope, &options)?;
+        let traits = Traits::of(&medium, envelope);
+        Self::assemble(drive.identity(), &traits, envelope, options, observer, |kit| {
+            kit.builder(medium)
+        })
+    }
+
+    pub(super) fn assemble(
+        identity: &Identity,
+        traits: &Traits,
+        envelope: &Envelope,
+        options: Options,
+        observer: impl FnMut(Event) + Send + 'static,
+        builder: impl FnOnce(Kit) -> Builder,
+    ) -> Result<Self, EngineError> {
+        let geometry =
+            Geometry { capacity_bytes: identity.capacity_bytes, block_bytes: identity.block_bytes };
+        let most_queues = traits.hardware_queues.unwrap_or(usize::MAX).min(envelope.max_threads());
+        let placement =
+            Placement::choose(&topology(), &identity.local_cpus, &options.cores, most_queues)?;
+        let pollers = placement.polling.len();
+        let queues = if traits.hardware_queues.is_some() { most_queues } else { pollers };
+        let spread = Spread { queues, pollers };
+        let needs: Vec<_> = (0..pollers)
+            .map(|poller| envelope.needs(spread, poller, geometry.block_bytes))
+            .collect();
+        let buffers = needs.iter().filter(|_| traits.has_buffers);
+        let buffer_bytes =
+            buffers.fold(0u64, |sum, needs| sum.saturating_add(needs.buffer_bytes as u64));
+        assembly::check_memory(buffer_bytes)?;
+
+        let (recording, recorder) =
+            Recording::start(&options, traits.virtual_time, &placement.housekeeping, observer)?;
+        // From the system's randomness and not from any seed, so that a repeated or resumed run
+        // never writes data that the drive has seen.
+        let [data_key, run_id] = [0, 1].map(|index| RandomState::new().hash_one(index));
+        let (clock, keystream) = (Clock::start(), Keystream::new(data_key));
+        let ledger = options.verify.then(|| Arc::new(Ledger::new(geometry, run_id)));
+        let cores: Vec<usize> = placement.polling.iter().map(|cpu| cpu.id).collect();
+        let mut setup = Setup {
+            mapping: Setup::describe_mapping(&cores, queues, traits.queue_name),
+            cores,
+            queues: queues as u32,
+            buffer_bytes,
+            memory: String::new(),
+            clock: if traits.virtual_time { "virtual time".to_owned() } else { clock.describe() },
+            data_generator: if traits.has_buffers { keystream.method_name() } else { "none" }
+                .to_owned(),
+            verify: options.verify,
+            // Where the host's threads run cannot change a result in virtual time.
+            warnings: if traits.virtual_time { Vec::new() } else { placement.warnings.clone() },
+        };
+        let builder = builder(Kit {
+            options: options.clone(),
+            changes_data: envelope.changes_data,
+            trims: envelope.trims,
+            block_bytes: geometry.block_bytes,
+            needs,
+            nodes: placement.polling.iter().map(|cpu| Some(cpu.node)).collect(),
+            log_taps: Mutex::new((0..pollers).filter_map(|_| recording.log_tap()).collect()),
+            housekeeping_cpus: placement.housekeeping.cpus.clone(),
+            clock,
+            keystream,
+            ledger: ledger.clone(),
+            recorder,
+        });
+        let (crew, Notes { warnings, memory_fallback }) = Crew::start(&setup.cores, &builder)?;
+        setup.memory = match (traits.has_buffers, &memory_fallback) {
+            (false, _) => "none",
+            (true, None) => "hugepages",
+            (true, Some(_)) => "ordinary pages",
+        }
+        .to_owned();
+        setup.warnings.extend(warnings.into_iter().chain(memory_fallback));
+        let (envelope, virtual_time) = (envelope.clone(), traits.virtual_time);
+        let plan = Plan { envelope, options, geometry, spread, setup, virtual_time, ledger };
+        Ok(Self { crew, recording, placement, plan, history: History::default() })
+    }
+}
