@@ -83,7 +83,7 @@ fn protocol_control(
     whole: &Disk,
     identity: &mut Identity,
 ) -> Result<Option<Box<dyn Control>>, DriveError> {
-    Ok(None)
+    super::sg::probe(file, whole, identity)
 }
 
 fn require_writable(target: &Target, disk: &Disk) -> Result<(), DriveError> {

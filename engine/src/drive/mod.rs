@@ -16,6 +16,7 @@ mod open;
 pub(crate) mod pci;
 mod purge;
 mod settings;
+mod sg;
 mod sim;
 mod suggest;
 mod target;

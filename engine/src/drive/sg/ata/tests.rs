@@ -1,0 +1,246 @@
+use std::io;
+use std::time::Duration;
+
+use proptest::prelude::*;
+
+use super::super::channel::Reply;
+use super::super::testing::*;
+use super::model::{AtaModel, aborted};
+use crate::drive::{DriveError, Health, PurgeMethod, WriteCache};
+
+const HOW_TO_REMOVE: &str = "hdparm --user-master u --security-disable drivelab /dev/sdx";
+
+fn without_sanitize() -> AtaModel {
+    AtaModel { sanitize_bits: 0, ..AtaModel::default() }
+}
+
+#[test]
+fn identity_comes_from_the_drive_and_not_its_translator() {
+    let identity = Rig::new(AtaModel::default()).identity;
+    assert_eq!(identity.model, "Model SATA SSD with a long name");
+    let fields = [
+        identity.serial,
+        identity.firmware,
+        identity.interface,
+        identity.link,
+        identity.media,
+        identity.form_factor,
+    ];
+    let expected = ["S3Z9NB0K", "FW 1.2", "SATA", "SATA 6.0 Gb/s", "Solid state", "2.5 inch"];
+    assert_eq!(fields.map(Option::unwrap), expected);
+    assert_eq!(identity.features[..4], ["NCQ (depth 32)", "TRIM", "SMART", "Security erase"]);
+}
+
+#[test]
+fn without_rights_the_drive_is_described_but_its_purge_is_refused() {
+    let mut rig = Rig::behind(AtaModel::default(), false, |request, drive| match request.cdb[0] {
+        0x85 => Err(io::Error::from_raw_os_error(libc::EPERM)),
+        _ => Ok(drive()),
+    })
+    .unwrap();
+    assert_eq!(rig.identity.model, "Model SATA SSD with a long name");
+    assert!(
+        matches!(rig.control.write_cache(), Ok(WriteCache::Uncontrolled(why)) if why.contains("root"))
+    );
+    assert_eq!(rig.control.health().unwrap(), None);
+    assert_fails(rig.plan("auto"), &["CAP_SYS_RAWIO", "--purge discard"]);
+}
+
+#[test]
+fn the_cache_is_flushed_then_set_and_the_kernel_told_what_was_read_back() {
+    for (cache_fixed, expected) in [(false, false), (true, true)] {
+        let mut rig = Rig::new(AtaModel { cache_fixed, ..AtaModel::default() });
+        rig.control.set_write_cache(false).unwrap();
+        assert_eq!(rig.control.write_cache().unwrap(), WriteCache::from_enabled(expected));
+        let world = rig.world();
+        assert_eq!(world.kernel_believes_cache_on, Some(expected));
+        assert!(world.history.join(",").contains("FLUSH CACHE,ATA SET FEATURES"));
+    }
+    let mut rig = Rig::new(AtaModel { cache: None, ..AtaModel::default() });
+    assert_eq!(rig.control.write_cache().unwrap(), WriteCache::Absent);
+}
+
+#[test]
+fn health_prefers_valid_statistics_to_attributes() {
+    let attributes = Health {
+        temperature_celsius: Some(35.0),
+        power_on_hours: Some(1234),
+        power_cycles: Some(56),
+        media_errors: Some(2),
+        ..Health::default()
+    };
+    let health = |model| Rig::new(model).control.health().unwrap().unwrap();
+    assert_eq!(health(AtaModel { has_statistics: false, ..AtaModel::default() }), attributes);
+    let statistics = Health {
+        temperature_celsius: Some(-5.0),
+        power_on_hours: Some(1240),
+        media_errors: Some(3),
+        host_bytes_written: Some(4_398_046_511_104),
+        write_commands: Some(700),
+        used_percent: Some(12),
+        ..attributes
+    };
+    assert_eq!(health(AtaModel::default()), statistics);
+    let failing = health(AtaModel { failing: true, ..AtaModel::default() });
+    assert!(failing.critical_warnings[0].contains("threshold"));
+}
+
+#[test]
+fn each_choice_sends_its_own_erase() {
+    for (sanitize_bits, choice, description, command) in [
+        (0xf000, "auto", "ATA SANITIZE, block erase", 0x12),
+        (0xf000, "sanitize-crypto", "ATA SANITIZE, cryptographic erase", 0x11),
+        (0x5000, "sanitize", "ATA SANITIZE, overwrite", 0x14),
+        (0x5000, "auto", "ATA SECURITY ERASE UNIT", 0xf4),
+        (0xf000, "secure-erase", "ATA SECURITY ERASE UNIT", 0xf4),
+    ] {
+        let mut rig = Rig::new(AtaModel { sanitize_bits, ..AtaModel::default() });
+        assert_eq!(rig.purge(choice).unwrap(), description);
+        let world = rig.world();
+        assert_eq!((world.model.erased_by, &world.model.password), (Some(command), &None));
+        assert!(world.now >= Duration::from_secs(20), "it returned before the drive had ended");
+        assert!(world.fractions.is_sorted() && world.fractions.last() == Some(&1.0));
+        assert!(command == 0xf4 || world.fractions.iter().any(|done| (0.4..0.6).contains(done)));
+    }
+    assert_fails(
+        Rig::new(without_sanitize()).plan("sanitize"),
+        &["does not support", "secure-erase"],
+    );
+}
+
+#[test]
+fn a_frozen_drive_is_explained_and_never_discarded_instead() {
+    let both = AtaModel { frozen: true, sanitize_frozen: true, ..AtaModel::default() };
+    for model in [AtaModel { frozen: true, ..without_sanitize() }, both] {
+        let mut rig = Rig::new(model);
+        assert_fails(rig.purge("auto"), &["frozen", "suspend", "unplug"]);
+        assert_eq!(rig.world().model.erased_by, None);
+    }
+    let mut rig = Rig::new(AtaModel { frozen: true, ..AtaModel::default() });
+    assert_fails(rig.plan("secure-erase"), &["frozen", "--purge can be: sanitize"]);
+}
+
+#[test]
+fn a_drive_that_freezes_after_the_plan_is_explained_too() {
+    let mut rig = Rig::new(without_sanitize());
+    let plan = rig.plan("auto").unwrap();
+    rig.world().model.frozen = true;
+    assert_fails(rig.carry_out(&plan), &["frozen", "suspend"]);
+}
+
+#[test]
+fn a_sanitize_that_fails_hangs_or_is_interrupted_is_not_called_done() {
+    let mut rig = Rig::new(AtaModel { erase_fails: true, ..AtaModel::default() });
+    assert_fails(rig.purge("sanitize"), &["did not succeed"]);
+    rig.world().model.erase_fails = false;
+    rig.purge("sanitize").unwrap();
+
+    let mut rig =
+        Rig::new(AtaModel { erase_time: Duration::from_hours(10), ..AtaModel::default() });
+    assert_fails(rig.purge("sanitize"), &["still running", "hdparm --sanitize-status /dev/sdx"]);
+    assert_fails(rig.plan("sanitize"), &["still running (2% done)"]);
+
+    let mut rig = Rig::new(AtaModel::default());
+    rig.world().interrupt_at = Some("ATA SANITIZE");
+    assert_fails(rig.purge("sanitize"), &["interrupted", "goes on in the drive"]);
+}
+
+#[test]
+fn no_sanitize_is_started_whose_end_could_not_be_seen() {
+    let mut rig =
+        Rig::behind(AtaModel::default(), false, |_, drive| Ok(good(drive().data))).unwrap();
+    assert_fails(rig.plan("sanitize"), &["adapter"]);
+}
+
+#[test]
+fn a_long_security_erase_is_not_reset() {
+    let mut rig = Rig::new(AtaModel { erase_time: Duration::from_hours(11), ..without_sanitize() });
+    let plan = rig.plan("auto").unwrap();
+    assert_eq!(
+        (plan.method, plan.estimate),
+        (PurgeMethod::SecureErase, Some(Duration::from_hours(10)))
+    );
+    rig.carry_out(&plan).unwrap();
+}
+
+#[test]
+fn a_security_erase_that_goes_wrong_takes_its_password_away() {
+    let hanging = AtaModel { erase_time: Duration::from_hours(1000), ..without_sanitize() };
+    let failing = AtaModel { erase_fails: true, ..without_sanitize() };
+    for (model, interrupt_at, cause) in [
+        (hanging, None, "no answer within"),
+        (failing, None, "ERASE UNIT failed: the drive aborted"),
+        (without_sanitize(), Some("ATA SECURITY SET PASSWORD"), "interrupted"),
+    ] {
+        let mut rig = Rig::new(model);
+        rig.world().interrupt_at = interrupt_at;
+        assert_fails(rig.purge("auto"), &[cause, "left with no password"]);
+        let AtaModel { password, locked, erased_by, .. } = &rig.world().model;
+        assert_eq!((password, locked, erased_by), (&None, &false, &None));
+    }
+}
+
+#[test]
+fn an_adapter_that_hides_errors_cannot_fake_an_erase() {
+    let model = AtaModel { erase_fails: true, ..without_sanitize() };
+    let mut rig = Rig::behind(model, false, |_, drive| Ok(good(drive().data))).unwrap();
+    assert_fails(rig.purge("auto"), &["did not carry out", "left with no password"]);
+}
+
+#[test]
+fn a_command_between_prepare_and_erase_costs_one_more_try() {
+    let mut first = true;
+    let mut rig = Rig::behind(without_sanitize(), false, move |request, drive| {
+        let disturbed = request.name.ends_with("ERASE UNIT") && std::mem::take(&mut first);
+        Ok(if disturbed { aborted(0) } else { drive() })
+    })
+    .unwrap();
+    rig.purge("auto").unwrap();
+    assert_eq!(rig.world().model.erased_by, Some(0xf4));
+}
+
+#[test]
+fn someone_elses_password_and_usb_bridges_are_left_alone() {
+    let mut rig = Rig::new(AtaModel { password: Some(vec![7; 32]), ..without_sanitize() });
+    assert_fails(rig.purge("auto"), &["already has a password", HOW_TO_REMOVE]);
+    assert!(!rig.world().history.iter().any(|command| command.contains("SECURITY")));
+
+    let mut rig = Rig::behind(without_sanitize(), true, |_, drive| Ok(drive())).unwrap();
+    assert_fails(rig.purge("auto"), &["USB bridge"]);
+}
+
+proptest! {
+    #![proptest_config(seeded(1000))]
+
+    /// Any commands may be lost on the way there or back.
+    #[test]
+    fn no_password_is_set_or_left_unannounced(
+        faults in proptest::collection::vec(0..8u8, 16),
+        erase_fails: bool,
+    ) {
+        let mut faults = [vec![7; 3], faults].concat().into_iter();
+        let model = AtaModel { erase_fails, ..without_sanitize() };
+        let mut rig = Rig::behind(model, false, move |_, drive| match faults.next() {
+            Some(0) => Ok(timed_out()),
+            Some(1) => Ok(Reply { host_status: 7, ..drive() }),
+            Some(2) => Ok(good(Vec::new())),
+            _ => Ok(drive()),
+        })
+        .unwrap();
+        let outcome: Result<_, DriveError> = rig.purge("auto");
+        let world = rig.world();
+        let position = |text| world.history.iter().position(|entry| entry.contains(text));
+        if let Some(set) = position("SET PASSWORD") {
+            prop_assert!(position(HOW_TO_REMOVE).is_some_and(|shown| shown < set));
+        }
+        prop_assert!(outcome.is_err() || world.model.erased_by.is_some());
+        if world.model.password.is_some() {
+            assert_fails(outcome, &["MAY STILL HAVE A PASSWORD", HOW_TO_REMOVE]);
+        }
+    }
+
+    #[test]
+    fn damaged_answers_cause_no_panic(damages in damages()) {
+        survive(AtaModel::default(), damages);
+    }
+}
