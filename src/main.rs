@@ -1,5 +1,6 @@
 //! The `drivelab` command.
 
+mod commands;
 mod exit;
 mod output;
 mod target;
@@ -17,12 +18,24 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    List(commands::list::Args),
+    Identify(commands::identify::Args),
+    Doctor(commands::doctor::Args),
+    Attach(commands::attach::Args),
+    Detach(commands::detach::Args),
+}
 
 fn main() -> ExitCode {
     exit::finish(run(Cli::parse().command))
 }
 
 fn run(command: Command) -> exit::Outcome {
-    match command {}
+    match command {
+        Command::List(args) => commands::list::run(&args),
+        Command::Identify(args) => commands::identify::run(&args),
+        Command::Doctor(args) => commands::doctor::run(&args),
+        Command::Attach(args) => commands::attach::run(&args),
+        Command::Detach(args) => commands::detach::run(&args),
+    }
 }

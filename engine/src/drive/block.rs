@@ -13,7 +13,7 @@ use super::file::file_name;
 use super::guard::{Guard, require_device};
 use super::pci::PciDevice;
 use super::usage::Usage;
-use super::{Backend, DriveError, Identity, Intent, Medium, Parts, Target, WriteCache};
+use super::{Backend, DriveError, Identity, Intent, Medium, Parts, Target, WriteCache, nvme};
 use crate::host::System;
 
 pub(super) fn open(
@@ -43,7 +43,8 @@ pub(super) fn open(
 
     let whole = disk.whole();
     let mut identity = describe(system, target, path, disk);
-    let control = match protocol_control(&file, &whole, &mut identity) {
+    let mut warnings = Vec::new();
+    let control = match protocol_control(&file, path, &whole, &mut identity) {
         Ok(Some(control)) => control,
         Ok(None) => {
             let belief = whole.text("queue/write_cache").unwrap_or_else(|| "unknown".into());
@@ -53,9 +54,16 @@ pub(super) fn open(
         Err(DriveError::System { error, .. })
             if error.kind() == io::ErrorKind::PermissionDenied =>
         {
-            Box::new(NoControl::forbidden())
+            Box::new(NoControl::unreachable(
+                "commands through the kernel's driver need root".into(),
+            ))
         }
-        Err(error) => return Err(error),
+        Err(error @ DriveError::Refused(_)) => return Err(error),
+        // Some bridges and RAID cards pass IO and nothing else.
+        Err(error) => {
+            warnings.push(format!("{target} has no purge, cache or health control: {error}"));
+            Box::new(NoControl::unreachable(error.to_string()))
+        }
     };
     identity.erase_name = identity.serial.clone().unwrap_or_else(|| file_name(path));
     identity.capacity_bytes =
@@ -64,6 +72,7 @@ pub(super) fn open(
 
     let medium = Medium::File { file, direct: true, block_device: true };
     let mut parts = Parts::new(identity, medium, control, intent).guarded_by(guard);
+    parts.warnings = warnings;
     let discards = whole.text("queue/discard_max_bytes").is_some_and(|bytes| bytes != "0");
     parts.discard = discards.then_some("Discard (TRIM)");
     let neighbours = whole.controllers().into_iter().flat_map(|c| c.namespaces(system));
@@ -80,13 +89,17 @@ pub(super) fn open(
 /// The way to send the drive commands, if its protocol has one. Refines `identity`.
 fn protocol_control(
     file: &Arc<File>,
+    path: &Path,
     whole: &Disk,
     identity: &mut Identity,
 ) -> Result<Option<Box<dyn Control>>, DriveError> {
+    if whole.value("nsid").is_some() {
+        return nvme::probe(path, whole, identity).map(Some);
+    }
     super::sg::probe(file, whole, identity)
 }
 
-fn require_writable(target: &Target, disk: &Disk) -> Result<(), DriveError> {
+pub(super) fn require_writable(target: &Target, disk: &Disk) -> Result<(), DriveError> {
     let obstacle = if disk.value("ro") == Some(1) {
         "is read-only. If that is not meant, `blockdev --setrw` lifts it"
     } else if disk.whole().text("queue/zoned").as_deref() == Some("host-managed") {

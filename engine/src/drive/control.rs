@@ -51,6 +51,11 @@ pub(crate) trait Control: Send {
     /// The purges that the drive supports, best first. Changes nothing.
     fn purge_offers(&mut self) -> Result<Vec<Offer>, DriveError>;
 
+    /// The time limit of an offer, if this protocol sets its own.
+    fn purge_timeout(&mut self, _: PurgeMethod) -> Option<Duration> {
+        None
+    }
+
     /// Carries out one of the offers and waits for its end.
     fn purge(&mut self, method: PurgeMethod, watch: &mut Watch<'_>) -> Result<(), DriveError>;
 
@@ -130,31 +135,30 @@ impl Watch<'_> {
 /// A target that takes no commands, such as a file or a virtual disk.
 pub(super) struct NoControl {
     cache: WriteCache,
-    forbidden: bool,
+    /// Why the commands that the drive does have cannot be sent.
+    obstacle: Option<String>,
 }
 
 impl NoControl {
     pub(super) fn new(cache: WriteCache) -> Self {
-        Self { cache, forbidden: false }
+        Self { cache, obstacle: None }
     }
 
-    /// A drive that has commands, which this user may not send.
-    pub(super) fn forbidden() -> Self {
-        let reason = "commands through the kernel's driver need root";
-        Self { cache: WriteCache::Uncontrolled(reason.into()), forbidden: true }
+    /// A drive whose commands cannot be sent, for `reason`.
+    pub(super) fn unreachable(reason: String) -> Self {
+        Self { cache: WriteCache::Uncontrolled(reason.clone()), obstacle: Some(reason) }
     }
 }
 
 impl Control for NoControl {
     fn purge_offers(&mut self) -> Result<Vec<Offer>, DriveError> {
-        if self.forbidden {
-            return Err(DriveError::Refused(
-                "a purge through the kernel's driver needs root. Run as root, or choose --purge \
-                 discard or none (each a deviation)"
-                    .into(),
-            ));
+        match &self.obstacle {
+            Some(reason) => Err(DriveError::Refused(format!(
+                "the drive cannot be purged: {reason}. --purge discard or none does without, as a \
+                 deviation"
+            ))),
+            None => Ok(Vec::new()),
         }
-        Ok(Vec::new())
     }
 
     fn purge(&mut self, method: PurgeMethod, _: &mut Watch<'_>) -> Result<(), DriveError> {

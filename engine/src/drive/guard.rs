@@ -128,6 +128,11 @@ impl Guard {
         Ok(())
     }
 
+    /// Lets go of the disks that an unbinding has removed.
+    pub(super) fn release_vanished(&mut self, system: &System) {
+        self.claims.retain(|claim| Disk::numbered(system, claim.number).is_some());
+    }
+
     /// Lets go of the exclusive opens while `action` runs: tools such as blkdiscard need their own.
     pub(super) fn lend<T>(
         &mut self,

@@ -1,5 +1,7 @@
 //! Everything about a drive but its IO: identity, guard, purge, write cache and health.
 
+mod attach;
+mod binding;
 mod block;
 mod control;
 mod disk;
@@ -11,7 +13,9 @@ mod identity;
 mod intent;
 mod ioctl;
 mod ledger;
+pub(crate) mod list;
 mod null;
+mod nvme;
 mod open;
 pub(crate) mod pci;
 mod purge;
@@ -20,20 +24,23 @@ mod sg;
 mod sim;
 mod suggest;
 mod target;
-mod usage;
+pub(crate) mod usage;
 
 use std::fs::File;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+pub use attach::{Handover, attach, detach};
 pub use control::WriteCache;
 pub use error::DriveError;
 pub use health::Health;
 pub use identity::{Backend, Identity, Setting};
 pub use intent::{Consent, Intent};
+pub use list::{ListedDrive, list_drives};
 pub use purge::{PurgeChoice, PurgeChoiceError, PurgeMethod, PurgePlan, PurgeProgress};
 pub use target::{PciAddress, Target, TargetError};
 
+use drivelab_nvme::{Controller, Namespace, Vfio};
 use drivelab_ssd_model::SimDrive;
 
 use crate::host::System;
@@ -49,15 +56,8 @@ pub struct Drive(Arc<Parts>);
 /// What the measuring loop sends its IO to.
 #[derive(Clone)]
 pub(crate) enum Medium {
-    Vfio {
-        controller: Arc<Mutex<drivelab_nvme::Controller<drivelab_nvme::Vfio>>>,
-        namespace: drivelab_nvme::Namespace,
-    },
-    File {
-        file: Arc<File>,
-        direct: bool,
-        block_device: bool,
-    },
+    Vfio { controller: Arc<Mutex<Controller<Vfio>>>, namespace: Namespace },
+    File { file: Arc<File>, direct: bool, block_device: bool },
     Sim(Arc<Mutex<SimDrive>>),
     Null,
 }
@@ -97,7 +97,9 @@ impl Drive {
     /// target. Changes nothing.
     pub fn plan_purge(&self, choice: &PurgeChoice) -> Result<PurgePlan, DriveError> {
         let offers = || lock(&self.0.settings).control.purge_offers();
-        purge::plan(choice, self.identity(), self.0.discard, offers)
+        let plan = purge::plan(choice, self.identity(), self.0.discard, offers)?;
+        let timeout = lock(&self.0.settings).control.purge_timeout(plan.method);
+        Ok(PurgePlan { timeout: timeout.unwrap_or(plan.timeout), ..plan })
     }
 
     /// Purges the drive, which must have no IO outstanding, and waits for the end.
@@ -189,7 +191,14 @@ impl Drive {
     /// Puts back the settings that were changed. The last clone also lets go of the drive, so
     /// call this once the engine is gone, to learn of any failure.
     pub fn close(self) -> Result<(), DriveError> {
-        lock(&self.0.settings).restore()
+        let restored = lock(&self.0.settings).restore();
+        let Some(Parts { settings, medium, mut loan, guard, .. }) = Arc::into_inner(self.0) else {
+            return restored;
+        };
+        drop((settings, medium));
+        let returned = loan.end();
+        drop(guard);
+        restored.and(returned)
     }
 }
 

@@ -6,6 +6,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 use std::sync::Mutex;
 
+use super::binding::Loan;
 use super::control::Control;
 use super::disk::Disk;
 use super::error::During;
@@ -13,7 +14,7 @@ use super::guard::Guard;
 use super::settings::Settings;
 use super::target::Place;
 use super::usage::block_number;
-use super::{DriveError, Identity, Intent, Medium, Target, block, file, lock, null, sim};
+use super::{DriveError, Identity, Intent, Medium, Target, block, file, lock, null, nvme, sim};
 use crate::host::System;
 
 /// An open drive. The fields drop in this order: settings go back while the drive is still ours.
@@ -26,6 +27,7 @@ pub(super) struct Parts {
     pub(super) discard: Option<&'static str>,
     pub(super) settings: Mutex<Settings>,
     pub(super) medium: Medium,
+    pub(super) loan: Loan,
     pub(super) guard: Mutex<Guard>,
 }
 
@@ -41,7 +43,7 @@ pub(super) fn open(
             file::scratch(system, target, directory, *size_bytes, intent)
         }
         Place::Path { path, size_bytes } => open_path(system, target, path, *size_bytes, intent),
-        Place::Pci { .. } => Err(DriveError::Refused(format!("{target} has no back end"))),
+        Place::Pci { address, nsid } => nvme::vfio::open(system, target, address, *nsid, intent),
     }?;
     parts.settle(system, target.power_state, intent)
 }
@@ -106,6 +108,7 @@ impl Parts {
             discard: None,
             settings: Mutex::new(Settings::new(control)),
             medium,
+            loan: Loan::NONE,
         }
     }
 

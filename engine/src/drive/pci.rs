@@ -1,7 +1,9 @@
 //! An NVMe controller's PCI function in sysfs.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{Access, access};
 
 use super::error::During;
 use super::{DriveError, Identity, PciAddress};
@@ -38,7 +40,7 @@ impl PciDevice {
         names.iter().filter_map(|name| Self::find(system, &name.parse().ok()?).ok()).collect()
     }
 
-    pub(super) fn directory(&self) -> &PathBuf {
+    pub(super) fn directory(&self) -> &Path {
         &self.directory
     }
 
@@ -125,6 +127,11 @@ impl PciDevice {
         let table = tables.iter().find_map(|path| text(self.system.path(path))).unwrap_or_default();
         let name = table.lines().find_map(|line| line.strip_prefix(id)?.strip_prefix("  "));
         name.map_or_else(|| format!("PCI vendor {id}h"), str::to_owned)
+    }
+
+    /// Whether this process has the right to change its driver.
+    pub(crate) fn may_rebind(&self) -> bool {
+        access(self.directory.join("driver_override"), Access::WRITE_OK).is_ok()
     }
 
     pub(super) fn driver_override(&self) -> Option<String> {

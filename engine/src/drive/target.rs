@@ -84,6 +84,14 @@ impl Target {
         Self { power_state: Some(power_state), ..self }
     }
 
+    pub(crate) fn pci_address(&self) -> Option<&PciAddress> {
+        if let Place::Pci { address, .. } = &self.place { Some(address) } else { None }
+    }
+
+    pub(crate) fn path(&self) -> Option<&Path> {
+        if let Place::Path { path, .. } = &self.place { Some(path) } else { None }
+    }
+
     /// Whether this is a [scratch file](Self::scratch), whose data ends with the process.
     pub fn is_scratch(&self) -> bool {
         matches!(self.place, Place::Scratch { .. })

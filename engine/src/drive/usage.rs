@@ -10,7 +10,7 @@ use crate::host::System;
 use crate::host::system::{Mount, names};
 
 /// A snapshot of the mounts, swap areas and loop devices.
-pub(super) struct Usage<'a> {
+pub(crate) struct Usage<'a> {
     system: &'a System,
     mounts: Vec<Mount>,
     swaps: Vec<PathBuf>,
@@ -18,7 +18,7 @@ pub(super) struct Usage<'a> {
 }
 
 impl<'a> Usage<'a> {
-    pub(super) fn read(system: &'a System) -> Self {
+    pub(crate) fn read(system: &'a System) -> Self {
         let backed = |disk: Disk| disk.backing_file().map(|file| (disk, file));
         let loops = Disk::all(system).into_iter().filter_map(backed).collect();
         Self { system, mounts: system.mounts(), swaps: system.swaps(), loops }
@@ -32,6 +32,14 @@ impl<'a> Usage<'a> {
     /// The same for a file.
     pub(super) fn of_file(&self, path: &Path, file: &Metadata) -> Vec<String> {
         self.of_file_but(path, file, None)
+    }
+
+    /// The same for either; `None` if `path` is neither.
+    pub(crate) fn of_path(&self, path: &Path, metadata: &Metadata) -> Option<Vec<String>> {
+        match block_number(metadata) {
+            Some(number) => Disk::numbered(self.system, number).map(|disk| self.of_disk(&disk)),
+            None => metadata.is_file().then(|| self.of_file(path, metadata)),
+        }
     }
 
     fn of_disk_but(&self, disk: &Disk, own_loop: Option<&Disk>) -> Vec<String> {
