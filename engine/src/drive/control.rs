@@ -144,6 +144,11 @@ impl NoControl {
         Self { cache, obstacle: None }
     }
 
+    /// A drive that has commands, which this user may not send.
+    pub(super) fn forbidden() -> Self {
+        Self::unreachable("commands through the kernel's driver need root".into())
+    }
+
     /// A drive whose commands cannot be sent, for `reason`.
     pub(super) fn unreachable(reason: String) -> Self {
         Self { cache: WriteCache::Uncontrolled(reason.clone()), obstacle: Some(reason) }
