@@ -40,8 +40,8 @@ pub enum Error {
     )]
     Timeout { step: &'static str, waited: Duration, csts: u32 },
     #[error(
-        "{command} is still running after {} s; the drive was not reset, so leave it powered \
-         and try again later",
+        "{command} is still running after {} s; leave the drive powered, and check later that it \
+         has finished and is usable",
         waited.as_secs()
     )]
     StillRunning { command: &'static str, waited: Duration },

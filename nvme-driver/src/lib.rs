@@ -33,6 +33,8 @@ mod controller;
 mod device;
 mod dma;
 mod error;
+#[cfg(feature = "model")]
+pub mod model;
 mod passthrough;
 mod queue;
 mod quirks;

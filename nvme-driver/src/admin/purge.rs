@@ -7,7 +7,8 @@ use super::{
     namespace_of, sanitize_status,
 };
 use crate::{
-    Command, ControllerInfo, Error, Namespace, Result, SanitizeState, spec::command::opcode,
+    Command, ControllerInfo, Error, Namespace, Result, SanitizeState,
+    spec::{ALL_NAMESPACES, command::opcode},
 };
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
@@ -46,6 +47,8 @@ pub struct PurgePlan {
     method: Method,
     serial: String,
     namespace: Namespace,
+    /// What a format names: the namespace, or all of them where the drive formats only so.
+    format_target: u32,
     timeout: Duration,
 }
 
@@ -86,7 +89,10 @@ fn plan(admin: &mut dyn Admin, id: u32, method: Method) -> Result<PurgePlan> {
     let info = identify_controller(admin)?;
     let namespace = namespace_of(admin, &info, id)?;
     let timeout = erase_timeout(&info, &namespace);
-    let mut plan = PurgePlan { method, serial: info.serial.clone(), namespace, timeout };
+    let format_target =
+        if info.format_hits_all_namespaces && info.format_takes_all { ALL_NAMESPACES } else { id };
+    let mut plan =
+        PurgePlan { method, serial: info.serial.clone(), namespace, format_target, timeout };
     let offered = match method {
         Method::Format(erase) => {
             info.format && (erase != Erase::Crypto || info.format_crypto_erase)
@@ -137,7 +143,7 @@ pub fn purge(
     planned: &PurgePlan,
     progress: &mut dyn FnMut(f64) -> ControlFlow<()>,
 ) -> Result<()> {
-    let PurgePlan { method, serial, namespace, timeout } =
+    let PurgePlan { method, serial, namespace, format_target, timeout } =
         plan(admin, planned.namespace.id, planned.method)?;
     if serial != planned.serial || geometry(&namespace) != geometry(&planned.namespace) {
         return Err(Error::Request("the purge was planned for another drive or format"));
@@ -145,7 +151,7 @@ pub fn purge(
     match method {
         Method::Format(erase) => {
             let settings = format_settings(&namespace) | (erase as u32) << 9;
-            let command = Command::new(opcode::FORMAT, namespace.id, &[settings]);
+            let command = Command::new(opcode::FORMAT, format_target, &[settings]);
             admin.execute(command, Data::None, timeout)?;
         }
         Method::Sanitize(action) => {

@@ -89,6 +89,7 @@ pub struct ControllerInfo {
     pub warning_kelvin: Option<u16>,
     /// The temperature that is critical, if stated.
     pub critical_kelvin: Option<u16>,
+    pub(crate) format_takes_all: bool,
     pub(crate) shadow_doorbells: bool,
     pub(crate) extended_formats: bool,
     pub(crate) shutdown_time: Duration,
@@ -129,6 +130,7 @@ impl ControllerInfo {
             host_memory_min_bytes: u64::from(page.u32_at(276)) * 4096,
             warning_kelvin: stated(page.u16_at(266)),
             critical_kelvin: stated(page.u16_at(268)),
+            format_takes_all: !bit(fna, 3),
             shadow_doorbells: bit(oacs, 8),
             extended_formats: bit(page.u32_at(96), 15),
             shutdown_time: Duration::from_micros(page.u32_at(88).into()),
