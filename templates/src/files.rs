@@ -54,8 +54,8 @@ pub fn write_report(report: &Report, folder: &Path) -> Result<(), Error> {
     replace(folder, XLSX_FILE, xlsx::render(report))?;
     let tables = folder.join(TABLES_FOLDER);
     fs::create_dir_all(&tables).map_err(|cause| Error::Write { path: tables.clone(), cause })?;
-    for (name, table) in csv_tables::named(report) {
-        replace(&tables, &name, csv_tables::render(table))?;
+    for (name, table, stamps) in csv_tables::named(report) {
+        replace(&tables, &name, csv_tables::render(table, stamps))?;
     }
     Ok(())
 }

@@ -59,6 +59,12 @@ fn column_classes(table: &Table) -> Vec<&'static str> {
     (0..table.columns.len()).map(class).collect()
 }
 
+/// Whether a cell names the group that the row above is in too.
+fn repeats_group(table: &Table, row: &usize, column: &usize) -> bool {
+    let group = |row: usize| table.rows.get(row)?.get(..table.group_columns);
+    *column < table.group_columns && *row > 0 && group(*row) == group(row - 1)
+}
+
 fn cell_class(cell: &Cell) -> &'static str {
     match cell {
         Cell::Flag(_) => " flag",

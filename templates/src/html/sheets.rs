@@ -83,6 +83,7 @@ fn split(block: &Block, free_px: usize) -> Option<(Block, Block)> {
     let part = |range: std::ops::Range<usize>| match block {
         Block::Table(table) => {
             let mut part = Table::new(&table.title, &table.columns).note(&table.note);
+            part.group_columns = table.group_columns;
             part.rows = table.rows[range].to_vec();
             Block::Table(part)
         }

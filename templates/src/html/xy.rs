@@ -69,6 +69,7 @@ fn extent(axis: &Axis, values: impl Iterator<Item = f64>) -> (f64, f64) {
 
 fn trace(plot: &XyPlot, series: &Series, index: usize) -> Value {
     let y_axis = plot.y_axis_of(series);
+    let index = series.colour.unwrap_or(index);
     let colour = palette::css(palette::series(index), 0.0);
     let points = series.points.iter().filter(|(x, _)| plot.x.shows(*x));
     // The bars of a histogram stand on the axis, so its empty bins must be kept.

@@ -27,8 +27,10 @@ pub(super) struct ChartData {
 }
 
 impl ChartData {
-    pub(super) fn new(name: String) -> Result<Self, XlsxError> {
-        Ok(Self { writer: SheetWriter::named(&name)?, name, title_row: 0 })
+    pub(super) fn new(name: String, report_title: &str) -> Result<Self, XlsxError> {
+        let mut writer = SheetWriter::named(&name)?;
+        writer.line(report_title, &heading(16))?;
+        Ok(Self { writer, name, title_row: 0 })
     }
 
     pub(super) fn into_sheet(self) -> Worksheet {
@@ -82,7 +84,8 @@ impl ChartData {
                 last_row = row;
             }
             self.writer.row = self.writer.row.max(last_row + 1);
-            let (mut line, marker) = style(series.line, palette::series(index));
+            let (mut line, marker) =
+                style(series.line, palette::series(series.colour.unwrap_or(index)));
             chart
                 .add_series()
                 .set_name((sheet, names_row, y_column))

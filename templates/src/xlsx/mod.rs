@@ -22,7 +22,7 @@ pub(crate) fn render(report: &Report) -> Result<Vec<u8>, XlsxError> {
     let title: String = visible(&report.title).chars().take(255).collect();
     workbook.set_properties(&DocProperties::new().set_title(title));
     let mut names = UniqueNames::default();
-    let mut data = ChartData::new(names.claim("Chart data", ' '))?;
+    let mut data = ChartData::new(names.claim("Chart data", ' '), &report.title)?;
     for section in &report.sections {
         let mut writer = SheetWriter::named(&names.claim(&sheet_name(&section.title), ' '))?;
         writer.section(section, &mut data)?;
@@ -86,7 +86,12 @@ impl SheetWriter {
             }
             Block::Headlines(headlines) => headlines.iter().try_for_each(|headline| {
                 let name = Cell::text(format!("{}: {}", headline.test, headline.name));
-                self.cells(&[name, Cell::measured(headline.value), Cell::text(&headline.unit)])
+                self.cells(&[
+                    name,
+                    Cell::measured(headline.value),
+                    Cell::text(&headline.unit),
+                    headline.caveat.clone().map_or(Cell::Missing, Cell::Flag),
+                ])
             }),
             Block::Fields(group) => self.group(group),
             Block::Table(table) => self.table(table),

@@ -1,9 +1,29 @@
 //! Turns a run's journal into report pages.
+//!
+//! The journal is read once, a record at a time, into a `digest` of bounded size. As each cycle
+//! ends, its test's module turns that cycle's digest into pages and the digest is dropped.
+
+mod digest;
+mod findings;
+mod header;
+mod health;
+mod instrument;
+mod io;
+mod pts;
+mod setup;
+mod steady_state;
+mod summary;
+mod tails;
+mod words;
 
 use std::path::Path;
 
-use crate::journal::{Journal, JournalError};
-use crate::pages::{Headline, Report, Table};
+use jiff::Timestamp;
+
+use crate::journal::{Header, Journal, JournalError, Record};
+use crate::pages::{Headline, Report, Section, Table};
+use digest::RunDigest;
+use findings::CycleReport;
 
 /// What a run's journal shows.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,7 +40,32 @@ pub struct Analysis {
 /// Analyses the run in `folder`, which may be complete, cut short or still going on.
 pub fn analyse(folder: &Path) -> Result<Analysis, JournalError> {
     let journal = Journal::open(folder)?;
-    let header = journal.header();
-    let report = Report::new(header.test.title(header.settings.spec), Vec::new());
-    Ok(Analysis { report, headlines: Vec::new(), results: Vec::new() })
+    analyse_records(journal.header(), journal.records()?, Timestamp::now())
+}
+
+fn analyse_records(
+    header: &Header,
+    records: impl Iterator<Item = Result<Record, JournalError>>,
+    report_date: Timestamp,
+) -> Result<Analysis, JournalError> {
+    let mut run = RunDigest::new(header, report_date);
+    let mut cycles = Vec::new();
+    for record in records {
+        cycles.extend(run.read(record?).map(|ended| CycleReport::of(header, &ended)));
+    }
+    cycles.extend(run.finish().map(|last| CycleReport::of(header, &last)));
+
+    let overview = vec![summary::page(&run, &cycles), setup::page(&run, &cycles)];
+    let mut sections =
+        vec![Section::new("Summary", header::of_run(&run, &cycles, "summary"), overview)];
+    let (mut headlines, mut results) = (Vec::new(), Vec::new());
+    let health_header = header::of_run(&run, &cycles, "drive health");
+    for mut cycle in cycles {
+        headlines.append(&mut cycle.findings.headlines);
+        results.append(&mut cycle.findings.results);
+        sections.extend(cycle.into_sections(&run));
+    }
+    sections.push(Section::new("Health", health_header, health::pages(&run)));
+    sections.retain(|section| !section.pages.is_empty());
+    Ok(Analysis { report: Report::new(header::report_title(header), sections), headlines, results })
 }

@@ -71,6 +71,8 @@ pub struct Series {
     pub points: Vec<(f64, f64)>,
     /// Whether it belongs to the right axis.
     pub on_right: bool,
+    /// Its place in the palette, if not its place in the plot: the same thing keeps its colour.
+    pub colour: Option<usize>,
 }
 
 /// How a series is drawn.
@@ -211,7 +213,14 @@ impl Series {
         line: Line,
         points: impl IntoIterator<Item = (f64, f64)>,
     ) -> Self {
-        Self { name: name.into(), line, points: points.into_iter().collect(), on_right: false }
+        let points = points.into_iter().collect();
+        Self { name: name.into(), line, points, on_right: false, colour: None }
+    }
+
+    /// The series in the `index`th colour of the palette.
+    #[must_use]
+    pub fn in_colour(self, index: usize) -> Self {
+        Self { colour: Some(index), ..self }
     }
 }
 

@@ -129,6 +129,8 @@ pub struct Headline {
     pub value: f64,
     /// Its unit.
     pub unit: String,
+    /// Why it is not a final, steady-state figure, if it is not.
+    pub caveat: Option<String>,
 }
 
 impl Report {
@@ -227,7 +229,13 @@ impl Notice {
 impl Headline {
     /// A figure of `test`.
     pub fn new(test: &str, name: impl Into<String>, value: f64, unit: &str) -> Self {
-        Self { test: test.to_owned(), name: name.into(), value, unit: unit.to_owned() }
+        Self {
+            test: test.to_owned(),
+            name: name.into(),
+            value,
+            unit: unit.to_owned(),
+            caveat: None,
+        }
     }
 
     /// The figure as reports print it, without its unit.

@@ -14,6 +14,8 @@ pub struct Table {
     pub rows: Vec<Vec<Cell>>,
     /// How to read it; may be empty.
     pub note: String,
+    /// How many leading columns name a group of rows. A page need not repeat them in each row.
+    pub group_columns: usize,
 }
 
 /// One entry of a table.
@@ -66,6 +68,23 @@ impl Table {
     #[must_use]
     pub fn note(self, note: impl Into<String>) -> Self {
         Self { note: note.into(), ..self }
+    }
+
+    /// The table with its first `columns` naming groups of rows.
+    #[must_use]
+    pub fn grouped_by(self, columns: usize) -> Self {
+        Self { group_columns: columns, ..self }
+    }
+
+    /// The table with every number printed to `places` decimal places.
+    #[must_use]
+    pub fn with_places(mut self, places: u8) -> Self {
+        for cell in self.rows.iter_mut().flatten() {
+            if let Cell::Number { precision, .. } = cell {
+                *precision = Precision::Places(places);
+            }
+        }
+        self
     }
 
     /// The headings and then each row, as they are printed.

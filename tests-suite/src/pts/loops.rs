@@ -11,11 +11,11 @@ use crate::settings::Demand;
 use crate::{Halt, Test};
 
 pub(super) const PRECONDITION_IO_BYTES: u32 = 128 * KIB;
-const IOPS_READ_PERCENTS: &[f64] = &[100.0, 95.0, 65.0, 50.0, 35.0, 5.0, 0.0];
-const IOPS_SIZES_BYTES: &[u32] =
+pub(crate) const IOPS_READ_PERCENTS: &[f64] = &[100.0, 95.0, 65.0, 50.0, 35.0, 5.0, 0.0];
+pub(crate) const IOPS_SIZES_BYTES: &[u32] =
     &[1024 * KIB, 128 * KIB, 64 * KIB, 32 * KIB, 16 * KIB, 8 * KIB, 4 * KIB, 512];
-const LATENCY_READ_PERCENTS: &[f64] = &[100.0, 65.0, 0.0];
-const LATENCY_SIZES_BYTES: &[u32] = &[8 * KIB, 4 * KIB, 512];
+pub(crate) const LATENCY_READ_PERCENTS: &[f64] = &[100.0, 65.0, 0.0];
+pub(crate) const LATENCY_SIZES_BYTES: &[u32] = &[8 * KIB, 4 * KIB, 512];
 const CLOSING_HISTOGRAM_MINUTES: u32 = 20;
 
 pub(super) fn iops(rig: &mut Rig<'_>) -> Result<Reason, Halt> {

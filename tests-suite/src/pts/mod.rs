@@ -13,6 +13,9 @@ mod wsat;
 
 pub(crate) use demand::SWEEP_LEVELS;
 pub use deviations::{check_drive, deviations, unused_settings};
+pub(crate) use loops::{
+    IOPS_READ_PERCENTS, IOPS_SIZES_BYTES, LATENCY_READ_PERCENTS, LATENCY_SIZES_BYTES,
+};
 use profile::Profile;
 pub use quick::shorten;
 use ranges::ranges;

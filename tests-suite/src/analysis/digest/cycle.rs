@@ -1,0 +1,150 @@
+//! One cycle of a run, from its purge to its last step.
+
+use std::cmp::Reverse;
+
+use drivelab_engine::{Instrument, SlowIo, Step, Totals};
+use jiff::Timestamp;
+
+use super::stretch::Timeline;
+use super::{BandCounts, Bins, Rounds, Stretch};
+use crate::journal::{
+    CacheRecord, ChosenPoint, Cycle, Header, IntervalRecord, Label, Note, Part, Phase, PurgeRecord,
+    Reason, SteadyVerdict, StepRecord,
+};
+
+const HEAT_MAP_COLUMNS: usize = 160;
+const USUAL_SLOWEST_IOS: usize = 16;
+const MOST_SLOWEST_IOS: usize = 1000;
+const MOST_LISTED_LIMITED_STEPS: usize = 20;
+
+/// Something that happened in a step.
+pub(crate) struct InStep<T> {
+    pub(crate) label: Label,
+    pub(crate) step: Step,
+    /// When the step began, from the start of the cycle.
+    pub(crate) start_ns: u64,
+    pub(crate) what: T,
+}
+
+pub(crate) struct CycleDigest {
+    pub(crate) cycle: Cycle,
+    pub(crate) started_at: Timestamp,
+    pub(crate) purge: Option<PurgeRecord>,
+    pub(crate) cache: Option<CacheRecord>,
+    pub(crate) verdicts: Vec<SteadyVerdict>,
+    pub(crate) points: Vec<ChosenPoint>,
+    /// `None` if it did not run to its end.
+    pub(crate) end: Option<Reason>,
+    /// All steps together. Its elapsed time is the clock of the cycle's plots.
+    pub(crate) totals: Totals,
+    /// In the order in which they began.
+    pub(crate) stretches: Vec<Stretch>,
+    /// Its loop or its sweep.
+    pub(crate) rounds: Rounds,
+    /// Latencies over time, after sequential preconditioning.
+    pub(crate) heat: Bins<BandCounts>,
+    /// The intervals of a study.
+    pub(crate) intervals: Timeline,
+    /// Slowest first.
+    pub(crate) slowest: Vec<InStep<SlowIo>>,
+    /// The first steps in which the host was the limit.
+    pub(crate) host_limited: Vec<InStep<Instrument>>,
+    /// Blocks that verification checked, found unwritten, and skipped as racing.
+    pub(crate) verified_blocks: Option<[u64; 3]>,
+    slowest_kept: usize,
+}
+
+impl CycleDigest {
+    pub(crate) fn new(cycle: Cycle, started_at: Timestamp, header: &Header) -> Self {
+        let slowest_kept = header.settings.engine.slowest_ios.unwrap_or(USUAL_SLOWEST_IOS);
+        Self {
+            cycle,
+            started_at,
+            purge: None,
+            cache: None,
+            verdicts: Vec::new(),
+            points: Vec::new(),
+            end: None,
+            totals: Totals::default(),
+            stretches: Vec::new(),
+            rounds: Rounds::default(),
+            heat: Bins::new(HEAT_MAP_COLUMNS),
+            intervals: Timeline::default(),
+            slowest: Vec::new(),
+            host_limited: Vec::new(),
+            verified_blocks: None,
+            slowest_kept: slowest_kept.min(MOST_SLOWEST_IOS),
+        }
+    }
+
+    pub(crate) fn stretch(&self, phase: Phase, part: Option<Part>) -> Option<&Stretch> {
+        self.stretches_of(phase).find(|stretch| stretch.label.part == part)
+    }
+
+    pub(crate) fn stretches_of(&self, phase: Phase) -> impl Iterator<Item = &Stretch> {
+        self.stretches.iter().filter(move |stretch| stretch.label.phase == phase)
+    }
+
+    pub(crate) fn verdict(&self, phase: Phase) -> Option<&SteadyVerdict> {
+        self.verdicts.iter().find(|verdict| verdict.phase == phase)
+    }
+
+    pub(super) fn note(&mut self, note: Note) {
+        match note {
+            Note::Steady(verdict) => {
+                if matches!(verdict.phase, Phase::Loop | Phase::Sweep) {
+                    self.rounds.judged_window = Some(verdict.rounds());
+                }
+                self.verdicts.push(verdict);
+            }
+            Note::Points(points) => self.points = points,
+            Note::CycleEnd(reason) => self.end = Some(reason),
+            Note::Cycle(_) | Note::Deviation(_) => {}
+        }
+    }
+
+    pub(super) fn interval(&mut self, IntervalRecord { label, interval }: &IntervalRecord) {
+        let mut before = self.totals;
+        before.elapsed_ns = before.elapsed_ns.saturating_add(interval.start_ns);
+        if label.phase != Phase::Precondition {
+            let bands = interval.bands.iter().copied().collect();
+            self.heat.add(before.elapsed_ns, interval.totals.elapsed_ns, bands);
+        }
+        if label.phase == Phase::Study {
+            self.intervals.push(&before, &interval.totals);
+        }
+    }
+
+    pub(super) fn step(&mut self, record: StepRecord) {
+        let known = self.stretches.iter().rposition(|stretch| stretch.takes(&record.label));
+        let index = known.unwrap_or_else(|| {
+            self.stretches.push(Stretch::starting_with(&record, self.totals.elapsed_ns));
+            self.stretches.len() - 1
+        });
+        self.stretches[index].add(&record, &self.totals);
+        if let Some(step) = &record.step {
+            if record.is_whole() && matches!(record.label.phase, Phase::Loop | Phase::Sweep) {
+                self.rounds.add(record.label.round, step, &record.measurement);
+            }
+            self.keep_incidents(&record, step);
+        }
+        if let Some(counts) = record.measurement.verified {
+            let counts = [counts.checked_blocks, counts.unwritten_blocks, counts.racing_blocks];
+            let sums = self.verified_blocks.unwrap_or_default();
+            self.verified_blocks = Some(std::array::from_fn(|i| sums[i].saturating_add(counts[i])));
+        }
+        self.totals.append(&record.measurement.totals);
+    }
+
+    fn keep_incidents(&mut self, record: &StepRecord, step: &Step) {
+        let (label, start_ns) = (record.label, self.totals.elapsed_ns);
+        let slow = record.measurement.slowest.iter().take(self.slowest_kept);
+        self.slowest.extend(slow.map(|&what| InStep { label, step: step.clone(), start_ns, what }));
+        self.slowest.sort_by_key(|slow| Reverse(slow.what.latency_ns));
+        self.slowest.truncate(self.slowest_kept);
+        let what = record.measurement.instrument;
+        if what.host_limited && self.host_limited.len() < MOST_LISTED_LIMITED_STEPS {
+            self.host_limited.push(InStep { label, step: step.clone(), start_ns, what });
+        }
+    }
+}

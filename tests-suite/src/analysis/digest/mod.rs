@@ -1,0 +1,118 @@
+//! What the pages need from a journal, in memory that does not grow with the length of a test.
+
+mod bins;
+mod cycle;
+mod evidence;
+mod health;
+mod rounds;
+mod stretch;
+mod thinned;
+
+use drivelab_engine::Totals;
+use jiff::Timestamp;
+
+use crate::journal::{Cycle, Deviation, Ending, Header, Label, Note, Record};
+pub(super) use bins::{BandCounts, Bins};
+pub(super) use cycle::CycleDigest;
+pub(super) use evidence::Evidence;
+pub(super) use health::{HealthDigest, LAGS_PER_WINDOW, Throttling};
+pub(super) use rounds::{Reading, Rounds, RoundsCell};
+pub(super) use stretch::{Column, Stretch};
+
+const RATE_BINS: usize = 400;
+
+/// What is true of a run as a whole.
+pub(super) struct RunDigest<'a> {
+    pub(super) header: &'a Header,
+    pub(super) report_date: Timestamp,
+    pub(super) deviations: Vec<Deviation>,
+    /// `None` while the run goes on, or if it was killed.
+    pub(super) ending: Option<Ending>,
+    pub(super) last_record_at: Timestamp,
+    /// All steps together. Its elapsed time is the clock of the health plots.
+    pub(super) totals: Totals,
+    pub(super) rate: Bins<Totals>,
+    pub(super) health: HealthDigest,
+    /// How far the intervals read so far reach into the step that is running.
+    into_step_ns: u64,
+    cycle: Option<CycleDigest>,
+}
+
+impl<'a> RunDigest<'a> {
+    pub(super) fn new(header: &'a Header, report_date: Timestamp) -> Self {
+        Self {
+            header,
+            report_date,
+            deviations: Vec::new(),
+            ending: None,
+            last_record_at: header.started_at,
+            totals: Totals::default(),
+            rate: Bins::new(RATE_BINS),
+            health: HealthDigest::new(header.drive.capacity_bytes),
+            into_step_ns: 0,
+            cycle: None,
+        }
+    }
+
+    /// Takes in a record, and gives back the cycle before it if it begins a new one.
+    pub(super) fn read(&mut self, record: Record) -> Option<CycleDigest> {
+        let clock_ns = self.totals.elapsed_ns;
+        match record {
+            Record::Note(Note::Cycle(cycle)) => return self.begin(cycle),
+            Record::Note(Note::Deviation(deviation)) => {
+                if !self.deviations.contains(&deviation) {
+                    self.deviations.push(deviation);
+                }
+            }
+            Record::Note(note) => self.cycle.as_mut()?.note(note),
+            Record::Purge(purge) => self.cycle.as_mut()?.purge = Some(purge),
+            Record::WriteCache(cache) => self.cycle.as_mut()?.cache = Some(cache),
+            Record::Interval(record) => {
+                let interval = &record.interval;
+                self.into_step_ns = interval.start_ns.saturating_add(interval.totals.elapsed_ns);
+                let start_ns = clock_ns.saturating_add(interval.start_ns);
+                self.rate.add(start_ns, interval.totals.elapsed_ns, interval.totals);
+                self.health.running(record.label);
+                self.cycle_of(record.label).interval(&record);
+            }
+            Record::Step(record) => {
+                let totals = record.measurement.totals;
+                if std::mem::take(&mut self.into_step_ns) == 0 {
+                    self.rate.add(clock_ns, totals.elapsed_ns, totals);
+                }
+                self.totals.append(&totals);
+                self.last_record_at = record.ended_at;
+                self.health.running(record.label);
+                self.cycle_of(record.label).step(*record);
+            }
+            Record::Health(record) => {
+                self.health.add(clock_ns.saturating_add(self.into_step_ns), *record);
+            }
+            Record::Resume(_) => (self.ending, self.into_step_ns) = (None, 0),
+            Record::End(end) => (self.ending, self.last_record_at) = (Some(end.ending), end.at),
+            // A notice may hold a password, which has no place in a report.
+            Record::Notice(_) | Record::Run(_) | Record::FirstFill(_) | Record::Checkpoint {} => {}
+        }
+        None
+    }
+
+    /// The last cycle, once every record is read.
+    pub(super) fn finish(&mut self) -> Option<CycleDigest> {
+        self.cycle.take()
+    }
+
+    pub(super) fn is_complete(&self) -> bool {
+        self.ending == Some(Ending::Complete)
+    }
+
+    fn begin(&mut self, cycle: Cycle) -> Option<CycleDigest> {
+        self.cycle.replace(CycleDigest::new(cycle, self.last_record_at, self.header))
+    }
+
+    fn cycle_of(&mut self, label: Label) -> &mut CycleDigest {
+        let unannounced = || Cycle::new(label.cycle, label.test);
+        self.cycle.get_or_insert_with(|| {
+            CycleDigest::new(unannounced(), self.last_record_at, self.header)
+        })
+    }
+}

@@ -1,0 +1,139 @@
+//! The first page: what went wrong, what departs from the specification, and the main figures.
+
+use drivelab_engine::Backend;
+
+use super::digest::RunDigest;
+use super::findings::CycleReport;
+use super::{health, steady_state, words};
+use crate::Test;
+use crate::journal::Ending;
+use crate::pages::{Block, Cell, Notice, Page, Table, Tone};
+
+/// With more cycles than this, a table takes the place of their cards and verdicts.
+const MOST_CYCLES_AS_CARDS: usize = 2;
+
+pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
+    let notices = [
+        health::alarm_notice(run),
+        ending(run),
+        source(run),
+        conformance(run),
+        health::throttling_notice(run, None),
+        host_limit(cycles),
+        fallbacks(run),
+    ];
+    let page = Page::new("Summary").with_all(notices.into_iter().flatten());
+    if cycles.len() > MOST_CYCLES_AS_CARDS {
+        return page.with(overview(cycles));
+    }
+    let headlines: Vec<_> = cycles.iter().flat_map(|c| c.findings.headlines.clone()).collect();
+    let verdicts = cycles.iter().flat_map(|cycle| {
+        let subject = (cycles.len() > 1).then_some(cycle.name.as_str());
+        cycle.verdicts.iter().map(move |verdict| steady_state::notice(verdict, subject))
+    });
+    let key_figure = cycles.first().filter(|_| cycles.len() == 1);
+    page.with_all(verdicts)
+        .with_all((!headlines.is_empty()).then_some(Block::Headlines(headlines)))
+        .with_all(key_figure.and_then(|cycle| cycle.findings.key_figure.clone()))
+}
+
+fn overview(cycles: &[CycleReport]) -> Table {
+    let mut table = Table::new("Results", ["Test", "Steady state", "Figure", "Value", "Unit"]);
+    for cycle in cycles {
+        let unsteady = cycle.verdicts.iter().find(|verdict| !verdict.reached());
+        let verdict = match (unsteady, cycle.verdicts.last()) {
+            _ if cycle.end.is_none() => Cell::Flag("Unfinished".to_owned()),
+            (Some(verdict), _) => {
+                Cell::Flag(format!("Not reached ({})", words::phase(verdict.phase).to_lowercase()))
+            }
+            (None, Some(verdict)) => Cell::text(steady_state::in_brief(Some(verdict))),
+            (None, None) => Cell::text("Not required"),
+        };
+        let lead = [Cell::text(&cycle.name), verdict];
+        if cycle.findings.headlines.is_empty() {
+            table.push(lead.iter().cloned().chain(vec![Cell::Missing; 3]));
+        }
+        for headline in &cycle.findings.headlines {
+            let figure = [
+                Cell::text(&headline.name),
+                Cell::measured(headline.value),
+                Cell::text(&headline.unit),
+            ];
+            table.push(lead.iter().cloned().chain(figure));
+        }
+    }
+    table.grouped_by(2)
+}
+
+fn ending(run: &RunDigest) -> Option<Notice> {
+    let so_far =
+        format!("This report holds what was measured up to {}.", words::date(run.last_record_at));
+    Some(match &run.ending {
+        Some(Ending::Complete) => return None,
+        Some(Ending::Failed(cause)) => {
+            Notice::new(Tone::Alarm, "The run failed", [words::capitalised(cause), so_far])
+        }
+        Some(Ending::Interrupted) => {
+            Notice::new(Tone::Warning, "The run was interrupted", [so_far])
+        }
+        None => Notice::new(Tone::Warning, "The run is still going on, or was killed", [so_far]),
+    })
+}
+
+/// Where the figures and the procedure come from, if not from a drive and a specification.
+fn source(run: &RunDigest) -> Option<Notice> {
+    let stand_in = match run.header.drive.backend {
+        Backend::Sim => Some((
+            "Simulated drive",
+            "Every figure comes from a model in virtual time, and says nothing of any real product.",
+        )),
+        Backend::Null => Some((
+            "No drive",
+            "Every IO completed at once, so the figures measure drivelab itself.",
+        )),
+        _ => None,
+    };
+    let caveat = run.header.settings.spec.caveat().filter(|_| run.header.test != Test::Io);
+    let parts = || stand_in.into_iter().chain(caveat.map(|text| ("Second-hand profile", text)));
+    let title = parts().map(|part| part.0).collect::<Vec<_>>().join(". ");
+    (!title.is_empty())
+        .then(|| Notice::new(Tone::Info, title, parts().map(|part| part.1.to_owned())))
+}
+
+fn conformance(run: &RunDigest) -> Option<Notice> {
+    let spec = run.header.settings.spec.title();
+    let texts = run.deviations.iter().map(|deviation| deviation.text.clone());
+    match (run.header.test, run.deviations.len() as u64) {
+        (Test::Io, 0) => None,
+        (Test::Io, _) => {
+            Some(Notice::new(Tone::Warning, "Conditions that bear on the results", texts))
+        }
+        (_, 0) => run
+            .is_complete()
+            .then(|| Notice::new(Tone::Good, format!("Conforms to {spec}: no deviations"), [])),
+        (_, count) => {
+            let title =
+                format!("Does not conform to {spec}: {}", words::counted(count, "deviation"));
+            Some(Notice::new(Tone::Warning, title, texts))
+        }
+    }
+}
+
+fn host_limit(cycles: &[CycleReport]) -> Option<Notice> {
+    let steps: u64 = cycles.iter().map(|cycle| cycle.host_limited_steps).sum();
+    let limited = cycles.iter().filter(|cycle| cycle.host_limited_steps > 0);
+    let tests: Vec<&str> = limited.map(|cycle| cycle.name.as_str()).collect();
+    let title =
+        format!("The host, not the drive, was the limit in {}", words::counted(steps, "step"));
+    let advice = format!(
+        "The drive may be faster than shown. See the instrument page of: {}.",
+        tests.join("; ")
+    );
+    (steps > 0).then(|| Notice::new(Tone::Warning, title, [advice]))
+}
+
+fn fallbacks(run: &RunDigest) -> Option<Notice> {
+    let warnings = &run.header.warnings;
+    (!warnings.is_empty())
+        .then(|| Notice::new(Tone::Info, "Warnings at the start of the run", warnings.clone()))
+}

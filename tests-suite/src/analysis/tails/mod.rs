@@ -1,0 +1,47 @@
+//! The latency study that follows every test: percentiles, distributions and the slowest IOs.
+
+mod plots;
+mod tables;
+
+use drivelab_engine::{Direction, Distribution};
+
+use super::findings::{Case, Subject};
+use super::words;
+use crate::pages::Page;
+pub(super) use plots::histogram;
+pub(super) use tables::{FEW_SAMPLES_NOTE, percentile_cell, percentile_table};
+
+/// More curves than there are colours cannot be told apart.
+const CURVES_PER_PLOT: usize = 8;
+
+pub(super) fn pages(subject: &Subject, cases: &[Case]) -> Vec<Page> {
+    let cycle = subject.cycle;
+    let plotted: Vec<&Case> = cases.iter().filter(|case| case.plotted).collect();
+    let mut percentiles = percentile_table("Latency percentiles (µs)", cases);
+    if !cycle.rounds.cells.is_empty() {
+        let rounds = words::rounds(&cycle.rounds.window());
+        percentiles.note += &format!(" The histograms of {rounds} are merged.");
+    }
+    let has_ios = |case: &&&Case| !case.evidence.totals.all().is_empty();
+    let histograms = plotted.iter().filter(has_ios).map(|case| histogram(&case.name, case));
+    let pages = [
+        Page::new("Latency tails")
+            .with_all(plots::exceedance(&plotted))
+            .with_all(plots::heat_map(cycle)),
+        Page::new("Latency histograms").with_all(histograms),
+        Page::new("Latency percentiles")
+            .with_all((!percentiles.rows.is_empty()).then_some(percentiles))
+            .with_all(tables::thresholds(cases)),
+        Page::new("Slowest IOs").with_all(tables::slowest(cycle)),
+    ];
+    pages.into_iter().filter(|page| !page.blocks.is_empty()).collect()
+}
+
+/// The histograms that a case has, each with the kind of IO that it counts.
+fn distributions(case: &Case) -> impl Iterator<Item = (&'static str, Distribution)> {
+    let directions = Direction::ALL.into_iter().zip(["reads", "writes", "trims"]);
+    (directions.filter(|(direction, _)| !case.evidence.totals.of(*direction).is_empty()))
+        .map(|(direction, name)| (name, case.evidence.latency(direction)))
+        .chain([("from intended start", case.evidence.latency_from_intended_start())])
+        .filter(|(_, distribution)| !distribution.tally().is_empty())
+}

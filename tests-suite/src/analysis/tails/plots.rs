@@ -1,0 +1,119 @@
+//! Histograms, exceedance curves and the heat map of latency over time.
+
+use std::collections::BTreeMap;
+
+use drivelab_engine::{Distribution, Interval};
+
+use super::{CURVES_PER_PLOT, distributions};
+use crate::analysis::digest::CycleDigest;
+use crate::analysis::findings::Case;
+use crate::analysis::words::{self, TimeUnit};
+use crate::pages::{Axis, Cell, Figure, HeatMap, Line, Plot, Series, XyPlot};
+
+const BINS_PER_DECADE: f64 = 40.0;
+/// An exceedance curve gets a point when its latency or its share has moved by this factor.
+const CURVE_STEP: f64 = 1.04;
+
+pub(crate) fn histogram(title: &str, case: &Case) -> Figure {
+    let series = distributions(case).map(|(kind, distribution)| {
+        let longest_ms = Cell::measured(distribution.tally().max_ns as f64 / 1e6);
+        let name = format!("{} (MRT {longest_ms} ms)", words::capitalised(kind));
+        Series::new(name, Line::Histogram, bins(&distribution))
+    });
+    let counts = Axis::log(format!("IOs per bin ({BINS_PER_DECADE} bins a decade)"));
+    Figure::new(title, XyPlot::new(Axis::log("Response time (ms)"), counts, series))
+}
+
+/// (start in ms, IOs) of each bin, with an empty one at each end.
+fn bins(distribution: &Distribution) -> Vec<(f64, f64)> {
+    let mut counts = BTreeMap::<i32, f64>::new();
+    for (latency_ns, ios) in distribution.buckets() {
+        let bin = ((latency_ns.max(1) as f64).log10() * BINS_PER_DECADE).floor() as i32;
+        *counts.entry(bin).or_default() += ios as f64;
+    }
+    let (Some(first), Some(last)) = (counts.keys().next(), counts.keys().next_back()) else {
+        return Vec::new();
+    };
+    let start_ms = |bin: i32| 10f64.powf(f64::from(bin) / BINS_PER_DECADE) / 1e6;
+    (first - 1..=last + 1)
+        .map(|bin| (start_ms(bin), counts.get(&bin).copied().unwrap_or(0.0)))
+        .collect()
+}
+
+pub(super) fn exceedance(cases: &[&Case]) -> Vec<Figure> {
+    let curves = cases.iter().flat_map(|case| {
+        distributions(case)
+            .map(|(kind, d)| Series::new(format!("{}, {kind}", case.name), Line::Plain, curve(&d)))
+    });
+    let curves: Vec<Series> = curves.collect();
+    let figure = |curves: &[Series]| {
+        let mut shares = Axis::log("IOs this slow or slower (percentile)");
+        shares.ticks =
+            (0..=12).map(|nines| (100.0 / 10f64.powi(nines), nines_label(nines))).collect();
+        let plot = XyPlot::new(Axis::log("Latency (ms)"), shares, curves.to_vec());
+        Figure::new("Exceedance: how many IOs are how slow", plot)
+            .note("Each curve ends at its slowest IO.")
+    };
+    curves.chunks(CURVES_PER_PLOT).map(figure).collect()
+}
+
+fn nines_label(nines: i32) -> String {
+    let places = (nines - 2).max(0) as usize;
+    let share = 100.0 / 10f64.powi(nines);
+    if nines == 0 {
+        "100%".to_owned()
+    } else {
+        format!("{share:.places$}% (P{:.places$})", 100.0 - share)
+    }
+}
+
+/// (latency in ms, percentage of IOs that took at least that).
+fn curve(distribution: &Distribution) -> Vec<(f64, f64)> {
+    let ios = distribution.tally().ios;
+    let mut points: Vec<(f64, f64)> = Vec::new();
+    let mut left = ios;
+    for (latency_ns, count) in distribution.buckets() {
+        let point = (latency_ns as f64 / 1e6, left as f64 / ios as f64 * 100.0);
+        let moved =
+            |last: &(f64, f64)| point.0 > last.0 * CURVE_STEP || point.1 * CURVE_STEP < last.1;
+        let is_large = count as f64 * CURVE_STEP > left as f64 * (CURVE_STEP - 1.0);
+        left = left.saturating_sub(count);
+        if points.last().is_none_or(moved) || is_large {
+            points.push(point);
+        }
+        // The share drops here, and holds until the next bucket, however far off that is.
+        if is_large && left > 0 {
+            points.push((point.0, left as f64 / ios as f64 * 100.0));
+        }
+    }
+    points
+}
+
+pub(super) fn heat_map(cycle: &CycleDigest) -> Option<Figure> {
+    let bins = cycle.heat.all();
+    let bands = || bins.iter().flat_map(|bin| bin.sum.keys().copied());
+    let (lowest, highest) = (bands().min()?, bands().max()?.min(u8::MAX - 1));
+    let end_ns = bins.last()?.end_ns;
+    let unit = TimeUnit::for_span(end_ns);
+    let totals: Vec<f64> =
+        bins.iter().map(|bin| bin.sum.values().map(|&ios| ios as f64).sum()).collect();
+    let row = |band: u8| {
+        let counts = bins.iter().map(|bin| bin.sum.get(&band).copied().unwrap_or(0) as f64);
+        counts.zip(&totals).map(|(ios, all)| ios / all.max(1.0) * 100.0).collect()
+    };
+    let map = HeatMap {
+        x_title: unit.title(),
+        x_edges: bins
+            .iter()
+            .map(|bin| bin.start_ns)
+            .chain([end_ns])
+            .map(|ns| unit.of(ns as f64))
+            .collect(),
+        y_title: "Latency (ms)".to_owned(),
+        y_edges: (lowest..=highest + 1).map(|band| Interval::band_start_ns(band) / 1e6).collect(),
+        share_title: "Share of the IOs at that time".to_owned(),
+        percents: (lowest..=highest).map(row).collect(),
+    };
+    let note = "Reads and writes of every step but a sequential fill.";
+    Some(Figure::new("Latency over time", Plot::HeatMap(map)).note(note))
+}

@@ -1,0 +1,192 @@
+//! Loads, ranges, phases and times as reports name them.
+
+use std::ops::RangeInclusive;
+
+use drivelab_engine::units::{format_capacity, format_duration_ns, format_io_size};
+use drivelab_engine::{ActiveRange, Arrivals, DataPattern, Step, Workload};
+use jiff::Timestamp;
+
+use crate::journal::{Label, Part, Phase};
+use crate::pages::{Axis, Cell};
+use crate::{Spec, Test, workload_name};
+
+/// A value that was not measured, or has no meaning here.
+pub(super) const NONE: &str = "–";
+
+/// A test's name where there is little room.
+pub(super) fn short_title(test: Test, spec: Spec) -> String {
+    match test {
+        Test::Ecw if matches!(spec, Spec::Pts2Enterprise | Spec::Pts2Client) => "CBW".to_owned(),
+        Test::Wsat | Test::Hir | Test::Xsr | Test::Ecw | Test::Dirth | Test::Pts => {
+            test.name().to_uppercase()
+        }
+        _ => test.title(spec).to_owned(),
+    }
+}
+
+/// Such as `65/35`.
+pub(super) fn mix(read_percent: f64) -> String {
+    let rounded = |percent: f64| (percent * 100.0).round() / 100.0;
+    format!("{}/{}", rounded(read_percent), rounded(100.0 - read_percent))
+}
+
+pub(super) fn size(io_bytes: Option<u32>) -> String {
+    io_bytes.map_or("mixed sizes".to_owned(), |bytes| format_io_size(bytes.into()))
+}
+
+/// Such as `RND 4 KiB 65/35`. With trims, the second share is writes and trims together.
+pub(super) fn workload(workload: &Workload) -> String {
+    match workload.streams.as_slice() {
+        [only] if only.trim_percent > 0.0 => {
+            format!("{} with {}% trims", workload_name(workload), only.trim_percent)
+        }
+        _ => workload_name(workload),
+    }
+}
+
+pub(super) fn demand(step: &Step) -> String {
+    format!("TC {} / QD {}", step.threads, step.queue_depth)
+}
+
+pub(super) fn pace(step: &Step) -> Option<String> {
+    let pace = step.pace?;
+    let spacing = if pace.arrivals == Arrivals::Poisson { "Poisson" } else { "fixed" };
+    let places = if pace.iops.fract() == 0.0 { 0 } else { 2 };
+    Some(format!("{} IOPS {spacing}", Cell::fixed(pace.iops, places)))
+}
+
+/// The workload, the demand and any set rate.
+pub(super) fn load(step: &Step) -> String {
+    let parts = [Some(workload(&step.workload)), Some(demand(step)), pace(step)];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}
+
+pub(super) fn data_pattern(data: &DataPattern) -> String {
+    if *data == DataPattern::default() {
+        return "Random".to_owned();
+    }
+    format!("{}:1 compressible, {}:1 duplicated", data.compression_ratio, data.duplication_ratio)
+}
+
+pub(super) fn span(range: &ActiveRange) -> String {
+    match (range.span.start_percent, range.span.end_percent) {
+        (0.0, end) => format!("{end}%"),
+        (start, end) => format!("{start}% to {end}%"),
+    }
+}
+
+pub(super) fn amount(range: &ActiveRange) -> String {
+    range.amount.map_or("Whole range".to_owned(), |amount| {
+        let is_binary = amount.bytes.is_multiple_of(1 << 20);
+        let bytes =
+            if is_binary { format_io_size(amount.bytes) } else { format_capacity(amount.bytes) };
+        format!("{bytes} in {} segments", Cell::count(amount.segments))
+    })
+}
+
+/// Such as `rounds 3–7`.
+pub(super) fn rounds(rounds: &RangeInclusive<u32>) -> String {
+    match (rounds.start(), rounds.end()) {
+        (first, last) if first >= last => format!("round {first}"),
+        (first, last) => format!("rounds {first}–{last}"),
+    }
+}
+
+pub(super) fn part(part: Part) -> String {
+    match part {
+        Part::WaitState(state) => format!("wait state {state}"),
+        Part::Group(group) => format!("access group {group}"),
+        Part::Max => "MaxIOPS".to_owned(),
+        Part::Min => "MinIOPS".to_owned(),
+        Part::Mid(1) => "MidIOPS".to_owned(),
+        Part::Mid(number) => format!("MidIOPS {number}"),
+    }
+}
+
+pub(super) fn phase(phase: Phase) -> &'static str {
+    match phase {
+        Phase::Precondition => "Sequential fill",
+        Phase::Loop => "Test loop",
+        Phase::Saturation => "Saturation",
+        Phase::Conditioning => "Preconditioning",
+        Phase::Burst => "Bursts",
+        Phase::Idle => "Idle",
+        Phase::Baseline => "Baseline",
+        Phase::Stimulus => "Stimulus",
+        Phase::RoundPrewrite => "Between-round pre-writes",
+        Phase::Sweep => "Demand variation",
+        Phase::PointPrewrite => "Pre-writes",
+        Phase::Histogram => "Histogram",
+        Phase::Study => "Step",
+    }
+}
+
+/// The phase and part; for a study, the step.
+pub(super) fn stretch(label: &Label) -> String {
+    match label.part {
+        _ if label.phase == Phase::Study => format!("Step {}", label.round),
+        Some(within) => format!("{}, {}", phase(label.phase), part(within)),
+        None => phase(label.phase).to_owned(),
+    }
+}
+
+/// The stretch, and the round or minute within it.
+pub(super) fn place(label: &Label) -> String {
+    let counted = match label.phase {
+        Phase::Precondition | Phase::Histogram | Phase::Study => return stretch(label),
+        Phase::Loop | Phase::Sweep | Phase::RoundPrewrite => "round",
+        Phase::Burst | Phase::Idle | Phase::Baseline => "repeat",
+        Phase::Saturation | Phase::Conditioning | Phase::Stimulus | Phase::PointPrewrite => {
+            "minute"
+        }
+    };
+    format!("{}, {counted} {}", stretch(label), label.round)
+}
+
+/// Such as `1 step` or `1,200 steps`.
+pub(super) fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", Cell::count(count), if count == 1 { "" } else { "s" })
+}
+
+pub(super) fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+}
+
+pub(super) fn duration(ns: u64) -> String {
+    format_duration_ns(ns as f64)
+}
+
+pub(super) fn date(at: Timestamp) -> String {
+    at.strftime("%Y-%m-%d %H:%M UTC").to_string()
+}
+
+/// The unit in which a plot shows time.
+#[derive(Clone, Copy)]
+pub(super) struct TimeUnit {
+    ns: f64,
+    pub(super) name: &'static str,
+}
+
+impl TimeUnit {
+    /// Minutes, as in the specification's plots, unless `span_ns` is too short for them.
+    pub(super) fn for_span(span_ns: u64) -> Self {
+        if span_ns < 300_000_000_000 {
+            Self { ns: 1e9, name: "s" }
+        } else {
+            Self { ns: 6e10, name: "min" }
+        }
+    }
+
+    pub(super) fn of(self, ns: f64) -> f64 {
+        ns / self.ns
+    }
+
+    pub(super) fn title(self) -> String {
+        format!("Time ({})", self.name)
+    }
+
+    pub(super) fn axis(self) -> Axis {
+        Axis::fitted(self.title())
+    }
+}
