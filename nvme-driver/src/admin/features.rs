@@ -69,6 +69,16 @@ pub struct Apst {
 }
 
 impl Apst {
+    /// A setting from its parts, such as one that was kept in a file.
+    pub fn new(enabled: bool, table: [u8; 256]) -> Self {
+        Self { enabled, table }
+    }
+
+    /// Eight bytes for each power state: the state to go to, and after how long.
+    pub fn table(&self) -> &[u8; 256] {
+        &self.table
+    }
+
     /// Whether the drive lowers its power state by itself when idle.
     pub fn enabled(&self) -> bool {
         self.enabled
