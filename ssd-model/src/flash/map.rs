@@ -5,12 +5,20 @@ use std::ops::Range;
 pub(super) const PAGES_PER_BLOCK: usize = 64;
 /// Collection keeps this many erased blocks, so that moved pages always have somewhere to go.
 const RESERVE_BLOCKS: usize = 1;
-/// Added to the valid count of erased blocks and of the open one, so that neither is ever a victim.
+/// Added to the valid count of erased and open blocks, so that none of them is ever a victim.
 const NOT_FULL: u8 = 128;
 /// The search for a victim goes by groups of this many blocks.
 const GROUP_BLOCKS: usize = 64;
 /// Both tables hold an index plus one, which lets the system supply them as untouched zero pages.
 const NONE: u32 = 0;
+
+/// Moved pages go to a block of their own, so that they do not break up what the host writes in order.
+#[derive(Debug, Clone, Copy)]
+enum Stream {
+    Host,
+    Moved,
+}
+const OPEN_BLOCKS: usize = 2;
 
 #[derive(Debug)]
 pub(super) struct PageMap {
@@ -23,13 +31,13 @@ pub(super) struct PageMap {
     /// The least entry of `valid` in each group.
     group_least: Vec<u8>,
     erased: Vec<u32>,
-    /// The next physical page to program, in the open block.
-    frontier: usize,
+    /// The next physical page to program, for each [`Stream`].
+    frontiers: [usize; OPEN_BLOCKS],
     spare_blocks: usize,
 }
 
 impl PageMap {
-    /// The reserve and the open block come on top of `spare_percent`, which so means the same at any size.
+    /// The reserve and the open blocks come on top of `spare_percent`, which so means the same at any size.
     pub fn new(pages: usize, spare_percent: f64) -> Self {
         let spare_pages = pages as f64 * spare_percent / 100.0;
         let spare_blocks = (spare_pages / PAGES_PER_BLOCK as f64).ceil() as usize;
@@ -37,14 +45,14 @@ impl PageMap {
     }
 
     fn empty(pages: usize, spare_blocks: usize) -> Self {
-        let blocks = pages.div_ceil(PAGES_PER_BLOCK) + spare_blocks + RESERVE_BLOCKS + 1;
+        let blocks = pages.div_ceil(PAGES_PER_BLOCK) + spare_blocks + RESERVE_BLOCKS + OPEN_BLOCKS;
         Self {
             location: vec![NONE; pages],
             owner: vec![NONE; blocks * PAGES_PER_BLOCK],
             valid: vec![NOT_FULL; blocks],
             group_least: vec![NOT_FULL; blocks.div_ceil(GROUP_BLOCKS)],
-            erased: (1..blocks as u32).rev().collect(),
-            frontier: 0,
+            erased: (OPEN_BLOCKS as u32..blocks as u32).rev().collect(),
+            frontiers: [0, PAGES_PER_BLOCK],
             spare_blocks,
         }
     }
@@ -71,7 +79,7 @@ impl PageMap {
 
     pub fn write(&mut self, page: usize) {
         self.trim(page);
-        self.append(page);
+        self.append(Stream::Host, page);
     }
 
     pub fn trim(&mut self, page: usize) {
@@ -105,21 +113,22 @@ impl PageMap {
         self.valid[victim] = NOT_FULL;
         self.group_least[group] = self.valid[blocks].iter().copied().min()?;
         self.erased.push(victim as u32);
-        current[..count].iter().for_each(|&owner| self.append(owner as usize - 1));
+        current[..count].iter().for_each(|&owner| self.append(Stream::Moved, owner as usize - 1));
         Some(count as u64)
     }
 
-    fn append(&mut self, page: usize) {
-        let block = self.frontier / PAGES_PER_BLOCK;
-        self.owner[self.frontier] = page as u32 + 1;
-        self.location[page] = self.frontier as u32 + 1;
+    fn append(&mut self, stream: Stream, page: usize) {
+        let physical = self.frontiers[stream as usize];
+        let block = physical / PAGES_PER_BLOCK;
+        self.owner[physical] = page as u32 + 1;
+        self.location[page] = physical as u32 + 1;
         self.valid[block] += 1;
-        self.frontier += 1;
-        if self.frontier.is_multiple_of(PAGES_PER_BLOCK) {
+        self.frontiers[stream as usize] += 1;
+        if (physical + 1).is_multiple_of(PAGES_PER_BLOCK) {
             self.lower_valid(block, NOT_FULL);
             let next = self.erased.pop();
             debug_assert!(next.is_some(), "collection keeps a reserve");
-            self.frontier = next.unwrap_or_default() as usize * PAGES_PER_BLOCK;
+            self.frontiers[stream as usize] = next.unwrap_or_default() as usize * PAGES_PER_BLOCK;
         }
     }
 
@@ -146,7 +155,8 @@ mod tests {
         for (block, owners) in map.owner.chunks(PAGES_PER_BLOCK).enumerate() {
             let current = owners.iter().filter(|&&owner| owner != NONE).count();
             let is_erased = map.erased.contains(&(block as u32));
-            let is_full = !is_erased && block != map.frontier / PAGES_PER_BLOCK;
+            let is_full =
+                !is_erased && map.frontiers.iter().all(|page| page / PAGES_PER_BLOCK != block);
             assert_eq!(map.valid[block], current as u8 + if is_full { 0 } else { NOT_FULL });
             assert!(!is_erased || current == 0);
             current_pages += current;
