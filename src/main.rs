@@ -24,6 +24,7 @@ enum Command {
     Doctor(commands::doctor::Args),
     Attach(commands::attach::Args),
     Detach(commands::detach::Args),
+    Steady(commands::steady::Args),
 }
 
 fn main() -> ExitCode {
@@ -37,5 +38,6 @@ fn run(command: Command) -> exit::Outcome {
         Command::Doctor(args) => commands::doctor::run(&args),
         Command::Attach(args) => commands::attach::run(&args),
         Command::Detach(args) => commands::detach::run(&args),
+        Command::Steady(args) => commands::steady::run(&args),
     }
 }

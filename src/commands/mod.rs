@@ -5,3 +5,4 @@ pub mod detach;
 pub mod doctor;
 pub mod identify;
 pub mod list;
+pub mod steady;

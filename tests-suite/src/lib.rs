@@ -12,6 +12,7 @@ pub mod plan;
 pub mod pts;
 #[doc(hidden)]
 pub mod scripted;
+pub mod series;
 pub mod settings;
 pub mod steady;
 

@@ -26,11 +26,16 @@ pub(super) struct Layout {
     /// One for each column, or none without a header.
     pub names: Vec<String>,
     pub width: usize,
-    /// The cells up to the last column of values, which every row must have.
-    pub cells_min: usize,
+    /// The columns that hold mostly numbers, dates or times.
+    pub value_columns: Vec<usize>,
 }
 
 impl Layout {
+    /// A row may leave out remarks at its end, but no value.
+    pub fn cells_min(&self) -> usize {
+        self.value_columns.last().map_or(0, |last| last + 1).min(self.width)
+    }
+
     pub fn detect(rows: &[Record], separator: Separator) -> Self {
         let late_rows = &rows[rows.len() / 2..];
         let mut widths: Vec<usize> = late_rows.iter().map(Record::len).collect();
@@ -41,7 +46,6 @@ impl Layout {
         };
         let value_columns: Vec<usize> = (0..width).filter(holds_values).collect();
         let finder = Finder { rows, width, value_columns, separator };
-        let cells_min = finder.value_columns.last().map_or(0, |last| last + 1);
 
         let Some((header, first_data_row)) = finder.header() else {
             let first = rows.iter().position(|row| finder.has_value(row)).unwrap_or(0);
@@ -50,7 +54,7 @@ impl Layout {
                 first_data_row: first,
                 names: Vec::new(),
                 width,
-                cells_min,
+                value_columns: finder.value_columns,
             };
         };
         let units = rows[header + 1..first_data_row].first();
@@ -63,7 +67,13 @@ impl Layout {
         };
         let names: Vec<String> = rows[header].cells().enumerate().map(name).collect();
         let width = names.len();
-        Self { title_rows: header, first_data_row, names, width, cells_min: cells_min.min(width) }
+        Self {
+            title_rows: header,
+            first_data_row,
+            names,
+            width,
+            value_columns: finder.value_columns,
+        }
     }
 }
 

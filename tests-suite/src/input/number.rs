@@ -43,6 +43,10 @@ impl Decimal {
 
     /// `text` in ASCII, with a decimal point and no grouping. Groups must be of three digits.
     fn respell(self, text: &str) -> Option<String> {
+        // A comma at either end is a separator.
+        if text.starts_with(',') || text.ends_with(',') {
+            return None;
+        }
         let (mark, other) = if self == Self::Point { ('.', ',') } else { (',', '.') };
         let mut plain = String::with_capacity(text.len());
         let mut in_whole_part = true;

@@ -69,6 +69,11 @@ impl Table {
         self.layout.width
     }
 
+    /// Whether the column holds mostly numbers, dates or times, going by the first rows.
+    pub fn holds_values(&self, column: usize) -> bool {
+        self.layout.value_columns.contains(&column)
+    }
+
     /// The column that a user means by `name`: its heading in any case and spacing, with or without a
     /// unit in brackets, or else its number.
     pub fn column(&self, name: &str) -> Result<usize, InputError> {
@@ -130,7 +135,7 @@ impl Table {
                 continue;
             }
             let (found, expected) = (self.row.len(), self.width());
-            if filled > expected || found < self.layout.cells_min {
+            if filled > expected || found < self.layout.cells_min() {
                 return Err(self.error(Problem::Ragged { found, expected }));
             }
             return Ok(true);

@@ -205,6 +205,7 @@ fn groups_are_of_three_digits() {
     for text in ["1,23", "1,2345", "1234,567", "0,123", ",123", "1,,234", "1.234,567", "1 2", ""] {
         assert_eq!(Decimal::Point.parse(text), None, "{text}");
     }
+    assert_eq!([Decimal::Comma.parse("5,"), Decimal::Comma.parse(",5")], [None; 2]);
     assert_eq!(Decimal::Comma.parse("\u{2212}1.234,5e-1"), Some(-123.45));
 }
 
