@@ -25,10 +25,6 @@ impl Buffers {
         Self { start: buffer.as_ptr(), bytes: buffer.len(), _owner: buffer }
     }
 
-    pub fn bytes(&self) -> usize {
-        self.bytes
-    }
-
     /// The buffer of an IO that the drive does not own at present.
     #[inline]
     pub fn idle_part(&mut self, offset: usize, bytes: usize) -> &mut [u8] {

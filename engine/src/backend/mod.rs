@@ -27,6 +27,13 @@ pub(crate) struct Reaped {
     pub failed: Vec<(u32, String)>,
 }
 
+impl Reaped {
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.tags.is_empty() && self.failed.is_empty()
+    }
+}
+
 /// One polling core's queues and clock. An `Err` means that the queues can no longer be used.
 pub(crate) trait Backend {
     /// Whether time passes only in `reap`, so that the host can neither pause nor limit it.
@@ -61,6 +68,11 @@ pub(crate) trait Backend {
 
     /// Gives up on the outstanding IOs, and keeps the drive from reaching freed memory.
     fn abandon(&mut self) {}
+
+    /// The energy that the drive has used so far, if it is simulated.
+    fn energy_joules(&self) -> Option<f64> {
+        None
+    }
 
     /// How many IOs so far were sent as several commands.
     fn split_ios(&self) -> u64 {

@@ -61,6 +61,10 @@ impl Backend for Sim {
         Ok(())
     }
 
+    fn energy_joules(&self) -> Option<f64> {
+        Some(lock(&self.drive).counters().energy_joules)
+    }
+
     fn rest(&mut self, until_ns: u64) {
         let mut drive = lock(&self.drive);
         // A purge or a cache flush may have moved the drive's time since the last step.

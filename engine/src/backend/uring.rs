@@ -17,14 +17,13 @@ use crate::{Direction, EngineError};
 /// The kernel registers at most 1 GiB as one buffer. Windows start this far apart, and each is
 /// longer by the largest IO, so that every IO lies within the window in which it starts.
 const WINDOW_SHIFT: u32 = 29;
-const TARGET: Fixed = Fixed(0);
 /// `BLOCK_URING_CMD_DISCARD`, since Linux 6.12.
 const DISCARD_COMMAND: u32 = 0x1200;
 const SQ_THREAD_IDLE_MS: u32 = 1000;
 
 pub(crate) struct UringSettings {
-    pub file: Arc<File>,
-    pub block_device: bool,
+    /// By LUN: its file, and whether that is a block device.
+    pub files: Vec<(Arc<File>, bool)>,
     pub io_poll: bool,
     pub sq_poll: bool,
     pub max_ios: usize,
@@ -38,7 +37,7 @@ pub(crate) struct Uring {
     region: Arc<Region>,
     clock: Clock,
     registered: bool,
-    block_device: bool,
+    block_devices: Vec<bool>,
     sq_poll: bool,
     /// Whether completions appear only when the kernel is asked to poll the drive.
     polls_drive: bool,
@@ -55,7 +54,8 @@ impl Uring {
     ) -> Result<Self, EngineError> {
         let ring = build_ring(settings).map_err(EngineError::Uring)?;
         let submitter = ring.submitter();
-        submitter.register_files(&[settings.file.as_raw_fd()]).map_err(EngineError::Uring)?;
+        let descriptors: Vec<_> = settings.files.iter().map(|(file, _)| file.as_raw_fd()).collect();
+        submitter.register_files(&descriptors).map_err(EngineError::Uring)?;
         let windows: Vec<libc::iovec> = (0..region.len())
             .step_by(1 << WINDOW_SHIFT)
             .map(|offset| libc::iovec {
@@ -86,7 +86,7 @@ impl Uring {
             region,
             clock,
             registered: registration.is_ok(),
-            block_device: settings.block_device,
+            block_devices: settings.files.iter().map(|&(_, block_device)| block_device).collect(),
             sq_poll: settings.sq_poll,
             polls_drive: settings.io_poll && !settings.sq_poll,
             outstanding_ios: 0,
@@ -95,29 +95,30 @@ impl Uring {
 
     #[inline]
     fn entry(&self, io: Io, buffer_offset: usize) -> squeue::Entry {
-        let Io { offset_bytes: offset, bytes, direction } = io;
+        let Io { offset_bytes: offset, bytes, direction, lun } = io;
+        let target = Fixed(lun.into());
         let buffer = self.region.as_ptr().wrapping_add(buffer_offset);
         let window = (buffer_offset >> WINDOW_SHIFT) as u16;
         match (direction, self.registered) {
             (Direction::Read, true) => {
-                opcode::ReadFixed::new(TARGET, buffer, bytes, window).offset(offset).build()
+                opcode::ReadFixed::new(target, buffer, bytes, window).offset(offset).build()
             }
             (Direction::Write, true) => {
-                opcode::WriteFixed::new(TARGET, buffer, bytes, window).offset(offset).build()
+                opcode::WriteFixed::new(target, buffer, bytes, window).offset(offset).build()
             }
             (Direction::Read, false) => {
-                opcode::Read::new(TARGET, buffer, bytes).offset(offset).build()
+                opcode::Read::new(target, buffer, bytes).offset(offset).build()
             }
             (Direction::Write, false) => {
-                opcode::Write::new(TARGET, buffer, bytes).offset(offset).build()
+                opcode::Write::new(target, buffer, bytes).offset(offset).build()
             }
-            (Direction::Trim, _) if self.block_device => {
-                opcode::UringCmd16::new(TARGET, DISCARD_COMMAND)
+            (Direction::Trim, _) if self.block_devices[usize::from(lun)] => {
+                opcode::UringCmd16::new(target, DISCARD_COMMAND)
                     .addr(Some(offset))
                     .cmd(zerocopy::transmute!([u64::from(bytes), 0]))
                     .build()
             }
-            (Direction::Trim, _) => opcode::Fallocate::new(TARGET, bytes.into())
+            (Direction::Trim, _) => opcode::Fallocate::new(target, bytes.into())
                 .offset(offset)
                 .mode(libc::FALLOC_FL_PUNCH_HOLE | libc::FALLOC_FL_KEEP_SIZE)
                 .build(),

@@ -3,7 +3,7 @@ use super::*;
 const GEOMETRY: Geometry = Geometry { capacity_bytes: 1 << 16, block_bytes: 512 };
 
 fn io(direction: Direction, offset_bytes: u64) -> Io {
-    Io { offset_bytes, bytes: 1024, direction }
+    Io { offset_bytes, bytes: 1024, direction, lun: 0 }
 }
 
 fn verifier_of(ledger: Ledger) -> Verifier {

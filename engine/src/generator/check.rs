@@ -4,8 +4,8 @@ use super::Geometry;
 use crate::units::format_io_size;
 use crate::{Access, Span, Step, Stream};
 
-const MAX_THREADS: u32 = 4096;
-const MAX_OUTSTANDING_IOS: u64 = 32_768;
+pub(crate) const MAX_THREADS: u32 = 4096;
+pub(crate) const MAX_OUTSTANDING_IOS: u64 = 32_768;
 const MAX_IO_BYTES: u32 = 64 << 20;
 const MAX_SEGMENTS: u32 = 1 << 20;
 const MIN_INTERVAL_NS: u64 = 1_000;
@@ -90,6 +90,21 @@ pub(super) fn settings(step: &Step, geometry: Geometry) -> Result<(), LoadError>
         require!((1e-3..=1e9).contains(&pace.iops), "the rate must be from 0.001 to 10^9 IOPS");
     }
     span(workload.range.span, "the active range")?;
+    if let Some((first, length)) = workload.range.window_bytes {
+        require!(
+            (first | length).is_multiple_of(block_bytes.into())
+                && first.saturating_add(length) <= geometry.capacity_bytes,
+            "the {length} bytes from byte {first} must be whole blocks of {block_bytes} bytes, \
+             within the drive's {} bytes",
+            geometry.capacity_bytes
+        );
+    }
+    for stream in workload.used_streams().filter(|stream| stream.once_each) {
+        require!(
+            stream.sizes.len() == 1 && workload.range.amount.is_none(),
+            "visiting each address once needs one IO size, and a range without segments"
+        );
+    }
     if let Some(amount) = workload.range.amount {
         require!(
             (1..=MAX_SEGMENTS).contains(&amount.segments),

@@ -20,8 +20,9 @@ pub(super) struct Extents {
 impl Extents {
     pub fn of_range(range: &ActiveRange, geometry: Geometry) -> Result<Self, LoadError> {
         let block_bytes = u64::from(geometry.block_bytes);
-        let drive =
-            Self { starts: vec![0], bytes: geometry.capacity_bytes / block_bytes * block_bytes };
+        let whole_drive = (0, geometry.capacity_bytes / block_bytes * block_bytes);
+        let (first, bytes) = range.window_bytes.unwrap_or(whole_drive);
+        let drive = Self { starts: vec![first], bytes };
         let span = drive.zone(range.span, geometry)?;
         match range.amount {
             Some(amount) => span.scatter(amount, geometry),

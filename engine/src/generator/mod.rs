@@ -5,11 +5,13 @@ mod extents;
 mod pacing;
 mod random;
 mod sequential;
+mod shuffle;
 #[cfg(test)]
 mod tests;
 mod thread;
 
 pub use check::LoadError;
+pub(crate) use check::{MAX_OUTSTANDING_IOS, MAX_THREADS};
 pub(crate) use pacing::Pacer;
 pub(crate) use random::{below, mix, seeded};
 pub(crate) use thread::{Io, ThreadLoad};
@@ -44,6 +46,9 @@ struct StreamLayout {
     max_io_bytes: u64,
     /// Names the stream across steps; `None` if it is wholly random.
     position_key: Option<u32>,
+    unsliced: bool,
+    /// How many random addresses there are, if each is to be visited once.
+    shuffled_addresses: Option<u64>,
 }
 
 /// One size of one stream.
@@ -60,6 +65,12 @@ struct Choice {
     first_offset_bytes: u64,
     align_bytes: u64,
     addresses_per_extent: u64,
+}
+
+impl Geometry {
+    pub fn largest_block_bytes(drives: &[Self]) -> u32 {
+        drives.iter().map(|drive| drive.block_bytes).max().unwrap_or(1)
+    }
 }
 
 impl Step {
@@ -108,21 +119,40 @@ impl Layout {
             let max_io_bytes = sizes().map(|size| on_drive(size.bytes)).max().unwrap_or(0);
             let position_key =
                 (stream.random_percent < 100.0).then(|| position_key(step, stream, streams.len()));
-            streams.push(StreamLayout { extents, max_io_bytes, position_key });
+            let shuffled = choices.last().filter(|_| stream.once_each);
+            let shuffled_addresses = shuffled.map(|choice| choice.addresses_per_extent);
+            let unsliced = stream.unsliced;
+            streams.push(StreamLayout {
+                extents,
+                max_io_bytes,
+                position_key,
+                unsliced,
+                shuffled_addresses,
+            });
         }
         let max_io_bytes = on_drive(workload.max_io_bytes());
         Ok(Self { step: step.clone(), max_io_bytes, streams, choices })
     }
 
-    /// For each stream that carries its position across steps: its index, and a place for each
-    /// thread's offset. Passes always start and end at the start of their slices.
+    /// The distance between its buffers.
+    pub fn slot_bytes(&self) -> usize {
+        self.max_io_bytes.next_multiple_of(PAGE_BYTES) as usize
+    }
+
+    /// For each stream that carries its position across steps: its index, and its key with no
+    /// offsets yet. Passes always start and end at the start of their slices.
     pub fn positions(&self) -> impl Iterator<Item = (usize, Position)> {
         let carried = self.streams.iter().enumerate().filter(|_| self.step.until.passes.is_none());
         carried.filter_map(|(index, stream)| {
-            let slice_offsets_bytes = vec![0; self.step.threads as usize];
+            let slice_offsets_bytes = Vec::new();
             Some((index, Position { stream_key: stream.position_key?, slice_offsets_bytes }))
         })
     }
+}
+
+/// Buffers start on page boundaries.
+pub(crate) fn slot_bytes(max_io_bytes: u32, block_bytes: u32) -> usize {
+    size_on_drive_bytes(max_io_bytes, block_bytes).next_multiple_of(PAGE_BYTES) as usize
 }
 
 fn alignment_bytes(workload: &Workload, stream: &Stream, io_bytes: u64, geometry: Geometry) -> u64 {
@@ -143,7 +173,8 @@ fn position_key(step: &Step, stream: &Stream, index: usize) -> u32 {
     let percents = percents.flat_map(|span| [span.start_percent, span.end_percent]);
     let words = (percents.chain([stream.read_percent]).map(f64::to_bits))
         .chain(amount)
-        .chain([u64::from(step.threads), index as u64])
+        .chain(range.window_bytes.into_iter().flat_map(<[u64; 2]>::from))
+        .chain([step.threads.into(), index as u64, step.lun.into(), stream.unsliced.into()])
         .chain(stream.sizes.iter().map(|size| u64::from(size.bytes)));
     words.fold(0, |key, word| mix(key ^ word)) as u32
 }

@@ -25,6 +25,7 @@ impl Cursor {
     /// Slices are cut between whole IOs. With more threads than IOs, passes leave some threads
     /// nothing to do, and timed steps let them share.
     pub fn new(stream: &StreamLayout, thread: u32, threads: u32, covers_tails: bool) -> Self {
+        let (thread, threads) = if stream.unsliced { (0, 1) } else { (thread, threads) };
         let (extents, unit_bytes) = (&stream.extents, stream.max_io_bytes);
         let per_extent = if covers_tails {
             extents.bytes.div_ceil(unit_bytes)

@@ -235,3 +235,32 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn once_each_visits_every_address_of_its_window_before_any_twice() {
+    for addresses in [1, 2, 3, 1000, 4096, 4097] {
+        let range =
+            ActiveRange { window_bytes: Some((8192, addresses * 4096)), ..ActiveRange::default() };
+        let stream = Stream { once_each: true, ..Stream::random(4096, 0.0) };
+        let layout = layout(&timed(Workload::from(stream).within(range), 1), GIB);
+        let drawn = offsets(&draw(&layout, 0, 2 * addresses as usize));
+        let (first, second) = drawn.split_at(addresses as usize);
+        for pass in [first, second] {
+            let mut sorted = pass.to_vec();
+            sorted.sort_unstable();
+            assert!(sorted.into_iter().eq((2..addresses + 2).map(|block| block * 4096)));
+        }
+        if addresses >= 1000 {
+            // Two independent uniform points lie a third of the range apart on average.
+            let jumps: u64 = first.windows(2).map(|pair| pair[0].abs_diff(pair[1]) / 4096).sum();
+            let mean_jump = jumps as f64 / (addresses * addresses) as f64;
+            assert!(first != second && (mean_jump - 1.0 / 3.0).abs() < 0.03, "{mean_jump}");
+        }
+    }
+}
+
+#[test]
+fn unsliced_threads_each_walk_the_whole_range() {
+    let stream = Stream { unsliced: true, ..Stream::sequential(4096, 100.0) };
+    assert_eq!(offsets(&draw(&layout(&timed(stream, 3), 3 * 4096), 2, 4)), [0, 4096, 8192, 0]);
+}

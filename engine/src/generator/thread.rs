@@ -4,6 +4,7 @@ use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::Rng;
 
 use super::sequential::{Cursor, share};
+use super::shuffle::Shuffle;
 use super::{Choice, Layout, below, seeded};
 use crate::Direction;
 
@@ -13,13 +14,16 @@ pub(crate) struct Io {
     pub offset_bytes: u64,
     pub bytes: u32,
     pub direction: Direction,
+    pub lun: u8,
 }
 
 /// A thread's random stream, its sequential positions and the bytes that it may still issue.
 #[derive(Clone, Debug)]
 pub(crate) struct ThreadLoad {
     random: Pcg64Mcg,
+    /// Each has one for every stream, or is empty if no stream needs it.
     cursors: Vec<Cursor>,
+    shuffles: Vec<Option<Shuffle>>,
     pub budget_bytes: u64,
 }
 
@@ -40,7 +44,13 @@ impl ThreadLoad {
             cursors[0].slice_bytes(&layout.streams[0].extents).saturating_mul(passes.into())
         });
         let budget_bytes = by_bytes.into_iter().chain(by_passes).min().unwrap_or(u64::MAX);
-        Self { random: seeded(layout.step.seed, thread.into()), cursors, budget_bytes }
+        let mut random = seeded(layout.step.seed, thread.into());
+        let mut shuffles = Vec::new();
+        if layout.streams.iter().any(|stream| stream.shuffled_addresses.is_some()) {
+            let addresses = layout.streams.iter().map(|stream| stream.shuffled_addresses);
+            shuffles.extend(addresses.map(|count| Some(Shuffle::new(count?, random.next_u64()))));
+        }
+        Self { random, cursors, shuffles, budget_bytes }
     }
 
     /// The next IO. Call it only while there is budget.
@@ -53,13 +63,16 @@ impl ThreadLoad {
                 [only] => only,
                 ref all => all[below(self.random.next_u64(), all.len() as u64) as usize],
             };
-            let index = below(self.random.next_u64(), choice.addresses_per_extent);
+            let index = match self.shuffles.get_mut(choice.stream) {
+                Some(Some(shuffle)) => shuffle.advance(),
+                _ => below(self.random.next_u64(), choice.addresses_per_extent),
+            };
             (extent_start + choice.first_offset_bytes + index * choice.align_bytes, choice.io_bytes)
         } else {
             self.cursors[choice.stream].advance(extents, choice.io_bytes)
         };
         self.budget_bytes = self.budget_bytes.saturating_sub(bytes.into());
-        Io { offset_bytes, bytes, direction: self.direction(choice) }
+        Io { offset_bytes, bytes, direction: self.direction(choice), lun: layout.step.lun }
     }
 
     pub fn slice_offset_bytes(&self, layout: &Layout, stream: usize) -> u64 {

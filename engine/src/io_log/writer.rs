@@ -39,6 +39,7 @@ pub(crate) struct LogWriter {
 }
 
 /// One polling core's end of the log.
+#[derive(Clone)]
 pub(crate) struct LogTap {
     exchange: Arc<Exchange>,
     step: u32,

@@ -28,6 +28,12 @@ pub struct Step {
     /// Limits the rate. Without it a new IO starts as soon as one completes.
     #[serde(default)]
     pub pace: Option<Pace>,
+    /// Which drive it runs on, when the engine has several.
+    #[serde(default)]
+    pub lun: u8,
+    /// Count failed IOs and go on, instead of stopping at the first. A timeout still stops it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub counts_errors: bool,
 }
 
 /// The limits of a step. It stops at the first that it reaches, then waits for outstanding IO.
@@ -89,6 +95,8 @@ impl Step {
             seed: 0,
             data: DataPattern::default(),
             pace: None,
+            lun: 0,
+            counts_errors: false,
         }
     }
 }

@@ -32,6 +32,12 @@ pub struct Stream {
     /// Alignment of random addresses. Without one, a workload of one size aligns to that size,
     /// and a mix of sizes to 4 KiB from 4 KiB up and to the drive's block below.
     pub align_bytes: Option<u32>,
+    /// Each thread visits every random address once before any twice. Needs a single size.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub once_each: bool,
+    /// Each thread walks the whole range sequentially, instead of a slice of its own.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unsliced: bool,
 }
 
 /// One transfer size of a stream.
@@ -56,6 +62,9 @@ pub struct Span {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ActiveRange {
+    /// A first byte and a length, in whole blocks, that stand in for the whole drive.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub window_bytes: Option<(u64, u64)>,
     /// The part of the drive's capacity.
     pub span: Span,
     /// Narrows the span to scattered segments.
@@ -104,7 +113,7 @@ impl Default for Span {
 impl ActiveRange {
     /// The range that covers `span` of the drive, or only `amount` within it.
     pub fn new(span: Span, amount: Option<Amount>) -> Self {
-        Self { span, amount }
+        Self { window_bytes: None, span, amount }
     }
 }
 
@@ -119,6 +128,8 @@ impl Stream {
             sizes: vec![SizeShare { bytes: io_bytes, weight: 1.0 }],
             zone: Span::WHOLE,
             align_bytes: None,
+            once_each: false,
+            unsliced: false,
         }
     }
 

@@ -1,24 +1,27 @@
-//! Setting a polling core up for a step, and what it reports afterwards.
+//! Setting a polling core up for its steps, and what it reports afterwards.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Course, Lane, Poller, Slot, Thread, Watch, stalls};
+use super::member::Progress;
+use super::scribe::StepNotes;
+use super::{Course, Feed, Lane, Poller, Slot, Thread, Watch, stalls};
 use crate::backend::Backend;
 use crate::generator::{Layout, Pacer, ThreadLoad};
-use crate::{SlowIo, Stop, ThresholdCount, Totals, VerifyCounts};
+use crate::{Stop, VerifyCounts};
 
-/// One polling core's share of a step.
+/// One polling core's share of the steps that run together: its members.
 #[derive(Debug)]
 pub(crate) struct Job {
-    pub layout: Arc<Layout>,
-    /// For each of the core's queues in use, its logical threads by number.
-    pub lanes: Vec<Vec<(u32, ThreadLoad)>>,
-    /// The distance between buffers.
-    pub slot_bytes: usize,
-    pub step_index: u32,
+    pub layouts: Arc<[Layout]>,
+    /// For each of the core's queues in use, its logical threads.
+    pub lanes: Vec<Vec<Role>>,
+    /// Takes the place of the only thread's own IOs.
+    pub feed: Option<Feed>,
+    /// The number of the first member, among all of the engine's steps.
+    pub step_number: u32,
     pub start_ns: u64,
     pub io_timeout_ns: u64,
     /// Turns every IO into a read of the same blocks.
@@ -29,23 +32,34 @@ pub(crate) struct Job {
     pub failed: Arc<AtomicBool>,
 }
 
+/// A logical thread of one member.
+#[derive(Clone, Debug)]
+pub(crate) struct Role {
+    pub member: usize,
+    pub number: u32,
+    pub load: ThreadLoad,
+}
+
 #[derive(Debug)]
 pub(crate) struct PollerReport {
-    /// Without the elapsed time.
-    pub totals: Totals,
-    /// `None` if the budget ran out.
-    pub stop: Option<Stop>,
+    pub members: Vec<MemberReport>,
     /// Whether IOs were left with the drive, so that the queues cannot run another step.
     pub abandoned: bool,
     pub first_submitted_ns: Option<u64>,
     pub watch: Watch,
     pub slots: u32,
-    pub loads: Vec<(u32, ThreadLoad)>,
-    pub slowest: Vec<SlowIo>,
-    pub over_thresholds: Vec<ThresholdCount>,
+    /// As they ended.
+    pub roles: Vec<Role>,
     pub verified: Option<VerifyCounts>,
     pub split_ios: u64,
-    pub lost_log_records: u64,
+}
+
+#[derive(Debug)]
+pub(crate) struct MemberReport {
+    pub notes: StepNotes,
+    /// `None` if the budget ran out.
+    pub stop: Option<Stop>,
+    pub end_ns: u64,
 }
 
 /// A poller of any back end. Dispatch is dynamic once for a step, never for an IO.
@@ -53,6 +67,15 @@ pub(crate) trait Poll {
     fn run(&mut self, job: Job) -> PollerReport;
     /// See [`Backend::rest`]. Returns the time afterwards.
     fn rest(&mut self, until_ns: u64) -> u64;
+    /// See [`Backend::energy_joules`].
+    fn energy_joules(&self) -> Option<f64>;
+}
+
+impl Job {
+    /// The first member's serves them all, so that their intervals line up.
+    pub fn interval_ns(&self) -> u64 {
+        self.layouts[0].step.interval_ns
+    }
 }
 
 impl<B: Backend> Poll for Poller<B> {
@@ -60,30 +83,28 @@ impl<B: Backend> Poll for Poller<B> {
         self.arrange(&mut job);
         self.begin(&job);
         let split_before = self.backend.split_ios();
-        if job.interrupt.load(Relaxed) {
-            self.course.stop_issuing(Stop::Interrupted);
-        }
         let abandoned = self.measure(&job).map_err(|failure| self.fail(failure)).is_err();
-        if matches!(self.course.stop, Some(Stop::Failed(_))) {
-            job.failed.store(true, Relaxed);
-        }
+        job.failed.fetch_or(self.course.failed, Relaxed);
         if abandoned {
             self.backend.abandon();
         }
-        let notes = self.scribe.end_step();
+        self.feed = None;
+        let energy_joules = self.backend.energy_joules();
+        let members = self.members[..job.layouts.len()].iter_mut().map(|member| MemberReport {
+            notes: member.scribe.end_step(energy_joules),
+            stop: member.progress.stop.take(),
+            end_ns: member.progress.end_ns.unwrap_or(self.watch.now_ns),
+        });
+        let role = |Thread { member, number, load, .. }| Role { member, number, load };
         PollerReport {
-            totals: notes.totals,
-            stop: self.course.stop.take(),
+            members: members.collect(),
             abandoned,
             first_submitted_ns: self.course.first_submitted_ns,
             watch: self.watch,
             slots: self.slots.len() as u32,
-            loads: self.threads.drain(..).map(|thread| (thread.number, thread.load)).collect(),
-            slowest: notes.slowest,
-            over_thresholds: notes.over_thresholds,
-            verified: self.payload.as_ref().and_then(|p| Some(p.verifier.as_ref()?.counts)),
+            roles: self.threads.drain(..).map(role).collect(),
+            verified: self.verifier.as_ref().map(|verifier| verifier.counts),
             split_ios: self.backend.split_ios() - split_before,
-            lost_log_records: notes.lost_log_records,
         }
     }
 
@@ -91,66 +112,78 @@ impl<B: Backend> Poll for Poller<B> {
         self.backend.rest(until_ns);
         self.backend.now_ns()
     }
+
+    fn energy_joules(&self) -> Option<f64> {
+        self.backend.energy_joules()
+    }
 }
 
 impl<B: Backend> Poller<B> {
     /// Gives each thread its slots. A lane's threads alternate, so that all start together.
     fn arrange(&mut self, job: &mut Job) {
-        let step = &job.layout.step;
         self.lanes.clear();
         self.slots.clear();
-        for loads in std::mem::take(&mut job.lanes) {
+        self.feed = job.feed.take();
+        let mut buffer_offset = 0;
+        for roles in std::mem::take(&mut job.lanes) {
             let (first_slot, first_thread) = (self.slots.len() as u32, self.threads.len());
-            let lane_slots = loads.len() as u32 * step.queue_depth;
-            self.threads.extend(loads.into_iter().map(|(number, load)| Thread {
-                number,
-                load,
-                pacer: step.pace.map(|pace| Pacer::new(step, pace, number, job.start_ns)),
-                free_tags: Vec::new(),
+            self.threads.extend(roles.into_iter().map(|Role { member, number, load }| {
+                let step = &job.layouts[member].step;
+                let pacer = step.pace.map(|pace| Pacer::new(step, pace, number, job.start_ns));
+                Thread { member, number, load, pacer, free_tags: Vec::new() }
             }));
-            let threads = first_thread..self.threads.len();
-            let mut free_tags = VecDeque::new();
-            match step.pace {
-                Some(_) => (threads.clone().zip(0..)).for_each(|(thread, first_tag)| {
-                    self.threads[thread]
-                        .free_tags
-                        .extend((first_tag..lane_slots).step_by(threads.len()));
-                }),
-                None => free_tags.extend(0..lane_slots),
+            let (threads, mut free_tags) = (first_thread..self.threads.len(), VecDeque::new());
+            let depth_of = |thread: &Thread| job.layouts[thread.member].step.queue_depth;
+            let deepest = self.threads[threads.clone()].iter().map(depth_of).max().unwrap_or(0);
+            for (depth, index) in (0..deepest).flat_map(|d| threads.clone().map(move |t| (d, t))) {
+                let (thread, tag) =
+                    (&mut self.threads[index], self.slots.len() as u32 - first_slot);
+                if depth < depth_of(thread) {
+                    match thread.pacer {
+                        Some(_) => thread.free_tags.push(tag),
+                        None => free_tags.push_back(tag),
+                    }
+                    self.slots.push(Slot::new(thread, index, buffer_offset));
+                    buffer_offset += job.layouts[thread.member].slot_bytes();
+                }
             }
-            for thread in threads.clone().cycle().take(lane_slots as usize) {
-                let buffer_offset = self.slots.len() * job.slot_bytes;
-                self.slots.push(Slot::new(self.threads[thread].number, thread, buffer_offset));
-            }
+            // The slots of a paced member that stops early come here too.
+            free_tags.reserve(self.slots.len() - first_slot as usize - free_tags.len());
             self.lanes.push(Lane { first_slot, threads, free_tags, outstanding_ios: 0 });
         }
     }
 
     fn begin(&mut self, job: &Job) {
-        let step = &job.layout.step;
-        let mut verifying = false;
-        if let Some(payload) = &mut self.payload {
-            payload.source.set_pattern(step.data);
-            if let Some(verifier) = &mut payload.verifier {
-                verifier.begin_step(job.expects_stamps);
-                verifying = true;
-            }
+        let (fed, energy_joules) = (self.feed.is_some(), self.backend.energy_joules());
+        for ((index, layout), member) in job.layouts.iter().enumerate().zip(&mut self.members) {
+            let own = self.threads.iter().filter(|thread| thread.member == index);
+            let with_budget = own.filter(|thread| thread.load.budget_bytes > 0).count() as u32;
+            let (step, number) = (&layout.step, job.step_number + index as u32);
+            member.progress = Progress::new(step, with_budget, job.start_ns, job.interval_ns());
+            member.source.set_pattern(step.data);
+            member.scribe.begin_step(
+                number,
+                job.start_ns,
+                fed || step.pace.is_some(),
+                energy_joules,
+            );
         }
-        let paced = step.pace.is_some();
-        let threads_with_budget = self.threads.iter().filter(|t| t.load.budget_bytes > 0).count();
+        self.verifier.iter_mut().for_each(|verifier| verifier.begin_step(job.expects_stamps));
+        let changes_data = job.layouts.iter().any(|layout| layout.step.workload.changes_data());
+        let unpaced_slots = self.lanes.iter().map(|lane| lane.free_tags.len() as u32);
         self.course = Course {
-            issuing: threads_with_budget > 0,
-            paced,
-            touches_buffers: verifying || step.workload.changes_data(),
+            members: job.layouts.len(),
+            paced: self.threads.iter().any(|thread| thread.pacer.is_some()),
+            touches_buffers: changes_data || self.verifier.is_some(),
             reading_back: job.reading_back,
-            wanted_ios: if paced { 0 } else { self.slots.len() as u32 },
-            threads_with_budget: threads_with_budget as u32,
-            deadline_ns: job.start_ns.saturating_add(step.until.time_ns.unwrap_or(u64::MAX)),
+            wanted_ios: if fed { 0 } else { unpaced_slots.sum() },
             next_stall_check_ns: job.start_ns + stalls::check_period_ns(job),
             ..Course::default()
         };
-        self.course.end_interval_at(job.start_ns.saturating_add(step.interval_ns));
-        self.scribe.begin_step(job.step_index, job.start_ns, paced);
         self.watch = Watch::starting_at(job.start_ns);
+        self.take_stock();
+        if job.interrupt.load(Relaxed) {
+            self.stop_all(&Stop::Interrupted);
+        }
     }
 }

@@ -7,22 +7,27 @@ use crossbeam::channel::{Receiver, Sender, bounded};
 
 use super::Slot;
 use crate::io_log::{LogTap, LoggedIo};
-use crate::recorder::Message;
-use crate::{Direction, Distribution, Options, SlowIo, ThresholdCount, Totals};
+use crate::recorder::{HandedIn, Message};
+use crate::{Direction, Distribution, IoFailure, Options, SlowIo, ThresholdCount, Totals};
 
 /// The recorder may fall this many intervals behind before the loop has to wait for it.
 const SHEETS: usize = 8;
+const RECORDER_PATIENCE: std::time::Duration = std::time::Duration::from_secs(1);
 
 /// The histograms of one interval on one core. Sheets go to the recorder and come back clean.
 #[derive(Debug, Default)]
 pub(crate) struct Sheet {
     pub by_direction: [Distribution; 3],
     pub from_intended_start: Distribution,
+    pub lateness: Distribution,
+    pub failed_ios: u64,
+    pub energy_joules: Option<f64>,
 }
 
 pub(crate) struct Scribe {
     sheet: Box<Sheet>,
     poller: usize,
+    member: usize,
     interval: u64,
     start_ns: u64,
     paced: bool,
@@ -33,13 +38,21 @@ pub(crate) struct Scribe {
     /// In rising order.
     over_thresholds: Vec<ThresholdCount>,
     totals: Totals,
+    first_failure: Option<IoFailure>,
+    /// The drive's energy when the step and the interval began.
+    step_joules: Option<f64>,
+    interval_joules: Option<f64>,
     log: Option<LogTap>,
     recorder: Sender<Message>,
     clean_sheets: Receiver<Box<Sheet>>,
+    returns: Sender<Box<Sheet>>,
 }
 
 /// What the scribe kept of a step, besides the sheets.
-pub(super) struct StepNotes {
+#[derive(Debug)]
+pub(crate) struct StepNotes {
+    pub first_failure: Option<IoFailure>,
+    pub energy_joules: Option<f64>,
     pub totals: Totals,
     pub slowest: Vec<SlowIo>,
     pub over_thresholds: Vec<ThresholdCount>,
@@ -49,7 +62,7 @@ pub(super) struct StepNotes {
 impl Sheet {
     pub fn totals(&self) -> Totals {
         let [read, write, trim] = self.by_direction.each_ref().map(|latencies| *latencies.tally());
-        Totals { elapsed_ns: 0, read, write, trim }
+        Totals { elapsed_ns: 0, read, write, trim, failed_ios: self.failed_ios }
     }
 
     pub fn merge(&mut self, other: &Self) {
@@ -57,31 +70,37 @@ impl Sheet {
             mine.merge(theirs);
         }
         self.from_intended_start.merge(&other.from_intended_start);
+        self.lateness.merge(&other.lateness);
     }
 
     pub fn clear(&mut self) {
         self.by_direction.iter_mut().for_each(Distribution::clear);
         self.from_intended_start.clear();
+        self.lateness.clear();
+        self.failed_ios = 0;
     }
 }
 
 impl Scribe {
     pub fn new(
-        poller: usize,
+        (poller, member): (usize, usize),
         options: &Options,
         recorder: Sender<Message>,
         log: Option<LogTap>,
     ) -> Self {
         let (returns, clean_sheets) = bounded(SHEETS);
-        // A lost recorder is reported when the step's own record cannot be sent.
         (1..SHEETS).for_each(|_| drop(returns.send(Box::default())));
-        let _ = recorder.send(Message::Enrol { poller, returns });
         let mut thresholds_ns = options.thresholds_ns.clone();
         thresholds_ns.sort_unstable();
         thresholds_ns.dedup();
         Self {
             sheet: Box::default(),
             poller,
+            member,
+            first_failure: None,
+            step_joules: None,
+            interval_joules: None,
+            returns,
             interval: 0,
             start_ns: 0,
             paced: false,
@@ -96,11 +115,18 @@ impl Scribe {
         }
     }
 
-    pub(super) fn begin_step(&mut self, step_index: u32, start_ns: u64, paced: bool) {
+    pub(super) fn begin_step(
+        &mut self,
+        number: u32,
+        start_ns: u64,
+        paced: bool,
+        joules: Option<f64>,
+    ) {
+        (self.step_joules, self.interval_joules) = (joules, joules);
         (self.interval, self.start_ns, self.paced) = (0, start_ns, paced);
         self.update_unremarkable();
         if let Some(log) = &mut self.log {
-            log.begin_step(step_index);
+            log.begin_step(number);
         }
     }
 
@@ -110,6 +136,7 @@ impl Scribe {
         self.sheet.by_direction[io.direction as usize].record(latency_ns, 1, io.bytes.into());
         if self.paced {
             self.sheet.from_intended_start.record(seen_ns - slot.intended_ns, 1, io.bytes.into());
+            self.sheet.lateness.record(slot.submitted_ns - slot.intended_ns, 1, io.bytes.into());
         }
         if latency_ns > self.unremarkable_ns {
             self.remark(slot, latency_ns, paused_ns);
@@ -125,6 +152,11 @@ impl Scribe {
                 direction: io.direction,
             });
         }
+    }
+
+    pub(super) fn record_failure(&mut self, failure: &IoFailure) {
+        self.sheet.failed_ios += 1;
+        self.first_failure.get_or_insert_with(|| failure.clone());
     }
 
     #[inline(never)]
@@ -166,16 +198,18 @@ impl Scribe {
         self.unremarkable_ns = self.slowest_floor_ns().min(lowest_threshold_ns);
     }
 
-    pub(super) fn turn_to_interval(&mut self, interval: u64) {
-        self.hand_in(Some(interval));
+    pub(super) fn turn_to_interval(&mut self, interval: u64, joules: Option<f64>) {
+        self.hand_in(Some(interval), joules);
         self.interval = interval;
     }
 
-    pub(super) fn end_step(&mut self) -> StepNotes {
-        self.hand_in(None);
+    pub(super) fn end_step(&mut self, joules: Option<f64>) -> StepNotes {
+        self.hand_in(None, joules);
         let over_thresholds = self.over_thresholds.clone();
         self.over_thresholds.iter_mut().for_each(|c| *c = ThresholdCount::new(c.threshold_ns));
         StepNotes {
+            first_failure: self.first_failure.take(),
+            energy_joules: joules.zip(self.step_joules).map(|(now, before)| now - before),
             totals: std::mem::take(&mut self.totals),
             slowest: self.slowest.drain().map(|Reverse(io)| io).collect(),
             over_thresholds,
@@ -183,11 +217,20 @@ impl Scribe {
         }
     }
 
-    fn hand_in(&mut self, next_interval: Option<u64>) {
-        let clean = self.clean_sheets.recv().unwrap_or_default();
-        let sheet = std::mem::replace(&mut self.sheet, clean);
+    fn hand_in(&mut self, next_interval: Option<u64>, joules: Option<f64>) {
+        // A recorder that is gone returns no sheets, and the engine reports it after the step.
+        let clean = self.clean_sheets.recv_timeout(RECORDER_PATIENCE).unwrap_or_default();
+        let mut sheet = std::mem::replace(&mut self.sheet, clean);
+        sheet.energy_joules = joules.zip(self.interval_joules).map(|(now, before)| now - before);
+        self.interval_joules = joules;
         self.totals.merge_ios(&sheet.totals());
-        let (poller, interval) = (self.poller, self.interval);
-        let _ = self.recorder.send(Message::Sheet { poller, interval, next_interval, sheet });
+        let _ = self.recorder.send(Message::Sheet(HandedIn {
+            poller: self.poller,
+            member: self.member,
+            interval: self.interval,
+            next_interval,
+            sheet,
+            returns: self.returns.clone(),
+        }));
     }
 }

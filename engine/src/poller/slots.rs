@@ -20,6 +20,7 @@ pub(super) struct Lane {
 
 #[derive(Debug)]
 pub(super) struct Thread {
+    pub member: usize,
     pub number: u32,
     pub load: ThreadLoad,
     pub pacer: Option<Pacer>,
@@ -42,6 +43,7 @@ pub(super) struct Slot {
     /// The logical thread's number in the step, and its index in this poller's list.
     pub thread_number: u16,
     pub thread_index: u16,
+    pub member: u8,
     pub outstanding: bool,
 }
 
@@ -63,15 +65,16 @@ impl Thread {
 }
 
 impl Slot {
-    pub fn new(thread_number: u32, thread_index: usize, buffer_offset: usize) -> Self {
+    pub fn new(thread: &Thread, thread_index: usize, buffer_offset: usize) -> Self {
         Self {
-            io: Io { offset_bytes: 0, bytes: 0, direction: Direction::Read },
+            io: Io { offset_bytes: 0, bytes: 0, direction: Direction::Read, lun: 0 },
             buffer_offset,
             submitted_ns: 0,
             intended_ns: 0,
             paused_before_ns: 0,
             lane_outstanding_ios: 0,
-            thread_number: thread_number as u16,
+            thread_number: thread.number as u16,
+            member: thread.member as u8,
             thread_index: thread_index as u16,
             outstanding: false,
         }
@@ -86,11 +89,6 @@ impl Slot {
     }
 
     pub fn failure(&self, cause: String) -> IoFailure {
-        IoFailure {
-            cause,
-            direction: Some(self.io.direction),
-            offset_bytes: Some(self.io.offset_bytes),
-            io_bytes: Some(self.io.bytes),
-        }
+        IoFailure::of_io(cause, self.io.direction, self.io.offset_bytes, self.io.bytes)
     }
 }

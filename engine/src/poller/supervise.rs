@@ -1,4 +1,4 @@
-//! What happens between IOs, and seldom: interval ends, the deadline, interrupts and failures.
+//! What happens between IOs, and seldom: interval ends, deadlines, interrupts and failures.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -9,10 +9,12 @@ use crate::{IoFailure, Stop};
 /// How soon an interrupt, or another core's failure, stops this core.
 const FLAG_CHECK_NS: u64 = 1_000_000;
 
-/// Where a step stands on one polling core.
+/// Where a polling core stands, over all its members.
 #[derive(Debug, Default)]
 pub(super) struct Course {
+    pub members: usize,
     pub issuing: bool,
+    /// Whether any thread has a rate.
     pub paced: bool,
     /// Whether any IO needs its buffer filled or checked.
     pub touches_buffers: bool,
@@ -20,12 +22,9 @@ pub(super) struct Course {
     pub outstanding_ios: u32,
     /// How many would be outstanding if the host took no time.
     pub wanted_ios: u32,
-    pub threads_with_budget: u32,
     pub first_submitted_ns: Option<u64>,
-    /// Why issuing stopped; `None` if the budget ran out.
-    pub stop: Option<Stop>,
-    pub deadline_ns: u64,
-    pub interval_end_ns: u64,
+    pub failed: bool,
+    pub next_boundary_ns: u64,
     pub next_attention_ns: u64,
     pub next_stall_check_ns: u64,
     /// The submission time of an IO that the last check found overdue.
@@ -36,32 +35,6 @@ impl Course {
     #[inline(always)]
     pub fn waiting_slots(&self) -> u32 {
         self.wanted_ios.saturating_sub(self.outstanding_ios)
-    }
-
-    #[cold]
-    pub fn thread_spent(&mut self) {
-        self.threads_with_budget -= 1;
-        if self.threads_with_budget == 0 {
-            (self.issuing, self.wanted_ios) = (false, 0);
-        }
-    }
-
-    pub fn next_boundary_ns(&self) -> u64 {
-        self.interval_end_ns.min(if self.issuing { self.deadline_ns } else { u64::MAX })
-    }
-
-    /// A failure overrides an orderly stop, and the first failure stands.
-    pub fn stop_issuing(&mut self, why: Stop) {
-        let failing = matches!(why, Stop::Failed(_)) && !matches!(self.stop, Some(Stop::Failed(_)));
-        if self.issuing || failing {
-            self.stop = Some(why);
-        }
-        (self.issuing, self.wanted_ios) = (false, 0);
-    }
-
-    /// The last interval runs on to the last completion, so no boundary falls at the deadline.
-    pub fn end_interval_at(&mut self, end_ns: u64) {
-        self.interval_end_ns = if end_ns < self.deadline_ns { end_ns } else { u64::MAX };
     }
 }
 
@@ -75,40 +48,85 @@ impl<B: Backend> Poller<B> {
 
     #[cold]
     fn attend(&mut self, job: &Job) {
-        let (course, now_ns) = (&mut self.course, self.watch.now_ns);
-        if now_ns >= course.interval_end_ns {
-            let interval_ns = job.layout.step.interval_ns;
-            let index = (now_ns.min(course.deadline_ns - 1) - job.start_ns) / interval_ns;
-            self.scribe.turn_to_interval(index);
-            course.end_interval_at(
-                job.start_ns.saturating_add((index + 1).saturating_mul(interval_ns)),
-            );
-        }
-        if matches!(course.stop, Some(Stop::Failed(_))) {
+        let (now_ns, interval_ns) = (self.watch.now_ns, job.interval_ns());
+        if self.course.failed {
             job.failed.store(true, Relaxed);
-        } else if now_ns >= course.deadline_ns {
-            course.stop_issuing(Stop::Time);
-        } else if job.interrupt.load(Relaxed) || job.failed.load(Relaxed) {
-            course.stop_issuing(Stop::Interrupted);
         }
-        course.next_attention_ns = course.next_boundary_ns().min(now_ns + FLAG_CHECK_NS);
+        let told_to_stop = job.interrupt.load(Relaxed) || job.failed.load(Relaxed);
+        let members = self.members[..self.course.members].iter_mut();
+        for member in members.filter(|member| member.progress.end_ns.is_none()) {
+            let progress = &mut member.progress;
+            if now_ns >= progress.interval_end_ns {
+                let index = (now_ns.min(progress.deadline_ns - 1) - job.start_ns) / interval_ns;
+                member.scribe.turn_to_interval(index, self.backend.energy_joules());
+                let next_ns = (index + 1).saturating_mul(interval_ns);
+                progress.end_interval_at(job.start_ns.saturating_add(next_ns));
+            }
+            if now_ns >= progress.deadline_ns {
+                progress.stop_issuing(&Stop::Time);
+            } else if told_to_stop {
+                progress.stop_issuing(&Stop::Interrupted);
+            }
+        }
+        self.take_stock();
     }
 
-    /// Failed IOs are not counted. The others drain, and are.
+    /// Brings the course up to date with the members.
     #[cold]
-    pub(super) fn complete_failed(&mut self, lane: usize) {
-        for (tag, cause) in std::mem::take(&mut self.reaped.failed) {
-            let slot = &mut self.slots[(self.lanes[lane].first_slot + tag) as usize];
-            slot.outstanding = false;
-            let failure = slot.failure(cause);
-            self.lanes[lane].outstanding_ios -= 1;
-            self.course.outstanding_ios -= 1;
-            self.fail(failure);
+    pub(super) fn take_stock(&mut self) {
+        let (course, now_ns) = (&mut self.course, self.watch.now_ns);
+        let members = &mut self.members[..course.members];
+        members.iter_mut().for_each(|member| member.progress.end_if_drained(now_ns));
+        course.issuing = members.iter().any(|member| member.progress.issuing);
+        if !course.issuing {
+            course.wanted_ios = 0;
+        }
+        if course.paced && course.members > 1 {
+            let stopped = self.threads.iter_mut().filter(|t| !members[t.member].progress.issuing);
+            stopped.for_each(|thread| thread.pacer = None);
+        }
+        let boundaries_ns = members.iter().map(|member| member.progress.next_boundary_ns());
+        course.next_boundary_ns = boundaries_ns.min().unwrap_or(u64::MAX);
+        course.next_attention_ns = course.next_boundary_ns.min(now_ns + FLAG_CHECK_NS);
+    }
+
+    #[cold]
+    pub(super) fn thread_spent(&mut self, member: usize) {
+        let progress = &mut self.members[member].progress;
+        progress.threads_with_budget -= 1;
+        if progress.threads_with_budget == 0 {
+            progress.issuing = false;
+            self.take_stock();
         }
     }
 
+    /// Failed IOs are counted apart, with no latency. Their slots join the reaped ones.
+    #[cold]
+    pub(super) fn complete_failed(&mut self, first_slot: u32) {
+        for (tag, cause) in std::mem::take(&mut self.reaped.failed) {
+            let slot = &mut self.slots[(first_slot + tag) as usize];
+            let (failure, member) = (slot.failure(cause), usize::from(slot.member));
+            slot.outstanding = false;
+            self.reaped.tags.push(tag);
+            self.members[member].scribe.record_failure(&failure);
+            if !self.members[member].progress.counts_errors {
+                self.fail(failure);
+            }
+            self.members[member].progress.outstanding_ios -= 1;
+            self.members[member].progress.end_if_drained(self.watch.now_ns);
+        }
+    }
+
+    /// Stops every member. What is outstanding drains, and is counted.
+    #[cold]
     pub(super) fn fail(&mut self, failure: IoFailure) {
-        self.course.stop_issuing(Stop::Failed(failure));
-        self.course.next_attention_ns = 0;
+        self.stop_all(&Stop::Failed(failure));
+        (self.course.failed, self.course.next_attention_ns) = (true, 0);
+    }
+
+    pub(super) fn stop_all(&mut self, why: &Stop) {
+        let members = &mut self.members[..self.course.members];
+        members.iter_mut().for_each(|member| member.progress.stop_issuing(why));
+        self.take_stock();
     }
 }

@@ -15,6 +15,7 @@ pub(super) struct Sample {
 struct Partial {
     totals: Totals,
     bands: BTreeMap<u8, u64>,
+    energy_joules: Option<f64>,
     sheet: Option<Box<Sheet>>,
 }
 
@@ -40,6 +41,7 @@ impl Intervals {
         self.highest = self.highest.max(next_interval.unwrap_or(interval));
         let partial = self.partials.entry(interval).or_default();
         partial.totals.merge_ios(&sheet.totals());
+        partial.energy_joules = sheet.energy_joules;
         let used = sheet.by_direction.iter().filter(|latencies| !latencies.tally().is_empty());
         for (latency_ns, ios) in used.flat_map(|latencies| latencies.buckets()) {
             *partial.bands.entry(Interval::band_of(latency_ns)).or_default() += ios;
@@ -67,6 +69,7 @@ impl Intervals {
             start_ns: self.next_to_take * self.interval_ns,
             totals: Totals { elapsed_ns, ..partial.totals },
             bands: partial.bands.into_iter().collect(),
+            energy_joules: partial.energy_joules,
         };
         self.next_to_take += 1;
         Sample { interval, sheet: partial.sheet }

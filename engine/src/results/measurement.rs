@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Direction, Distribution, PackedDistribution, Stop, Totals};
+use super::{Direction, Distribution, IoFailure, PackedDistribution, Stop, Totals};
 
 /// Everything that one step measured.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -32,6 +32,12 @@ pub struct Measurement {
     /// Where its sequential streams stopped, for [`Engine::restore`](crate::Engine::restore).
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub positions: Vec<Position>,
+    /// The first IO that failed, also in a step that counts errors and goes on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub first_failure: Option<IoFailure>,
+    /// The energy that a simulated drive used in this time. Real drives have none here.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub energy_joules: Option<f64>,
 }
 
 /// The latency histograms of a step; `None` where there were no such IOs.
@@ -48,9 +54,12 @@ pub struct Distributions {
     /// Of the trims.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trim: Option<PackedDistribution>,
-    /// Of all IOs of a paced step, counted from when each should have started.
+    /// Of all IOs of a paced step or a replay, counted from when each should have started.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub from_intended_start: Option<PackedDistribution>,
+    /// How long after they were due the IOs of a paced step or a replay were submitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lateness: Option<PackedDistribution>,
 }
 
 /// How the host behaved during a step, so that its faults are not blamed on the drive.
@@ -95,6 +104,9 @@ pub struct Interval {
     /// A coarse latency histogram of those IOs as (band, count), for heat maps.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub bands: Vec<(u8, u64)>,
+    /// The energy that a simulated drive used in this time. Real drives have none here.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub energy_joules: Option<f64>,
 }
 
 /// One of the slowest IOs of a step.
@@ -165,6 +177,8 @@ impl Measurement {
             over_thresholds: Vec::new(),
             verified: None,
             positions: Vec::new(),
+            first_failure: None,
+            energy_joules: None,
         }
     }
 }

@@ -48,6 +48,13 @@ pub struct Totals {
     /// The trims.
     #[serde(skip_serializing_if = "Tally::is_empty")]
     pub trim: Tally,
+    /// IOs that failed. They are in none of the tallies.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub failed_ios: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// Why a step ended.
@@ -61,6 +68,8 @@ pub enum Stop {
     Bytes,
     /// It had made its passes.
     Passes,
+    /// It had replayed all its requests.
+    Replayed,
     /// The operator interrupted it.
     Interrupted,
     /// An IO or the drive failed.
@@ -178,6 +187,7 @@ impl Totals {
         for direction in Direction::ALL {
             self.of_mut(direction).merge(other.of(direction));
         }
+        self.failed_ios = self.failed_ios.saturating_add(other.failed_ios);
     }
 
     fn per_second(&self, amount: f64) -> f64 {
@@ -189,6 +199,20 @@ impl IoFailure {
     /// A failure of the drive as a whole.
     pub fn new(cause: impl Into<String>) -> Self {
         Self { cause: cause.into(), direction: None, offset_bytes: None, io_bytes: None }
+    }
+
+    pub(crate) fn of_io(
+        cause: String,
+        direction: Direction,
+        offset_bytes: u64,
+        io_bytes: u32,
+    ) -> Self {
+        Self {
+            cause,
+            direction: Some(direction),
+            offset_bytes: Some(offset_bytes),
+            io_bytes: Some(io_bytes),
+        }
     }
 }
 

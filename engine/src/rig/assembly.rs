@@ -1,4 +1,4 @@
-//! Checks that a drive can do what is asked, and makes each polling core's parts for it.
+//! Makes each polling core's parts for the kind of drive that it is to run.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -13,13 +13,8 @@ use crate::backend::{Backend, Buffers, Clock, Null, Nvme, Sim, Uring, UringSetti
 use crate::data::{DataSource, Keystream, Ledger, Verifier};
 use crate::drive::Medium;
 use crate::io_log::LogTap;
-use crate::poller::{Payload, Poller, Scribe};
+use crate::poller::{Member, Poller, Scribe};
 use crate::recorder::Message;
-use crate::units::format_capacity;
-
-const MAX_SLOWEST_IOS: usize = 100_000;
-/// The first Linux whose io_uring discards on a block device.
-const URING_DISCARD_KERNEL: [u32; 2] = [6, 12];
 
 /// What the pollers of one engine are made from.
 pub(super) struct Kit {
@@ -30,7 +25,7 @@ pub(super) struct Kit {
     /// For each poller.
     pub needs: Vec<Needs>,
     pub nodes: Vec<Option<u32>>,
-    pub log_taps: Mutex<Vec<LogTap>>,
+    pub log_tap: Option<LogTap>,
     pub housekeeping_cpus: Vec<usize>,
     pub clock: Clock,
     pub keystream: Keystream,
@@ -86,83 +81,13 @@ impl Traits {
     }
 }
 
-/// Refuses, before anything is written, what would fail later or would prove nothing.
-pub(super) fn check(
-    medium: &Medium,
-    envelope: &Envelope,
-    options: &Options,
-) -> Result<(), EngineError> {
-    let (direct, block_device) = match *medium {
-        Medium::File { direct, block_device, .. } => (Some(direct), block_device),
-        _ => (None, false),
-    };
-    let refusals = [
-        (
-            options.verify && matches!(medium, Medium::Null | Medium::Sim(_)),
-            "this target stores no data, so --verify has nothing to check; use a file or a drive",
-        ),
-        (
-            options.verify && envelope.duplicates,
-            "--verify makes every block unique, so it cannot be used with a duplication ratio",
-        ),
-        (
-            (options.io_poll || options.sq_poll) && direct.is_none(),
-            "--iopoll and --sqpoll are modes of io_uring, which this target does not use",
-        ),
-        (
-            options.io_poll && direct == Some(false),
-            "--iopoll needs direct IO, which this target lacks",
-        ),
-        (
-            options.io_poll && envelope.trims,
-            "trims cannot be polled; leave out --iopoll or the trims",
-        ),
-        (
-            block_device && envelope.trims && kernel_version() < URING_DISCARD_KERNEL,
-            "io_uring can trim a block device only from Linux 6.12 on; use a newer kernel, or name \
-             an NVMe drive by its PCI address",
-        ),
-        (
-            options.slowest_ios > MAX_SLOWEST_IOS,
-            "at most 100000 slowest IOs can be kept; --io-log keeps all",
-        ),
-        (options.io_timeout.as_millis() == 0, "the IO timeout must be at least 1 ms"),
-    ];
-    match refusals.into_iter().find(|&(applies, _)| applies) {
-        Some((_, refusal)) => Err(EngineError::Unsupported(refusal.to_owned())),
-        None => Ok(()),
-    }
-}
-
-/// Buffers are touched as they are made, so too many would get the process killed, not refused.
-pub(super) fn check_memory(buffer_bytes: u64) -> Result<(), EngineError> {
-    let system = rustix::system::sysinfo();
-    let memory_bytes = system.totalram.saturating_mul(system.mem_unit.into());
-    if buffer_bytes <= memory_bytes / 4 * 3 {
-        return Ok(());
-    }
-    Err(EngineError::Unsupported(format!(
-        "thread count × queue depth × IO size needs {} of buffers, and this machine has {} of \
-         memory; lower one of them",
-        format_capacity(buffer_bytes),
-        format_capacity(memory_bytes)
-    )))
-}
-
-fn kernel_version() -> [u32; 2] {
-    let system = rustix::system::uname();
-    let release = system.release().to_string_lossy();
-    let mut numbers = release.split(|c: char| !c.is_ascii_digit()).map(|n| n.parse().unwrap_or(0));
-    [numbers.next().unwrap_or(0), numbers.next().unwrap_or(0)]
-}
-
 impl Kit {
-    pub fn builder(self, medium: Medium) -> Builder {
-        Arc::new(move |index| match &medium {
+    pub fn builder(self, media: Vec<Medium>) -> Builder {
+        Arc::new(move |index| match &media[0] {
             Medium::Vfio { controller, namespace } => self.nvme(index, controller, namespace),
             #[cfg(feature = "nvme-model")]
             Medium::Model { controller, namespace } => self.nvme(index, controller, namespace),
-            Medium::File { file, block_device, .. } => self.uring(index, file, *block_device),
+            Medium::File { .. } => self.uring(index, &media),
             Medium::Sim(drive) => {
                 Ok(self.poller(index, Sim::new(Arc::clone(drive), self.needs[index].ios), None))
             }
@@ -184,14 +109,18 @@ impl Kit {
         backend: B,
         buffers: Option<Buffers>,
     ) -> Built {
-        let payload = buffers.map(|buffers| Payload {
-            source: DataSource::new(self.keystream.clone(), index as u64),
-            verifier: self.ledger.clone().map(|ledger| Verifier::new(ledger, buffers.bytes())),
-            buffers,
-        });
-        let log = self.log_taps.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        let scribe = Scribe::new(index, &self.options, self.recorder.clone(), log);
-        let poller = Box::new(Poller::new(backend, payload, scribe, self.needs[index].ios));
+        let needs = &self.needs[index];
+        let member = |member: usize| {
+            let (recorder, log) = (self.recorder.clone(), self.log_tap.clone());
+            let lane = (index * needs.members + member) as u64;
+            Member::new(
+                Scribe::new((index, member), &self.options, recorder, log),
+                DataSource::new(self.keystream.clone(), lane),
+            )
+        };
+        let verifier = self.ledger.clone().map(|ledger| Verifier::new(ledger, needs.buffer_bytes));
+        let members = (0..needs.members).map(member).collect();
+        let poller = Box::new(Poller::new(backend, buffers, verifier, members, needs.ios));
         Built { poller, warnings: Vec::new(), memory_fallback: None }
     }
 
@@ -200,15 +129,13 @@ impl Kit {
         region.map(Arc::new).map_err(EngineError::driver)
     }
 
-    fn uring(
-        &self,
-        index: usize,
-        file: &Arc<std::fs::File>,
-        block_device: bool,
-    ) -> Result<Built, EngineError> {
+    fn uring(&self, index: usize, media: &[Medium]) -> Result<Built, EngineError> {
+        let files = media.iter().filter_map(|medium| match medium {
+            Medium::File { file, block_device, .. } => Some((Arc::clone(file), *block_device)),
+            _ => None,
+        });
         let settings = UringSettings {
-            file: Arc::clone(file),
-            block_device,
+            files: files.collect(),
             io_poll: self.options.io_poll,
             sq_poll: self.options.sq_poll,
             max_ios: self.needs[index].ios,

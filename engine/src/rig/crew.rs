@@ -85,6 +85,10 @@ impl Crew {
             .ok_or_else(EngineError::thread_lost)
     }
 
+    pub fn energy_joules(&self) -> Option<f64> {
+        self.first.energy_joules()
+    }
+
     /// See [`Poll::rest`].
     pub fn rest(&mut self, until_ns: u64) -> u64 {
         self.first.rest(until_ns)

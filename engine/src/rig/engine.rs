@@ -1,19 +1,19 @@
 //! Runs steps, one straight after another.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::crew::Crew;
-use super::envelope::{Spread, slot_bytes};
+use super::envelope::{Needs, Spread};
+use super::history::History;
 use super::placement::Placement;
 use super::recording::Recording;
-use super::summing::{self, Context};
+use super::summing::Reports;
 use super::{EngineError, Envelope, Housekeeping, Options, Setup};
 use crate::data::Ledger;
-use crate::generator::{Geometry, Layout, ThreadLoad};
-use crate::poller::{Job, PollerReport};
+use crate::generator::{Geometry, Layout};
+use crate::poller::{Feed, Job, Role};
 use crate::recorder::Message;
 use crate::{Measurement, Step, Stop, Totals};
 
@@ -35,23 +35,14 @@ pub struct Engine {
 pub(super) struct Plan {
     pub envelope: Envelope,
     pub options: Options,
-    pub geometry: Geometry,
+    /// By LUN.
+    pub geometries: Vec<Geometry>,
     pub spread: Spread,
+    /// What each poller has.
+    pub needs: Vec<Needs>,
     pub setup: Setup,
     pub virtual_time: bool,
     pub ledger: Option<Arc<Ledger>>,
-}
-
-/// What one step leaves for the next.
-#[derive(Default)]
-pub(super) struct History {
-    steps: u32,
-    previous_end_ns: Option<u64>,
-    /// By stream key, each thread's offset in its slice.
-    positions: HashMap<u32, Vec<u64>>,
-    /// The last step's threads as they began, each with the bytes that it went on to issue.
-    replay: Option<(Arc<Layout>, Vec<ThreadLoad>)>,
-    abandoned: bool,
 }
 
 /// What is known as soon as a step ends.
@@ -69,50 +60,38 @@ pub struct Outcome {
 impl Engine {
     /// Runs one step. A failed IO or an interrupt is not an error, but the outcome's `stop`.
     pub fn run(&mut self, step: &Step) -> Result<Outcome, EngineError> {
-        let layout = Arc::new(Layout::new(step, self.plan.geometry)?);
-        if !self.plan.envelope.covers(step) {
-            let refusal = "the step asks for more than the envelope that the engine started with";
-            return Err(EngineError::Unsupported(refusal.to_owned()));
-        }
-        let mut loads: Vec<ThreadLoad> =
-            (0..step.threads).map(|thread| ThreadLoad::new(&layout, thread)).collect();
-        for (stream, position) in layout.positions() {
-            let offsets = self.history.positions.get(&position.stream_key).into_iter().flatten();
-            loads.iter_mut().zip(offsets).for_each(|(load, &at)| load.seek(&layout, stream, at));
-        }
-        let (mut measurement, reports) = self.measure(&layout, &loads, false)?;
-        let ended_loads = || reports.iter().flat_map(|report| &report.loads);
-        for (stream, mut position) in layout.positions() {
-            for (thread, load) in ended_loads() {
-                position.slice_offsets_bytes[*thread as usize] =
-                    load.slice_offset_bytes(&layout, stream);
-            }
-            measurement.positions.push(position);
-        }
-        self.restore(&measurement);
-        for (thread, ended) in ended_loads() {
-            loads[*thread as usize].budget_bytes -= ended.budget_bytes;
-        }
-        self.history.replay = Some((layout, loads));
-        self.conclude(measurement)
+        Ok(self.run_together(std::slice::from_ref(step))?.swap_remove(0))
+    }
+
+    /// Starts `steps` at the same moment, and returns when the last has ended. Each keeps its own
+    /// limits and gets its own measurement; a failure in one stops them all. All are sampled at
+    /// the first one's interval, and the first carries the counts of verification.
+    pub fn run_together(&mut self, steps: &[Step]) -> Result<Vec<Outcome>, EngineError> {
+        let layouts = self.lay_out(steps)?;
+        let begun = self.history.roles(&layouts);
+        let (mut measurements, ended) = self.measure(&layouts, &begun, None, false)?;
+        self.history.remember(layouts, begun, ended, &mut measurements);
+        self.conclude(measurements)
     }
 
     /// Reads, as a step of its own, every address that the last step touched. With verification
     /// on, this checks a step that only wrote.
     pub fn read_back(&mut self) -> Result<Outcome, EngineError> {
-        let no_step = || EngineError::Unsupported("there is no step to read back".to_owned());
-        let (written, loads) = self.history.replay.take().ok_or_else(no_step)?;
-        let mut step = written.step.clone();
+        let last = self.history.last.take().filter(|(layouts, _)| layouts.len() == 1);
+        let no_step =
+            || EngineError::Unsupported("there is no single step to read back".to_owned());
+        let (written, roles) = last.ok_or_else(no_step)?;
+        let mut step = written[0].step.clone();
         (step.until.time_ns, step.pace) = (None, None);
         step.until.bytes.get_or_insert(u64::MAX);
-        let layout = Arc::new(Layout::new(&step, self.plan.geometry)?);
-        let (measurement, _) = self.measure(&layout, &loads, true)?;
-        self.conclude(measurement)
+        let (measurements, _) = self.measure(&self.lay_out(&[step])?, &roles, None, true)?;
+        Ok(self.conclude(measurements)?.swap_remove(0))
     }
 
     /// Sends nothing to the drive for `duration`.
     pub fn idle(&mut self, duration: Duration) -> Result<Outcome, EngineError> {
-        let start_ns = self.begin(0, u64::MAX)?;
+        let start_ns = self.begin(0, 1, u64::MAX)?;
+        let joules_before = self.crew.energy_joules();
         let end_ns = start_ns.saturating_add(duration.as_nanos().try_into().unwrap_or(u64::MAX));
         let mut now_ns = start_ns;
         while now_ns < end_ns && !self.plan.options.interrupt.load(Relaxed) {
@@ -124,7 +103,9 @@ impl Engine {
         let previous_end_ns = self.history.previous_end_ns;
         measurement.instrument.gap_ns =
             previous_end_ns.map(|end_ns| start_ns.saturating_sub(end_ns));
-        self.conclude(measurement)
+        measurement.energy_joules =
+            self.crew.energy_joules().zip(joules_before).map(|(now, before)| now - before);
+        Ok(self.conclude(vec![measurement])?.swap_remove(0))
     }
 
     /// Runs `call` on the observer's thread, after the observer has seen every event so far.
@@ -147,11 +128,7 @@ impl Engine {
 
     /// Has sequential streams go on from where they stopped in `measurement`.
     pub fn restore(&mut self, measurement: &Measurement) {
-        for position in &measurement.positions {
-            self.history
-                .positions
-                .insert(position.stream_key, position.slice_offsets_bytes.clone());
-        }
+        self.history.restore(measurement);
     }
 
     /// The cores, queues and memory in use.
@@ -172,34 +149,46 @@ impl Engine {
         recording.finish()
     }
 
-    fn measure(
-        &mut self,
-        layout: &Arc<Layout>,
-        loads: &[ThreadLoad],
-        reading_back: bool,
-    ) -> Result<(Measurement, Vec<PollerReport>), EngineError> {
-        let (step, spread) = (&layout.step, self.plan.spread);
-        let queues = spread.queues.min(step.threads as usize);
-        let lanes_of = |poller| {
-            let lane = |queue| {
-                spread
-                    .threads_of(queue, step.threads)
-                    .map(|t| (t, loads[t as usize].clone()))
-                    .collect()
-            };
-            spread.queues_of(poller).take_while(|&queue| queue < queues).map(lane).collect()
+    /// Checks the steps against their drives, and against the queues and buffers that exist.
+    pub(super) fn lay_out(&self, steps: &[Step]) -> Result<Arc<[Layout]>, EngineError> {
+        let Plan { envelope, geometries, spread, needs, .. } = &self.plan;
+        let lay_out = |step: &Step| match geometries.get(usize::from(step.lun)) {
+            Some(&geometry) => Ok(Layout::new(step, geometry)?),
+            None => Err(EngineError::Unsupported(format!("there is no LUN {}", step.lun))),
         };
-        let lanes: Vec<_> = (0..spread.pollers.min(queues)).map(lanes_of).collect();
-        let start_ns = self.begin(lanes.len(), step.interval_ns)?;
-        let Plan { options, ledger, geometry, virtual_time, .. } = &self.plan;
-        let expects_stamps =
-            ledger.as_ref().is_some_and(|l| l.begin_step(step.workload.changes_data()));
+        let layouts = steps.iter().map(lay_out).collect::<Result<Arc<[Layout]>, _>>()?;
+        let mut wanted = Envelope::default();
+        wanted.cover_together(steps);
+        let wanted_needs = wanted.needs(*spread, Geometry::largest_block_bytes(geometries));
+        let fits = needs.iter().zip(&wanted_needs).all(|(needs, wanted)| needs.holds(wanted));
+        if steps.is_empty() || !fits || !wanted.is_as_gentle_as(envelope) {
+            let refusal = "the step is not within the envelope that the engine started with";
+            return Err(EngineError::Unsupported(refusal.to_owned()));
+        }
+        Ok(layouts)
+    }
+
+    /// Returns each member's measurement, and the threads as they ended.
+    pub(super) fn measure(
+        &mut self,
+        layouts: &Arc<[Layout]>,
+        roles: &[Role],
+        mut feed: Option<Feed>,
+        reading_back: bool,
+    ) -> Result<(Vec<Measurement>, Vec<Role>), EngineError> {
+        let steps = || layouts.iter().map(|layout| &layout.step);
+        let scheduled = feed.is_some() || steps().all(|step| step.pace.is_some());
+        let (shares, step_number) = (deal(roles, self.plan.spread), self.history.steps + 1);
+        let start_ns = self.begin(shares.len(), layouts.len(), layouts[0].step.interval_ns)?;
+        let Plan { options, ledger, spread, virtual_time, .. } = &self.plan;
+        let changes_data = steps().any(|step| step.workload.changes_data());
+        let expects_stamps = ledger.as_ref().is_some_and(|ledger| ledger.begin_step(changes_data));
         let failed = Arc::default();
         let job = |lanes| Job {
-            layout: Arc::clone(layout),
+            layouts: Arc::clone(layouts),
             lanes,
-            slot_bytes: slot_bytes(step.workload.max_io_bytes(), geometry.block_bytes),
-            step_index: self.history.steps,
+            feed: feed.take(),
+            step_number,
             start_ns,
             io_timeout_ns: options.io_timeout.as_nanos().try_into().unwrap_or(u64::MAX),
             reading_back,
@@ -207,37 +196,64 @@ impl Engine {
             interrupt: Arc::clone(&options.interrupt),
             failed: Arc::clone(&failed),
         };
-        let reports = self.crew.run(lanes.into_iter().map(job).collect())?;
-        self.history.abandoned = reports.iter().any(|report| report.abandoned);
-        let context = Context {
+        let pollers = self.crew.run(shares.into_iter().map(job).collect())?;
+        self.history.abandoned = pollers.iter().any(|report| report.abandoned);
+        let reports = Reports {
+            pollers: &pollers,
             start_ns,
             previous_end_ns: self.history.previous_end_ns,
-            queues,
+            scheduled,
+            queues: spread.queues.min(roles.len()),
             slowest_ios: options.slowest_ios,
             virtual_time: *virtual_time,
         };
-        Ok((summing::measurement(step, &reports, &context), reports))
+        let measurements =
+            steps().enumerate().map(|(member, step)| reports.measurement(member, step));
+        Ok((measurements.collect(), pollers.into_iter().flat_map(|report| report.roles).collect()))
     }
 
-    fn begin(&mut self, pollers: usize, interval_ns: u64) -> Result<u64, EngineError> {
+    fn begin(
+        &mut self,
+        pollers: usize,
+        members: usize,
+        interval_ns: u64,
+    ) -> Result<u64, EngineError> {
         if self.history.abandoned {
             return Err(EngineError::Abandoned);
         }
-        self.history.steps += 1;
+        self.history.steps += members as u32;
         // Waking the recorder takes a system call, which must not count as part of the step.
-        self.recording.send(Message::Begin {
-            pollers,
-            start_ns: self.crew.rest(0),
-            interval_ns,
-        })?;
+        let start_ns = self.crew.rest(0);
+        self.recording.send(Message::Begin { pollers, members, start_ns, interval_ns })?;
         Ok(self.crew.rest(0))
     }
 
-    fn conclude(&mut self, measurement: Measurement) -> Result<Outcome, EngineError> {
-        let Measurement { start_ns, totals, .. } = measurement;
-        self.history.previous_end_ns = Some(start_ns + totals.elapsed_ns);
-        let outcome = Outcome { start_ns, totals, stop: measurement.stop.clone() };
-        self.recording.send(Message::End(Box::new(measurement)))?;
-        Ok(outcome)
+    pub(super) fn conclude(
+        &mut self,
+        measurements: Vec<Measurement>,
+    ) -> Result<Vec<Outcome>, EngineError> {
+        let outcome = |m: &Measurement| Outcome {
+            start_ns: m.start_ns,
+            totals: m.totals,
+            stop: m.stop.clone(),
+        };
+        let outcomes: Vec<Outcome> = measurements.iter().map(outcome).collect();
+        self.history.previous_end_ns =
+            outcomes.iter().map(|o| o.start_ns + o.totals.elapsed_ns).max();
+        self.recording.send(Message::End(measurements))?;
+        Ok(outcomes)
     }
+}
+
+/// For each poller in use, the threads of each of its queues in use.
+fn deal(roles: &[Role], spread: Spread) -> Vec<Vec<Vec<Role>>> {
+    let mut shares = vec![Vec::new(); spread.pollers.min(roles.len())];
+    for (thread, role) in roles.iter().enumerate() {
+        let (poller, lane) = spread.place(thread);
+        if lane == shares[poller].len() {
+            shares[poller].push(Vec::new());
+        }
+        shares[poller][lane].push(role.clone());
+    }
+    shares
 }

@@ -2,19 +2,19 @@
 
 use std::collections::BTreeSet;
 
-use crate::{Step, size_on_drive_bytes};
-
-/// Buffers start on page boundaries.
-const PAGE_BYTES: u32 = 4096;
+use crate::Step;
+use crate::generator::slot_bytes;
 
 /// The demands of all the steps to come, so that queues and buffers are made once, before the
 /// first, and the drive gets no rest when the thread count or queue depth changes.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Envelope {
-    shapes: BTreeSet<Shape>,
+    /// Each is a set of steps that run together.
+    shapes: BTreeSet<Vec<Shape>>,
     pub(super) changes_data: bool,
     pub(super) trims: bool,
     pub(super) duplicates: bool,
+    pub(super) counts_errors: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,7 +24,8 @@ struct Shape {
     max_io_bytes: u32,
 }
 
-/// Thread `t` uses queue `t % queues`, and queue `q` belongs to poller `q % pollers`.
+/// Thread `t` uses queue `t % queues`, and queue `q` belongs to poller `q % pollers`. The threads
+/// of steps that run together are numbered on from one step to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Spread {
     pub queues: usize,
@@ -39,73 +40,99 @@ pub(super) struct Needs {
     pub ios: usize,
     pub max_io_bytes: usize,
     pub buffer_bytes: usize,
-}
-
-pub(super) fn slot_bytes(max_io_bytes: u32, block_bytes: u32) -> usize {
-    size_on_drive_bytes(max_io_bytes, block_bytes.max(PAGE_BYTES)) as usize
-}
-
-impl Shape {
-    fn of(step: &Step) -> Self {
-        let Step { threads, queue_depth, .. } = *step;
-        Self { threads, queue_depth, max_io_bytes: step.workload.max_io_bytes() }
-    }
+    pub members: usize,
 }
 
 impl Envelope {
     /// Makes room for `step`, and for any step that is nowhere larger.
     pub fn cover(&mut self, step: &Step) {
-        self.shapes.insert(Shape::of(step));
-        self.changes_data |= step.workload.changes_data();
-        self.trims |= step.workload.trims();
-        self.duplicates |= step.data.duplication_ratio > 1.0;
+        self.cover_together(std::slice::from_ref(step));
     }
 
-    pub(super) fn covers(&self, step: &Step) -> bool {
-        let wanted = Shape::of(step);
-        let holds = |shape: &Shape| {
-            shape.threads >= wanted.threads
-                && shape.queue_depth >= wanted.queue_depth
-                && shape.max_io_bytes >= wanted.max_io_bytes
+    /// Makes room for `steps` to run at the same time.
+    pub fn cover_together(&mut self, steps: &[Step]) {
+        let shape = |step: &Step| Shape {
+            threads: step.threads,
+            queue_depth: step.queue_depth,
+            max_io_bytes: step.workload.max_io_bytes(),
         };
-        self.shapes.iter().any(holds)
-            && (self.changes_data || !step.workload.changes_data())
-            && (self.trims || !step.workload.trims())
+        self.shapes.insert(steps.iter().map(shape).collect());
+        for step in steps {
+            self.changes_data |= step.workload.changes_data();
+            self.trims |= step.workload.trims();
+            self.duplicates |= step.data.duplication_ratio > 1.0;
+            self.counts_errors |= step.counts_errors;
+        }
+    }
+
+    /// Whether it does nothing to a drive that `other` does not.
+    pub(super) fn is_as_gentle_as(&self, other: &Self) -> bool {
+        (other.changes_data || !self.changes_data) && (other.trims || !self.trims)
     }
 
     pub(super) fn max_threads(&self) -> usize {
-        self.shapes.iter().map(|shape| shape.threads as usize).max().unwrap_or(0).max(1)
+        self.most(|shape| shape.threads.into()) as usize
     }
 
-    pub(super) fn needs(&self, spread: Spread, poller: usize, block_bytes: u32) -> Needs {
-        let mut needs =
-            Needs { queue_ios: vec![1; spread.queues_of(poller).count()], ..Needs::default() };
-        for shape in &self.shapes {
-            let mut ios = 0usize;
-            for (queue, most) in spread.queues_of(poller).zip(&mut needs.queue_ios) {
-                let queue_ios =
-                    spread.threads_of(queue, shape.threads).len() * shape.queue_depth as usize;
-                *most = queue_ios.max(*most);
-                ios = ios.saturating_add(queue_ios);
+    pub(super) fn max_outstanding_ios(&self) -> u64 {
+        self.most(|shape| u64::from(shape.threads) * u64::from(shape.queue_depth))
+    }
+
+    pub(super) fn max_members(&self) -> usize {
+        self.most(|_| 1) as usize
+    }
+
+    fn most(&self, amount: impl Fn(&Shape) -> u64) -> u64 {
+        let sum = |shapes: &Vec<Shape>| shapes.iter().map(&amount).fold(0, u64::saturating_add);
+        self.shapes.iter().map(sum).max().unwrap_or(0).max(1)
+    }
+
+    /// For each poller. Every queue gets room for one IO, even if no step uses it.
+    pub(super) fn needs(&self, spread: Spread, block_bytes: u32) -> Vec<Needs> {
+        let least_bytes = slot_bytes(1, block_bytes);
+        let least = |poller| Needs {
+            queue_ios: vec![1; (poller..spread.queues).step_by(spread.pollers).len()],
+            ios: 1,
+            max_io_bytes: least_bytes,
+            buffer_bytes: least_bytes,
+            members: self.max_members(),
+        };
+        let mut needs: Vec<Needs> = (0..spread.pollers).map(least).collect();
+        for shapes in &self.shapes {
+            let mut queue_ios = vec![0; spread.queues];
+            let mut sums = vec![(0, 0); spread.pollers];
+            let threads = shapes.iter().flat_map(|s| std::iter::repeat_n(s, s.threads as usize));
+            for (thread, shape) in threads.enumerate() {
+                let ((poller, lane), queue) = (spread.place(thread), thread % spread.queues);
+                let (ios, bytes) =
+                    (shape.queue_depth as usize, slot_bytes(shape.max_io_bytes, block_bytes));
+                queue_ios[queue] += ios;
+                sums[poller] = (sums[poller].0 + ios, sums[poller].1 + ios * bytes);
+                let most = &mut needs[poller];
+                most.queue_ios[lane] = most.queue_ios[lane].max(queue_ios[queue]);
+                most.ios = most.ios.max(sums[poller].0);
+                most.buffer_bytes = most.buffer_bytes.max(sums[poller].1);
+                most.max_io_bytes = most.max_io_bytes.max(bytes);
             }
-            let slot_bytes = slot_bytes(shape.max_io_bytes, block_bytes);
-            needs.ios = needs.ios.max(ios);
-            needs.max_io_bytes = needs.max_io_bytes.max(slot_bytes);
-            needs.buffer_bytes = needs.buffer_bytes.max(ios.saturating_mul(slot_bytes));
         }
-        needs.ios = needs.ios.max(1);
-        needs.max_io_bytes = needs.max_io_bytes.max(slot_bytes(1, block_bytes));
-        needs.buffer_bytes = needs.buffer_bytes.max(needs.max_io_bytes);
         needs
     }
 }
 
-impl Spread {
-    pub fn queues_of(self, poller: usize) -> impl Iterator<Item = usize> {
-        (poller..self.queues).step_by(self.pollers)
+impl Needs {
+    pub fn holds(&self, wanted: &Self) -> bool {
+        self.queue_ios.iter().zip(&wanted.queue_ios).all(|(ios, wanted)| ios >= wanted)
+            && self.ios >= wanted.ios
+            && self.max_io_bytes >= wanted.max_io_bytes
+            && self.buffer_bytes >= wanted.buffer_bytes
+            && self.members >= wanted.members
     }
+}
 
-    pub fn threads_of(self, queue: usize, threads: u32) -> impl ExactSizeIterator<Item = u32> {
-        (queue as u32..threads).step_by(self.queues)
+impl Spread {
+    /// A thread's poller, and which of that poller's queues it uses.
+    pub fn place(self, thread: usize) -> (usize, usize) {
+        let queue = thread % self.queues;
+        (queue % self.pollers, queue / self.pollers)
     }
 }

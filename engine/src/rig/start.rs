@@ -1,17 +1,20 @@
 //! Puts an engine together.
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use super::assembly::{self, Kit, Traits};
+use super::assembly::{Kit, Traits};
 use super::crew::{Builder, Crew, Notes};
-use super::engine::{History, Plan};
+use super::engine::Plan;
 use super::envelope::Spread;
+use super::history::History;
 use super::placement::Placement;
 use super::recording::Recording;
+use super::refusals;
 use super::{Engine, EngineError, Envelope, Options, Setup};
 use crate::backend::Clock;
 use crate::data::{Keystream, Ledger};
+use crate::drive::Medium;
 use crate::generator::Geometry;
 use crate::host::topology;
 use crate::{Drive, Event, Identity};
@@ -27,41 +30,49 @@ impl Engine {
         options: Options,
         observer: impl FnMut(Event) + Send + 'static,
     ) -> Result<Self, EngineError> {
-        if envelope.changes_data && !drive.writable() {
-            let refusal = "the workload writes, and the drive was not opened for writing";
-            return Err(EngineError::Unsupported(refusal.to_owned()));
-        }
-        let medium = drive.medium();
-        assembly::check(&medium, envelope, &options)?;
-        let traits = Traits::of(&medium, envelope);
-        Self::assemble(drive.identity(), &traits, envelope, options, observer, |kit| {
-            kit.builder(medium)
-        })
+        Self::start_on(std::slice::from_ref(drive), envelope, options, observer)
+    }
+
+    /// As [`start`](Self::start), for block devices or files that are one system. A step's `lun`
+    /// is an index into `drives`. The polling cores are chosen near the first.
+    pub fn start_on(
+        drives: &[Drive],
+        envelope: &Envelope,
+        options: Options,
+        observer: impl FnMut(Event) + Send + 'static,
+    ) -> Result<Self, EngineError> {
+        refusals::check(drives, envelope, &options)?;
+        let media: Vec<Medium> = drives.iter().map(Drive::medium).collect();
+        let identities: Vec<&Identity> = drives.iter().map(Drive::identity).collect();
+        let traits = Traits::of(&media[0], envelope);
+        Self::assemble(&identities, &traits, envelope, options, observer, |kit| kit.builder(media))
     }
 
     pub(super) fn assemble(
-        identity: &Identity,
+        identities: &[&Identity],
         traits: &Traits,
         envelope: &Envelope,
         options: Options,
         observer: impl FnMut(Event) + Send + 'static,
         builder: impl FnOnce(Kit) -> Builder,
     ) -> Result<Self, EngineError> {
-        let geometry =
-            Geometry { capacity_bytes: identity.capacity_bytes, block_bytes: identity.block_bytes };
+        let geometry_of = |drive: &&Identity| Geometry {
+            capacity_bytes: drive.capacity_bytes,
+            block_bytes: drive.block_bytes,
+        };
+        let geometries: Vec<Geometry> = identities.iter().map(geometry_of).collect();
+        let block_bytes = Geometry::largest_block_bytes(&geometries);
         let most_queues = traits.hardware_queues.unwrap_or(usize::MAX).min(envelope.max_threads());
         let placement =
-            Placement::choose(&topology(), &identity.local_cpus, &options.cores, most_queues)?;
+            Placement::choose(&topology(), &identities[0].local_cpus, &options.cores, most_queues)?;
         let pollers = placement.polling.len();
         let queues = if traits.hardware_queues.is_some() { most_queues } else { pollers };
         let spread = Spread { queues, pollers };
-        let needs: Vec<_> = (0..pollers)
-            .map(|poller| envelope.needs(spread, poller, geometry.block_bytes))
-            .collect();
+        let needs = envelope.needs(spread, block_bytes);
         let buffers = needs.iter().filter(|_| traits.has_buffers);
         let buffer_bytes =
             buffers.fold(0u64, |sum, needs| sum.saturating_add(needs.buffer_bytes as u64));
-        assembly::check_memory(buffer_bytes)?;
+        refusals::check_memory(buffer_bytes)?;
 
         let (recording, recorder) =
             Recording::start(&options, traits.virtual_time, &placement.housekeeping, observer)?;
@@ -69,7 +80,7 @@ impl Engine {
         // never writes data that the drive has seen.
         let [data_key, run_id] = [0, 1].map(|index| RandomState::new().hash_one(index));
         let (clock, keystream) = (Clock::start(), Keystream::new(data_key));
-        let ledger = options.verify.then(|| Arc::new(Ledger::new(geometry, run_id)));
+        let ledger = options.verify.then(|| Arc::new(Ledger::new(geometries[0], run_id)));
         let cores: Vec<usize> = placement.polling.iter().map(|cpu| cpu.id).collect();
         let mut setup = Setup {
             mapping: Setup::describe_mapping(&cores, queues, traits.queue_name),
@@ -88,10 +99,10 @@ impl Engine {
             options: options.clone(),
             changes_data: envelope.changes_data,
             trims: envelope.trims,
-            block_bytes: geometry.block_bytes,
-            needs,
+            block_bytes,
+            needs: needs.clone(),
             nodes: placement.polling.iter().map(|cpu| Some(cpu.node)).collect(),
-            log_taps: Mutex::new((0..pollers).filter_map(|_| recording.log_tap()).collect()),
+            log_tap: recording.log_tap(),
             housekeeping_cpus: placement.housekeeping.cpus.clone(),
             clock,
             keystream,
@@ -107,7 +118,8 @@ impl Engine {
         .to_owned();
         setup.warnings.extend(warnings.into_iter().chain(memory_fallback));
         let (envelope, virtual_time) = (envelope.clone(), traits.virtual_time);
-        let plan = Plan { envelope, options, geometry, spread, setup, virtual_time, ledger };
+        let plan =
+            Plan { envelope, options, geometries, spread, needs, setup, virtual_time, ledger };
         Ok(Self { crew, recording, placement, plan, history: History::default() })
     }
 }

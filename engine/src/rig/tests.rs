@@ -27,10 +27,10 @@ impl Bench {
     ) -> Self {
         let drive = Drive::open(&"null,capacity=1GiB".parse().unwrap(), Intent::Read).unwrap();
         let mut envelope = Envelope::default();
-        steps.iter().for_each(|step| envelope.cover(step));
+        envelope.cover_together(&steps.iter().map(|&step| step.clone()).collect::<Vec<_>>());
         let ((sender, events), script) = (mpsc::channel(), Arc::new(script) as Arc<Script>);
         let engine = Engine::assemble(
-            drive.identity(),
+            &[drive.identity()],
             &Traits::simulated(),
             &envelope,
             options,
@@ -313,4 +313,84 @@ fn the_logs_hold_every_io() {
     let expected = [(0, 1000), (1000, 500)]
         .map(|(start, length)| [None, Some("read")].map(|tag| (tag, start, length, 1.0)));
     assert_eq!(lines.collect::<Vec<_>>(), expected.concat());
+}
+
+#[test]
+fn steps_that_run_together_keep_their_own_limits_and_figures() {
+    let reads = timed(Stream::random(4096, 100.0), 2, 4, 2500 * MS);
+    let pace = Some(Pace { iops: 100.0, arrivals: Arrivals::Fixed });
+    let paced = Step { pace, ..timed(Stream::random(8192, 0.0), 1, 2, 1500 * MS) };
+    let bounded = Step::new(Stream::sequential(512, 0.0), 3, 1, Until::bytes(30 * 512));
+    let mut bench = Bench::new(&[&reads, &paced, &bounded], Options::default(), |_, _| Ok(MS));
+    bench.engine.run_together(&[reads, paced, bounded]).unwrap();
+    let expected =
+        [(20_000, 2500, 3, Stop::Time), (150, 1500, 2, Stop::Time), (30, 10, 1, Stop::Bytes)];
+    for (ios, elapsed_ms, interval_count, stop) in expected {
+        let (Measurement { totals, stop: found, .. }, intervals) = bench.next_step();
+        assert_eq!((totals.all().ios, totals.elapsed_ns, found), (ios, elapsed_ms * MS, stop));
+        let mut sum = Totals::default();
+        intervals.iter().for_each(|interval| sum.append(&interval.totals));
+        assert_eq!((intervals.len(), sum), (interval_count, totals));
+    }
+}
+
+#[test]
+fn a_step_that_counts_errors_goes_on_and_says_when_they_came() {
+    let step = Step {
+        counts_errors: true,
+        ..Step::new(Stream::sequential(512, 0.0), 1, 1, Until::bytes(3000 * 512))
+    };
+    let fails = |io: Io| (1500..1510).contains(&(io.offset_bytes / 512));
+    let (measurement, intervals) =
+        run(&step, move |io, _| if fails(io) { Err("EIO".into()) } else { Ok(MS) });
+    assert_eq!((measurement.stop, measurement.totals.write.ios), (Stop::Bytes, 2990));
+    assert_eq!(intervals.iter().map(|i| i.totals.failed_ios).collect::<Vec<_>>(), [0, 10, 0]);
+    assert_eq!(measurement.first_failure.unwrap().offset_bytes, Some(1500 * 512));
+}
+
+fn request(due_ns: u64, offset_bytes: u64) -> Request {
+    Request { due_ns, offset_bytes, io_bytes: 4096, direction: Direction::Read }
+}
+
+#[test]
+fn a_replay_keeps_to_its_times_and_reports_lateness() {
+    let step = timed(Stream::random(4096, 100.0), 1, 2, 60 * SECOND);
+    let mut bench = Bench::new(&[&step], Options::default(), |io, now_ns| {
+        assert!(now_ns >= io.offset_bytes / 512 * 10 * US);
+        Ok(15 * US)
+    });
+    // More than the feeder's queue holds.
+    bench.engine.replay(&step, (0..300_000).map(|n| request(n * 10 * US, n * 512))).unwrap();
+    let (replay, _) = bench.next_step();
+    assert_eq!((replay.stop, replay.totals.read.ios), (Stop::Replayed, 300_000));
+    assert_eq!(
+        (replay.totals.elapsed_ns, replay.latency.lateness.unwrap().tally().max_ns),
+        (3 * SECOND + 5 * US, 0)
+    );
+
+    // The third finds both slots taken, and the fourth goes back in time.
+    bench
+        .engine
+        .replay(&step, [1000, 1000, 1000, 999].map(|ns| request(ns, 0)).into_iter())
+        .unwrap();
+    let lateness = *bench.next_step().0.latency.lateness.unwrap().tally();
+    assert_eq!((lateness.ios, lateness.sum_ns), (4, 30 * US + 1));
+}
+
+#[test]
+fn a_replay_stops_at_a_request_that_its_step_does_not_allow() {
+    let step = timed(Stream::random(4096, 100.0), 1, 1, SECOND);
+    let mut bench = Bench::new(&[&step], Options::default(), |_, _| Ok(US));
+    let refused = [
+        (request(0, 1 << 30), "beyond the end"),
+        (request(0, 100), "whole blocks"),
+        (Request { io_bytes: 8192, ..request(0, 0) }, "larger"),
+        (Request { direction: Direction::Write, ..request(0, 0) }, "direction"),
+    ];
+    for (wrong, cause) in refused {
+        let outcome =
+            bench.engine.replay(&step, [request(0, 0), wrong, request(0, 0)].into_iter()).unwrap();
+        assert!(matches!(&outcome.stop, Stop::Failed(failure) if failure.cause.contains(cause)));
+        assert_eq!(outcome.totals.all().ios, 1);
+    }
 }

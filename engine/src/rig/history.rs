@@ -1,0 +1,68 @@
+//! What one step leaves for the next.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::Measurement;
+use crate::generator::{Layout, ThreadLoad};
+use crate::poller::Role;
+
+#[derive(Default)]
+pub(super) struct History {
+    pub steps: u32,
+    pub previous_end_ns: Option<u64>,
+    /// By stream key, each thread's offset in its slice.
+    pub positions: HashMap<u32, Vec<u64>>,
+    /// The last steps' threads as they began, each with the bytes that it went on to issue.
+    pub last: Option<(Arc<[Layout]>, Vec<Role>)>,
+    pub abandoned: bool,
+}
+
+impl History {
+    /// Every thread of every member in order, with its sequential streams where they stopped.
+    pub fn roles(&self, layouts: &[Layout]) -> Vec<Role> {
+        let mut roles = Vec::new();
+        for (member, layout) in layouts.iter().enumerate() {
+            let first = roles.len();
+            let role = |number| Role { member, number, load: ThreadLoad::new(layout, number) };
+            roles.extend((0..layout.step.threads).map(role));
+            for (stream, position) in layout.positions() {
+                let offsets = self.positions.get(&position.stream_key).into_iter().flatten();
+                for (role, &offset_bytes) in roles[first..].iter_mut().zip(offsets) {
+                    role.load.seek(layout, stream, offset_bytes);
+                }
+            }
+        }
+        roles
+    }
+
+    /// Notes how far the threads came, in the measurements too.
+    pub fn remember(
+        &mut self,
+        layouts: Arc<[Layout]>,
+        mut begun: Vec<Role>,
+        mut ended: Vec<Role>,
+        measurements: &mut [Measurement],
+    ) {
+        ended.sort_unstable_by_key(|role| (role.member, role.number));
+        let by_member = ended.chunk_by(|a, b| a.member == b.member);
+        for ((layout, roles), measurement) in layouts.iter().zip(by_member).zip(measurements) {
+            for (stream, mut position) in layout.positions() {
+                let offsets = roles.iter().map(|role| role.load.slice_offset_bytes(layout, stream));
+                position.slice_offsets_bytes = offsets.collect();
+                measurement.positions.push(position);
+            }
+            self.restore(measurement);
+        }
+        for (begun, ended) in begun.iter_mut().zip(&ended) {
+            begun.load.budget_bytes -= ended.load.budget_bytes;
+        }
+        self.last = Some((layouts, begun));
+    }
+
+    pub fn restore(&mut self, measurement: &Measurement) {
+        for position in &measurement.positions {
+            self.positions.insert(position.stream_key, position.slice_offsets_bytes.clone());
+        }
+    }
+}
