@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::anyhow;
 use drivelab_engine::units::parse_duration;
-use drivelab_suite::input::{Decimal, Encoding, InputError, Lines, Options, Separator};
+use drivelab_input::{Decimal, Encoding, InputError, Lines, Options, Separator};
 use drivelab_suite::series::{BYTES_MAX, Selection, Series};
 use drivelab_suite::steady::{self, WINDOW_ROUNDS, Window};
 use serde::Serialize;

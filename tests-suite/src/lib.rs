@@ -5,7 +5,6 @@ mod bench;
 mod blocks;
 mod catalogue;
 pub mod folder;
-pub mod input;
 pub mod journal;
 pub mod pages;
 pub mod plan;

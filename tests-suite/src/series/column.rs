@@ -1,7 +1,8 @@
 //! A series from a table's column, or from its only row.
 
+use drivelab_input::{InputError, Problem, Table};
+
 use super::{Series, VALUES_MAX, measurement, title_warning, too_many_values};
-use crate::input::{InputError, Problem, Table};
 use crate::steady::WINDOW_ROUNDS;
 
 /// Headings of columns that say when a value was measured.
@@ -39,42 +40,36 @@ pub(super) fn read(mut table: Table, name: Option<&str>) -> Result<Series, Input
         None => only_measured_column(&table)?,
     };
     let mut values = Vec::new();
-    let mut first_gap_line = None;
     loop {
         check_is_round(&table, column)?;
         values.push(measurement(&mut table, column)?);
-        let next_line = table.line_number() + 1;
         if !table.next_row()? {
-            break;
-        }
-        if table.width() == 1 && table.line_number() > next_line {
-            first_gap_line.get_or_insert(next_line);
+            return Ok(finish(&table, values, format!("column {}", table.label(column))));
         }
         if values.len() == VALUES_MAX {
             return Err(table.error(too_many_values()));
         }
     }
-    // In a single column, an empty cell is saved as an empty line.
-    let gap_warning = first_gap_line.map(|line| {
-        format!("{}, line {line}: lines with no value are not counted as rounds", table.name())
-    });
-    Ok(finish(&table, values, format!("column {}", table.label(column)), gap_warning))
 }
 
 /// Values typed side by side, as in `100, 100, 118, 100, 100`.
 fn read_only_row(mut table: Table) -> Result<Series, InputError> {
-    let filled = (0..table.width()).rfind(|&column| !table.text(column).is_empty());
-    let values: Result<Vec<f64>, _> =
-        (0..=filled.unwrap_or(0)).map(|column| measurement(&mut table, column)).collect();
-    if table.next_row()? || table.width() < WINDOW_ROUNDS {
+    if table.preview(0).count() > 1 || table.width() < WINDOW_ROUNDS {
         let text = format!(
-            "there are {} columns and no header; choose one, as in --column {0}, or if each line is \
+            "there are {} columns and no header; choose one, as in --column 2, or if each line is \
              one number, give --decimal point or --decimal comma",
             table.width()
         );
         return Err(InputError::new(table.name(), None, Problem::Content(text)));
     }
-    Ok(finish(&table, values?, "one row".to_owned(), None))
+    let values: Result<Vec<f64>, _> =
+        (0..table.width()).map(|column| measurement(&mut table, column)).collect();
+    if table.next_row()? {
+        return Err(table.error(Problem::Content(
+            "values go in one row or in one column; move these".to_owned(),
+        )));
+    }
+    Ok(finish(&table, values?, "one row".to_owned()))
 }
 
 /// The one column that is neither a count of rounds, a time nor a remark.
@@ -108,8 +103,7 @@ fn check_is_round(table: &Table, column: usize) -> Result<(), InputError> {
     }
 }
 
-fn finish(table: &Table, values: Vec<f64>, source: String, warning: Option<String>) -> Series {
-    let warnings =
-        title_warning(table).into_iter().chain(table.warnings()).chain(warning).collect();
+fn finish(table: &Table, values: Vec<f64>, source: String) -> Series {
+    let warnings = title_warning(table).into_iter().chain(table.warnings()).collect();
     Series { values, source, warnings }
 }

@@ -6,30 +6,26 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use drivelab_input::{Decimal, InputError, Problem, Table};
+
 use super::fio_rounds::{DIRECTIONS, Rounds, Sample};
 use super::{Series, VALUES_MAX, measurement, title_warning, too_many_values};
-use crate::input::{InputError, Lines, Problem, Table};
 
 /// Far beyond any Unix time in milliseconds, and still exact in floating point.
 const TIME_MS_MAX: f64 = 1e15;
 
-/// Whether the file has no header, and its first lines are those of a fio log.
-pub(super) fn is_one(lines: &Lines) -> bool {
-    let is_entry = |line: &str| {
-        let fields: Vec<&str> =
-            line.split([',', ';', '\t']).map(|field| field.trim_matches([' ', '"'])).collect();
-        let number = |index: usize| fields[index].parse::<f64>().ok();
-        (4..=8).contains(&fields.len())
-            && number(0).is_some()
-            && matches!(number(2), Some(0.0 | 1.0 | 2.0))
-            && number(3).is_some_and(|block_bytes| block_bytes % 512.0 == 0.0)
+/// Whether the table has no header, and most of its first rows have a direction and a block size.
+pub(super) fn is_one(table: &Table) -> bool {
+    let number = |cell: &str| Decimal::Point.parse(cell);
+    let is_entry = |&(direction, block_bytes): &(&str, &str)| {
+        matches!(number(direction), Some(0.0 | 1.0 | 2.0))
+            && number(block_bytes).is_some_and(|bytes| bytes % 512.0 == 0.0)
     };
-    let rows = lines
-        .preview()
-        .into_iter()
-        .filter(|line| !line.starts_with('#') && line.contains([',', ';', '\t']));
-    let first_rows: Vec<&str> = rows.take(3).collect();
-    !first_rows.is_empty() && first_rows.into_iter().all(is_entry)
+    let rows: Vec<_> = table.preview(2).zip(table.preview(3)).collect();
+    table.names().is_empty()
+        && (4..=8).contains(&table.width())
+        && rows.len() > 1
+        && 2 * rows.iter().filter(|row| is_entry(row)).count() > rows.len()
 }
 
 /// The logs of jobs that ran at the same time.

@@ -6,8 +6,9 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use drivelab_input::Problem;
+
 use super::VALUES_MAX;
-use crate::input::Problem;
 
 /// Read, write and trim.
 pub(super) const DIRECTIONS: usize = 3;

@@ -8,7 +8,7 @@ mod tests;
 
 use std::time::Duration;
 
-use crate::input::{InputError, Lines, Options, Problem, Table};
+use drivelab_input::{InputError, Lines, Options, Problem, Table};
 
 /// The size limit of one file.
 pub const BYTES_MAX: u64 = 1 << 30;
@@ -47,11 +47,13 @@ impl Series {
         options: &Options,
         selection: &Selection,
     ) -> Result<Self, InputError> {
-        let is_fio_log = |lines: &Lines| selection.column.is_none() && fio_log::is_one(lines);
-        let refuse =
-            |lines: &Lines, text: &str| lines.file_error(Problem::Content(text.to_owned()));
+        let is_fio_log = |table: &Table| selection.column.is_none() && fio_log::is_one(table);
+        let refuse = |table: &Table, text: &str| {
+            InputError::new(table.name(), None, Problem::Content(text.to_owned()))
+        };
         let not_together = "only fio logs can be judged together; give one file, or fio logs alone";
-        let mut others = others.into_iter().peekable();
+        let first = Table::new(first, options)?;
+        let mut others = others.into_iter().map(|lines| Table::new(lines?, options)).peekable();
         if !is_fio_log(&first) {
             if others.peek().is_some() {
                 return Err(refuse(&first, not_together));
@@ -62,15 +64,15 @@ impl Series {
                     "--round is for fio logs; here each row is a round, so leave it out",
                 ));
             }
-            return column::read(Table::new(first, options)?, selection.column.as_deref());
+            return column::read(first, selection.column.as_deref());
         }
         let mut logs = fio_log::Logs::new(first.name());
-        for lines in std::iter::once(Ok(first)).chain(others) {
-            let lines = lines?;
-            if !is_fio_log(&lines) {
-                return Err(refuse(&lines, not_together));
+        for table in std::iter::once(Ok(first)).chain(others) {
+            let table = table?;
+            if !is_fio_log(&table) {
+                return Err(refuse(&table, not_together));
             }
-            logs.add(Table::new(lines, options)?)?;
+            logs.add(table)?;
         }
         logs.into_series(selection.round)
     }

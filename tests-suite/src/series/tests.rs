@@ -38,6 +38,7 @@ fn the_only_measured_column_needs_no_name() {
         "5\n6\n7\n8\n9\n",
         "5, 6, 7, 8, 9",
         "5 6 7 8 9\n",
+        "5,\n6,\n7,\n8,\n9,\n",
         "Round,IOPS,Note\n1,5,a\n2,6,b\n3,7,c\n4,8,d\n5,9,e\n",
         ",iops\n0,5\n1,6\n2,7\n3,8\n4,9\n",
     ] {
@@ -66,7 +67,9 @@ fn nothing_is_left_out_or_taken_in_unannounced() {
     assert_refused(read(&[("f", "5\n-1\n")], None, None), "line 2: -1.0 in column 1 cannot");
     assert_refused(read(&[("f", "5\n6\n")], None, Some(1000)), "--round is for fio logs");
     assert_refused(read(&[("f", "5\n"), ("g", "6\n")], None, None), "only fio logs");
-    assert!(series("5\n\n6\n").warnings[0].contains("line 2: lines with no value"));
+    for text in ["5\n\n6\n", "iops\n\n5\n6\n"] {
+        assert!(series(text).warnings[0].contains("line 2: empty lines"), "{text}");
+    }
     assert!(series("iops\noops\n6\n7\n").warnings[0].contains("taken as a title, up to \"iops\""));
     assert_eq!(series("iops\n6\n7\n\n").warnings, [""; 0]);
 }
@@ -77,6 +80,7 @@ fn jobs_and_directions_are_summed_in_every_arrangement() {
     let sorted = job([1000, 1002, 2000, 2001, 3000, 3004, 4000, 4003]);
     assert_eq!(read(&[("a", &early), ("b", &late)], None, None).unwrap().values, [800.0; 4]);
     assert_eq!(series(&(early + &late)).values, [800.0; 4]);
+    assert_eq!(series(&format!("A title,,,,\n{sorted}")).values, [800.0; 4]);
     assert_eq!(series(&sorted).values, [800.0; 4]);
     let many = job((1..=4).flat_map(|second| (0..32).map(move |job| second * 1000 + job / 8)));
     assert_eq!(series(&many).values, [32.0 * 400.0; 4]);

@@ -1,18 +1,18 @@
 //! Finding a table's separator from its first lines.
 
-use super::Decimal;
-use super::number::is_number;
-use super::record::{Record, Separator, is_no_row, trim};
+use crate::Decimal;
+use crate::number::is_number;
+use crate::record::{Record, Separator, is_no_row, trim};
 
 /// The separator that a line such as `sep=;` declares for Excel.
-pub(super) fn declared(line: &str) -> Option<Separator> {
+pub(crate) fn declared(line: &str) -> Option<Separator> {
     let line = line.trim_matches('"');
     line.get(..4).filter(|key| key.eq_ignore_ascii_case("sep="))?;
     line.get(4..5)?.parse().ok()
 }
 
 /// The separator of a table that begins with `lines`.
-pub(super) fn detect(lines: &[&str], decimal: Option<Decimal>) -> Separator {
+pub(crate) fn detect(lines: &[&str], decimal: Option<Decimal>) -> Separator {
     let rows: Vec<&str> = lines
         .iter()
         .filter(|line| !is_no_row(line) && line.contains(char::is_alphanumeric))

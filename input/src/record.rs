@@ -55,7 +55,7 @@ impl Separator {
 
 /// How cutting a line ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Cut {
+pub(crate) enum Cut {
     Whole,
     /// A quoted cell goes on in the next line.
     OpenQuote,
@@ -63,9 +63,10 @@ pub(super) enum Cut {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Record {
+pub(crate) struct Record {
     text: String,
     cells: Vec<Range<usize>>,
+    has_quotes: bool,
 }
 
 impl Record {
@@ -79,7 +80,8 @@ impl Record {
     pub fn cut(&mut self, line: &str, separator: Separator) -> Cut {
         self.text.clear();
         self.cells.clear();
-        if separator == Separator::Space || memchr::memchr(b'"', line.as_bytes()).is_some() {
+        self.has_quotes = memchr::memchr(b'"', line.as_bytes()).is_some();
+        if separator == Separator::Space || self.has_quotes {
             return self.cut_with_quotes(line, separator);
         }
         self.text.push_str(line);
@@ -147,6 +149,11 @@ impl Record {
         self.cells.len()
     }
 
+    /// Whether the line is `""`, which is how CSV tells a missing value in a lone column from an empty line.
+    pub fn is_quoted_nothing(&self) -> bool {
+        self.has_quotes && self.len() == 1 && self.text.is_empty()
+    }
+
     /// The number of cells up to the last that holds anything.
     pub fn filled_len(&self) -> usize {
         (0..self.len()).rfind(|&column| !self.cell(column).is_empty()).map_or(0, |last| last + 1)
@@ -155,7 +162,7 @@ impl Record {
 
 /// Also drops padding with NULs, DOS's end-of-file mark, and the byte-order marks of joined files.
 #[inline]
-pub(super) fn trim(text: &str) -> &str {
+pub(crate) fn trim(text: &str) -> &str {
     let is_plain = |byte: Option<&u8>| byte.is_none_or(u8::is_ascii_graphic);
     if is_plain(text.as_bytes().first()) && is_plain(text.as_bytes().last()) {
         return text;
@@ -166,7 +173,7 @@ pub(super) fn trim(text: &str) -> &str {
 }
 
 /// Whether `line` is blank, a comment or the fence of a Markdown code block.
-pub(super) fn is_no_row(line: &str) -> bool {
+pub(crate) fn is_no_row(line: &str) -> bool {
     let line = trim(line);
     match line.strip_prefix('#') {
         Some(rest) => !rest.starts_with([',', ';', '\t']) && !is_spreadsheet_error(line),
@@ -175,7 +182,7 @@ pub(super) fn is_no_row(line: &str) -> bool {
 }
 
 /// Whether `text` begins with the likes of `#N/A`, `#DIV/0!`, `#WERT!` or `####`.
-pub(super) fn is_spreadsheet_error(text: &str) -> bool {
+pub(crate) fn is_spreadsheet_error(text: &str) -> bool {
     let word = text.split([',', ';', '\t', ' ']).next().unwrap_or(text);
     word.strip_prefix('#').is_some_and(|name| {
         matches!(name, "N/A" | "NV" | "N/D" | "N/B")

@@ -1,11 +1,11 @@
 //! Rows, columns and numbers from lines of text, a row at a time.
 
-use super::error::excerpt;
-use super::header::Layout;
-use super::lines::LINE_BYTES_MAX;
-use super::number::{Reading, evident_mark};
-use super::record::{Cut, Record, is_no_row};
-use super::{Decimal, InputError, Lines, Options, Problem, Separator, separator};
+use crate::error::excerpt;
+use crate::header::Layout;
+use crate::lines::LINE_BYTES_MAX;
+use crate::number::{Reading, evident_mark};
+use crate::record::{Cut, Record, is_no_row, trim};
+use crate::{Decimal, InputError, Lines, Options, Problem, Separator, separator};
 
 /// The layout is judged from this many lines at most.
 const SAMPLE_LINES: usize = 1000;
@@ -18,10 +18,13 @@ pub struct Table {
     separator: Separator,
     layout: Layout,
     titles: Vec<String>,
+    first_rows: Vec<Record>,
     /// The decimal mark of each column, once it is known.
     marks: Vec<Option<Decimal>>,
     row: Record,
     row_line: u64,
+    /// The first empty line that has data after it.
+    first_gap_line: Option<u64>,
     warnings: Vec<String>,
 }
 
@@ -36,7 +39,7 @@ impl Table {
         preview.truncate(SAMPLE_LINES);
         let separator = (options.separator.or(declared))
             .unwrap_or_else(|| separator::detect(&preview, options.decimal));
-        let (starts, rows) = sample_rows(&preview, separator);
+        let (starts, mut rows) = sample_rows(&preview, separator);
         let layout = Layout::detect(&rows, separator);
         let Some(&lines_above) = starts.get(layout.first_data_row) else {
             return Err(lines.file_error(Problem::Empty));
@@ -47,11 +50,27 @@ impl Table {
             Some(stated) => vec![Some(stated); layout.width],
             None => evident_marks(&rows[layout.first_data_row..], layout.width, separator),
         };
+        let header_lines =
+            layout.first_data_row.checked_sub(1).map_or(0, |above| starts[above] + 1);
+        let first_gap_line = (header_lines..lines_above)
+            .find(|&line| !layout.names.is_empty() && trim(preview[line]).is_empty())
+            .map(|line| lines.line_number() + line as u64 + 1);
         for _ in 0..lines_above {
             lines.next_line()?;
         }
-        let row = Record::default();
-        Ok(Self { lines, separator, layout, titles, marks, row, row_line: 0, warnings: Vec::new() })
+        let first_rows = rows.split_off(layout.first_data_row);
+        Ok(Self {
+            lines,
+            separator,
+            layout,
+            titles,
+            first_rows,
+            marks,
+            first_gap_line,
+            row: Record::default(),
+            row_line: 0,
+            warnings: Vec::new(),
+        })
     }
 
     /// The lines above the table, other than comments.
@@ -67,6 +86,11 @@ impl Table {
     /// The number of columns.
     pub fn width(&self) -> usize {
         self.layout.width
+    }
+
+    /// A column's cells in the first rows, wherever the cursor is: for telling kinds of table apart.
+    pub fn preview(&self, column: usize) -> impl Iterator<Item = &str> {
+        self.first_rows.iter().map(move |row| row.cell(column))
     }
 
     /// Whether the column holds mostly numbers, dates or times, going by the first rows.
@@ -120,8 +144,12 @@ impl Table {
 
     /// Moves to the next row that holds anything; false after the last.
     pub fn next_row(&mut self) -> Result<bool, InputError> {
+        let mut gap_line = None;
         while let Some(line) = self.lines.next_line()? {
             if is_no_row(line) {
+                if trim(line).is_empty() {
+                    gap_line.get_or_insert(self.lines.line_number());
+                }
                 continue;
             }
             let cut = self.row.cut(line, self.separator);
@@ -131,13 +159,14 @@ impl Table {
                 self.finish_row(text, cut)?;
             }
             let filled = self.row.filled_len();
-            if filled == 0 {
+            if filled == 0 && !(self.width() == 1 && self.row.is_quoted_nothing()) {
                 continue;
             }
             let (found, expected) = (self.row.len(), self.width());
             if filled > expected || found < self.layout.cells_min() {
                 return Err(self.error(Problem::Ragged { found, expected }));
             }
+            self.first_gap_line = self.first_gap_line.or(gap_line);
             return Ok(true);
         }
         Ok(false)
@@ -219,7 +248,11 @@ impl Table {
 
     /// What has been assumed so far, for the user to check.
     pub fn warnings(&self) -> Vec<String> {
-        self.lines.warning().into_iter().chain(self.warnings.iter().cloned()).collect()
+        // A spreadsheet saves an empty cell of a lone column as an empty line.
+        let gap = self.first_gap_line.filter(|_| self.width() == 1).map(|line| {
+            format!("{}, line {line}: empty lines are not counted as values", self.name())
+        });
+        self.lines.warning().into_iter().chain(gap).chain(self.warnings.iter().cloned()).collect()
     }
 }
 
@@ -253,7 +286,7 @@ fn sample_rows(lines: &[&str], separator: Separator) -> (Vec<usize>, Vec<Record>
             };
             end = last + 1;
         }
-        if row.filled_len() > 0 {
+        if row.filled_len() > 0 || row.is_quoted_nothing() {
             rows.extend([(start, row)]);
         }
         start = end;

@@ -81,7 +81,7 @@ fn to_ascii(c: char) -> char {
 
 /// What a cell is when its decimal mark is not known.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Reading {
+pub(crate) enum Reading {
     NoNumber,
     /// The same number with either mark, as `12`.
     Either(f64),
@@ -108,12 +108,12 @@ impl Reading {
     }
 }
 
-pub(super) fn is_number(text: &str) -> bool {
+pub(crate) fn is_number(text: &str) -> bool {
     Reading::of(text) != Reading::NoNumber
 }
 
 /// The decimal mark that most of `cells` need, if any needs one.
-pub(super) fn evident_mark<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Decimal> {
+pub(crate) fn evident_mark<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Decimal> {
     let (mut points, mut commas) = (0, 0);
     for cell in cells {
         match Reading::of(cell) {

@@ -3,8 +3,8 @@
 //! The danger is a damaged first value that passes for a heading, so whatever looks like an attempt at
 //! a value counts as data, and fails later as a bad cell.
 
-use super::number::is_number;
-use super::record::{Record, Separator, is_spreadsheet_error};
+use crate::number::is_number;
+use crate::record::{Record, Separator, is_spreadsheet_error};
 
 /// What tools and people write for a value that they do not have.
 const MISSING: [&str; 20] = [
@@ -19,7 +19,7 @@ const UNITS: [&str; 34] = [
 
 /// The shape of a table. Rows are named by their index among the sampled ones.
 #[derive(Debug)]
-pub(super) struct Layout {
+pub(crate) struct Layout {
     /// How many rows lie above the header, or above the data if there is no header.
     pub title_rows: usize,
     pub first_data_row: usize,
@@ -49,6 +49,9 @@ impl Layout {
 
         let Some((header, first_data_row)) = finder.header() else {
             let first = rows.iter().position(|row| finder.has_value(row)).unwrap_or(0);
+            // A separator at the end of each line makes no column.
+            let width =
+                width.min(rows[first..].iter().map(Record::filled_len).max().unwrap_or(0)).max(1);
             return Self {
                 title_rows: first,
                 first_data_row: first,
@@ -113,8 +116,9 @@ impl Finder<'_> {
         // Columns may be named by numbers, as in "round,4096,8192".
         let last = above.last().filter(|row| self.width > 1 && row.len() == self.width)?;
         let corner = last.cell(0);
-        (!corner.is_empty()
-            && !is_value(corner)
+        (last.filled_len() > 1
+            && !corner.is_empty()
+            && !corner.contains(char::is_numeric)
             && !is_missing(corner)
             && self.value_columns[0] == 0)
             .then_some((above.len() - 1, above.len()))
@@ -125,7 +129,10 @@ impl Finder<'_> {
     }
 
     fn has_value(&self, row: &Record) -> bool {
-        self.values(row).any(|cell| is_value(cell) || is_missing(cell) || self.hides_value(cell))
+        row.is_quoted_nothing()
+            || self
+                .values(row)
+                .any(|cell| is_value(cell) || is_missing(cell) || self.hides_value(cell))
     }
 
     /// Whether `cell` is the likes of "about 16500", where no other column shows it to be data.
@@ -146,7 +153,11 @@ impl Finder<'_> {
             Separator::Space => row.len() == self.width,
             _ => row.len() >= self.width.min(2),
         };
-        fits && !self.has_value(row) && self.values(row).any(|cell| !cell.is_empty())
+        // A spreadsheet pads a title with empty cells to the table's width.
+        let is_padded_title = row.filled_len() == 1 && self.value_columns.len() > 1;
+        fits && !is_padded_title
+            && !self.has_value(row)
+            && self.values(row).any(|cell| !cell.is_empty())
     }
 }
 

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use encoding_rs::{DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::Problem;
+use crate::Problem;
 
 const SAVE_AS_CSV: &str = "save the sheet as CSV, or unpack the archive";
 const UNPACK: &str = "unpack it first";
@@ -49,7 +49,7 @@ impl FromStr for Encoding {
     }
 }
 
-pub(super) enum Decoder {
+pub(crate) enum Decoder {
     /// The file or the user named the encoding.
     Known(encoding_rs::Decoder),
     /// UTF-8, with Windows-1252 for the bytes that are not. Digits, separators and line ends are the

@@ -167,6 +167,8 @@ fn a_bad_cell_is_an_error_even_in_the_first_row() {
         assert_refused(format!("x\n1\n2\n{bad}\n3\n4\n"), "x", &format!("line 4: {bad:?}"));
         assert_refused(CLEAN.replace("16500.5", bad), "iops", &format!("line 2: {bad:?}"));
     }
+    assert_refused("x\n\"\"\n1\n2\n3\n", "x", "line 2: \"\" in column");
+    assert_refused("about 5,1\n6,2\n7,3\n8,4\n", "1", "line 1: \"about 5\"");
     assert_refused(CLEAN.replace("980", ""), "iops", "line 3: \"\" in column \"iops\"");
 }
 

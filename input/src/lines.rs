@@ -4,11 +4,11 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::encoding::Decoder;
-use super::{InputError, Options, Problem};
+use crate::encoding::Decoder;
+use crate::{InputError, Options, Problem};
 
 const CHUNK_BYTES: usize = 64 << 10;
-pub(super) const LINE_BYTES_MAX: usize = 1 << 20;
+pub(crate) const LINE_BYTES_MAX: usize = 1 << 20;
 
 /// A whole file as UTF-8, with `\n` after each line.
 ///

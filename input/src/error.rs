@@ -84,7 +84,7 @@ pub enum Problem {
         /// The column's name or number.
         column: String,
         /// The column's decimal mark, if the cell would be a number with the other one.
-        mark: Option<super::Decimal>,
+        mark: Option<crate::Decimal>,
     },
     /// A cell holds one of two numbers.
     #[error(
@@ -121,7 +121,7 @@ fn size_text(bytes: u64) -> String {
 }
 
 /// The start of `text`, short enough for a message.
-pub(super) fn excerpt(text: &str) -> String {
+pub(crate) fn excerpt(text: &str) -> String {
     const CHARS_MAX: usize = 40;
     match text.char_indices().nth(CHARS_MAX) {
         Some((end, _)) => format!("{}…", &text[..end]),
