@@ -3,6 +3,8 @@
 mod commands;
 mod exit;
 mod output;
+mod progress;
+mod session;
 mod target;
 
 use std::process::ExitCode;
@@ -19,6 +21,11 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Run(commands::run::Args),
+    Plan(commands::plan::Args),
+    Resume(commands::resume::Args),
+    Report(commands::report::Args),
+    ExampleConfig(commands::example_config::Args),
     List(commands::list::Args),
     Identify(commands::identify::Args),
     Doctor(commands::doctor::Args),
@@ -33,6 +40,11 @@ fn main() -> ExitCode {
 
 fn run(command: Command) -> exit::Outcome {
     match command {
+        Command::Run(args) => commands::run::run(&args),
+        Command::Plan(args) => commands::plan::run(&args),
+        Command::Resume(args) => commands::resume::run(&args),
+        Command::Report(args) => commands::report::run(&args),
+        Command::ExampleConfig(args) => commands::example_config::run(&args),
         Command::List(args) => commands::list::run(&args),
         Command::Identify(args) => commands::identify::run(&args),
         Command::Doctor(args) => commands::doctor::run(&args),

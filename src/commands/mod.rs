@@ -3,6 +3,11 @@
 pub mod attach;
 pub mod detach;
 pub mod doctor;
+pub mod example_config;
 pub mod identify;
 pub mod list;
+pub mod plan;
+pub mod report;
+pub mod resume;
+pub mod run;
 pub mod steady;

@@ -6,6 +6,7 @@ mod blocks;
 mod catalogue;
 pub mod folder;
 pub mod journal;
+pub mod live;
 pub mod pages;
 pub mod plan;
 pub mod pts;

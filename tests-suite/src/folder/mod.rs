@@ -2,9 +2,12 @@
 
 mod steps;
 mod summary;
+#[cfg(test)]
+mod tests;
 
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 pub use summary::{CycleSummary, SteadySummary, Summary};
@@ -108,7 +111,13 @@ impl RunFolder {
 
     /// Cuts off a torn last line, so that the next record begins a line.
     pub(crate) fn mend(&mut self, journal: &Journal) -> Result<(), FolderError> {
-        self.journal.set_len(journal.whole_bytes()).map_err(|cause| self.failed(cause))
+        let (length, mut last) = (journal.whole_bytes(), [0]);
+        let cut = self.journal.set_len(length);
+        let read =
+            cut.and_then(|()| self.journal.read_exact_at(&mut last, length.saturating_sub(1)));
+        read.map_err(|cause| self.failed(cause))?;
+        self.pending.extend((last != *b"\n").then_some(b'\n'));
+        Ok(())
     }
 
     /// Adds `record`; it is in the file after the next [`flush`](Self::flush).
@@ -154,7 +163,7 @@ impl Drop for RunFolder {
 
 fn lock(folder: &Path) -> Result<File, FolderError> {
     let path = folder.join(JOURNAL_FILE);
-    let file = OpenOptions::new().append(true).create(true).open(&path);
+    let file = OpenOptions::new().read(true).append(true).create(true).open(&path);
     let file = file.map_err(cannot_write(&path))?;
     match file.try_lock() {
         Err(TryLockError::WouldBlock) => Err(FolderError::Busy(folder.display().to_string())),

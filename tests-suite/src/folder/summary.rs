@@ -130,7 +130,7 @@ impl Summary {
             ended_at: None,
             tool_version: header.tool_version.clone(),
             drive: header.drive.clone(),
-            warnings: header.warnings.clone(),
+            warnings: [&header.warnings[..], &header.setup.warnings].concat(),
         };
         let mut last_health = None;
         for record in journal.records()? {

@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 
 use super::{Deviation, FORMAT, Header, JOURNAL_FILE, Note, Record};
 
@@ -193,7 +194,8 @@ impl Lines {
             return Err(self.damaged("the line is too long to be a record"));
         }
         self.end_bytes += bytes as u64;
-        Ok(self.text.ends_with(b"\n"))
+        // A last line that lacks only its newline is whole.
+        Ok(self.text.ends_with(b"\n") || self.parse::<IgnoredAny>().is_ok())
     }
 
     fn parse<T: for<'a> Deserialize<'a>>(&self) -> Result<T, JournalError> {

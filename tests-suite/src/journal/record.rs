@@ -1,6 +1,8 @@
 //! The lines of a journal.
 
-use drivelab_engine::{Health, Host, Identity, Interval, Measurement, Step, Stop, Target, Totals};
+use drivelab_engine::{
+    Health, Host, Identity, Interval, Measurement, Setup, Step, Stop, Target, Totals,
+};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -63,6 +65,8 @@ pub struct Header {
     pub new_file: bool,
     /// The test system.
     pub host: Host,
+    /// The instrument's cores, queues, memory and fallbacks.
+    pub setup: Setup,
     /// Fallbacks taken and doubts about the target.
     pub warnings: Vec<String>,
 }
@@ -171,6 +175,7 @@ impl Header {
             drive: drive.clone(),
             new_file: false,
             host: Host::detect(),
+            setup: Setup::default(),
             warnings: Vec::new(),
         }
     }

@@ -2,17 +2,20 @@
 
 mod deviations;
 mod speed;
+#[cfg(test)]
+mod tests;
 mod timeline;
 
 use drivelab_engine::{Step, Totals};
 use serde::Serialize;
 
+pub use crate::scripted::due_bytes;
 pub use deviations::{forced_by_cache, forced_by_drive};
 pub use speed::Speed;
 pub use timeline::Timeline;
 
 use crate::journal::{Label, Note, Phase, Record, StepRecord};
-use crate::scripted::{Scripted, due_bytes, totals_at};
+use crate::scripted::{Scripted, totals_at};
 use crate::settings::Demand;
 use crate::{Geometry, Halt, Procedure, Test, workload_name};
 

@@ -34,7 +34,7 @@ const COMPOSITE_ZONES: [(f64, f64, f64); 3] =
 const COMPOSITE_READ_PERCENT: f64 = 40.0;
 const DIRTH_READ_PERCENT: f64 = 65.0;
 
-pub(super) fn composite_workload() -> Workload {
+pub(crate) fn composite_workload() -> Workload {
     let stream = |(weight, start_percent, end_percent)| {
         let mut stream = Stream::random(4 * KIB, COMPOSITE_READ_PERCENT);
         stream.weight = weight;

@@ -11,7 +11,7 @@ mod recovery;
 mod tests;
 mod wsat;
 
-pub(crate) use demand::SWEEP_LEVELS;
+pub(crate) use demand::{SWEEP_LEVELS, composite_workload};
 pub use deviations::{check_drive, deviations, unused_settings};
 pub(crate) use loops::{
     IOPS_READ_PERCENTS, IOPS_SIZES_BYTES, LATENCY_READ_PERCENTS, LATENCY_SIZES_BYTES,

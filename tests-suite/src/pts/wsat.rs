@@ -2,10 +2,9 @@
 
 use drivelab_engine::Stream;
 
-use super::demand::composite_workload;
 use super::loops::closing_histogram;
 use super::profile::KIB;
-use super::{chosen_demand, profile};
+use super::{chosen_demand, composite_workload, profile};
 use crate::Halt;
 use crate::blocks::{Load, MinuteLimits, Rig};
 use crate::journal::{Phase, Reason};

@@ -1,0 +1,163 @@
+//! `drivelab plan`: what a run would do, without touching the drive.
+
+use std::path::Path;
+
+use drivelab_engine::units::{format_capacity, format_duration_ns};
+use drivelab_engine::{Identity, Intent, Target};
+use drivelab_suite::live::Job;
+use drivelab_suite::plan::{Bounds, Plan, PlannedPhase, Speed, forced_by_cache};
+use drivelab_suite::{Bench, Spec, Test, pts};
+use serde::Serialize;
+
+use crate::exit::{Outcome, WithStatus};
+use crate::output;
+use crate::session::TestArgs;
+use crate::target::{self, TargetArgs};
+
+/// Show a test's steps, duration, writes and deviations, without touching the drive
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Examples:
+  drivelab plan pts --target 0000:01:00.0
+  drivelab plan wsat --target null,capacity=7.68TB --assume-iops 150000 --json")]
+pub struct Args {
+    /// Print one JSON document
+    #[arg(long)]
+    json: bool,
+
+    /// The drive's rate of data [default: a round figure for its class]
+    #[arg(long, value_name = "MB_PER_S", value_parser = parse_rate)]
+    assume_mb_per_s: Option<f64>,
+
+    /// The drive's rate of random IOs [default: a round figure for its class]
+    #[arg(long, value_name = "IOPS", value_parser = parse_rate)]
+    assume_iops: Option<f64>,
+
+    /// Ignored, so that the options of `run` can be given as they are
+    #[arg(long, value_name = "DIR", hide = true)]
+    out: Option<std::path::PathBuf>,
+
+    #[command(flatten)]
+    target: TargetArgs,
+
+    #[command(flatten)]
+    test: TestArgs,
+}
+
+#[derive(Serialize)]
+struct Document<'a> {
+    test: Test,
+    spec: Spec,
+    drive: &'a Identity,
+    purge: Option<String>,
+    #[serde(flatten)]
+    plan: Plan,
+    deviations: Vec<String>,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let test = args.test.test;
+    let settings =
+        args.test.settings(args.target.target.as_ref().is_some_and(Target::is_simulated))?;
+    let beside = args.out.as_deref().and_then(Path::parent).unwrap_or(Path::new("."));
+    let target = args.target.resolve(beside, super::run::scratch_bytes(&settings))?;
+    let drive = target::open(&target, Intent::Look)?;
+    let mut speed = Speed::typical_of(drive.identity());
+    speed.mb_per_s = args.assume_mb_per_s.unwrap_or(speed.mb_per_s);
+    speed.iops = args.assume_iops.unwrap_or(speed.iops);
+    let procedure = |bench: &mut dyn Bench| pts::run(bench, test, &settings);
+    let job = Job { test, settings: &settings, target: &target, procedure: &procedure };
+    let mut checked = job.check(&drive, speed).or_refuse()?;
+
+    // Whether a cache that can be read can also be set is known only by trying.
+    if let Ok(state @ drivelab_engine::WriteCache::Uncontrolled(_)) = drive.write_cache() {
+        checked.deviations.extend(forced_by_cache(&state, pts::write_cache(&settings)));
+    }
+    let document = Document {
+        test,
+        spec: settings.spec,
+        drive: drive.identity(),
+        purge: checked.purge.map(|purge| purge.description),
+        plan: checked.plan,
+        deviations: checked.deviations.into_iter().map(|deviation| deviation.text).collect(),
+    };
+    if args.json { output::print_json(&document) } else { output::print(describe(&document)) }
+}
+
+fn parse_rate(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|rate| (1.0..=1e9).contains(rate)).ok_or("give a number from 1 to 1e9")
+}
+
+fn describe(document: &Document<'_>) -> String {
+    let Document { test, spec, drive, purge, plan, deviations } = document;
+    let mut rows = vec![["Test", "Phase", "Load", "TC x QD", "Steps", "Time"].map(String::from)];
+    let mut cycle = 0;
+    for phase in &plan.phases {
+        let is_first = std::mem::replace(&mut cycle, phase.cycle) != phase.cycle;
+        rows.push(row(phase, is_first));
+    }
+    let Speed { mb_per_s, iops, .. } = plan.assumed_speed;
+    let purge = purge.as_deref().unwrap_or("none");
+    let totals = [
+        ["Purges".to_owned(), format!("{}, whose time is not counted: {purge}", plan.purges)],
+        ["Steps".to_owned(), span(plan.steps, |steps| steps.to_string())],
+        ["Time".to_owned(), span(plan.seconds, duration)],
+        [
+            "Written".to_owned(),
+            format!(
+                "{}, of which {} at any speed",
+                span(plan.bytes_written, format_capacity),
+                format_capacity(plan.fixed_bytes_written)
+            ),
+        ],
+        [
+            "Assumed".to_owned(),
+            format!("{mb_per_s} MB/s and {iops} IOPS (--assume-mb-per-s, --assume-iops)"),
+        ],
+    ];
+    let mut lines = vec![
+        format!(
+            "{} ({}) on {}: {}, {}",
+            test.title(*spec),
+            spec.title(),
+            output::safe(&drive.target),
+            output::safe(&drive.model),
+            format_capacity(drive.capacity_bytes)
+        ),
+        format!("\n{}\n\n{}\n", output::table(&rows, 4), output::table(&totals, 2)),
+        if deviations.is_empty() { "Deviations: none" } else { "Deviations:" }.to_owned(),
+    ];
+    lines.extend(deviations.iter().map(|text| format!("  - {}", output::safe(text))));
+    lines.extend(spec.caveat().map(String::from));
+    lines.join("\n")
+}
+
+fn row(phase: &PlannedPhase, is_first_of_cycle: bool) -> [String; 6] {
+    let load = match &phase.workloads[..] {
+        [] => "idle".to_owned(),
+        [only] => only.clone(),
+        [first, ..] => format!("{} cells from {first}", phase.workloads.len()),
+    };
+    let demand = match &phase.demands[..] {
+        [] if phase.workloads.is_empty() => String::new(),
+        [] => "from the sweep".to_owned(),
+        [only] => format!("{} x {}", only.tc, only.qd),
+        many => format!("{} pairs", many.len()),
+    };
+    [
+        if is_first_of_cycle { format!("{} {}", phase.test, phase.variant) } else { String::new() },
+        phase.phase.clone(),
+        load,
+        demand,
+        span(phase.steps, |steps| steps.to_string()),
+        span(phase.seconds, duration),
+    ]
+}
+
+fn duration(seconds: f64) -> String {
+    format_duration_ns(seconds * 1e9)
+}
+
+fn span<T>(bounds: Bounds<T>, format: impl Fn(T) -> String) -> String {
+    let (least, most) = (format(bounds.least), format(bounds.most));
+    if least == most { least } else { format!("{least} to {most}") }
+}

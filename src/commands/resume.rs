@@ -1,0 +1,80 @@
+//! `drivelab resume`: goes on with a run that did not complete.
+
+use std::path::PathBuf;
+
+use anyhow::anyhow;
+use drivelab_engine::{Backend, Identity, Target};
+use drivelab_suite::folder::{RunFolder, Summary};
+use drivelab_suite::live::{Job, Start};
+use drivelab_suite::{Bench, Test, pts};
+
+use crate::exit::{Outcome, WithStatus};
+use crate::output;
+use crate::session::{self, shell_word};
+use crate::target::TargetArgs;
+
+/// Go on with an interrupted run, with the settings that it began with
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Examples:
+  drivelab resume runs/fw-2.1 --erase SERIAL
+  drivelab resume runs/sata --target /dev/sdc --erase SERIAL")]
+pub struct Args {
+    /// The run folder
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+
+    /// Allow the drive's data to be destroyed, as for `run`
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
+    erase: Option<String>,
+
+    /// Where the same drive is now, if its address or device name has changed
+    #[arg(long)]
+    target: Option<Target>,
+
+    /// Print summary.json instead of the result tables
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let path = &args.folder;
+    let (folder, journal) = RunFolder::reopen(path).or_refuse()?;
+    if Summary::of(&journal, Vec::new()).or_refuse()?.complete {
+        output::note("This run is already complete, so there is nothing to resume.");
+        return session::print_results(path, &session::write_results(path)?, args.json);
+    }
+    let header = journal.header().clone();
+    if header.test == Test::Io {
+        return Err(anyhow!("`drivelab io` cannot be resumed; run it again")).or_refuse();
+    }
+    let target = args.target.clone().map_or(header.target.clone(), |to| moved(&header.target, to));
+    let procedure = |bench: &mut dyn Bench| pts::run(bench, header.test, &header.settings);
+    let (test, settings) = (header.test, &header.settings);
+    let job = Job { test, settings, target: &target, procedure: &procedure };
+
+    let drive =
+        TargetArgs { erase: args.erase.clone(), ..TargetArgs::default() }.open(&target, true)?;
+    let mut options = options_for(&target, drive.identity());
+    if args.target.is_some() {
+        options += &format!(" --target {}", shell_word(&target.to_string()));
+    }
+    let ended = session::run(job, drive, Start::Resume(folder, Box::new(journal)), |_| {})?;
+    session::conclude(path, &ended, &options, args.json)
+}
+
+/// The drive at its new place is held in the same power state.
+fn moved(from: &Target, to: Target) -> Target {
+    let stored = serde_json::to_value(from).unwrap_or_default();
+    match stored["power_state"].as_u64().and_then(|state| u8::try_from(state).ok()) {
+        Some(power_state) => to.with_power_state(power_state),
+        None => to,
+    }
+}
+
+/// What `resume` needs after the folder's name, for a run on this drive.
+pub fn options_for(target: &Target, drive: &Identity) -> String {
+    if target.is_scratch() || matches!(drive.backend, Backend::Sim | Backend::Null) {
+        return String::new();
+    }
+    format!(" --erase {}", shell_word(&drive.erase_name))
+}

@@ -1,0 +1,217 @@
+//! The options of a run, and how they lie over a settings file.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::anyhow;
+use clap::Args;
+use drivelab_engine::PurgeChoice;
+use drivelab_suite::settings::{Range, Size, Time};
+use drivelab_suite::{Settings, Spec, Test, pts};
+
+use crate::exit::{Outcome, WithStatus};
+use crate::output;
+
+const SETTINGS_FILE_BYTES_MAX: u64 = 1 << 20;
+
+/// The test, and the choices that its specification leaves open.
+#[derive(Args, Debug)]
+#[command(next_help_heading = "Test")]
+pub struct TestArgs {
+    /// iops, throughput, latency, wsat, hir, xsr, ecw, dirth, or pts for all
+    #[arg(help_heading = None)]
+    pub test: Test,
+
+    /// pts-e-1.1, pts-c-1.0, pts-2-enterprise or pts-2-client [default: pts-e-1.1]
+    #[arg(long)]
+    spec: Option<Spec>,
+
+    /// Take a look in about a minute: scaled time, 10 rounds at most, short preconditioning
+    #[arg(long)]
+    quick: bool,
+
+    /// A TOML file with any choice and report field; flags win over it. For a commented one, see
+    /// `drivelab example-config`
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+
+    /// The thread count, in tests that leave it to the operator
+    #[arg(long, value_name = "N")]
+    tc: Option<u32>,
+
+    /// Each thread's queue depth, in tests that leave it to the operator
+    #[arg(long, value_name = "N")]
+    qd: Option<u32>,
+
+    /// Decides every random address [default: 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+
+    /// The last round if steady state is not reached [default: 25]
+    #[arg(long, value_name = "N")]
+    max_rounds: Option<u32>,
+
+    /// Multiply every duration, such as by 0.01
+    #[arg(long, value_name = "FACTOR")]
+    time_scale: Option<f64>,
+
+    /// auto, format, format-crypto, sanitize, sanitize-crypto, secure-erase, discard, none or
+    /// command:... [default: auto]
+    #[arg(long, value_name = "METHOD")]
+    purge: Option<PurgeChoice>,
+
+    /// Test with the volatile write cache on or off [default: as the specification says]
+    #[arg(long, value_name = "on|off", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
+    write_cache: Option<bool>,
+
+    /// The ActiveRange in percent of the drive, such as 0:75
+    #[arg(long, value_name = "START:END")]
+    range: Option<Range>,
+
+    /// Test only this much of the range, in 2,048 scattered segments
+    #[arg(long, value_name = "SIZE")]
+    amount: Option<Size>,
+
+    /// Write data that compresses by this ratio [default: 1, random]
+    #[arg(long, value_name = "RATIO")]
+    compression_ratio: Option<f64>,
+
+    /// Write data that deduplicates by this ratio [default: 1, all unique]
+    #[arg(long, value_name = "RATIO")]
+    duplication_ratio: Option<f64>,
+
+    #[command(flatten)]
+    engine: EngineArgs,
+}
+
+/// How the load is made and watched.
+#[derive(Args, Debug, Default)]
+#[command(next_help_heading = "Instrument")]
+pub struct EngineArgs {
+    /// Poll on these CPUs, such as 2,3 [default: free cores near the drive]
+    #[arg(long, value_name = "CPUS", value_delimiter = ',')]
+    cores: Vec<usize>,
+
+    /// Stamp every written block, and check it when it is read
+    #[arg(long)]
+    verify: bool,
+
+    /// Fail if an IO takes longer than this [default: 30s]
+    #[arg(long, value_name = "TIME")]
+    io_timeout: Option<Time>,
+
+    /// io_uring: poll the drive's queues instead of taking interrupts
+    #[arg(long)]
+    io_poll: bool,
+
+    /// io_uring: let a kernel thread submit
+    #[arg(long)]
+    sq_poll: bool,
+
+    /// Keep this many of each step's slowest IOs [default: 10]
+    #[arg(long, value_name = "N")]
+    slowest: Option<usize>,
+
+    /// Count the IOs slower than each of these, such as 1ms,10ms
+    #[arg(long, value_name = "TIMES", value_delimiter = ',')]
+    thresholds: Vec<Time>,
+
+    /// Log every IO to this new file
+    #[arg(long, value_name = "FILE")]
+    io_log: Option<PathBuf>,
+
+    /// Log each interval's histograms to this new file, in HdrHistogram's format
+    #[arg(long, value_name = "FILE")]
+    hdr_log: Option<PathBuf>,
+
+    /// The length of an interval sample [default: 1s]
+    #[arg(long, value_name = "TIME")]
+    interval: Option<Time>,
+
+    /// The time between health readings; 0 for only before and after [default: 1min; SATA 30min]
+    #[arg(long, value_name = "TIME")]
+    health_period: Option<Time>,
+}
+
+impl TestArgs {
+    /// The settings file with the flags laid over it, checked.
+    pub fn settings(&self, simulated: bool) -> Outcome<Settings> {
+        let mut settings =
+            self.config.as_deref().map(read_settings).transpose()?.unwrap_or_default();
+        let Settings { tc, qd, iops, throughput, wsat, hir, xsr, .. } = &mut settings;
+        for (tc, qd) in [
+            (tc, qd),
+            (&mut iops.tc, &mut iops.qd),
+            (&mut throughput.tc, &mut throughput.qd),
+            (&mut wsat.tc, &mut wsat.qd),
+            (&mut hir.tc, &mut hir.qd),
+        ] {
+            (*tc, *qd) = (self.tc.or(*tc), self.qd.or(*qd));
+        }
+        for demand in xsr.sequential.iter_mut().chain(&mut xsr.random) {
+            (demand.tc, demand.qd) = (self.tc.unwrap_or(demand.tc), self.qd.unwrap_or(demand.qd));
+        }
+        settings.spec = self.spec.unwrap_or(settings.spec);
+        settings.quick |= self.quick;
+        settings.seed = self.seed.unwrap_or(settings.seed);
+        settings.purge = self.purge.clone().unwrap_or(settings.purge);
+        lay_over(&mut settings.max_rounds, self.max_rounds);
+        lay_over(&mut settings.time_scale, self.time_scale);
+        lay_over(&mut settings.write_cache, self.write_cache);
+        lay_over(&mut settings.range, self.range);
+        lay_over(&mut settings.amount, self.amount);
+        lay_over(&mut settings.data.compression_ratio, self.compression_ratio);
+        lay_over(&mut settings.data.duplication_ratio, self.duplication_ratio);
+        self.engine.apply(&mut settings)?;
+        pts::unused_settings(self.test, &settings).iter().for_each(output::warn);
+        if settings.quick {
+            pts::shorten(&mut settings, self.test, simulated);
+        }
+        Ok(settings)
+    }
+}
+
+impl EngineArgs {
+    /// Lays these flags over `settings`, and checks the whole.
+    pub fn apply(&self, settings: &mut Settings) -> Outcome {
+        let engine = &mut settings.engine;
+        if !self.cores.is_empty() {
+            engine.cores.clone_from(&self.cores);
+        }
+        if !self.thresholds.is_empty() {
+            engine.thresholds.clone_from(&self.thresholds);
+        }
+        engine.verify |= self.verify;
+        engine.io_poll |= self.io_poll;
+        engine.sq_poll |= self.sq_poll;
+        lay_over(&mut engine.io_timeout, self.io_timeout);
+        lay_over(&mut engine.slowest_ios, self.slowest);
+        lay_over(&mut engine.interval, self.interval);
+        lay_over(&mut engine.health_period, self.health_period);
+        lay_over(&mut engine.io_log, self.io_log.as_deref().map(absolute));
+        lay_over(&mut engine.hdr_log, self.hdr_log.as_deref().map(absolute));
+        // A settings file has been checked already, so the fault is a flag's.
+        let flag =
+            |key: &str| key.rsplit('.').next().unwrap_or(key).replace("_ios", "").replace('_', "-");
+        settings.check().map_err(|bad| anyhow!("--{} {}", flag(&bad.key), bad.problem)).or_refuse()
+    }
+}
+
+fn lay_over<T>(setting: &mut Option<T>, flag: Option<T>) {
+    *setting = flag.or(setting.take());
+}
+
+fn read_settings(path: &Path) -> Outcome<Settings> {
+    let text = drivelab_input::read_text(path, SETTINGS_FILE_BYTES_MAX).or_refuse()?;
+    let settings =
+        Settings::from_toml(&text).map_err(|error| anyhow!("{}, {error}", path.display()));
+    let mut settings = settings.or_refuse()?;
+    for log in settings.engine.io_log.iter_mut().chain(&mut settings.engine.hdr_log) {
+        *log = absolute(&path.parent().unwrap_or(path).join(&log));
+    }
+    Ok(settings)
+}
+
+/// A path in the journal must mean the same when the run is resumed from elsewhere.
+fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
+}

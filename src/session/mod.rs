@@ -1,0 +1,90 @@
+//! A run as the operator sees it: signals, progress, the drive put back, and the results.
+
+mod flags;
+mod results;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use anyhow::{Context, anyhow};
+use drivelab_engine::Drive;
+use drivelab_suite::journal::{Ending, Record};
+use drivelab_suite::live::{Event, Job, Run, Start};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+
+pub use flags::{EngineArgs, TestArgs};
+pub use results::{conclude, print_results, shell_word, write_results};
+
+use crate::exit::{Failure, Outcome, WithStatus};
+use crate::output;
+use crate::progress::Progress;
+
+/// How a run that began has ended.
+pub struct Ended {
+    /// As its journal says.
+    pub ending: Ending,
+    /// Why the drive's settings could not be put back, if they could not.
+    pub unrestored: Option<String>,
+}
+
+/// Runs `job` and closes `drive`. `on_record` gets every record, off the polling cores.
+/// An error means that the run did not begin.
+pub fn run(
+    job: Job<'_>,
+    drive: Drive,
+    start: Start,
+    on_record: impl Fn(&Record) + Send + Sync + 'static,
+) -> Outcome<Ended> {
+    let interrupt = catch_signals().context("cannot catch Ctrl-C").or_refuse()?;
+    let progress = Progress::new(drive.identity(), job.settings);
+    let watched = progress.clone();
+    let watcher = Arc::new(move |event: Event<'_>| {
+        watched.observe(event);
+        if let Event::Record(record) = event {
+            on_record(record);
+        }
+    });
+    let run = Run::prepare(job, &drive, start, interrupt, watcher).or_refuse()?;
+    run.setup().warnings.iter().for_each(output::warn);
+    let display = progress.show(run.plan().timeline.clone(), run.housekeeping());
+    let ending = run.execute();
+    drop(display);
+    Ok(Ended { ending, unrestored: drive.close().err().map(|error| error.to_string()) })
+}
+
+impl Ended {
+    /// The command's outcome. `advice` follows the cause of a run that did not complete.
+    pub fn outcome(&self, advice: &str) -> Outcome {
+        let cause = match &self.ending {
+            Ending::Complete => None,
+            Ending::Failed(cause) => Some(format!("{cause}{advice}")),
+            _ => Some(format!("the run was interrupted{advice}")),
+        };
+        let unrestored =
+            self.unrestored.as_ref().map(|why| format!("the drive was not put back: {why}"));
+        let causes: Vec<String> = cause.into_iter().chain(unrestored).collect();
+        if causes.is_empty() {
+            Ok(())
+        } else {
+            Err(Failure::Failed(anyhow!(causes.join("\nAlso, "))))
+        }
+    }
+}
+
+/// A second signal does no more than the first: only a drained drive can be put back.
+fn catch_signals() -> std::io::Result<Arc<AtomicBool>> {
+    let interrupt = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM].into_iter().chain((!is_under_nohup()).then_some(SIGHUP)) {
+        signal_hook::flag::register(signal, Arc::clone(&interrupt))?;
+    }
+    // A limit on file size is then an error of the write, like a full disk.
+    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
+    Ok(interrupt)
+}
+
+fn is_under_nohup() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let mask = ignored.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
+    mask.is_some_and(|mask| mask & (1 << (SIGHUP - 1)) != 0)
+}

@@ -1,0 +1,118 @@
+//! Derives a run folder's files from its journal, and prints the results.
+
+use std::path::Path;
+
+use drivelab_report::{HTML_FILE, write_run_report};
+use drivelab_suite::analysis::Analysis;
+use drivelab_suite::folder::{self, CycleSummary, Summary};
+use drivelab_suite::journal::{Ending, Phase, Reason};
+use drivelab_suite::pages::Table;
+
+use super::Ended;
+use crate::exit::{Failure, Outcome, WithStatus};
+use crate::output;
+
+/// What a run folder shows.
+pub struct Results {
+    summary: Summary,
+    tables: Vec<Table>,
+}
+
+/// Writes the summary, the steps and the report. The first two are written even if the report
+/// cannot be.
+pub fn write_results(path: &Path) -> Outcome<Results> {
+    let report = write_run_report(path);
+    let headlines = report.as_ref().map(|analysis| analysis.headlines.clone()).unwrap_or_default();
+    let summary = match folder::write_results(path, headlines) {
+        Err(error @ folder::FolderError::Journal(_)) => Err(error).or_refuse(),
+        written => written.or_fail(),
+    }?;
+    let Analysis { results: tables, .. } = report.or_fail()?;
+    Ok(Results { summary, tables })
+}
+
+/// Writes and prints the results of a run that has just ended, and gives the command's outcome.
+pub fn conclude(path: &Path, ended: &Ended, resume_options: &str, json: bool) -> Outcome {
+    let shown = write_results(path).and_then(|results| print_results(path, &results, json));
+    let folder = shell_word(&path.to_string_lossy());
+    let advice = format!(
+        "\nThe results so far are kept. To go on: drivelab resume {folder}{resume_options}"
+    );
+    match shown {
+        Err(Failure::Refused(error) | Failure::Failed(error)) => {
+            if ended.ending == Ending::Complete && ended.unrestored.is_none() {
+                let retry =
+                    format!("the run is complete; try again with `drivelab report {folder}`");
+                return Err(anyhow::anyhow!("{error:#}\n{retry}")).or_fail();
+            }
+            output::warn(format_args!("{error:#}"));
+            ended.outcome(&advice)
+        }
+        _ => ended.outcome(&advice),
+    }
+}
+
+/// Prints the main tables, the verdicts and the report's path, or else `summary.json`.
+pub fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
+    let Results { summary, tables } = results;
+    if json {
+        return output::print_json(summary);
+    }
+    let simulated = if summary.simulated { ", SIMULATED" } else { "" };
+    let (spec, drive) = (summary.spec, &summary.drive);
+    let mut lines = vec![format!(
+        "{} ({}) on {}{simulated}",
+        summary.test.title(spec),
+        spec.title(),
+        output::safe(&drive.model),
+    )];
+    lines.extend(summary.health_alarms.iter().map(|alarm| format!("HEALTH ALARM: {alarm}")));
+    for table in tables {
+        let rows = table.text_rows();
+        let columns = rows.first().map_or(0, Vec::len);
+        let text_columns = (0..columns).take_while(|&column| table.is_text_column(column)).count();
+        lines.push(format!("\n{}\n{}", table.title, output::table(&rows, text_columns)));
+    }
+    lines.push(String::new());
+    lines.extend(summary.cycles.iter().flat_map(verdict_lines));
+    if !summary.complete {
+        lines.push(format!("The run is {}: these results are partial.", summary.status));
+    }
+    if summary.conforming {
+        lines.push(format!("The run conforms to {}.", spec.title()));
+    } else if !summary.deviations.is_empty() {
+        lines.push(format!("Deviations from {}:", spec.title()));
+        lines.extend(summary.deviations.iter().map(|text| format!("  - {}", output::safe(text))));
+    }
+    lines.extend(summary.spec_caveat.map(String::from));
+    lines.push(format!("\nReport: {}", path.join(HTML_FILE).display()));
+    output::print(lines.join("\n"))
+}
+
+fn verdict_lines(cycle: &CycleSummary) -> Vec<String> {
+    let name = [cycle.cycle.test.name(), &cycle.cycle.variant].join(" ");
+    let line = |verdict: &folder::SteadySummary| {
+        let stage = match verdict.phase {
+            Some(phase @ (Phase::Conditioning | Phase::Sweep)) => format!(" {phase}"),
+            _ => String::new(),
+        };
+        let (first, last) = (verdict.first_round.unwrap_or(0), verdict.last_round.unwrap_or(0));
+        let outcome = match verdict.stopped {
+            _ if verdict.reached => format!("steady state reached in rounds {first} to {last}"),
+            Some(reason @ (Reason::CapacityWritten | Reason::TimeLimit)) => {
+                format!("steady state not reached when {}", reason.text())
+            }
+            _ => format!("steady state NOT reached by round {last}"),
+        };
+        format!("{}{stage}: {outcome}", name.trim_end())
+    };
+    cycle.steady_state.iter().map(line).collect()
+}
+
+/// `word` as it can be pasted into a shell.
+pub fn shell_word(word: &str) -> String {
+    if !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "._-/:+@,=".contains(c)) {
+        return word.to_owned();
+    }
+    format!("'{}'", word.replace('\'', r"'\''"))
+}

@@ -1,0 +1,140 @@
+use proptest::prelude::*;
+use tempfile::TempDir;
+
+use super::*;
+use crate::scripted::{totals_at, write_run};
+use crate::{Geometry, Settings, Test};
+
+const DRIVE: Geometry = Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };
+
+/// A whole run at 1,000 IOPS, but for its first `fast_rounds`.
+fn run_of(test: Test, settings: &str, fast_rounds: u32) -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    write_run(
+        folder.path(),
+        test,
+        &Settings::from_toml(settings).unwrap(),
+        DRIVE,
+        |label, step| {
+            totals_at(step, DRIVE, if (1..=fast_rounds).contains(&label.round) { 5e3 } else { 1e3 })
+        },
+    )
+    .unwrap();
+    folder
+}
+
+fn edit(folder: &TempDir, change: impl FnOnce(String) -> String) {
+    let path = folder.path().join(JOURNAL_FILE);
+    fs::write(&path, change(fs::read_to_string(&path).unwrap())).unwrap();
+}
+
+fn results(folder: &TempDir) -> Result<Summary, String> {
+    write_results(folder.path(), Vec::new()).map_err(|error| error.to_string())
+}
+
+#[test]
+fn a_run_by_the_book_conforms_and_names_its_window() {
+    let folder = run_of(Test::Latency, "", 2);
+    results(&folder).unwrap();
+    let text = fs::read_to_string(folder.path().join(SUMMARY_FILE)).unwrap();
+    let summary: serde_json::Value = serde_json::from_str(&text).unwrap();
+    let fields = ["format", "test", "spec", "backend", "complete", "conforming", "deviations"];
+    let expected = r#"1 "latency" "pts-e-1.1" "null" true true []"#;
+    assert_eq!(fields.map(|field| summary[field].to_string()).join(" "), expected);
+    let window = ["reached", "first_round", "last_round"];
+    assert_eq!(window.map(|field| summary["steady_state"][field].to_string()), ["true", "3", "7"]);
+    assert!(!results(&run_of(Test::Latency, "time_scale = 0.5", 0)).unwrap().conforming);
+}
+
+#[test]
+fn steps_are_rows_in_decimal_units() {
+    let folder = run_of(Test::Hir, "", 0);
+    results(&folder).unwrap();
+    let text = fs::read_to_string(folder.path().join(STEPS_FILE)).unwrap();
+    let rows: Vec<&str> = text.lines().collect();
+    assert_eq!(rows.len(), 1 + 125 + 5 * 3 * 360);
+    // 128 IOs outstanding at 1,000 IOPS take 128 ms each.
+    let burst = "hir,burst_wait_1,1,random,4096,0,4,32,5.000000000,5000,0,20480000,1000.000,\
+        4.096000,128000.000,128000.000,,1,time";
+    let idle = "hir,idle_wait_1,1,idle,,,0,0,5.000000000,0,0,0,0.000,0.000000,,,,1,time";
+    assert_eq!(rows[126..128], [burst, idle]);
+}
+
+#[test]
+fn one_test_that_never_settles_decides_for_all() {
+    let verdict = |max_rounds: u32| {
+        let folder = run_of(Test::Throughput, &format!("max_rounds = {max_rounds}"), 3);
+        let verdict = results(&folder).unwrap().steady_state;
+        (verdict.reached, verdict.first_round, verdict.last_round)
+    };
+    assert_eq!([verdict(7), verdict(8)], [(false, Some(3), Some(7)), (true, Some(4), Some(8))]);
+}
+
+#[test]
+fn a_run_is_never_overwritten_or_shared() {
+    let done = run_of(Test::Latency, "", 0);
+    assert!(matches!(RunFolder::claim(done.path()), Err(FolderError::Taken(..))));
+    let held = RunFolder::reopen(done.path()).unwrap();
+    assert!(matches!(RunFolder::reopen(done.path()), Err(FolderError::Busy(_))));
+    assert!(results(&done).is_ok(), "a running run can be read");
+    drop(held);
+    fs::remove_file(done.path().join(JOURNAL_FILE)).unwrap();
+    assert!(matches!(RunFolder::claim(done.path()), Err(FolderError::Taken(_, SUMMARY_FILE))));
+}
+
+#[test]
+fn a_run_that_never_begins_leaves_no_folder() {
+    let parent = tempfile::tempdir().unwrap();
+    drop(RunFolder::claim(&parent.path().join("run")).unwrap());
+    drop(RunFolder::claim(parent.path()).unwrap());
+    assert_eq!(fs::read_dir(parent.path()).unwrap().count(), 0);
+}
+
+#[test]
+fn a_newer_or_damaged_journal_is_refused_in_words() {
+    let refusal = |change: fn(String) -> String| {
+        let folder = run_of(Test::Latency, "", 0);
+        edit(&folder, change);
+        results(&folder).unwrap_err()
+    };
+    assert!(refusal(|_| "{\"run\":{\"format\":2}}\n".into()).contains("use a newer drivelab"));
+    assert!(refusal(|text| text.replacen("{\"purge\"", "{\"pu", 1)).contains("damaged at line 4"));
+    assert!(refusal(|_| "{\"run\":{\"form".into()).contains("ended before it began"));
+    assert!(refusal(|_| "hello\n".into()).contains("damaged at line 1"));
+}
+
+#[test]
+fn a_journal_that_went_through_an_editor_or_a_power_cut_reads_the_same() {
+    let changes: [fn(String) -> String; 4] = [
+        |text| format!("\u{feff}{}\r\n", text.replace('\n', "\r\n")),
+        |text| text + &"\0".repeat(4096),
+        |text| text + "\0\0\0\0\"stop\":\"time\"}}}\n",
+        |text| text.trim_end().to_owned(),
+    ];
+    for change in changes {
+        let folder = run_of(Test::Latency, "", 0);
+        edit(&folder, change);
+        let summary = results(&folder).unwrap();
+        assert_eq!((summary.complete, summary.steps), (true, 1 + 5 * 9));
+    }
+}
+
+#[test]
+fn a_journal_cut_anywhere_gives_the_steps_that_are_whole() {
+    let folder = run_of(Test::Throughput, "", 1);
+    let path = folder.path().join(JOURNAL_FILE);
+    let text = fs::read_to_string(&path).unwrap();
+    let config = ProptestConfig {
+        rng_seed: prop::test_runner::RngSeed::Fixed(3),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    };
+    proptest!(config, |(length in text.find('\n').unwrap()..text.len() - 1)| {
+        fs::write(&path, &text.as_bytes()[..length]).unwrap();
+        let kept = text.as_bytes()[..=length].split_inclusive(|&byte| byte == b'\n');
+        let steps = kept.filter(|line| line.starts_with(b"{\"step\"") && line.ends_with(b"\n"));
+        let summary = Summary::of(&Journal::open(folder.path()).unwrap(), Vec::new()).unwrap();
+        prop_assert_eq!(summary.steps, steps.count() as u64);
+        prop_assert!(!summary.complete && !summary.conforming && !summary.steady_state.reached);
+    });
+}

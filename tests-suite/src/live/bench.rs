@@ -1,0 +1,164 @@
+//! The bench that is a drive. Its thread polls, so between steps it only posts messages.
+
+use std::fmt::Display;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use drivelab_engine::{
+    Drive, DriveError, Engine, EngineError, Outcome, PurgePlan, PurgeProgress, Step, Stop, Totals,
+};
+
+use super::health::Sampler;
+use super::scribe::{Message, Post};
+use super::{Event, Watcher};
+use crate::journal::{CacheRecord, Deviation, Label, Note, PurgeRecord, Record};
+use crate::plan::forced_by_cache;
+use crate::{Bench, Geometry, Halt};
+
+pub(super) struct LiveBench {
+    pub(super) engine: Engine,
+    pub(super) health: Sampler,
+    pub(super) drive: Drive,
+    pub(super) purge: Option<PurgePlan>,
+    pub(super) post: Post,
+    pub(super) watcher: Watcher,
+    pub(super) interrupt: Arc<AtomicBool>,
+    /// The deviations that the journal already has.
+    pub(super) recorded: Vec<Deviation>,
+}
+
+impl LiveBench {
+    /// Writes a new file through, so that no test reads a hole.
+    pub(super) fn fill(&mut self, step: &Step) -> Result<(), Halt> {
+        self.go_on()?;
+        self.send(Message::Begin(None, Some(Box::new(step.clone()))));
+        totals_of(self.engine.run(step))?;
+        self.engine.mark_break();
+        Ok(())
+    }
+
+    /// Stops the engine, and reads the drive's health for the last time.
+    pub(super) fn finish(self) -> Result<(), Halt> {
+        let Self { engine, mut health, .. } = self;
+        health.stop();
+        let finished = engine.finish().map_err(failed);
+        health.read_outside_run();
+        finished
+    }
+
+    /// Posts `message` behind the measurements that are still on their way.
+    fn send(&self, message: Message) {
+        let post = self.post.clone();
+        self.engine.in_order(move || post.send(message));
+    }
+
+    fn record(&self, record: Record) {
+        self.send(Message::Record(record));
+    }
+
+    fn go_on(&self) -> Result<(), Halt> {
+        if self.interrupt.load(Ordering::Relaxed) { Err(Halt::Interrupted) } else { Ok(()) }
+    }
+
+    /// Simulated time passes only in steps, so its health is read between them.
+    fn conclude(&mut self, outcome: Result<Outcome, EngineError>) -> Result<Totals, Halt> {
+        let end_ns = |outcome: &Outcome| outcome.start_ns.saturating_add(outcome.totals.elapsed_ns);
+        if let Some(reading) =
+            outcome.as_ref().ok().and_then(|o| self.health.simulated_at(end_ns(o)))
+        {
+            self.send(reading);
+        }
+        totals_of(outcome)
+    }
+}
+
+impl Bench for LiveBench {
+    fn geometry(&self) -> Geometry {
+        self.drive.identity().into()
+    }
+
+    fn purge(&mut self) -> Result<(), Halt> {
+        self.go_on()?;
+        self.engine.mark_break();
+        let plan = self.purge.as_ref().ok_or_else(|| failed("the purge was not planned"))?;
+        self.send(Message::Purging(None));
+        let progress = |news| match news {
+            PurgeProgress::Fraction(share) => self.send(Message::Purging(Some(share))),
+            PurgeProgress::Notice(text) => {
+                (self.watcher)(Event::Notice(&text));
+                self.record(Record::Notice(text));
+            }
+            _ => {}
+        };
+        let (silence, began) = (self.health.silence(), Instant::now());
+        self.drive.purge(plan, progress, &self.interrupt).map_err(|error| match error {
+            DriveError::Interrupted(state) => {
+                progress(PurgeProgress::Notice(state));
+                Halt::Interrupted
+            }
+            other => failed(other),
+        })?;
+        drop(silence);
+        let (method, seconds) = (plan.description.clone(), began.elapsed().as_secs_f64());
+        self.record(Record::Purge(PurgeRecord { method, seconds }));
+        self.engine.forget_data();
+        Ok(())
+    }
+
+    fn set_write_cache(&mut self, enabled: bool) -> Result<(), Halt> {
+        let state = self.drive.set_write_cache(enabled).map_err(failed)?;
+        let record = CacheRecord { wanted_enabled: enabled, state: state.to_string() };
+        self.record(Record::WriteCache(record));
+        if let Some(deviation) = forced_by_cache(&state, enabled) {
+            self.note(Note::Deviation(deviation));
+        }
+        self.engine.mark_break();
+        Ok(())
+    }
+
+    fn run(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
+        self.go_on()?;
+        self.health.entering(label);
+        self.send(Message::Begin(Some(label), Some(Box::new(step.clone()))));
+        let outcome = self.engine.run(step);
+        self.conclude(outcome)
+    }
+
+    fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt> {
+        self.go_on()?;
+        let silence = self.health.silence();
+        self.send(Message::Begin(Some(label), None));
+        let outcome = self.engine.idle(duration);
+        drop(silence);
+        totals_of(outcome).map(drop)
+    }
+
+    fn note(&mut self, note: Note) {
+        if let Note::Deviation(deviation) = &note {
+            if self.recorded.contains(deviation) {
+                return;
+            }
+            self.recorded.push(deviation.clone());
+        }
+        self.record(Record::Note(note));
+    }
+
+    fn checkpoint(&mut self) -> Result<(), Halt> {
+        self.record(Record::Checkpoint {});
+        Ok(())
+    }
+}
+
+fn totals_of(outcome: Result<Outcome, EngineError>) -> Result<Totals, Halt> {
+    let outcome = outcome.map_err(failed)?;
+    match outcome.stop {
+        Stop::Interrupted => Err(Halt::Interrupted),
+        Stop::Failed(failure) => Err(failed(failure)),
+        _ => Ok(outcome.totals),
+    }
+}
+
+fn failed(cause: impl Display) -> Halt {
+    Halt::Failed(cause.to_string())
+}

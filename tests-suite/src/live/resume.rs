@@ -1,0 +1,268 @@
+//! Going on with a run: the procedure starts again from its top, and is answered from the journal
+//! up to the last checkpoint.
+
+use std::time::Duration;
+
+use drivelab_engine::{Backend, Drive, Engine, Identity, Step, Totals};
+use jiff::Timestamp;
+
+use super::Refusal;
+use crate::journal::{Deviation, Ending, Journal, Label, Note, Record, Records};
+use crate::{Bench, Geometry, Halt, Procedure};
+
+/// Where a run goes on, and what it had done until there.
+pub(super) struct Resumption {
+    pub(super) journal: Journal,
+    /// The line of the checkpoint, or the journal's end if it has none.
+    pub(super) line: u64,
+    /// Which resume this is, counted from 1.
+    pub(super) number: u32,
+    /// When the last step that still counts ended.
+    pub(super) elapsed_ns: u64,
+    /// Whether the run's new file was never written through.
+    pub(super) unfilled: bool,
+    /// The deviations that still count.
+    pub(super) deviations: Vec<Deviation>,
+    pub(super) interruption: Deviation,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Checkpoint {
+    line: u64,
+    elapsed_ns: u64,
+}
+
+/// Refuses `drive` unless it is the one that the run began on, with the same firmware.
+fn check_same_drive(began_on: &Identity, drive: &Identity) -> Result<(), Refusal> {
+    let facts = |drive: &Identity| {
+        let or_none = |text: Option<String>| text.unwrap_or_else(|| "none".to_owned());
+        // A simulated drive has no serial: its options are all that it is.
+        let is_real = matches!(drive.backend, Backend::Vfio | Backend::IoUring);
+        [
+            ("serial number", or_none(drive.serial.clone())),
+            ("firmware", or_none(drive.firmware.clone())),
+            ("model", drive.model.clone()),
+            ("back end", drive.backend.to_string()),
+            ("namespace", or_none(drive.nsid.map(|nsid| nsid.to_string()))),
+            ("partition", or_none(drive.partition.map(|number| number.to_string()))),
+            ("capacity in bytes", drive.capacity_bytes.to_string()),
+            ("block size", drive.block_bytes.to_string()),
+            ("definition", or_none((!is_real).then(|| drive.target.clone()))),
+        ]
+    };
+    match facts(began_on).into_iter().zip(facts(drive)).find(|(then, now)| then != now) {
+        Some(((fact, then), (_, now))) => Err(Refusal::Unsuitable(format!(
+            "{} is not the drive of this run: its {fact} is {now:?}, and the run's is {then:?}. \
+             If the drive has moved, find it with `drivelab list` and give --target; if it has \
+             changed, start a new run",
+            drive.target
+        ))),
+        None => Ok(()),
+    }
+}
+
+impl Resumption {
+    pub(super) fn find(journal: Journal, drive: &Drive) -> Result<Self, Refusal> {
+        let header = journal.header();
+        check_same_drive(&header.drive, drive.identity())?;
+        let (mut last, mut cycle_start) = (None::<Checkpoint>, None);
+        let (mut number, mut elapsed_ns, mut unfilled) = (1, 0, header.new_file);
+        let (mut place, mut stopped_at, mut how) = (None, header.started_at, None);
+        let mut deviations = Vec::new();
+        let mut records = journal.records()?;
+        while let Some(record) = records.next() {
+            let line = records.line();
+            match record? {
+                Record::Checkpoint {} => last = Some(Checkpoint { line, elapsed_ns }),
+                Record::Note(Note::Cycle(_)) => (cycle_start, place) = (last, None),
+                Record::Note(Note::Deviation(deviation)) => deviations.push((line, deviation)),
+                Record::FirstFill(_) => unfilled = false,
+                Record::Interval(sample) => place = Some(sample.label),
+                Record::Step(step) => {
+                    let measurement = &step.measurement;
+                    elapsed_ns = measurement.start_ns.saturating_add(measurement.totals.elapsed_ns);
+                    (place, stopped_at) = (Some(step.label), step.ended_at);
+                }
+                Record::Resume(resume) => (number, stopped_at, how) = (number + 1, resume.at, None),
+                Record::End(end) => (stopped_at, how) = (end.at, Some(end.ending)),
+                _ => {}
+            }
+        }
+        let state_is_gone = drive.needs_first_fill() || header.drive.backend == Backend::Sim;
+        let end = Checkpoint { line: records.line(), elapsed_ns };
+        // Every cycle begins with a purge, so a new drive is as good as the old one from there.
+        let from = if state_is_gone { cycle_start.or(last) } else { last }.unwrap_or(end);
+        let restarts_cycle = cycle_start.is_none_or(|start| start.line == from.line);
+        let interruption = interruption(place, stopped_at, how, restarts_cycle, state_is_gone);
+        deviations.retain(|(line, _)| *line < from.line);
+        let deviations = deviations.into_iter().map(|(_, deviation)| deviation).collect();
+        let Checkpoint { line, elapsed_ns } = from;
+        Ok(Self { journal, line, number, elapsed_ns, unfilled, deviations, interruption })
+    }
+
+    /// Proves that `procedure` takes the steps in the journal, and has `engine` go on from where
+    /// their sequential streams stopped.
+    pub(super) fn rehearse(
+        &self,
+        procedure: Procedure<'_>,
+        engine: &mut Engine,
+    ) -> Result<(), Refusal> {
+        match procedure(&mut self.replay(Sequel::Stop(engine))?) {
+            Ok(()) | Err(Halt::Interrupted) => Ok(()),
+            Err(Halt::Failed(cause)) => Err(Refusal::Unsuitable(cause)),
+        }
+    }
+
+    pub(super) fn go_on(&self, procedure: Procedure<'_>, live: &mut dyn Bench) -> Result<(), Halt> {
+        let replay = self.replay(Sequel::Run(live));
+        procedure(&mut replay.map_err(|error| Halt::Failed(error.to_string()))?)
+    }
+
+    fn replay<'a>(&'a self, sequel: Sequel<'a>) -> Result<Replay<'a>, Refusal> {
+        let records = Some(self.journal.records()?);
+        Ok(Replay { resumption: self, records, write_cache: None, sequel })
+    }
+}
+
+fn interruption(
+    place: Option<Label>,
+    stopped_at: Timestamp,
+    how: Option<Ending>,
+    restarts_cycle: bool,
+    state_is_gone: bool,
+) -> Deviation {
+    let place = match place {
+        Some(label @ Label { test, round: 0, .. }) => format!("in {test}, {}", label.phase_name()),
+        Some(label) => format!("in {}, {} round {}", label.test, label.phase_name(), label.round),
+        None => "before the first step of a test".to_owned(),
+    };
+    let cause = match how {
+        Some(Ending::Failed(cause)) => format!("by a failure ({cause})"),
+        Some(_) => "by the operator".to_owned(),
+        None => "without warning".to_owned(),
+    };
+    let sequel = match (restarts_cycle, state_is_gone) {
+        (_, true) => "The target's state did not outlast it, so that test began again at its purge",
+        (true, false) => "That test began again at its purge",
+        (false, false) => "The drive rested meanwhile, and the unfinished round was repeated",
+    };
+    let text = format!(
+        "The run was interrupted {cause} {place}, at about {stopped_at:.0}, and resumed at {:.3}. \
+         {sequel}.",
+        Timestamp::now()
+    );
+    Deviation::new(Deviation::INTERRUPTED, text)
+}
+
+/// What follows the last checkpoint.
+enum Sequel<'a> {
+    Stop(&'a mut Engine),
+    Run(&'a mut dyn Bench),
+}
+
+struct Replay<'a> {
+    resumption: &'a Resumption,
+    /// `None` once the run is live.
+    records: Option<Records>,
+    /// What the cycle that is being replayed has set the cache to.
+    write_cache: Option<bool>,
+    sequel: Sequel<'a>,
+}
+
+impl Replay<'_> {
+    fn live(&mut self) -> Option<&mut dyn Bench> {
+        match (&self.records, &mut self.sequel) {
+            (None, Sequel::Run(bench)) => Some(*bench),
+            _ => None,
+        }
+    }
+
+    /// The next step or checkpoint before the place to go on from.
+    fn next_landmark(&mut self) -> Result<Option<Record>, Halt> {
+        let Some(records) = &mut self.records else { return Ok(None) };
+        while let Some(record) = records.next().filter(|_| records.line() < self.resumption.line) {
+            let record = record.map_err(|error| Halt::Failed(error.to_string()))?;
+            if matches!(record, Record::Step(_) | Record::Checkpoint {}) {
+                return Ok(Some(record));
+            }
+        }
+        Ok(None)
+    }
+
+    fn answer(&mut self, label: Label, step: Option<&Step>) -> Result<Totals, Halt> {
+        match self.next_landmark()? {
+            Some(Record::Step(done)) if done.label == label && done.step.as_ref() == step => {
+                if let Sequel::Stop(engine) = &mut self.sequel {
+                    engine.restore(&done.measurement);
+                }
+                Ok(done.measurement.totals)
+            }
+            _ => Err(self.mismatch()),
+        }
+    }
+
+    fn mismatch(&self) -> Halt {
+        Halt::Failed(format!(
+            "line {} of the journal is not the step that this drivelab would take there. It was \
+             written by drivelab {}: resume with that version, or start a new run",
+            self.records.as_ref().map_or(0, Records::line),
+            self.resumption.journal.header().tool_version,
+        ))
+    }
+}
+
+impl Bench for Replay<'_> {
+    fn geometry(&self) -> Geometry {
+        (&self.resumption.journal.header().drive).into()
+    }
+
+    fn purge(&mut self) -> Result<(), Halt> {
+        if let Sequel::Stop(engine) = &mut self.sequel {
+            engine.forget_data();
+        }
+        self.live().map_or(Ok(()), |bench| bench.purge())
+    }
+
+    fn set_write_cache(&mut self, enabled: bool) -> Result<(), Halt> {
+        self.write_cache = Some(enabled);
+        self.live().map_or(Ok(()), |bench| bench.set_write_cache(enabled))
+    }
+
+    fn run(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
+        match self.live() {
+            Some(bench) => bench.run(label, step),
+            None => self.answer(label, Some(step)),
+        }
+    }
+
+    fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt> {
+        match self.live() {
+            Some(bench) => bench.idle(label, duration),
+            None => self.answer(label, None).map(drop),
+        }
+    }
+
+    fn note(&mut self, note: Note) {
+        if matches!(note, Note::CycleEnd(_)) {
+            self.write_cache = None;
+        }
+        if let Some(bench) = self.live() {
+            bench.note(note);
+        }
+    }
+
+    fn checkpoint(&mut self) -> Result<(), Halt> {
+        if let Some(bench) = self.live() {
+            return bench.checkpoint();
+        }
+        match self.next_landmark()? {
+            Some(Record::Checkpoint {}) => return Ok(()),
+            Some(_) => return Err(self.mismatch()),
+            None => self.records = None,
+        }
+        let write_cache = self.write_cache;
+        let bench = self.live().ok_or(Halt::Interrupted)?;
+        bench.checkpoint()?;
+        write_cache.map_or(Ok(()), |enabled| bench.set_write_cache(enabled))
+    }
+}

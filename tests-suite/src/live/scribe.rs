@@ -1,0 +1,215 @@
+//! The thread that turns events into records and writes the journal.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
+use drivelab_engine::{Health, Housekeeping, Step};
+use jiff::Timestamp;
+
+use super::{Event, Refusal, Watcher};
+use crate::folder::{FolderError, RunFolder};
+use crate::journal::{HealthRecord, IntervalRecord, Label, Record, StepRecord};
+
+/// Enough to ride out a slow disk; beyond it the sender waits, so that memory stays flat.
+const QUEUE_MESSAGES: usize = 4096;
+/// The most that a power cut can lose, beside the step that was running.
+const SYNC_PERIOD: Duration = Duration::from_secs(5);
+const LOST: &str = "the thread that writes the journal has ended; please report this";
+
+pub(super) enum Message {
+    /// The step that the next measurements belong to, as in [`Event::Began`].
+    Begin(Option<Label>, Option<Box<Step>>),
+    Measured(Box<drivelab_engine::Event>, Timestamp),
+    /// A reading at this time on the engine's clock, or else before or after the run.
+    Health(Box<Health>, Option<u64>),
+    Notice(String),
+    Purging(Option<f64>),
+    Record(Record),
+    MoveTo(Housekeeping),
+    /// Asks whether all so far is on the disk.
+    Settle(Sender<Result<(), String>>),
+    Quit,
+}
+
+/// Sends messages to the scribe. If it is gone, [`Scribe::finish`] says so.
+#[derive(Clone)]
+pub(super) struct Post(Sender<Message>);
+
+impl Post {
+    pub(super) fn send(&self, message: Message) {
+        let _ = self.0.send(message);
+    }
+
+    pub(super) fn record(&self, record: Record) {
+        self.send(Message::Record(record));
+    }
+}
+
+pub(super) struct Scribe {
+    post: Post,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Scribe {
+    /// `offset_ns` is added to the engine's clock. A journal that cannot be written sets `stop`.
+    pub(super) fn start(
+        folder: Option<RunFolder>,
+        offset_ns: u64,
+        watcher: Watcher,
+        stop: Arc<AtomicBool>,
+    ) -> Result<Self, Refusal> {
+        let (sender, messages) = channel::bounded(QUEUE_MESSAGES);
+        let desk = Desk {
+            folder,
+            trouble: None,
+            watcher,
+            stop,
+            offset_ns,
+            end_ns: offset_ns,
+            label: None,
+            step: None,
+        };
+        let thread =
+            thread::Builder::new().name("journal".into()).spawn(move || desk.work(&messages));
+        let refuse = |error| Refusal::Unsuitable(format!("cannot start a thread: {error}"));
+        Ok(Self { post: Post(sender), thread: Some(thread.map_err(refuse)?) })
+    }
+
+    pub(super) fn post(&self) -> Post {
+        self.post.clone()
+    }
+
+    /// Waits until everything posted is on the disk.
+    pub(super) fn settle(&self) -> Result<(), String> {
+        let (reply, answer) = channel::bounded(1);
+        self.post.send(Message::Settle(reply));
+        answer.recv().unwrap_or_else(|_| Err(LOST.to_owned()))
+    }
+
+    pub(super) fn finish(self) -> Result<(), String> {
+        self.settle()
+    }
+}
+
+impl Drop for Scribe {
+    /// The run folder is free once the thread has ended.
+    fn drop(&mut self) {
+        self.post.send(Message::Quit);
+        let _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+struct Desk {
+    folder: Option<RunFolder>,
+    trouble: Option<String>,
+    watcher: Watcher,
+    stop: Arc<AtomicBool>,
+    offset_ns: u64,
+    /// When the last step ended.
+    end_ns: u64,
+    label: Option<Label>,
+    step: Option<Step>,
+}
+
+impl Desk {
+    fn work(mut self, messages: &Receiver<Message>) {
+        let mut sync_due = Instant::now() + SYNC_PERIOD;
+        loop {
+            match messages.recv_deadline(sync_due) {
+                Ok(Message::Quit) | Err(RecvTimeoutError::Disconnected) => return,
+                Ok(message) => self.handle(message),
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+            if Instant::now() >= sync_due {
+                self.sync();
+                sync_due = Instant::now() + SYNC_PERIOD;
+            } else if messages.is_empty() {
+                self.on_folder(RunFolder::flush);
+            }
+        }
+    }
+
+    fn handle(&mut self, message: Message) {
+        match message {
+            Message::Begin(label, step) => {
+                (self.label, self.step) = (label, step.map(|step| *step));
+                (self.watcher)(Event::Began(self.label, self.step.as_ref()));
+            }
+            Message::Measured(event, at) => self.measured(*event, at),
+            Message::Health(health, engine_ns) => {
+                let elapsed_ns =
+                    engine_ns.map_or(self.end_ns, |ns| ns.saturating_add(self.offset_ns));
+                let label = engine_ns.and(self.label);
+                // A reading without a label would pass for the one before or after the run.
+                if label.is_some() || engine_ns.is_none() {
+                    let at = Timestamp::now();
+                    let reading = HealthRecord { at, elapsed_ns, label, health: *health };
+                    self.write(&Record::Health(Box::new(reading)));
+                }
+            }
+            Message::Notice(text) => {
+                (self.watcher)(Event::Notice(&text));
+                self.write(&Record::Notice(text));
+            }
+            Message::Purging(share) => (self.watcher)(Event::Purging(share)),
+            Message::Record(record) => {
+                self.write(&record);
+                // An erase password is needed most after a power cut.
+                if matches!(record, Record::Notice(_)) {
+                    self.sync();
+                }
+            }
+            Message::MoveTo(housekeeping) => housekeeping.enter(),
+            Message::Settle(reply) => {
+                self.sync();
+                let _ = reply.send(self.trouble.clone().map_or(Ok(()), Err));
+            }
+            Message::Quit => {}
+        }
+    }
+
+    fn measured(&mut self, event: drivelab_engine::Event, ended_at: Timestamp) {
+        match (event, self.label) {
+            (drivelab_engine::Event::Interval(interval), label) => {
+                (self.watcher)(Event::Interval(&interval));
+                if let Some(label) = label {
+                    self.write(&Record::Interval(IntervalRecord { label, interval }));
+                }
+            }
+            (drivelab_engine::Event::Step(mut measurement), Some(label)) => {
+                measurement.start_ns = measurement.start_ns.saturating_add(self.offset_ns);
+                self.end_ns = measurement.start_ns.saturating_add(measurement.totals.elapsed_ns);
+                let record = StepRecord { label, step: self.step.take(), measurement, ended_at };
+                self.write(&Record::Step(Box::new(record)));
+            }
+            (drivelab_engine::Event::Step(fill), None)
+                if fill.stop == drivelab_engine::Stop::Passes =>
+            {
+                self.write(&Record::FirstFill(fill.totals));
+            }
+            _ => {}
+        }
+    }
+
+    fn write(&mut self, record: &Record) {
+        self.on_folder(|folder| folder.append(record));
+        (self.watcher)(Event::Record(record));
+    }
+
+    fn sync(&mut self) {
+        self.on_folder(|folder| folder.flush().and_then(|()| folder.sync()));
+    }
+
+    /// After one failure nothing more is written, so a torn line can only be the last.
+    fn on_folder(&mut self, action: impl FnOnce(&mut RunFolder) -> Result<(), FolderError>) {
+        if let (Some(folder), None) = (&mut self.folder, &self.trouble)
+            && let Err(error) = action(folder)
+        {
+            self.trouble = Some(error.to_string());
+            self.stop.store(true, Ordering::Relaxed);
+        }
+    }
+}
