@@ -5,3 +5,4 @@
 pub mod support;
 
 mod machine;
+mod sata_sas;
