@@ -214,7 +214,9 @@ impl fmt::Display for Handover {
         self.serial.iter().try_for_each(|serial| write!(f, " ({serial})"))?;
         let verb = if self.driver == self.former_driver { "was already" } else { "is now" };
         write!(f, " {verb} on {}", self.driver.as_deref().unwrap_or("no driver"))?;
-        self.block_devices.iter().try_for_each(|node| write!(f, ", as {}", node.display()))?;
+        for (index, node) in self.block_devices.iter().enumerate() {
+            write!(f, "{} {}", if index == 0 { ", as" } else { " and" }, node.display())?;
+        }
         f.write_str(".")?;
         match self.hugepages_change {
             0 => {}

@@ -192,6 +192,7 @@ fn wait_for_kernel(
     namespaces: usize,
 ) -> Result<(), DriveError> {
     const PATIENCE: Duration = Duration::from_secs(120);
+    const FIRST_NAMESPACE: Duration = Duration::from_secs(5);
     let started = Instant::now();
     while device.driver().is_some() && started.elapsed() < PATIENCE {
         let controller = KernelController::at(system, &device.address);
@@ -199,7 +200,9 @@ fn wait_for_kernel(
         {
             let disks = controller.namespaces(system);
             let has_node = |disk: &&Disk| fs::exists(system.path(disk.node())).unwrap_or(false);
-            if disks.iter().filter(has_node).count() >= namespaces {
+            // If another tool bound the drive, nobody knows whether it has a namespace.
+            let expected = namespaces.max(usize::from(started.elapsed() < FIRST_NAMESPACE));
+            if disks.iter().filter(has_node).count() >= expected {
                 return Ok(());
             }
         }

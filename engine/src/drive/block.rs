@@ -33,6 +33,7 @@ pub(super) fn open(
         guard.require_unused(uses.clone())?;
         require_writable(target, disk)?;
         guard.claim(path, disk, true)?;
+        guard.claim_all(system, &disk.twins(system))?;
     }
     let file = (OpenOptions::new().read(true).write(intent.writes()))
         .custom_flags(libc::O_DIRECT)
@@ -54,9 +55,7 @@ pub(super) fn open(
         Err(DriveError::System { error, .. })
             if error.kind() == io::ErrorKind::PermissionDenied =>
         {
-            Box::new(NoControl::unreachable(
-                "commands through the kernel's driver need root".into(),
-            ))
+            Box::new(NoControl::forbidden())
         }
         Err(error @ DriveError::Refused(_)) => return Err(error),
         // Some bridges and RAID cards pass IO and nothing else.
@@ -135,6 +134,9 @@ pub(super) fn describe(system: &System, target: &Target, path: &Path, disk: &Dis
     let address = whole.controllers().iter().find_map(|controller| controller.address());
     if let Some(device) = address.and_then(|address| PciDevice::find(system, &address).ok()) {
         device.describe(&mut identity);
+    }
+    if target.pci_address().is_some() {
+        return identity;
     }
     let schedulers = whole.text("queue/scheduler").unwrap_or_default();
     if let Some(chosen) = schedulers.split(['[', ']']).nth(1) {

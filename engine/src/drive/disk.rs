@@ -72,6 +72,23 @@ impl Disk {
         children.filter_map(|name| Self::at(&self.directory.join(name))).collect()
     }
 
+    /// The same blocks by another path, as on a dual-port drive with no multipath map over it.
+    pub(super) fn twins(&self, system: &System) -> Vec<Self> {
+        let key = |disk: &Self| {
+            let wwid = disk.text("wwid").or_else(|| disk.text("device/wwid"))?;
+            Some((wwid, disk.serial(), disk.bytes()))
+        };
+        let whole = self.whole();
+        let Some(own) = key(&whole) else { return Vec::new() };
+        let is_twin = |other: &Self| *other != whole && key(other).as_ref() == Some(&own);
+        let same_part = |other: Self| {
+            let partition =
+                other.partitions().into_iter().find(|p| p.partition() == self.partition());
+            partition.unwrap_or(other)
+        };
+        Self::all(system).into_iter().filter(is_twin).map(same_part).collect()
+    }
+
     /// The devices that this one is built from.
     pub(super) fn slaves(&self, system: &System) -> Vec<Self> {
         let names = names(self.directory.join("slaves"));

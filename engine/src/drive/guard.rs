@@ -56,6 +56,9 @@ impl Guard {
     pub(super) fn lock_disk(&mut self, system: &System, disk: &Disk) -> Result<(), DriveError> {
         let whole = disk.whole();
         self.lock_path(system, &whole.directory)?;
+        for twin in whole.twins(system) {
+            self.lock_path(system, &twin.directory)?;
+        }
         for address in whole.controllers().iter().filter_map(|controller| controller.address()) {
             self.lock_pci(system, &address)?;
         }

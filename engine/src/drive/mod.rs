@@ -1,5 +1,6 @@
 //! Everything about a drive but its IO: identity, guard, purge, write cache and health.
 
+mod address;
 mod attach;
 mod binding;
 mod block;
@@ -24,12 +25,15 @@ mod sg;
 mod sim;
 mod suggest;
 mod target;
+#[cfg(test)]
+mod tests;
 pub(crate) mod usage;
 
 use std::fs::File;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+pub use address::PciAddress;
 pub use attach::{Handover, attach, detach};
 pub use control::WriteCache;
 pub use error::DriveError;
@@ -38,7 +42,7 @@ pub use identity::{Backend, Identity, Setting};
 pub use intent::{Consent, Intent};
 pub use list::{ListedDrive, list_drives};
 pub use purge::{PurgeChoice, PurgeChoiceError, PurgeMethod, PurgePlan, PurgeProgress};
-pub use target::{PciAddress, Target, TargetError};
+pub use target::{Target, TargetError};
 
 use drivelab_nvme::{Controller, Namespace, Vfio};
 use drivelab_ssd_model::SimDrive;
@@ -56,8 +60,20 @@ pub struct Drive(Arc<Parts>);
 /// What the measuring loop sends its IO to.
 #[derive(Clone)]
 pub(crate) enum Medium {
-    Vfio { controller: Arc<Mutex<Controller<Vfio>>>, namespace: Namespace },
-    File { file: Arc<File>, direct: bool, block_device: bool },
+    #[cfg(feature = "nvme-model")]
+    Model {
+        controller: Arc<Mutex<Controller<drivelab_nvme::model::Model>>>,
+        namespace: Namespace,
+    },
+    Vfio {
+        controller: Arc<Mutex<Controller<Vfio>>>,
+        namespace: Namespace,
+    },
+    File {
+        file: Arc<File>,
+        direct: bool,
+        block_device: bool,
+    },
     Sim(Arc<Mutex<SimDrive>>),
     Null,
 }
@@ -67,6 +83,14 @@ impl Drive {
     /// in another drivelab, or not named by the operator is refused.
     pub fn open(target: &Target, intent: Intent<'_>) -> Result<Self, DriveError> {
         Ok(Self(Arc::new(open::open(&System::real(), target, intent)?)))
+    }
+
+    /// Opens the in-process model controller as a drive that may be written, for tests.
+    #[cfg(feature = "nvme-model")]
+    pub fn on_model(model: drivelab_nvme::model::Model) -> Result<Self, DriveError> {
+        let medium = |controller, namespace| Medium::Model { controller, namespace };
+        let parts = nvme::vfio::on_model(model, None, medium)?;
+        Ok(Self(Arc::new(parts.settle(&System::real(), None, Intent::Write(Consent::Missing))?)))
     }
 
     /// What the drive is.

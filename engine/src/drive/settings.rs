@@ -41,7 +41,10 @@ impl Settings {
         system: &System,
         identity: &Identity,
     ) -> Result<bool, DriveError> {
-        let Some(serial) = identity.serial.as_ref().filter(|_| self.frozen.is_none()) else {
+        let outlives_us = identity.pci_address.is_some() || identity.path.is_some();
+        let Some(serial) =
+            identity.serial.as_ref().filter(|_| outlives_us && self.frozen.is_none())
+        else {
             return Ok(false);
         };
         let note = note(system, serial, identity.pci_address.as_deref());

@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use super::PciAddress;
 use super::suggest::did_you_mean;
 use crate::units::parse_size_bytes;
 
@@ -43,7 +44,7 @@ pub(super) struct Options {
 /// Text that is not a target.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
-pub struct TargetError(String);
+pub struct TargetError(pub(super) String);
 
 const SIM_MODELS: [&str; 3] = ["enterprise", "client", "hdd"];
 const SIM_OPTIONS: [&str; 6] = ["capacity", "block", "slowdown", "seed", "spare", "tail"];
@@ -82,6 +83,11 @@ impl Target {
     /// Holds an NVMe drive in this power state while it is open.
     pub fn with_power_state(self, power_state: u8) -> Self {
         Self { power_state: Some(power_state), ..self }
+    }
+
+    /// The power state that was asked for.
+    pub fn power_state(&self) -> Option<u8> {
+        self.power_state
     }
 
     pub(crate) fn pci_address(&self) -> Option<&PciAddress> {
@@ -215,69 +221,17 @@ impl Options {
 impl fmt::Display for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(bytes) = self.capacity_bytes {
-            let units = [(40, "TiB"), (30, "GiB"), (20, "MiB")];
-            let exact = units.into_iter().find(|(shift, _)| bytes.trailing_zeros() >= *shift);
-            let (shift, unit) = exact.unwrap_or((0, ""));
-            write!(f, ",capacity={}{unit}", bytes >> shift)?;
+            let units =
+                [(1 << 40, "TiB"), (1 << 30, "GiB"), (1_000_000_000, "GB"), (1 << 20, "MiB")];
+            let exact = units.into_iter().find(|(scale, _)| bytes.is_multiple_of(*scale));
+            let (scale, unit) = exact.unwrap_or((1, ""));
+            write!(f, ",capacity={}{unit}", bytes / scale)?;
         }
         self.block_bytes.map_or(Ok(()), |bytes| write!(f, ",block={bytes}"))?;
         self.slowdown.map_or(Ok(()), |factor| write!(f, ",slowdown={factor}"))?;
         self.spare_percent.map_or(Ok(()), |percent| write!(f, ",spare={percent}"))?;
         self.tail.map_or(Ok(()), |factor| write!(f, ",tail={factor}"))?;
         self.seed.map_or(Ok(()), |seed| write!(f, ",seed={seed}"))
-    }
-}
-
-/// The address of a PCI function as sysfs spells it, such as `0000:01:00.0`.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(try_from = "String")]
-pub struct PciAddress(String);
-
-impl PciAddress {
-    /// Whether `text` was meant as an address: a mistyped one must not become a file's name.
-    fn resembles(text: &str) -> bool {
-        text.contains(':') && text.trim().chars().all(|c| c.is_ascii_hexdigit() || ":.".contains(c))
-    }
-
-    /// The address as text.
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-}
-
-impl FromStr for PciAddress {
-    type Err = TargetError;
-
-    fn from_str(text: &str) -> Result<Self, TargetError> {
-        let parse = || {
-            let hex = |digits: &str| u32::from_str_radix(digits, 16).ok();
-            let (rest, function) = text.trim().rsplit_once('.')?;
-            let (rest, device) = rest.rsplit_once(':')?;
-            let (domain, bus) = rest.split_once(':').unwrap_or(("0", rest));
-            let (domain, bus) = (hex(domain)?, hex(bus)?);
-            let (device, function) = (hex(device)?, hex(function)?);
-            (bus < 256 && device < 32 && function < 8)
-                .then(|| Self(format!("{domain:04x}:{bus:02x}:{device:02x}.{function}")))
-        };
-        parse().ok_or_else(|| {
-            TargetError(format!(
-                "{text:?} is not a PCI address like 0000:01:00.0; `drivelab list` shows them"
-            ))
-        })
-    }
-}
-
-impl TryFrom<String> for PciAddress {
-    type Error = TargetError;
-
-    fn try_from(text: String) -> Result<Self, TargetError> {
-        text.parse()
-    }
-}
-
-impl fmt::Display for PciAddress {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
     }
 }
 
@@ -294,7 +248,7 @@ mod tests {
             ("/dev/disk/by-path/pci-0000:01:00.0", "/dev/disk/by-path/pci-0000:01:00.0"),
             ("/tmp/a,b", "/tmp/a,b"),
             ("NULL", "null"),
-            ("null, capacity=61.44TB", "null,capacity=61440000000000"),
+            ("null, capacity=61.44TB", "null,capacity=61440GB"),
             (
                 "sim:Client,seed=7,slowdown=1.1,block=4k,capacity=1024M,",
                 "sim:client,capacity=1GiB,block=4096,slowdown=1.1,seed=7",

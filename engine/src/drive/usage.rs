@@ -26,7 +26,12 @@ impl<'a> Usage<'a> {
 
     /// Every use that writing to `disk` would damage, each with how to end it.
     pub(super) fn of_disk(&self, disk: &Disk) -> Vec<String> {
-        self.of_disk_but(disk, None)
+        let mut uses = self.of_disk_but(disk, None);
+        for twin in disk.twins(self.system) {
+            let also = |what| format!("it is also {}, and {what}", twin.node().display());
+            uses.extend(self.of_disk_but(&twin, None).into_iter().map(also));
+        }
+        uses
     }
 
     /// The same for a file.

@@ -113,3 +113,38 @@ fn is_placeholder(value: &str) -> bool {
         ["to be filled by o.e.m.", "default string", "system manufacturer", "system product name"];
     placeholders.contains(&value.to_lowercase().as_str())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::host::fake::Fake;
+
+    #[test]
+    fn the_inventory_has_what_the_machine_says_and_no_placeholders() {
+        let fake = Fake::new();
+        fake.file("/sys/class/dmi/id/sys_vendor", "To Be Filled By O.E.M.")
+            .file("/sys/class/dmi/id/board_vendor", "Acme")
+            .file("/sys/class/dmi/id/board_name", "X1")
+            .file(
+                "/proc/cpuinfo",
+                "model\t: 85\nmodel name\t: Chip @ 2GHz\nflags\t: fpu hypervisor",
+            )
+            .file("/proc/meminfo", "MemTotal:       16 kB\nMemFree: 1 kB")
+            .file("/etc/os-release", "NAME=\"Linux\"\nPRETTY_NAME=\"Linux 12 (a=b)\"")
+            .file("/sys/devices/system/cpu/online", "0-2")
+            .mount("8:1", "/dev/sda1", "/");
+        let expected = Host {
+            board: Some("Acme X1".into()),
+            cpu: Some("Chip @ 2GHz".into()),
+            cores: 3,
+            logical_cpus: 3,
+            numa_nodes: 1,
+            memory_bytes: Some(16_384),
+            primary_storage: Some("/dev/sda1 (ext4)".into()),
+            operating_system: Some("Linux 12 (a=b)".into()),
+            virtual_machine: true,
+            ..Host::default()
+        };
+        assert_eq!(Host::read(&fake.system), expected);
+    }
+}

@@ -1,6 +1,8 @@
 //! The machine that drivelab runs on.
 
 mod doctor;
+#[cfg(test)]
+pub(crate) mod fake;
 mod inventory;
 pub(crate) mod system;
 mod topology;

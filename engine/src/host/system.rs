@@ -28,6 +28,11 @@ impl System {
         Self { root: "/".into() }
     }
 
+    #[cfg(test)]
+    pub(super) fn under(root: &Path) -> Self {
+        Self { root: root.to_owned() }
+    }
+
     /// Where the absolute `path` is in this system.
     pub(crate) fn path(&self, path: impl AsRef<Path>) -> PathBuf {
         let path = path.as_ref();

@@ -56,3 +56,42 @@ fn from_hwloc() -> Option<Vec<Cpu>> {
     cpus.sort_by_key(|cpu| cpu.id);
     Some(cpus)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::host::fake::Fake;
+
+    #[test]
+    fn siblings_share_a_core_and_offline_cpus_are_left_out() {
+        let fake = Fake::new();
+        fake.file("/sys/devices/system/cpu/online", "0-2,4");
+        for (id, siblings, node) in [(0, "0,2", 0), (1, "1,4", 1), (2, "0,2", 0), (4, "1,4", 1)] {
+            let cpu = format!("/sys/devices/system/cpu/cpu{id}");
+            fake.file(&format!("{cpu}/topology/thread_siblings_list"), siblings).link(
+                &format!("{cpu}/node{node}"),
+                &format!("/sys/devices/system/node/node{node}"),
+            );
+        }
+        let expected = [(0, 0, 0), (1, 1, 1), (2, 0, 0), (4, 1, 1)];
+        assert_eq!(
+            from_sysfs(&fake.system),
+            expected.map(|(id, core, node)| Cpu { id, core, node })
+        );
+    }
+
+    #[cfg(feature = "hwloc")]
+    #[test]
+    fn hwloc_and_sysfs_agree() {
+        let (hwloc, mut sysfs) = (from_hwloc().unwrap(), from_sysfs(&System::real()));
+        // hwloc leaves out the CPUs that a container may not use, and so may name a core by
+        // another of its threads.
+        sysfs.retain(|cpu| hwloc.iter().any(|other| other.id == cpu.id));
+        let shape = |cpus: &[Cpu]| -> Vec<_> {
+            let first_sibling = |cpu: &Cpu| cpus.iter().position(|other| other.core == cpu.core);
+            cpus.iter().map(|cpu| (cpu.id, cpu.node, first_sibling(cpu))).collect()
+        };
+        assert!(hwloc.len() >= std::thread::available_parallelism().unwrap().get());
+        assert_eq!(shape(&hwloc), shape(&sysfs));
+    }
+}

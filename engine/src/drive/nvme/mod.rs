@@ -4,6 +4,8 @@ mod describe;
 mod kernel;
 mod power;
 mod purge;
+#[cfg(test)]
+mod tests;
 pub(super) mod vfio;
 
 use std::ops::ControlFlow;
@@ -39,12 +41,11 @@ struct NvmeControl<P> {
     namespace: Namespace,
     /// Each request for a log that the drive lacks may add to its error log, so it is asked once.
     may_have_ocp_log: bool,
-    apst_found: Option<admin::Apst>,
 }
 
 impl<P: Port> NvmeControl<P> {
     fn new(port: P, info: ControllerInfo, namespace: Namespace) -> Self {
-        Self { port, info, namespace, may_have_ocp_log: true, apst_found: None }
+        Self { port, info, namespace, may_have_ocp_log: true }
     }
 }
 

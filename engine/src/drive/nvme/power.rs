@@ -18,8 +18,7 @@ impl<P: Port> PowerControl for NvmeControl<P> {
         // Some drives with a single state reject the question.
         let several = self.info.power_states.len() > 1;
         let state = if several { self.port.admin(admin::power_state).map_err(failed)? } else { 0 };
-        self.apst_found = apst.clone().or(self.apst_found.take());
-        Ok(Power { state, apst: apst.map(|_| Vec::new()) })
+        Ok(Power { state, apst: apst.map(|apst| apst.table().to_vec()) })
     }
 
     fn write(&mut self, power: &Power) -> Result<(), DriveError> {
@@ -28,8 +27,9 @@ impl<P: Port> PowerControl for NvmeControl<P> {
         if self.serves_io_in(power.state) && self.read()?.state != power.state {
             self.port.admin(|admin| admin::set_power_state(admin, power.state)).map_err(failed)?;
         }
-        match power.apst.as_ref().and(self.apst_found.clone()) {
-            Some(apst) => {
+        match power.apst.as_deref().and_then(|table| table.try_into().ok()) {
+            Some(table) => {
+                let apst = Apst::new(true, table);
                 self.port.admin(|admin| admin::restore_apst(admin, &apst)).map_err(failed)
             }
             None => Ok(()),

@@ -99,8 +99,21 @@ pub(in crate::drive) fn open(
     Ok(Parts { loan, ..parts.guarded_by(guard) })
 }
 
+/// Makes a drive of a controller that is on no bus.
+#[cfg(any(test, feature = "nvme-model"))]
+pub(in crate::drive) fn on_model<D: Device>(
+    model: D,
+    nsid: Option<u32>,
+    medium: impl FnOnce(Shared<D>, Namespace) -> Medium,
+) -> Result<Parts, DriveError> {
+    let address = "0000:00:00.0".parse().map_err(|e| DriveError::Refused(format!("{e}")))?;
+    let target = crate::drive::target::Place::Pci { address, nsid }.into();
+    let controller = Controller::enable(model).map_err(|error| refused(&target, &error))?;
+    assemble(controller, &target, nsid, Intent::Write(crate::Consent::Missing), medium)
+}
+
 /// Makes a drive of an enabled controller.
-pub(in crate::drive) fn assemble<D: Device>(
+fn assemble<D: Device>(
     mut controller: Controller<D>,
     target: &Target,
     nsid: Option<u32>,

@@ -2,6 +2,8 @@
 
 mod plan;
 mod run;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 use std::str::FromStr;

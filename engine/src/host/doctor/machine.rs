@@ -136,7 +136,9 @@ pub(super) fn clock(system: &System) -> Finding {
     } else {
         Finding::warning(
             "clock",
-            format!("the CPU's counter is not invariant, so the kernel's slower {source} is used"),
+            format!(
+                "the CPU's counter is not invariant, so the time comes from the kernel ({source}), which is slower"
+            ),
             "In a virtual machine, pass the invtsc CPU flag through",
         )
     }

@@ -2,6 +2,8 @@
 
 mod machine;
 mod target;
+#[cfg(test)]
+mod tests;
 
 use serde::Serialize;
 

@@ -1,0 +1,170 @@
+//! What uses a drive, and which names lead to it, on made-up sysfs trees.
+
+use super::binding::guard_controller;
+use super::disk::Disk;
+use super::guard::Guard;
+use super::list::list;
+use super::pci::PciDevice;
+use super::usage::Usage;
+use crate::host::fake::Fake;
+
+const SDA: &str = "/sys/devices/host0/block/sda";
+
+fn partitioned() -> Fake {
+    let fake = Fake::new();
+    fake.disk(SDA, "8:0")
+        .partition(&format!("{SDA}/sda1"), "8:1")
+        .partition(&format!("{SDA}/sda2"), "8:2")
+        .disk("/sys/devices/host1/block/sdaa", "65:160");
+    fake
+}
+
+fn disk(fake: &Fake, name: &str) -> Disk {
+    Disk::named(&fake.system, name).unwrap()
+}
+
+fn uses(fake: &Fake, name: &str) -> String {
+    Usage::read(&fake.system).of_disk(&disk(fake, name)).join("; ")
+}
+
+fn refusal_to_unbind(fake: &Fake, address: &str) -> String {
+    let device = PciDevice::find(&fake.system, &address.parse().unwrap());
+    let guarded = device.and_then(|d| guard_controller(&fake.system, &d, &mut Guard::new(address)));
+    guarded.unwrap_err().to_string()
+}
+
+fn map_onto_sda2(fake: &Fake, uuid: &str) {
+    let mapping = "/sys/devices/virtual/block/dm-0";
+    fake.disk(mapping, "253:0")
+        .file(&format!("{mapping}/dm/name"), "data")
+        .file(&format!("{mapping}/dm/uuid"), uuid)
+        .link(&format!("{mapping}/slaves/sda2"), &format!("{SDA}/sda2"))
+        .link(&format!("{SDA}/sda2/holders/dm-0"), mapping);
+}
+
+#[test]
+fn every_use_of_a_partition_bars_it_and_its_disk_but_not_its_sibling() {
+    type Use = fn(&Fake);
+    let cases: [(Use, &str); 8] = [
+        (|f| _ = f.mount("8:2", "/dev/root", r"/a\040b"), "mounted at '/a b' (umount '/a b')"),
+        (|f| _ = f.mount("0:35", "/dev/sda2", "/btrfs"), "mounted at /btrfs"),
+        (|f| _ = f.file("/proc/swaps", "Filename Type\n/dev/sda2  partition\t1"), "swap"),
+        (|f| map_onto_sda2(f, "LVM-abc"), "LVM volume data"),
+        (|f| map_onto_sda2(f, "CRYPT-LUKS2-abc"), "cryptsetup close data"),
+        (|f| map_onto_sda2(f, ""), "dmsetup remove data"),
+        (|f| _ = f.link(&format!("{SDA}/sda2/holders/md0"), "/sys/md0"), "mdadm --stop /dev/md0"),
+        (
+            |f| _ = f.disk("/sys/loop3", "7:3").file("/sys/loop3/loop/backing_file", "/dev/sda2"),
+            "losetup -d /dev/loop3",
+        ),
+    ];
+    for (begin_use, expected) in cases {
+        let fake = partitioned();
+        assert_eq!(uses(&fake, "sda"), "");
+        begin_use(&fake);
+        for name in ["sda", "sda2"] {
+            let found = uses(&fake, name);
+            assert!(found.starts_with("/dev/sda2 ") && found.contains(expected), "{found}");
+        }
+        assert_eq!([uses(&fake, "sda1"), uses(&fake, "sdaa")], ["", ""]);
+    }
+}
+
+#[test]
+fn a_use_of_the_whole_disk_bars_its_partitions() {
+    let fake = partitioned();
+    fake.link(&format!("{SDA}/holders/md127"), "/sys/md127");
+    assert!(uses(&fake, "sda1").contains("/dev/sda is part of the RAID array"));
+}
+
+#[test]
+fn a_second_path_to_a_mounted_disk_is_in_use() {
+    let fake = partitioned();
+    fake.mount("8:2", "/dev/sda2", "/data").file(&format!("{SDA}/device/wwid"), "naa.5001");
+    fake.file("/sys/devices/host1/block/sdaa/device/wwid", "naa.5002");
+    assert_eq!(uses(&fake, "sdaa"), "");
+    fake.file("/sys/devices/host1/block/sdaa/device/wwid", "naa.5001");
+    assert!(uses(&fake, "sdaa").starts_with("it is also /dev/sda, and /dev/sda2 is mounted"));
+}
+
+#[test]
+fn a_file_behind_a_loop_device_is_in_use_under_any_name() {
+    let fake = Fake::new();
+    fake.file("/a.img", "data")
+        .disk("/sys/loop0", "7:0")
+        .file("/sys/loop0/loop/backing_file", "/a.img");
+    let other_name = fake.system.path("/b.img");
+    std::fs::hard_link(fake.system.path("/a.img"), &other_name).unwrap();
+    let found = Usage::read(&fake.system).of_file(&other_name, &other_name.metadata().unwrap());
+    assert!(found[0].contains("backs the loop device /dev/loop0"));
+    assert_eq!(uses(&fake, "loop0"), "");
+    fake.disk("/sys/loop1", "7:1").file("/sys/loop1/loop/backing_file", "/b.img");
+    assert!(uses(&fake, "loop0").contains("backs the loop device /dev/loop1"));
+}
+
+#[test]
+fn crossed_kernel_numbers_lead_to_the_right_controller() {
+    let fake = Fake::new();
+    for (address, controller, serial, subsystem) in
+        [("0000:01:00.0", "nvme0", "FIRST", 1), ("0000:02:00.0", "nvme1", "SECOND", 0)]
+    {
+        let directory = fake.controller(address, controller, serial, subsystem);
+        let parent = format!("/sys/devices/virtual/nvme-subsystem/nvme-subsys{subsystem}");
+        fake.link(&format!("{parent}/{controller}"), &directory)
+            .file(&format!("{parent}/serial"), serial)
+            .namespace(&parent, &format!("nvme{subsystem}n1"), 5, &format!("259:{subsystem}"));
+    }
+    fake.mount("259:1", "/dev/nvme1n1", "/");
+    let rows: Vec<_> = (list(&fake.system).into_iter())
+        .map(|d| {
+            format!("{} {:?} {:?} {}", d.target, d.path.unwrap(), d.serial.unwrap(), d.uses.len())
+        })
+        .collect();
+    let expected =
+        [r#"0000:01:00.0 "/dev/nvme1n1" "FIRST" 1"#, r#"0000:02:00.0 "/dev/nvme0n1" "SECOND" 0"#];
+    assert_eq!(rows, expected);
+    assert!(refusal_to_unbind(&fake, "0000:01:00.0").contains("/dev/nvme1n1 is mounted at /"));
+}
+
+#[test]
+fn a_controller_is_not_unbound_from_under_anyone() {
+    let fake = Fake::new();
+    let controller = fake.controller("0000:01:00.0", "nvme0", "S1", 1);
+    fake.namespace(&controller, "nvme0n1", 1, "259:0").namespace(
+        &controller,
+        "nvme0n2",
+        2,
+        "259:1",
+    );
+    fake.mount("259:1", "/dev/nvme0n2", "/data");
+    fake.pci("0000:02:00.0", "0x010802", "uio_pci_generic", 2);
+    fake.pci("0000:03:00.0", "0x020000", "ixgbe", 3).controller("0000:03:00.1", "nvme1", "S3", 3);
+    fake.controller("0000:04:00.0", "nvme2", "S4", 4);
+    fake.file("/sys/devices/0000:04:00.0/sriov_numvfs", "2");
+    for (address, expected) in [
+        ("0000:01:00.0", "/dev/nvme0n2 is mounted at /data"),
+        ("0000:02:00.0", "bound to uio_pci_generic"),
+        ("0000:03:00.0", "is a network card, not an NVMe drive"),
+        ("0000:03:00.1", "shares IOMMU group 3 with 0000:03:00.0"),
+        ("0000:04:00.0", "virtual functions"),
+        ("0000:05:00.0", "no PCI device"),
+    ] {
+        let refusal = refusal_to_unbind(&fake, address);
+        assert!(refusal.contains(expected), "{refusal}");
+    }
+}
+
+#[test]
+fn one_lock_covers_every_name_of_a_drive() {
+    let fake = partitioned();
+    map_onto_sda2(&fake, "LVM-abc");
+    let controller = fake.controller("0000:01:00.0", "nvme0", "S1", 1);
+    fake.namespace(&controller, "nvme0n1", 1, "259:0");
+    let mut first = Guard::new("first");
+    first.lock_disk(&fake.system, &disk(&fake, "sda1")).unwrap();
+    first.lock_pci(&fake.system, &"0000:01:00.0".parse().unwrap()).unwrap();
+    let is_free = |name| Guard::new("second").lock_disk(&fake.system, &disk(&fake, name)).is_ok();
+    assert_eq!(["dm-0", "nvme0n1", "sdaa"].map(is_free), [false, false, true]);
+    drop(first);
+    assert_eq!(["dm-0", "nvme0n1"].map(is_free), [true, true]);
+}
