@@ -43,7 +43,7 @@ pub(crate) fn render(table: &Table, stamps: &[String]) -> Result<Vec<u8>, csv::E
 fn field(cell: &Cell) -> String {
     match cell {
         Cell::Number { value, .. } => value.to_string(),
-        Cell::Missing => String::new(),
+        Cell::Missing | Cell::Blank => String::new(),
         Cell::Text(_) | Cell::Flag(_) | Cell::NotApplicable => inert(&cell.to_string()),
     }
 }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::{columns, xy};
 use crate::palette;
 
-pub(super) const GRID_COLOUR: &str = "#e3e7ec";
+const GRID_COLOUR: &str = "#e3e7ec";
 pub(super) const AXIS_COLOUR: &str = "#8793a1";
 
 /// The traces and the layout of `figure`.
@@ -25,12 +25,17 @@ pub(super) fn describe(figure: &Figure) -> Value {
         "hovermode": "closest",
         "hoverlabel": {"namelength": -1},
     });
-    for (key, value) in common.as_object().into_iter().flatten() {
-        if layout.get(key).is_none() {
-            layout[key] = value.clone();
-        }
-    }
+    fill_in(&mut layout, &common);
     json!({"data": data, "layout": layout})
+}
+
+/// Gives `layout` whatever of `defaults` it does not set itself.
+fn fill_in(layout: &mut Value, defaults: &Value) {
+    match defaults.as_object() {
+        _ if layout.is_null() => *layout = defaults.clone(),
+        Some(fields) => fields.iter().for_each(|(key, value)| fill_in(&mut layout[key], value)),
+        None => {}
+    }
 }
 
 /// `text` as plotly.js must be given it to show it unchanged: it reads tags and entities in every
@@ -63,9 +68,10 @@ pub(super) fn axis(axis: &Axis, (least, most): (f64, f64)) -> Value {
     if !axis.ticks.is_empty() {
         described["tickvals"] = axis.ticks.iter().map(|(at, _)| json!(at)).collect();
         described["ticktext"] = axis.ticks.iter().map(|(_, text)| json!(plain(text))).collect();
-    } else if axis.log && most / least > 8.0 {
+    } else if axis.log {
         // Left alone, plotly.js labels 200 and 500 as "2" and "5".
-        described["dtick"] = if most / least > 3000.0 { json!(1) } else { json!("D2") };
+        described["dtick"] =
+            if most / least > 3000.0 || axis.from_zero { json!(1) } else { json!("D2") };
     }
     described
 }
@@ -94,6 +100,7 @@ fn bars(grid: &Grid) -> (Vec<Value>, Value) {
         "yaxis": axis(&Axis::linear(&grid.quantity), (0.0, 0.0)),
         "bargap": if grid.rows.len() < 3 { 0.5 } else { 0.25 },
         "bargroupgap": 0.08,
+        "legend": {"title": {"text": plain(&grid.column_title)}},
     });
     (traces.collect(), layout)
 }

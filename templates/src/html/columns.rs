@@ -6,7 +6,7 @@
 use drivelab_suite::pages::{Cell, Grid};
 use serde_json::{Value, json};
 
-use super::chart::{AXIS_COLOUR, GRID_COLOUR, plain, short};
+use super::chart::{AXIS_COLOUR, plain, short};
 use crate::palette;
 
 /// Where the far edge of the floor lies from the near one.
@@ -42,7 +42,7 @@ pub(super) fn describe(grid: &Grid) -> (Vec<Value>, Value) {
         "margin": {"l": 4, "r": 4, "t": 34, "b": 4},
         "annotations": scene.labels(),
         "legend": {
-            "orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "reversed",
+            "traceorder": "reversed",
             "title": {"text": plain(&grid.column_title)},
         },
     });
@@ -82,7 +82,7 @@ impl<'a> Scene<'a> {
             lines.push(vec![project(across, depth, 0.0), project(across, depth, 1.0)]);
         }
         let mut walls = outlines(&lines);
-        walls["line"] = json!({"color": palette::css(0xc9d0d8, 0.0), "width": 1});
+        walls["line"] = json!({"color": "#c9d0d8", "width": 1});
         walls
     }
 
@@ -187,7 +187,6 @@ fn outlines(lines: &[Vec<Point>]) -> Value {
     let points = || lines.iter().flat_map(|line| line.iter().map(Some).chain([None]));
     json!({
         "type": "scatter", "mode": "lines", "hoverinfo": "skip", "showlegend": false,
-        "line": {"color": GRID_COLOUR},
         "x": points().map(|point| point.map(|point| point.0)).collect::<Vec<_>>(),
         "y": points().map(|point| point.map(|point| point.1)).collect::<Vec<_>>(),
     })

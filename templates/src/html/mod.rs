@@ -3,6 +3,7 @@
 mod chart;
 mod columns;
 mod sheets;
+mod table_fit;
 mod xy;
 
 use askama::Template;
@@ -10,6 +11,7 @@ use drivelab_suite::pages::{Block, Cell, Figure, Report, Section, Table, Tone};
 
 use crate::names::visible;
 use sheets::Sheet;
+use table_fit::TableFit;
 
 #[derive(Template)]
 #[template(path = "report.html", whitespace = "minimize")]
@@ -69,6 +71,6 @@ fn cell_class(cell: &Cell) -> &'static str {
     match cell {
         Cell::Flag(_) => " flag",
         Cell::Number { marked: true, .. } | Cell::NotApplicable | Cell::Missing => " faint",
-        Cell::Text(_) | Cell::Number { .. } => "",
+        Cell::Text(_) | Cell::Blank | Cell::Number { .. } => "",
     }
 }

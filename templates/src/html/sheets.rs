@@ -5,13 +5,18 @@
 
 use drivelab_suite::pages::{Block, Figure, Notice, Page, Plot, Section, Table};
 
+use super::table_fit::TableFit;
+
 /// What is left of a side below the header and the page's heading.
 const BODY_PX: usize = 1030;
 const LINE_PX: usize = 20;
 const ROW_PX: usize = 24;
+const LEAST_CHART_PX: usize = 295;
+const LEAST_3D_CHART_PX: usize = 420;
+const MOST_CHART_PX: usize = 680;
 const GAP_PX: usize = 16;
 const TITLE_PX: usize = 28;
-const CHARACTERS_PER_LINE: usize = 140;
+const CHARACTERS_PER_LINE: usize = 132;
 const HEADLINES_PER_ROW: usize = 4;
 const HEADLINE_ROW_PX: usize = 106;
 /// A table that would leave fewer rows than this on a sheet starts on the next.
@@ -64,8 +69,6 @@ fn free_px(blocks: &[Block]) -> usize {
     BODY_PX.saturating_sub(blocks.iter().map(height_px).sum())
 }
 
-const LEAST_CHART_PX: usize = 370;
-
 /// Charts grow into the room that the sheet has left.
 fn chart_px(blocks: &[Block]) -> usize {
     let figures = blocks.iter().filter_map(|block| match block {
@@ -73,9 +76,12 @@ fn chart_px(blocks: &[Block]) -> usize {
         _ => None,
     });
     let figures: Vec<&Figure> = figures.collect();
-    let deep = figures.iter().any(|figure| matches!(figure.plot, Plot::Columns(_)));
-    let most_px = if deep { 680 } else { 560 };
-    (LEAST_CHART_PX + free_px(blocks) / figures.len().max(1)).min(most_px)
+    let taken_px: usize = figures.iter().map(|figure| least_chart_px(figure)).sum();
+    ((taken_px + free_px(blocks)) / figures.len().max(1)).min(MOST_CHART_PX)
+}
+
+fn least_chart_px(figure: &Figure) -> usize {
+    if matches!(figure.plot, Plot::Columns(_)) { LEAST_3D_CHART_PX } else { LEAST_CHART_PX }
 }
 
 /// The part of a table or list that fits in `free_px`, and the rest.
@@ -113,25 +119,21 @@ fn height_px(block: &Block) -> usize {
             }
             Block::Headlines(all) => all.len().div_ceil(HEADLINES_PER_ROW) * HEADLINE_ROW_PX,
             Block::Fields(group) => {
-                let rows = group.fields.iter().map(|field| lines(&field.value, 105).max(1));
-                TITLE_PX + rows.map(|lines| ROW_PX + (lines - 1) * LINE_PX).sum::<usize>()
+                let rows = group.fields.iter().map(|field| lines(&field.value, 100));
+                TITLE_PX + rows.map(row_px).sum::<usize>()
             }
             Block::Table(table) => TITLE_PX + rows_px(table) + text_px(&table.note),
-            Block::Figure(figure) => TITLE_PX + LEAST_CHART_PX + text_px(&figure.note),
+            Block::Figure(figure) => TITLE_PX + least_chart_px(figure) + text_px(&figure.note),
         }
 }
 
 fn rows_px(table: &Table) -> usize {
-    let rows = table.text_rows();
-    let padding = 2 * table.columns.len();
-    let widest = |column: usize| {
-        let cells = rows.iter().skip(1).filter_map(|row| row.get(column));
-        cells.map(|cell| cell.chars().count()).max().unwrap_or(0).max(6)
-    };
-    let width: usize = (0..table.columns.len()).map(widest).sum();
-    let lines_per_row = (width + padding).div_ceil(CHARACTERS_PER_LINE + 10).max(1);
-    let headings_px = ROW_PX + 2 * LINE_PX;
-    headings_px + table.rows.len() * (ROW_PX + (lines_per_row - 1) * LINE_PX)
+    let headings_px = ROW_PX + LINE_PX;
+    headings_px + TableFit::of(table).row_lines.into_iter().map(row_px).sum::<usize>()
+}
+
+fn row_px(lines: usize) -> usize {
+    ROW_PX + lines.saturating_sub(1) * LINE_PX
 }
 
 fn lines(text: &str, characters_per_line: usize) -> usize {

@@ -23,7 +23,9 @@ pub(super) fn describe(plot: &XyPlot) -> (Vec<Value>, Value) {
     let y_extent = extent(&plot.y, points(false).map(|point| point.1));
     let band_names = plot.bands.iter().filter(|band| !band.name.is_empty());
     let mut notes: Vec<Value> = band_names.map(|band| band_name(plot, band)).collect();
-    notes.extend(plot.labels.iter().enumerate().map(|(index, each)| label(plot, each, index)));
+    notes.extend(
+        plot.labels.iter().enumerate().map(|(index, each)| label(plot, each, index, x_extent)),
+    );
     if plot.series.is_empty() {
         notes.push(json!({
             "text": "Not measured", "showarrow": false,
@@ -37,6 +39,9 @@ pub(super) fn describe(plot: &XyPlot) -> (Vec<Value>, Value) {
         "annotations": notes,
     });
     leave_headroom(&mut layout["yaxis"], &plot.y, y_extent);
+    if plot.x.log && plot.x.ticks.is_empty() {
+        leave_headroom(&mut layout["xaxis"], &plot.x, x_extent);
+    }
     if let Some(right) = &plot.right {
         layout["yaxis2"] = axis(right, extent(right, points(true).map(|point| point.1)));
         layout["yaxis2"]["overlaying"] = json!("y");
@@ -46,17 +51,17 @@ pub(super) fn describe(plot: &XyPlot) -> (Vec<Value>, Value) {
     (traces.collect(), layout)
 }
 
-/// Keeps a flat curve off the top edge, and shows a logarithmic axis in whole decades.
+/// Keeps a flat curve off the edge, and gives a logarithmic axis at least a decade.
 fn leave_headroom(described: &mut Value, axis: &Axis, (least, most): (f64, f64)) {
     if least > most {
         return;
     }
     if axis.log {
-        let (low, high) = ((least.log10() - 0.05).floor(), (most.log10() + 0.05).ceil());
+        let lowest = if axis.from_zero { least.min(1.0) } else { least };
+        let decades = (most / lowest).log10();
+        let margin = (0.05 * decades).max(0.1).max((1.0 - decades) / 2.0);
+        let (low, high) = (lowest.log10() - margin, most.log10() + margin);
         described["range"] = json!([low, high]);
-        if axis.ticks.is_empty() {
-            described["dtick"] = if high - low > 3.0 { json!(1) } else { json!("D2") };
-        }
     } else if axis.from_zero && least >= 0.0 && most > 0.0 {
         described["range"] = json!([0.0, most * 1.12]);
     }
@@ -123,12 +128,14 @@ fn band_name(plot: &XyPlot, band: &Band) -> Value {
     })
 }
 
-fn label(plot: &XyPlot, label: &Label, index: usize) -> Value {
+fn label(plot: &XyPlot, label: &Label, index: usize, (least, most): (f64, f64)) -> Value {
+    let near_the_left_edge = label.at.0 < least + (most - least) / 8.0;
     json!({
         "text": plain(&label.text),
         "x": position(&plot.x, label.at.0),
         "y": position(&plot.y, label.at.1),
-        "ax": -30, "ay": -40 - 26 * (index % 3) as i32,
+        "ax": if near_the_left_edge { 60 } else { -60 },
+        "ay": -40 - 26 * (index % 3) as i32,
         "arrowhead": 2, "arrowwidth": 1.2, "arrowcolor": "#26313d", "standoff": 4,
         "bgcolor": "#ffffffe6", "bordercolor": AXIS_COLOUR, "borderpad": 3, "font": {"size": 12},
     })

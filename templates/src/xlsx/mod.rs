@@ -147,7 +147,7 @@ impl SheetWriter {
                 Cell::NotApplicable => {
                     self.text(column, "N/A", &Format::new().set_align(FormatAlign::Right))?;
                 }
-                Cell::Missing => {}
+                Cell::Missing | Cell::Blank => {}
             }
         }
         self.row += 1;

@@ -14,6 +14,8 @@ mod setup;
 mod steady_state;
 mod summary;
 mod tails;
+#[cfg(test)]
+mod tests;
 mod words;
 
 use std::path::Path;

@@ -168,10 +168,16 @@ impl<'a> Facts<'a> {
             Backend::Null => "null: no drive; every IO completes at once".to_owned(),
             other => other.to_string(),
         };
-        let settings = &self.run.settings;
+        let (settings, setup) = (&self.run.settings, &self.run.setup);
         Fields::new("Load generator")
             .with("IO path", path)
-            //SETUP
+            .with("Threads, queues and cores", &setup.mapping)
+            .with(
+                "IO buffers",
+                format!("{}, {}", format_capacity(setup.buffer_bytes), setup.memory),
+            )
+            .with("Clock", &setup.clock)
+            .with("Data generator", &setup.data_generator)
             .with("Seed", settings.seed.to_string())
             .with("Time scale", settings.time_scale().to_string())
     }

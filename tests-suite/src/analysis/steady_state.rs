@@ -49,8 +49,8 @@ pub(super) fn notice(verdict: &SteadyVerdict, test: Option<&str>) -> Notice {
     Notice::new(tone, titled("steady state not reached".to_owned()), figures.chain([consequence]))
 }
 
-/// An axis of rounds 1 to `last`, with ticks at whole rounds only.
-pub(super) fn round_axis(first: u32, last: u32) -> Axis {
+/// An axis with ticks at whole rounds only.
+fn round_axis(first: u32, last: u32) -> Axis {
     let every = last.saturating_sub(first) as usize / 30 + 1;
     Axis::fitted("Round").ticks_at((first..=last).step_by(every).map(f64::from))
 }
@@ -148,7 +148,7 @@ fn verification(phase: Phase, tracked: &Tracked, window: &Window) -> Table {
     let value = |value: f64| {
         if value.abs() >= 100.0 { Cell::fixed(value, 1) } else { Cell::measured(value) }
     };
-    let blank = || Cell::Missing;
+    let blank = || Cell::Blank;
     let result = |passes| if passes { Cell::text("Pass") } else { Cell::Flag("Fail".to_owned()) };
     let (range, slope) = (result(window.range_passes()), result(window.slope_passes()));
     let slope_percent = Cell::fixed(percent(window.slope_excursion(), window), 2);

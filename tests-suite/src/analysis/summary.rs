@@ -133,7 +133,7 @@ fn host_limit(cycles: &[CycleReport]) -> Option<Notice> {
 }
 
 fn fallbacks(run: &RunDigest) -> Option<Notice> {
-    let warnings = &run.header.warnings;
+    let warnings = [run.header.warnings.as_slice(), &run.header.setup.warnings].concat();
     (!warnings.is_empty())
-        .then(|| Notice::new(Tone::Info, "Warnings at the start of the run", warnings.clone()))
+        .then(|| Notice::new(Tone::Info, "Warnings at the start of the run", warnings))
 }

@@ -53,7 +53,7 @@ pub struct Axis {
     pub title: String,
     /// Whether it is logarithmic. Values of zero or less are then left out.
     pub log: bool,
-    /// Whether a linear axis reaches down to zero.
+    /// Whether it reaches down to zero; a logarithmic axis, down to one.
     pub from_zero: bool,
     /// Positions and their labels; empty to leave them to the renderer.
     pub ticks: Vec<(f64, String)>,

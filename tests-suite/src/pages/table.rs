@@ -38,6 +38,8 @@ pub enum Cell {
     NotApplicable,
     /// It was not measured, or not yet.
     Missing,
+    /// No value belongs here.
+    Blank,
 }
 
 /// How much of a number to print.
@@ -161,6 +163,7 @@ impl fmt::Display for Cell {
             Self::Text(text) | Self::Flag(text) => f.write_str(text),
             Self::NotApplicable => f.write_str("N/A"),
             Self::Missing => f.write_str("–"),
+            Self::Blank => Ok(()),
             Self::Number { value, precision, marked } => {
                 let digits = format!("{:.*}", precision.places(*value), value.abs());
                 let (whole, fraction) = digits.split_at(digits.find('.').unwrap_or(digits.len()));

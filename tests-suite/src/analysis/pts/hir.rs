@@ -7,6 +7,8 @@ use crate::analysis::words;
 use crate::journal::Phase;
 use crate::pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
 
+const BLACK: usize = 6;
+
 /// The bursts of one wait state, with their idle time and their return to baseline.
 struct WaitState<'a> {
     name: String,
@@ -86,7 +88,7 @@ fn figure(cycle: &CycleDigest, states: &[WaitState]) -> Figure {
         clock.points(baseline, Column::Iops).chain([(clock.at(baseline.end_ns as f64), f64::NAN)])
     });
     let series =
-        std::iter::once(Series::new("Return to baseline", Line::Plain, baselines)).chain(bursts);
+        bursts.chain([Series::new("Return to baseline", Line::Plain, baselines).in_colour(BLACK)]);
     let plot = XyPlot::new(clock.unit.axis(), Axis::linear("IOPS"), series);
     let note = format!("{} Brackets give the idle time after each burst.", sampling_note(measured));
     Figure::new("IOPS of each burst and each return to baseline", plot).note(note)

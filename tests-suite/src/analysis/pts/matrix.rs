@@ -84,9 +84,9 @@ impl<'a> Matrix<'a> {
     }
 
     pub(super) fn parameters(&self, stimulus: &str) -> Vec<Field> {
-        let span = |mut names: Vec<String>| match names.len() {
-            0..=3 => names.join(", "),
-            _ => format!("{} to {}", names.pop().unwrap_or_default(), names[0]),
+        let span = |names: Vec<String>| match names.as_slice() {
+            [first, _, _, .., last] => format!("{first} to {last}"),
+            few => few.join(", "),
         };
         let sizes = self.sizes.iter().map(|&size| words::size(Some(size))).collect();
         let mixes = self.read_percents.iter().map(|&percent| words::mix(percent)).collect();

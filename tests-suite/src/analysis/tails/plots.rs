@@ -20,8 +20,15 @@ pub(crate) fn histogram(title: &str, case: &Case) -> Figure {
         let name = format!("{} (MRT {longest_ms} ms)", words::capitalised(kind));
         Series::new(name, Line::Histogram, bins(&distribution))
     });
-    let counts = Axis::log(format!("IOs per bin ({BINS_PER_DECADE} bins a decade)"));
-    Figure::new(title, XyPlot::new(Axis::log("Response time (ms)"), counts, series))
+    let counts = Axis { from_zero: true, ..Axis::log("IOs per bin") };
+    Figure::new(
+        title,
+        XyPlot::new(
+            Axis::log(format!("Response time (ms), in {BINS_PER_DECADE} bins a decade")),
+            counts,
+            series,
+        ),
+    )
 }
 
 /// (start in ms, IOs) of each bin, with an empty one at each end.
@@ -47,7 +54,7 @@ pub(super) fn exceedance(cases: &[&Case]) -> Vec<Figure> {
     });
     let curves: Vec<Series> = curves.collect();
     let figure = |curves: &[Series]| {
-        let mut shares = Axis::log("IOs this slow or slower (percentile)");
+        let mut shares = Axis::log("IOs this slow or slower");
         shares.ticks =
             (0..=12).map(|nines| (100.0 / 10f64.powi(nines), nines_label(nines))).collect();
         let plot = XyPlot::new(Axis::log("Latency (ms)"), shares, curves.to_vec());

@@ -1,0 +1,130 @@
+//! Analysis of scripted journals, against arithmetic done apart from it.
+
+mod health;
+mod loops;
+mod over_time;
+mod study;
+mod unfinished;
+
+use drivelab_engine::{Backend, Distribution, Identity, Step, Totals};
+use jiff::Timestamp;
+
+use super::{Analysis, analyse_records};
+use crate::journal::{EndRecord, Ending, Header, Label, Record, StepRecord};
+use crate::pages::{Block, Cell, Figure, Notice, Plot, Section, Table, XyPlot};
+use crate::scripted::{Scripted, totals_at};
+use crate::{Geometry, Settings, Test, pts};
+
+const DRIVE: Geometry = Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };
+
+/// A journal in memory, which a test may change before it is analysed.
+#[derive(Clone)]
+struct Run {
+    header: Header,
+    records: Vec<Record>,
+}
+
+impl Run {
+    fn empty(test: Test, settings: &str, geometry: Geometry) -> Self {
+        let mut drive = Identity::default();
+        drive.backend = Backend::Vfio;
+        (drive.capacity_bytes, drive.block_bytes) = (geometry.capacity_bytes, geometry.block_bytes);
+        let settings = Settings::from_toml(settings).unwrap();
+        let header = Header::new(test, &settings, &"null".parse().unwrap(), &drive);
+        Self { header, records: Vec::new() }
+    }
+
+    fn scripted(test: Test, settings: &str, iops: impl Fn(Label, &Step) -> f64) -> Self {
+        Self::scripted_on(DRIVE, test, settings, iops)
+    }
+
+    fn scripted_on(
+        geometry: Geometry,
+        test: Test,
+        settings: &str,
+        iops: impl Fn(Label, &Step) -> f64,
+    ) -> Self {
+        let mut run = Self::empty(test, settings, geometry);
+        let answer = |label, step: &Step| totals_at(step, geometry, iops(label, step));
+        let mut bench = Scripted::new(geometry, answer, |record| run.records.push(record));
+        pts::run(&mut bench, test, &run.header.settings).unwrap();
+        run.end(Ending::Complete);
+        run
+    }
+
+    fn end(&mut self, ending: Ending) {
+        self.records.push(Record::End(EndRecord { at: Timestamp::UNIX_EPOCH, ending }));
+    }
+
+    fn steps(&mut self) -> impl Iterator<Item = &mut StepRecord> {
+        self.records.iter_mut().filter_map(|record| match record {
+            Record::Step(step) => Some(&mut **step),
+            _ => None,
+        })
+    }
+
+    fn analyse(&self) -> Analysis {
+        analyse_records(&self.header, self.records.iter().cloned().map(Ok), Timestamp::UNIX_EPOCH)
+            .unwrap()
+    }
+}
+
+/// Gives a step these reads and writes, as (latency in ns, IOs).
+fn set_latencies(step: &mut StepRecord, reads: &[(u64, u64)], writes: &[(u64, u64)]) {
+    let [reads, writes] = [reads, writes].map(|groups| {
+        let mut distribution = Distribution::default();
+        groups.iter().for_each(|&(ns, ios)| distribution.record(ns, ios, ios * 4096));
+        distribution
+    });
+    let Totals { read, write, .. } = &mut step.measurement.totals;
+    (*read, *write) = (*reads.tally(), *writes.tally());
+    (step.measurement.latency.read, step.measurement.latency.write) = (reads.pack(), writes.pack());
+}
+
+#[track_caller]
+fn section<'a>(analysis: &'a Analysis, title: &str) -> &'a Section {
+    analysis.report.sections.iter().find(|section| section.title == title).expect(title)
+}
+
+#[track_caller]
+fn table<'a>(section: &'a Section, title_start: &str) -> &'a Table {
+    section.tables().find(|table| table.title.starts_with(title_start)).expect(title_start)
+}
+
+/// The cell under `column` in the first row that starts with the cells of `row`, parted by `|`.
+#[track_caller]
+fn cell<'a>(table: &'a Table, row: &str, column: &str) -> &'a Cell {
+    let starts = |cells: &&Vec<Cell>| {
+        row.split('|').zip(*cells).all(|(text, cell)| text == cell.to_string())
+    };
+    let column = table.columns.iter().position(|heading| heading == column).expect(column);
+    &table.rows.iter().find(starts).expect(row)[column]
+}
+
+#[track_caller]
+fn figure<'a>(section: &'a Section, title: &str) -> &'a Figure {
+    section.figures().find(|figure| figure.title == title).expect(title)
+}
+
+#[track_caller]
+fn xy<'a>(section: &'a Section, title: &str) -> &'a XyPlot {
+    match &figure(section, title).plot {
+        Plot::Xy(plot) => plot,
+        other => panic!("{title} is {other:?}"),
+    }
+}
+
+fn notices(section: &Section) -> Vec<&Notice> {
+    let notice = |block| match block {
+        &Block::Notice(ref notice) => Some(notice),
+        _ => None,
+    };
+    section.blocks().filter_map(notice).collect()
+}
+
+/// Within 0.1%: the precision of a histogram, and more than a scripted step's rounding.
+#[track_caller]
+fn assert_near(found: impl Into<Option<f64>>, expected: f64) {
+    let found = found.into().expect("a number");
+    assert!((found - expected).abs() <= expected.abs() * 1e-3, "{found} is not {expected}");
+}

@@ -1,0 +1,9 @@
+//! Opens reports in headless Chromium, on screen and printed.
+#![cfg(test)]
+
+#[path = "../support/mod.rs"]
+pub mod support;
+
+pub mod chromium;
+mod plain_text;
+mod reports;

@@ -1,0 +1,66 @@
+//! Whole reports, from simulated and scripted runs.
+
+use drivelab_suite::{Geometry, Settings, Test, scripted};
+use serde_json::json;
+use tempfile::tempdir;
+
+use crate::chromium::Browser;
+use crate::support::drivelab_in;
+
+#[test]
+fn a_simulated_iops_report_prints_every_chart_under_a_header_on_every_page() {
+    let folder = tempdir().unwrap();
+    let run = "run iops --target sim:enterprise,capacity=256MiB,block=4096 --time-scale 0.0005 --max-rounds 6 --out run";
+    drivelab_in(&folder, run).succeeds();
+    let mut browser = Browser::open(&folder.path().join("run/report.html"));
+    let pages = browser.print();
+    browser.assert_sound();
+
+    assert_eq!(pages.len(), browser.count(".sheet"));
+    for page in &pages {
+        for words in ["SIMULATED", "Firmware", "Write cache", "PTS-E 1.1", "Report date"] {
+            assert!(page.contains(words), "no {words:?} in\n{page}");
+        }
+    }
+    let last_of_annex_a = pages.iter().find(|page| page.contains("3D columns")).unwrap();
+    // Only the chart itself has these words on that page.
+    assert!(
+        last_of_annex_a.contains("Page 6 of 6") && last_of_annex_a.contains("35/65"),
+        "{last_of_annex_a}"
+    );
+
+    let hovered = browser.evaluate(
+        "{
+            const chart = [...document.querySelectorAll('.chart')].find(c => c.layout.xaxis.visible === false);
+            Plotly.Fx.hover(chart, [{curveNumber: chart.data.length - 1, pointNumber: 0}]);
+            chart.querySelector('.hovertext').textContent
+        }",
+    );
+    assert!(hovered.as_str().unwrap().starts_with("Block size: 4 KiBR/W mix: "), "{hovered}");
+}
+
+#[test]
+fn a_full_length_run_of_every_test_draws_its_charts_only_as_they_are_needed() {
+    let folder = tempdir().unwrap();
+    let drive = Geometry { capacity_bytes: 3_840_000_000_000, block_bytes: 512 };
+    scripted::write_run(folder.path(), Test::Pts, &Settings::default(), drive, |label, step| {
+        let outstanding = f64::from(step.threads * step.queue_depth);
+        let settling = 1.0 + 1.0 / f64::from(label.round + 1);
+        scripted::totals_at(step, drive, 2e5 * outstanding / (outstanding + 20.0) * settling)
+    })
+    .unwrap();
+    drivelab_in(&folder, "report .").succeeds();
+    let mut browser = Browser::open(&folder.path().join("report.html"));
+    assert!(browser.count(".chart") > 80 && browser.count(".js-plotly-plot") < 5);
+
+    browser.evaluate(
+        "[...document.querySelectorAll('nav a')].find(a => a.text == 'Demand intensity').click()",
+    );
+    browser.wait_until("document.querySelector(':target .js-plotly-plot')");
+    assert_eq!(
+        browser.evaluate("document.querySelector(':target').textContent.includes('MaxIOPS: TC')"),
+        json!(true)
+    );
+    browser.draw_all();
+    browser.assert_sound();
+}
