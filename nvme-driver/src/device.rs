@@ -44,6 +44,8 @@ pub trait Hardware: Send + Sync + 'static {
     fn map(&self, iova: u64, region: &Arc<Region>) -> Result<()>;
     fn unmap(&self, iova: u64);
 
+    /// Whether the device answers in PCI configuration space.
+    fn is_present(&self) -> bool;
     /// A function-level reset, after which the device is bus master again.
     fn reset_function(&self) -> Result<()>;
     /// Forbids the device all DMA, and says whether that took effect.
@@ -58,6 +60,8 @@ pub trait Hardware: Send + Sync + 'static {
 pub(crate) fn status(device: &impl Hardware) -> Result<ControllerStatus> {
     match device.read32(CSTS) {
         u32::MAX => Err(Error::Removed),
+        // Under some hypervisors a missing device reads as zeroes, like a disabled one.
+        0 if !device.is_present() => Err(Error::Removed),
         bits => Ok(ControllerStatus::from_bits(bits)),
     }
 }

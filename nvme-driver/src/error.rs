@@ -26,7 +26,7 @@ pub enum Error {
     )]
     MemoryLock { bytes: usize, limit_bytes: u64 },
     #[error(
-        "the drive is gone: its registers read all ones; check that it is seated and powered, \
+        "the drive is gone: it no longer answers on the PCI bus; check that it is seated and powered, \
          and if it was not removed, turn power saving off (APST, pcie_aspm=off)"
     )]
     Removed,

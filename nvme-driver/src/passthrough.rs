@@ -10,8 +10,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crate::{Admin, Command, Error, Result, Status, admin::Data};
+use crate::{Admin, Command, Error, Result, Status, admin::Data, spec::command::opcode};
 
+const BLKFLSBUF: u32 = 0x1261;
 const NVME_IOCTL_ID: u32 = 0x4e40;
 const NVME_IOCTL_ADMIN_CMD: u32 = 0xc048_4e41;
 
@@ -62,6 +63,13 @@ impl Passthrough {
             explain(&self.path, "ask for the namespace of", io::Error::last_os_error())
         })
     }
+
+    /// Writes back and forgets what the page cache holds of the namespace, so that old data neither
+    /// shows after an erase nor is written after it. A controller's node has no cache, and refuses.
+    fn drop_page_cache(&self) {
+        // SAFETY: this ioctl takes no argument.
+        unsafe { libc::ioctl(self.file.as_raw_fd(), BLKFLSBUF as _, 0) };
+    }
 }
 
 impl Admin for Passthrough {
@@ -81,6 +89,9 @@ impl Admin for Passthrough {
             timeout_ms: timeout.as_millis().clamp(1, i32::MAX as u128) as u32,
             ..KernelCommand::default()
         };
+        if matches!(command.opcode, opcode::FORMAT | opcode::SANITIZE) {
+            self.drop_page_cache();
+        }
         let start = Instant::now();
         // SAFETY: the request has the kernel's layout, and its buffer is borrowed for the call.
         // Only this crate builds commands, each with a buffer of the size and direction it needs.

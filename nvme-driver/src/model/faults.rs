@@ -75,6 +75,8 @@ pub struct Faults {
     pub fatal_after_commands: Option<u64>,
     /// Registers read all ones after this many commands of any kind.
     pub removed_after_commands: Option<u64>,
+    /// Once removed, they read zero instead, as under QEMU.
+    pub removed_reads_zero: bool,
     /// Identify has this in it.
     pub nonsense: Option<Nonsense>,
     /// A sanitize ends in failure.
@@ -155,7 +157,10 @@ impl Config {
             8 | 9 => commands.unknown_id = rate,
             10 | 11 => commands.error_status = rate,
             12 => faults.fatal_after_commands = Some(moment),
-            13 => faults.removed_after_commands = Some(moment),
+            13 => {
+                (faults.removed_after_commands, faults.removed_reads_zero) =
+                    (Some(moment), on_admin)
+            }
             14 => faults.never_ready = true,
             15 => self.ready_time = Duration::from_secs(dice.pick(&[9, 9, 60])),
             16 => faults.never_shut_down = true,

@@ -114,7 +114,7 @@ impl Machine {
         *self.struck.entry(fault).or_default() |= excuses_failure;
     }
 
-    fn removed(&mut self) -> bool {
+    pub(super) fn removed(&mut self) -> bool {
         let after = self.config.faults.removed_after_commands;
         let removed = after.is_some_and(|commands| self.commands_fetched >= commands);
         if removed {
@@ -200,7 +200,7 @@ impl Machine {
 
     pub(super) fn read_register(&mut self, offset: usize) -> u32 {
         if self.removed() {
-            return u32::MAX;
+            return if self.config.faults.removed_reads_zero { 0 } else { u32::MAX };
         }
         if self.now < self.registers.quiet_until {
             self.violation("a register was read too soon after a disable or a reset");

@@ -149,6 +149,10 @@ impl Hardware for Model {
         self.machine().unmap(iova);
     }
 
+    fn is_present(&self) -> bool {
+        !self.machine().removed()
+    }
+
     fn reset_function(&self) -> Result<()> {
         if self.machine().reset_function() {
             return Ok(());

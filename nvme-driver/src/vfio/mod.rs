@@ -108,20 +108,23 @@ impl Hardware for Vfio {
         self.handle.unmap(iova);
     }
 
+    fn is_present(&self) -> bool {
+        // VFIO answers for the ids and for the interrupt bit from its own copy.
+        self.handle.config(PCI_COMMAND).is_ok_and(|word| word | INTX_DISABLE != u16::MAX)
+    }
+
     fn reset_function(&self) -> Result<()> {
         self.handle.reset()?;
         become_bus_master(&self.handle)
     }
 
     fn stop_bus_mastering(&self) -> bool {
-        let cleared = self
-            .handle
-            .config(PCI_COMMAND)
-            .and_then(|word| self.handle.set_config(PCI_COMMAND, word & !BUS_MASTER));
-        // The read also waits for the device's earlier writes. A device that does not answer even
-        // here is off the bus.
-        let word = cleared.and_then(|()| self.handle.config(PCI_COMMAND));
-        word.is_ok_and(|word| word & BUS_MASTER == 0 || word == u16::MAX)
+        let cleared = || {
+            self.handle.set_config(PCI_COMMAND, self.handle.config(PCI_COMMAND)? & !BUS_MASTER)?;
+            // This read also waits for the device's earlier writes.
+            self.handle.config(PCI_COMMAND)
+        };
+        !self.is_present() || cleared().is_ok_and(|word| word & BUS_MASTER == 0)
     }
 
     fn now(&self) -> Duration {

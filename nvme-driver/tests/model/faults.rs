@@ -82,11 +82,13 @@ fn a_stall_is_explained_by_the_status_register() {
     rig.controller.restart().unwrap();
     admin::smart(&mut rig.controller).unwrap();
 
-    let mut rig = Rig::new(1, |_| {});
-    rig.model.change(|config| config.faults.removed_after_commands = Some(0));
-    rig.queue.submit(0, Op::Read, 0, 1, 0).unwrap();
-    assert!(matches!(rig.queue.drain(IO_TIMEOUT, |_, _| {}), Err(Error::Removed)));
-    rig.controller.stop().unwrap();
+    for reads_zero in [false, true] {
+        let mut rig = Rig::new(1, |config| config.faults.removed_reads_zero = reads_zero);
+        rig.model.change(|config| config.faults.removed_after_commands = Some(0));
+        rig.queue.submit(0, Op::Read, 0, 1, 0).unwrap();
+        assert!(matches!(rig.queue.drain(IO_TIMEOUT, |_, _| {}), Err(Error::Removed)));
+        rig.controller.stop().unwrap();
+    }
 }
 
 #[test]
