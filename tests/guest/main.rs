@@ -4,5 +4,6 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod driver;
 mod machine;
 mod sata_sas;
