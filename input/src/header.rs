@@ -135,12 +135,16 @@ impl Finder<'_> {
                 .any(|cell| is_value(cell) || is_missing(cell) || self.hides_value(cell))
     }
 
-    /// Whether `cell` is the likes of "about 16500", where no other column shows it to be data.
+    /// Whether `cell` is the likes of "about 16500" or "16500 (warm)", where no other column shows it to be data.
     fn hides_value(&self, cell: &str) -> bool {
         let is_long_number = |word: &str| word.len() > 2 && is_number(word);
+        let words: Vec<&str> = cell.split_whitespace().collect();
         self.width == 1
-            && cell.split_whitespace().count() == 2
-            && cell.split_whitespace().any(is_long_number)
+            && match words[..] {
+                [first, second] => is_long_number(first) || is_long_number(second),
+                [first, second, ..] => is_long_number(first) || (is_number(first) && second == "#"),
+                _ => false,
+            }
     }
 
     fn is_whole_data(&self, row: &Record) -> bool {

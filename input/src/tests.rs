@@ -159,9 +159,19 @@ fn a_table_reads_the_same_however_it_was_saved() {
 
 #[test]
 fn a_bad_cell_is_an_error_even_in_the_first_row() {
-    for bad in
-        ["n/a", "NaN", "inf", "#DIV/0!", "#N/A", "1O0", "about 100", "100 IOPS", "1e999", "-"]
-    {
+    for bad in [
+        "n/a",
+        "NaN",
+        "inf",
+        "#DIV/0!",
+        "#N/A",
+        "1O0",
+        "about 100",
+        "100 IOPS",
+        "5 # a remark",
+        "1e999",
+        "-",
+    ] {
         assert_refused(format!("{bad}\n1\n2\n3\n"), "1", &format!("line 1: {bad:?} in column 1"));
         assert_refused(format!("x\n{bad}\n1\n2\n3\n"), "x", &format!("line 2: {bad:?}"));
         assert_refused(format!("x\n1\n2\n{bad}\n3\n4\n"), "x", &format!("line 4: {bad:?}"));

@@ -1,6 +1,6 @@
 //! A series from a table's column, or from its only row.
 
-use drivelab_input::{InputError, Problem, Table};
+use drivelab_input::{Decimal, InputError, Problem, Table};
 
 use super::{Series, VALUES_MAX, measurement, title_warning, too_many_values};
 use crate::steady::WINDOW_ROUNDS;
@@ -40,11 +40,20 @@ pub(super) fn read(mut table: Table, name: Option<&str>) -> Result<Series, Input
         None => only_measured_column(&table)?,
     };
     let mut values = Vec::new();
+    let round_column = table.column("round").ok();
+    let mut numbering_warning = None;
     loop {
         check_is_round(&table, column)?;
+        if numbering_warning.is_none()
+            && let Some(round_column) = round_column
+        {
+            numbering_warning = misnumbered(&table, round_column, values.len() + 1);
+        }
         values.push(measurement(&mut table, column)?);
         if !table.next_row()? {
-            return Ok(finish(&table, values, format!("column {}", table.label(column))));
+            let mut series = finish(&table, values, format!("column {}", table.label(column)));
+            series.warnings.extend(numbering_warning);
+            return Ok(series);
         }
         if values.len() == VALUES_MAX {
             return Err(table.error(too_many_values()));
@@ -89,6 +98,18 @@ fn only_measured_column(table: &Table) -> Result<usize, InputError> {
     let text =
         format!("it is not clear which column to judge; give --column with one of: {choices}");
     Err(InputError::new(table.name(), None, Problem::Content(text)))
+}
+
+/// A warning if the file's own number for the current row is not `round`, as after sorting or a lost row.
+fn misnumbered(table: &Table, round_column: usize, round: usize) -> Option<String> {
+    let stated = Decimal::Point.parse(table.text(round_column))?;
+    (stated != round as f64).then(|| {
+        format!(
+            "{}, line {}: round {stated} is taken as round {round}; rows count from 1, in the file's order",
+            table.name(),
+            table.line_number()
+        )
+    })
 }
 
 fn check_is_round(table: &Table, column: usize) -> Result<(), InputError> {

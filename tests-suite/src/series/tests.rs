@@ -70,6 +70,9 @@ fn nothing_is_left_out_or_taken_in_unannounced() {
     for text in ["5\n\n6\n", "iops\n\n5\n6\n"] {
         assert!(series(text).warnings[0].contains("line 2: empty lines"), "{text}");
     }
+    assert!(
+        series("round,x\n1,5\n3,5\n").warnings[0].contains("line 3: round 3 is taken as round 2")
+    );
     assert!(series("iops\noops\n6\n7\n").warnings[0].contains("taken as a title, up to \"iops\""));
     assert_eq!(series("iops\n6\n7\n\n").warnings, [""; 0]);
 }
