@@ -21,6 +21,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Io(commands::io::Args),
+    IoLog(commands::io_log::Args),
     Run(commands::run::Args),
     Plan(commands::plan::Args),
     Resume(commands::resume::Args),
@@ -40,6 +42,8 @@ fn main() -> ExitCode {
 
 fn run(command: Command) -> exit::Outcome {
     match command {
+        Command::Io(args) => commands::io::run(&args),
+        Command::IoLog(args) => commands::io_log::run(&args),
         Command::Run(args) => commands::run::run(&args),
         Command::Plan(args) => commands::plan::run(&args),
         Command::Resume(args) => commands::resume::run(&args),

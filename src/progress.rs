@@ -238,6 +238,7 @@ fn place_of(label: Label) -> String {
     match label.phase {
         _ if label.round == 0 => place,
         Phase::Study => format!("step {}", label.round),
+        Phase::ReadBack => format!("reading back step {}", label.round),
         Phase::Loop | Phase::Sweep | Phase::RoundPrewrite => {
             format!("{place}, round {}", label.round)
         }

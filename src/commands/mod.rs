@@ -5,6 +5,8 @@ pub mod detach;
 pub mod doctor;
 pub mod example_config;
 pub mod identify;
+pub mod io;
+pub mod io_log;
 pub mod list;
 pub mod plan;
 pub mod report;

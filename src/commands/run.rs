@@ -2,10 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use drivelab_engine::{Drive, Intent, Target};
+use drivelab_engine::Target;
 use drivelab_suite::folder::RunFolder;
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::plan::Speed;
 use drivelab_suite::{Bench, Settings, Test, pts};
 
 use crate::exit::{Outcome, WithStatus};
@@ -45,12 +44,7 @@ pub fn run(args: &Args) -> Outcome {
     let job = Job { test, settings: &settings, target: &target, procedure: &procedure };
 
     let folder = RunFolder::claim(&path).or_refuse()?;
-    if args.target.size.is_some() {
-        // Opening creates the file, which a refused run must not leave behind.
-        let drive = Drive::open(&target, Intent::Look).or_refuse()?;
-        job.check(&drive, Speed::typical_of(drive.identity())).or_refuse()?;
-    }
-    let drive = args.target.open(&target, true)?;
+    let drive = session::open_for(job, &args.target, true)?;
     let resume_options = super::resume::options_for(&target, drive.identity());
     if args.out.is_none() {
         output::note(format_args!("run folder: {}", path.display()));

@@ -200,7 +200,8 @@ fn lay_over<T>(setting: &mut Option<T>, flag: Option<T>) {
     *setting = flag.or(setting.take());
 }
 
-fn read_settings(path: &Path) -> Outcome<Settings> {
+/// Reads and checks a settings file.
+pub fn read_settings(path: &Path) -> Outcome<Settings> {
     let text = drivelab_input::read_text(path, SETTINGS_FILE_BYTES_MAX).or_refuse()?;
     let settings =
         Settings::from_toml(&text).map_err(|error| anyhow!("{}, {error}", path.display()));

@@ -7,17 +7,19 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, anyhow};
-use drivelab_engine::Drive;
+use drivelab_engine::{Drive, Intent};
 use drivelab_suite::journal::{Ending, Record};
 use drivelab_suite::live::{Event, Job, Run, Start};
+use drivelab_suite::plan::Speed;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
-pub use flags::{EngineArgs, TestArgs};
+pub use flags::{EngineArgs, TestArgs, read_settings};
 pub use results::{conclude, print_results, shell_word, write_results};
 
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::output;
 use crate::progress::Progress;
+use crate::target::TargetArgs;
 
 /// How a run that began has ended.
 pub struct Ended {
@@ -25,6 +27,16 @@ pub struct Ended {
     pub ending: Ending,
     /// Why the drive's settings could not be put back, if they could not.
     pub unrestored: Option<String>,
+}
+
+/// Opens the drive of `job`, which `args` chose.
+pub fn open_for(job: Job<'_>, args: &TargetArgs, writes: bool) -> Outcome<Drive> {
+    if args.size.is_some() {
+        // Opening creates the file, which a refused run must not leave behind.
+        let drive = Drive::open(job.target, Intent::Look).or_refuse()?;
+        job.check(&drive, Speed::typical_of(drive.identity())).or_refuse()?;
+    }
+    args.open(job.target, writes)
 }
 
 /// Runs `job` and closes `drive`. `on_record` gets every record, off the polling cores.

@@ -21,6 +21,12 @@ pub trait Bench {
     /// Runs `step` to its end.
     fn run(&mut self, label: Label, step: &Step) -> Result<Totals, Halt>;
 
+    /// Reads every address that `step`, which has just run, touched. A bench that is not a drive
+    /// takes that as the same step with reads.
+    fn read_back(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
+        self.run(label, &as_reads(step))
+    }
+
     /// Sends the drive nothing at all for `duration`.
     fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt>;
 
@@ -29,6 +35,15 @@ pub trait Bench {
 
     /// Marks a place from which an interrupted run can go on.
     fn checkpoint(&mut self) -> Result<(), Halt>;
+}
+
+pub(crate) fn as_reads(step: &Step) -> Step {
+    let mut reads = step.clone();
+    reads.pace = None;
+    for stream in &mut reads.workload.streams {
+        (stream.read_percent, stream.trim_percent) = (100.0, 0.0);
+    }
+    reads
 }
 
 /// A test as code. It runs once to be planned and checked, and again for real.

@@ -15,8 +15,10 @@ pub mod scripted;
 pub mod series;
 pub mod settings;
 pub mod steady;
+mod study;
 
 pub use bench::{Bench, Geometry, Halt, Procedure};
 pub use blocks::workload_name;
 pub use catalogue::{Spec, Test};
 pub use settings::Settings;
+pub use study::Study;

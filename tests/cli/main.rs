@@ -4,5 +4,6 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod io;
 mod steady;
 mod usage;

@@ -5,5 +5,6 @@
 pub mod support;
 
 mod driver;
+mod io;
 mod machine;
 mod sata_sas;

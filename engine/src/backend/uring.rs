@@ -158,7 +158,7 @@ impl Uring {
         }
         let advice = match -result {
             libc::EOPNOTSUPP if expected_bytes == 0 => "; the target does not support trim",
-            libc::EOPNOTSUPP => "; --iopoll needs a driver with poll queues (nvme.poll_queues=N)",
+            libc::EOPNOTSUPP => "; --io-poll needs a driver with poll queues (nvme.poll_queues=N)",
             libc::ENODATA => "; the drive reported a medium error",
             libc::EILSEQ => "; the drive reported a protection error",
             libc::EIO | libc::ETIMEDOUT => "; the kernel's log (dmesg) has the drive's own status",

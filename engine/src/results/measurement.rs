@@ -224,6 +224,17 @@ impl SlowIo {
     }
 }
 
+impl VerifyCounts {
+    /// The sum of those that there are; `None` if verification was off throughout.
+    pub fn sum(counts: impl Iterator<Item = Option<Self>>) -> Option<Self> {
+        counts.flatten().reduce(|a, b| Self {
+            checked_blocks: a.checked_blocks.saturating_add(b.checked_blocks),
+            unwritten_blocks: a.unwritten_blocks.saturating_add(b.unwritten_blocks),
+            racing_blocks: a.racing_blocks.saturating_add(b.racing_blocks),
+        })
+    }
+}
+
 impl ThresholdCount {
     pub(crate) fn new(threshold_ns: u64) -> Self {
         Self { threshold_ns, reads: 0, writes: 0, trims: 0 }

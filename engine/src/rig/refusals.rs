@@ -72,15 +72,15 @@ fn check_medium(
         ),
         (
             (options.io_poll || options.sq_poll) && direct.is_none(),
-            "--iopoll and --sqpoll are modes of io_uring, which this target does not use",
+            "--io-poll and --sq-poll are modes of io_uring, which this target does not use",
         ),
         (
             options.io_poll && direct == Some(false),
-            "--iopoll needs direct IO, which this target lacks",
+            "--io-poll needs direct IO, which this target lacks",
         ),
         (
             options.io_poll && envelope.trims,
-            "trims cannot be polled; leave out --iopoll or the trims",
+            "trims cannot be polled; leave out --io-poll or the trims",
         ),
         (
             block_device && envelope.trims && kernel_version() < URING_DISCARD_KERNEL,

@@ -37,7 +37,8 @@ impl Reports<'_> {
         };
         measurement.energy_joules = notes().find_map(|notes| notes.energy_joules);
         measurement.first_failure = notes().find_map(|notes| notes.first_failure.clone());
-        measurement.verified = self.verified().filter(|_| member == 0);
+        measurement.verified = VerifyCounts::sum(self.pollers.iter().map(|report| report.verified))
+            .filter(|_| member == 0);
 
         measurement.slowest = notes().flat_map(|notes| notes.slowest.iter().copied()).collect();
         measurement.slowest.sort_unstable_by(|a, b| b.cmp(a));
@@ -54,14 +55,6 @@ impl Reports<'_> {
             });
         measurement.over_thresholds = summed.unwrap_or_default();
         measurement
-    }
-
-    fn verified(&self) -> Option<VerifyCounts> {
-        self.pollers.iter().filter_map(|report| report.verified).reduce(|a, b| VerifyCounts {
-            checked_blocks: a.checked_blocks + b.checked_blocks,
-            unwritten_blocks: a.unwritten_blocks + b.unwritten_blocks,
-            racing_blocks: a.racing_blocks + b.racing_blocks,
-        })
     }
 
     /// What the members have in common.

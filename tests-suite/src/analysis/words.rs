@@ -118,6 +118,7 @@ pub(super) fn phase(phase: Phase) -> &'static str {
         Phase::PointPrewrite => "Pre-writes",
         Phase::Histogram => "Histogram",
         Phase::Study => "Step",
+        Phase::ReadBack => "Reading back",
     }
 }
 
@@ -133,7 +134,9 @@ pub(super) fn stretch(label: &Label) -> String {
 /// The stretch, and the round or minute within it.
 pub(super) fn place(label: &Label) -> String {
     let counted = match label.phase {
-        Phase::Precondition | Phase::Histogram | Phase::Study => return stretch(label),
+        Phase::Precondition | Phase::Histogram | Phase::Study | Phase::ReadBack => {
+            return stretch(label);
+        }
         Phase::Loop | Phase::Sweep | Phase::RoundPrewrite => "round",
         Phase::Burst | Phase::Idle | Phase::Baseline => "repeat",
         Phase::Saturation | Phase::Conditioning | Phase::Stimulus | Phase::PointPrewrite => {

@@ -55,6 +55,8 @@ pub enum Phase {
     Histogram,
     /// A step of `drivelab io`. The round is its number.
     Study,
+    /// The reads that verify the step of `drivelab io` with the same round, if that only wrote.
+    ReadBack,
 }
 
 /// One of several like stretches of a phase.
@@ -111,6 +113,7 @@ impl fmt::Display for Phase {
             Self::PointPrewrite => "point_prewrite",
             Self::Histogram => "histogram",
             Self::Study => "study",
+            Self::ReadBack => "read_back",
         })
     }
 }

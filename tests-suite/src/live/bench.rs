@@ -61,6 +61,13 @@ impl LiveBench {
         if self.interrupt.load(Ordering::Relaxed) { Err(Halt::Interrupted) } else { Ok(()) }
     }
 
+    fn begin(&mut self, label: Label, step: Step) -> Result<(), Halt> {
+        self.go_on()?;
+        self.health.entering(label);
+        self.send(Message::Begin(Some(label), Some(Box::new(step))));
+        Ok(())
+    }
+
     /// Simulated time passes only in steps, so its health is read between them.
     fn conclude(&mut self, outcome: Result<Outcome, EngineError>) -> Result<Totals, Halt> {
         let end_ns = |outcome: &Outcome| outcome.start_ns.saturating_add(outcome.totals.elapsed_ns);
@@ -118,10 +125,14 @@ impl Bench for LiveBench {
     }
 
     fn run(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
-        self.go_on()?;
-        self.health.entering(label);
-        self.send(Message::Begin(Some(label), Some(Box::new(step.clone()))));
+        self.begin(label, step.clone())?;
         let outcome = self.engine.run(step);
+        self.conclude(outcome)
+    }
+
+    fn read_back(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
+        self.begin(label, crate::bench::as_reads(step))?;
+        let outcome = self.engine.read_back();
         self.conclude(outcome)
     }
 

@@ -1,0 +1,62 @@
+//! `drivelab io-log`: the log of every IO, as CSV.
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use anyhow::Context;
+use drivelab_engine::{IoLog, LoggedIo};
+
+use crate::exit::{Outcome, WithStatus};
+use crate::output;
+
+const HEADING: &str = "step,thread,submitted_ns,latency_ns,direction,offset_bytes,io_bytes";
+
+/// Print a log that --io-log recorded, as CSV
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Example:
+  drivelab io --time 3s --io-log run.ios
+  drivelab io-log run.ios > run.csv")]
+pub struct Args {
+    /// The log
+    file: PathBuf,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let cannot_read = || format!("cannot read {}", args.file.display());
+    let mut log = IoLog::open(&args.file).with_context(cannot_read).or_refuse()?;
+    let mut csv = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let mut written = writeln!(csv, "{HEADING}");
+    while written.is_ok()
+        && let Some(io) = log.next()
+    {
+        let LoggedIo {
+            step,
+            thread,
+            submitted_ns,
+            latency_ns,
+            direction,
+            offset_bytes,
+            io_bytes,
+            ..
+        } = io.with_context(cannot_read).or_refuse()?;
+        written = writeln!(
+            csv,
+            "{step},{thread},{submitted_ns},{latency_ns},{direction},{offset_bytes},{io_bytes}"
+        );
+    }
+    match written.and_then(|()| csv.flush()) {
+        // The reader, such as `head`, has all that it wants.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => return Ok(()),
+        written => written.context("cannot write the CSV").or_fail()?,
+    }
+    if log.lost_ios() > 0 {
+        output::warn(format_args!(
+            "{} IOs ran but are not in the log, whose disk was too slow",
+            log.lost_ios()
+        ));
+    }
+    if log.is_cut_short() {
+        output::warn("the log ends in mid-record, as it does when a run is killed");
+    }
+    Ok(())
+}
