@@ -24,7 +24,13 @@ pub fn read_text(path: &Path, bytes_max: u64) -> Result<String, InputError> {
             return Err(lines.error(Problem::UndeclaredEncoding));
         }
     }
-    Ok(text)
+    Ok(without_fence(&text).unwrap_or(text))
+}
+
+/// Text copied from a README with its Markdown code fence. The lines keep their numbers.
+fn without_fence(text: &str) -> Option<String> {
+    let opening_end = text.strip_prefix("```")?.find('\n')? + "```".len();
+    text[opening_end..].trim_end().strip_suffix("```").map(String::from)
 }
 
 /// The lines of a text file in any encoding, with any line ends.

@@ -71,6 +71,11 @@ fn every_encoding_and_line_end_gives_the_same_text() {
 }
 
 #[test]
+fn a_code_fence_around_a_file_is_dropped() {
+    assert_eq!(text_of(b"```toml\r\ntc = 2\r\n```\r\n", 100).unwrap(), "\ntc = 2\n");
+}
+
+#[test]
 fn characters_and_line_ends_may_straddle_chunks() {
     for padding in 0..9 {
         let text = format!("{}\r\n{}", "x".repeat(padding), "12é😀\r\n".repeat(14_000));
