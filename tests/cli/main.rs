@@ -6,4 +6,5 @@ pub mod support;
 
 mod io;
 mod steady;
+mod targets;
 mod usage;

@@ -6,5 +6,6 @@ pub mod support;
 
 mod driver;
 mod io;
+mod drives;
 mod machine;
 mod sata_sas;
