@@ -1,6 +1,5 @@
 //! How a command ends: its exit status, and the one place that prints its error.
 
-use std::io::Write;
 use std::process::ExitCode;
 
 /// What a command returns.
@@ -43,7 +42,6 @@ pub fn finish(outcome: Outcome) -> ExitCode {
         Err(Failure::Refused(error)) => (2, error),
         Err(Failure::Failed(error)) => (3, error),
     };
-    // With standard error gone there is nowhere left to complain.
-    let _ = writeln!(std::io::stderr(), "error: {error:#}");
+    crate::output::note(format_args!("error: {error:#}"));
     ExitCode::from(status)
 }

@@ -5,7 +5,7 @@
 pub mod support;
 
 mod driver;
-mod io;
 mod drives;
+mod io;
 mod machine;
 mod sata_sas;

@@ -80,7 +80,7 @@ const USES: [(&str, &str); 11] = [
     (
         "partition",
         "refused 'is a partition' run wsat --target /run/p2 --erase LAB512 --purge format --out /run/no
-        drivelab run wsat --target /run/p2 --erase LAB512 --time-scale 0.00002 --out partition",
+        drivelab run wsat --target /run/p2 --erase LAB512 --time-scale 0.00002 --max-rounds 1 --qd 1 --out partition",
     ),
 ];
 

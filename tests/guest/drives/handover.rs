@@ -36,7 +36,7 @@ pub(super) fn steps(guest: Guest) -> Guest {
             "without root",
             "ulimit -l unlimited; drivelab attach 0000:00:05.0 --user nobody
             as_nobody doctor 0000:00:05.0
-            as_nobody run wsat --target 0000:00:05.0 --erase LAB4K --time-scale 0.00002 \
+            as_nobody run wsat --target 0000:00:05.0 --erase LAB4K --time-scale 0.00002 --max-rounds 1 --qd 1 \
                 --out /dev/shm/nobody
             cp /dev/shm/nobody/summary.json nobody.json; drivelab detach 0000:00:05.0",
         )

@@ -23,7 +23,7 @@ pub(super) fn steps(guest: Guest) -> Guest {
             purged() {
                 mark 1; marked 1; rm -rf /run/purged
                 drivelab run wsat --target $1 --erase LABNS --purge "$2" --range 50% \
-                    --time-scale 0.00002 --out /run/purged
+                    --time-scale 0.00002 --max-rounds 1 --qd 1 --out /run/purged
                 if marked 1; then echo "$* left the marker" >&2; false; fi
             }
             mark 2
