@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use drivelab_engine::units::{format_capacity, format_duration_ns};
 use drivelab_engine::{Backend, Housekeeping, Identity, Step, Totals};
-use drivelab_suite::journal::{Label, Note, Phase, Record};
+use drivelab_suite::journal::{Deviation, Label, Note, Phase, Record};
 use drivelab_suite::live::Event;
 use drivelab_suite::plan::{Timeline, due_bytes};
 use drivelab_suite::{Geometry, Settings, Test, workload_name};
@@ -256,6 +256,9 @@ fn news_of(record: &Record, simulated: bool) -> Option<String> {
                 name.trim_end(),
                 if simulated { " (simulated)" } else { "" }
             ))
+        }
+        Record::Note(Note::Deviation(deviation)) if deviation.kind == Deviation::INTERRUPTED => {
+            Some(deviation.text.clone())
         }
         Record::Purge(purge) => Some(format!("  purge: {}", purge.method)),
         Record::WriteCache(cache) => Some(format!("  write cache: {}", cache.state)),

@@ -64,8 +64,7 @@ pub fn run(args: &Args) -> Outcome {
 
 /// The drive at its new place is held in the same power state.
 fn moved(from: &Target, to: Target) -> Target {
-    let stored = serde_json::to_value(from).unwrap_or_default();
-    match stored["power_state"].as_u64().and_then(|state| u8::try_from(state).ok()) {
+    match from.power_state() {
         Some(power_state) => to.with_power_state(power_state),
         None => to,
     }

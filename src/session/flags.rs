@@ -25,7 +25,7 @@ pub struct TestArgs {
     #[arg(long)]
     spec: Option<Spec>,
 
-    /// Take a look in about a minute: scaled time, 10 rounds at most, short preconditioning
+    /// Take a look in about a minute: scaled time, fewer rounds, short preconditioning
     #[arg(long)]
     quick: bool,
 

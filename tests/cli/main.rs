@@ -5,6 +5,8 @@
 pub mod support;
 
 mod io;
+mod resume;
+mod run;
 mod steady;
 mod targets;
 mod usage;

@@ -8,4 +8,5 @@ mod driver;
 mod drives;
 mod io;
 mod machine;
+mod pts;
 mod sata_sas;

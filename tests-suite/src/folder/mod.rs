@@ -175,25 +175,32 @@ fn lock(folder: &Path) -> Result<File, FolderError> {
 /// Writes `summary.json` and `steps.csv` from the journal in `folder`, which may still be growing.
 pub fn write_results(folder: &Path, headlines: Vec<Headline>) -> Result<Summary, FolderError> {
     let journal = Journal::open(folder)?;
-    let summary = Summary::of(&journal, headlines)?;
+    let path = folder.join(STEPS_FILE);
+    let summary = replace(&path, |file| {
+        writeln!(file, "{}", steps::HEADING).map_err(cannot_write(&path))?;
+        Summary::visiting(&journal, headlines, |step| {
+            let fields = steps::row(step, journal.header().drive.block_bytes);
+            writeln!(file, "{}", fields.join(",")).map_err(cannot_write(&path))
+        })
+    })?;
     let path = folder.join(SUMMARY_FILE);
     replace(&path, |file| {
         let written = serde_json::to_writer_pretty(&mut *file, &summary).map_err(io::Error::from);
         written.and_then(|()| file.write_all(b"\n")).map_err(cannot_write(&path))
     })?;
-    let path = folder.join(STEPS_FILE);
-    replace(&path, |file| steps::write(&journal, file, &cannot_write(&path)))?;
     Ok(summary)
 }
 
 /// A reader sees the old file or the new one, never a part.
-fn replace(
+fn replace<T>(
     path: &Path,
-    write: impl FnOnce(&mut dyn Write) -> Result<(), FolderError>,
-) -> Result<(), FolderError> {
+    write: impl FnOnce(&mut dyn Write) -> Result<T, FolderError>,
+) -> Result<T, FolderError> {
     let draft = path.with_extension(format!("{}.part", std::process::id()));
     let mut file = BufWriter::new(File::create(&draft).map_err(cannot_write(path))?);
-    let finish = |file: &mut BufWriter<File>| file.flush().and_then(|()| fs::rename(&draft, path));
-    let written = write(&mut file).and_then(|()| finish(&mut file).map_err(cannot_write(path)));
+    let written = write(&mut file).and_then(|result| {
+        file.flush().and_then(|()| fs::rename(&draft, path)).map_err(cannot_write(path))?;
+        Ok(result)
+    });
     written.inspect_err(|_| drop(fs::remove_file(&draft)))
 }

@@ -1,33 +1,15 @@
 //! `steps.csv`: one row for each step that counts.
 
-use std::io::{self, Write};
-
 use drivelab_engine::{Access, Stop, size_on_drive_bytes};
 
-use super::FolderError;
-use crate::journal::{Journal, Record, StepRecord};
+use crate::journal::StepRecord;
 
-const HEADING: &str = "test,phase,round,access,block_bytes,read_percent,threads,queue_depth,\
+pub(super) const HEADING: &str = "test,phase,round,access,block_bytes,read_percent,threads,queue_depth,\
     seconds,ios,bytes_read,bytes_written,iops,mb_per_s,latency_mean_us,latency_max_us,gap_us,\
     cycle,stop";
 
-pub(super) fn write(
-    journal: &Journal,
-    file: &mut dyn Write,
-    failed: &dyn Fn(io::Error) -> FolderError,
-) -> Result<(), FolderError> {
-    writeln!(file, "{HEADING}").map_err(failed)?;
-    for record in journal.records()? {
-        if let Record::Step(step) = record? {
-            let fields = row(&step, journal.header().drive.block_bytes);
-            writeln!(file, "{}", fields.join(",")).map_err(failed)?;
-        }
-    }
-    Ok(())
-}
-
 /// Every field is a number or a fixed word, so none needs quoting.
-fn row(record: &StepRecord, block_bytes: u32) -> [String; 19] {
+pub(super) fn row(record: &StepRecord, block_bytes: u32) -> [String; 19] {
     let StepRecord { label, step, measurement, .. } = record;
     let (step, totals, all) = (step.as_ref(), &measurement.totals, measurement.totals.all());
     let access = match step.map(|step| step.workload.access()) {

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::journal::{
     ChosenPoint, Cycle, Deviation, Ending, FORMAT, Journal, JournalError, Note, Phase, Reason,
-    Record, SteadyVerdict, Tracked,
+    Record, SteadyVerdict, StepRecord, Tracked,
 };
 use crate::pages::Headline;
 use crate::{Spec, Test};
@@ -105,6 +105,15 @@ pub struct CycleSummary {
 impl Summary {
     /// Sums up `journal`. The `headlines` come from its analysis.
     pub fn of(journal: &Journal, headlines: Vec<Headline>) -> Result<Self, JournalError> {
+        Self::visiting(journal, headlines, |_| Ok(()))
+    }
+
+    /// Shows `on_step` each step on the way, so that a long journal is read once.
+    pub(super) fn visiting<E: From<JournalError>>(
+        journal: &Journal,
+        headlines: Vec<Headline>,
+        mut on_step: impl FnMut(&StepRecord) -> Result<(), E>,
+    ) -> Result<Self, E> {
         let header = journal.header();
         let mut summary = Self {
             format: FORMAT,
@@ -134,7 +143,11 @@ impl Summary {
         };
         let mut last_health = None;
         for record in journal.records()? {
-            summary.add(record?, &mut last_health);
+            let record = record?;
+            if let Record::Step(step) = &record {
+                on_step(step)?;
+            }
+            summary.add(record, &mut last_health);
         }
         summary.conforming = summary.complete && summary.deviations.is_empty();
         summary.steady_state = summary.deciding_verdict().cloned().unwrap_or_default();

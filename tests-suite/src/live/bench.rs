@@ -69,10 +69,13 @@ impl LiveBench {
     }
 
     /// Simulated time passes only in steps, so its health is read between them.
-    fn conclude(&mut self, outcome: Result<Outcome, EngineError>) -> Result<Totals, Halt> {
-        let end_ns = |outcome: &Outcome| outcome.start_ns.saturating_add(outcome.totals.elapsed_ns);
-        if let Some(reading) =
-            outcome.as_ref().ok().and_then(|o| self.health.simulated_at(end_ns(o)))
+    fn conclude(
+        &mut self,
+        label: Label,
+        outcome: Result<Outcome, EngineError>,
+    ) -> Result<Totals, Halt> {
+        if let Ok(Outcome { start_ns, totals, .. }) = &outcome
+            && let Some(reading) = self.health.simulated_at(label, start_ns + totals.elapsed_ns)
         {
             self.send(reading);
         }
@@ -88,6 +91,7 @@ impl Bench for LiveBench {
     fn purge(&mut self) -> Result<(), Halt> {
         self.go_on()?;
         self.engine.mark_break();
+        self.health.leaving();
         let plan = self.purge.as_ref().ok_or_else(|| failed("the purge was not planned"))?;
         self.send(Message::Purging(None));
         let progress = |news| match news {
@@ -127,13 +131,13 @@ impl Bench for LiveBench {
     fn run(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
         self.begin(label, step.clone())?;
         let outcome = self.engine.run(step);
-        self.conclude(outcome)
+        self.conclude(label, outcome)
     }
 
     fn read_back(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
         self.begin(label, crate::bench::as_reads(step))?;
         let outcome = self.engine.read_back();
-        self.conclude(outcome)
+        self.conclude(label, outcome)
     }
 
     fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt> {

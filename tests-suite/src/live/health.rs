@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use crossbeam::atomic::AtomicCell;
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
 use drivelab_engine::{Backend, Drive, Housekeeping, Identity};
 
@@ -36,8 +37,8 @@ struct Shared {
     engine_began: Instant,
     /// Held during a reading, and while the drive must be sent nothing.
     turn: Mutex<()>,
-    /// Set during steps whose latency tail a reading could spoil.
-    discouraged: AtomicBool,
+    /// The step that is running, unless a reading could spoil its latency tail.
+    step: AtomicCell<Option<Label>>,
     has_complained: AtomicBool,
 }
 
@@ -53,7 +54,7 @@ impl Sampler {
             post,
             engine_began: Instant::now(),
             turn: Mutex::new(()),
-            discouraged: AtomicBool::new(true),
+            step: AtomicCell::new(None),
             has_complained: AtomicBool::new(false),
         };
         let period = period(drive.identity(), settings);
@@ -99,9 +100,15 @@ impl Sampler {
         }
     }
 
+    /// Between a purge and the next step no reading belongs to any step.
+    pub(super) fn leaving(&self) {
+        self.shared.step.store(None);
+    }
+
     pub(super) fn entering(&self, label: Label) {
         let is_latency_loop = label.test == Test::Latency && label.phase == Phase::Loop;
-        self.shared.discouraged.store(is_latency_loop || label.phase == Phase::Histogram, Relaxed);
+        let studies_tail = is_latency_loop || label.phase == Phase::Histogram;
+        self.shared.step.store((!studies_tail).then_some(label));
     }
 
     /// Waits for a reading that is under way, and allows no other until the guard is dropped.
@@ -110,10 +117,10 @@ impl Sampler {
     }
 
     /// The reading of a simulated drive, if one is due at `now_ns`.
-    pub(super) fn simulated_at(&mut self, now_ns: u64) -> Option<Message> {
+    pub(super) fn simulated_at(&mut self, label: Label, now_ns: u64) -> Option<Message> {
         let due_ns = self.simulated_due_ns.as_mut().filter(|due_ns| now_ns >= **due_ns)?;
         *due_ns = now_ns.saturating_add(self.period?.as_nanos() as u64);
-        self.shared.read(Some(now_ns))
+        self.shared.read(Some((label, now_ns)))
     }
 }
 
@@ -127,19 +134,20 @@ impl Shared {
     fn sample(&self, period: Duration, stopped: &Receiver<()>) {
         let mut wait = period;
         while stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
-            let turn = self.turn.try_lock().ok().filter(|_| !self.discouraged.load(Relaxed));
+            let turn = self.turn.try_lock().ok().zip(self.step.load());
             wait = if turn.is_some() { period } else { period.min(RETRY_PERIOD) };
             let now_ns = self.engine_began.elapsed().as_nanos() as u64;
-            if let Some(reading) = turn.and_then(|_turn| self.read(Some(now_ns))) {
+            if let Some(reading) = turn.and_then(|(_turn, label)| self.read(Some((label, now_ns))))
+            {
                 self.post.send(reading);
             }
         }
     }
 
     /// A failed reading does not end a run: it is told once.
-    fn read(&self, engine_ns: Option<u64>) -> Option<Message> {
+    fn read(&self, during: Option<(Label, u64)>) -> Option<Message> {
         match self.drive.health() {
-            Ok(health) => health.map(|health| Message::Health(Box::new(health), engine_ns)),
+            Ok(health) => health.map(|health| Message::Health(Box::new(health), during)),
             Err(error) => (!self.has_complained.swap(true, Relaxed)).then(|| complaint(error)),
         }
     }

@@ -174,8 +174,8 @@ impl<'a> Run<'a> {
         let offset_ns = resumption.as_ref().map_or(0, |resumption| resumption.elapsed_ns);
         let scribe =
             Scribe::start(folder, offset_ns, Arc::clone(&watcher), Arc::clone(&interrupt))?;
-        let resumes = resumption.as_ref().map_or(0, |resumption| resumption.number);
-        let options = engine_options(&job.settings.engine, resumes, Arc::clone(&interrupt));
+        let options =
+            engine_options(&job.settings.engine, resumption.is_some(), Arc::clone(&interrupt));
         let post = scribe.post();
         let mut engine = Engine::start(drive, &envelope, options, move |event| {
             post.send(Message::Measured(Box::new(event), Timestamp::now()));
@@ -254,15 +254,12 @@ impl<'a> Run<'a> {
     }
 }
 
-fn engine_options(settings: &EngineSettings, resumes: u32, interrupt: Arc<AtomicBool>) -> Options {
+fn engine_options(settings: &EngineSettings, resumed: bool, interrupt: Arc<AtomicBool>) -> Options {
     // A resumed run must not replace the logs of the run before.
     let log = |path: &Option<PathBuf>| {
         let path = path.clone()?;
-        Some(if resumes == 0 {
-            path
-        } else {
-            path.with_added_extension(format!("resume-{resumes}"))
-        })
+        let mut sequels = (1..u32::MAX).map(|n| path.with_added_extension(format!("resume-{n}")));
+        if resumed { sequels.find(|sequel| !sequel.exists()) } else { Some(path) }
     };
     let mut options = Options::default();
     options.cores.clone_from(&settings.cores);

@@ -15,8 +15,6 @@ pub(super) struct Resumption {
     pub(super) journal: Journal,
     /// The line of the checkpoint, or the journal's end if it has none.
     pub(super) line: u64,
-    /// Which resume this is, counted from 1.
-    pub(super) number: u32,
     /// When the last step that still counts ended.
     pub(super) elapsed_ns: u64,
     /// Whether the run's new file was never written through.
@@ -66,7 +64,7 @@ impl Resumption {
         let header = journal.header();
         check_same_drive(&header.drive, drive.identity())?;
         let (mut last, mut cycle_start) = (None::<Checkpoint>, None);
-        let (mut number, mut elapsed_ns, mut unfilled) = (1, 0, header.new_file);
+        let (mut elapsed_ns, mut unfilled) = (0, header.new_file);
         let (mut place, mut stopped_at, mut how) = (None, header.started_at, None);
         let mut deviations = Vec::new();
         let mut records = journal.records()?;
@@ -83,7 +81,7 @@ impl Resumption {
                     elapsed_ns = measurement.start_ns.saturating_add(measurement.totals.elapsed_ns);
                     (place, stopped_at) = (Some(step.label), step.ended_at);
                 }
-                Record::Resume(resume) => (number, stopped_at, how) = (number + 1, resume.at, None),
+                Record::Resume(resume) => (stopped_at, how) = (resume.at, None),
                 Record::End(end) => (stopped_at, how) = (end.at, Some(end.ending)),
                 _ => {}
             }
@@ -97,7 +95,7 @@ impl Resumption {
         deviations.retain(|(line, _)| *line < from.line);
         let deviations = deviations.into_iter().map(|(_, deviation)| deviation).collect();
         let Checkpoint { line, elapsed_ns } = from;
-        Ok(Self { journal, line, number, elapsed_ns, unfilled, deviations, interruption })
+        Ok(Self { journal, line, elapsed_ns, unfilled, deviations, interruption })
     }
 
     /// Proves that `procedure` takes the steps in the journal, and has `engine` go on from where

@@ -23,8 +23,8 @@ pub(super) enum Message {
     /// The step that the next measurements belong to, as in [`Event::Began`].
     Begin(Option<Label>, Option<Box<Step>>),
     Measured(Box<drivelab_engine::Event>, Timestamp),
-    /// A reading at this time on the engine's clock, or else before or after the run.
-    Health(Box<Health>, Option<u64>),
+    /// A reading in this step at this time on the engine's clock, or else before or after the run.
+    Health(Box<Health>, Option<(Label, u64)>),
     Notice(String),
     Purging(Option<f64>),
     Record(Record),
@@ -139,16 +139,13 @@ impl Desk {
                 (self.watcher)(Event::Began(self.label, self.step.as_ref()));
             }
             Message::Measured(event, at) => self.measured(*event, at),
-            Message::Health(health, engine_ns) => {
+            Message::Health(health, during) => {
+                let (label, engine_ns) = during.unzip();
                 let elapsed_ns =
                     engine_ns.map_or(self.end_ns, |ns| ns.saturating_add(self.offset_ns));
-                let label = engine_ns.and(self.label);
-                // A reading without a label would pass for the one before or after the run.
-                if label.is_some() || engine_ns.is_none() {
-                    let at = Timestamp::now();
-                    let reading = HealthRecord { at, elapsed_ns, label, health: *health };
-                    self.write(&Record::Health(Box::new(reading)));
-                }
+                let reading =
+                    HealthRecord { at: Timestamp::now(), elapsed_ns, label, health: *health };
+                self.write(&Record::Health(Box::new(reading)));
             }
             Message::Notice(text) => {
                 (self.watcher)(Event::Notice(&text));

@@ -30,3 +30,18 @@ pub fn forced_by_cache(state: &WriteCache, enabled: bool) -> Option<Deviation> {
     let text = format!("The write cache could not be turned {wanted}; it is {state}.");
     (!state.conforms(enabled)).then(|| Deviation::new("write_cache", text))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_drive_with_no_volatile_cache_conforms_as_it_is() {
+        for wanted in [false, true] {
+            assert_eq!(forced_by_cache(&WriteCache::Absent, wanted), None);
+            assert!(forced_by_cache(&WriteCache::Uncontrolled("why".into()), wanted).is_some());
+        }
+        assert_eq!(forced_by_cache(&WriteCache::Disabled, false), None);
+        assert!(forced_by_cache(&WriteCache::Enabled, false).is_some());
+    }
+}

@@ -22,11 +22,11 @@ pub fn shorten(settings: &mut Settings, test: Test, simulated: bool) {
     };
     let floor = if simulated { SIMULATED_TIME_SCALE_MIN } else { 0.0 };
     settings.time_scale.get_or_insert(time_scale.max(floor));
-    settings.max_rounds.get_or_insert(ROUNDS);
     let limit_seconds = if simulated { 30 } else { 5 };
     settings.precondition_limit.get_or_insert(Time(Duration::from_secs(limit_seconds)));
-    // On a slow drive a deep queue of 1024 KiB IOs takes longer to drain than the step lasts.
     if !simulated {
+        settings.max_rounds.get_or_insert(ROUNDS);
+        // On a slow drive a deep queue of 1024 KiB IOs takes longer to drain than the step lasts.
         settings.iops.tc = settings.iops.tc.or(settings.tc).or(Some(2));
         settings.iops.qd = settings.iops.qd.or(settings.qd).or(Some(8));
     }

@@ -8,8 +8,8 @@ use crate::journal::Deviation;
 use crate::{Geometry, Settings, Test};
 
 pub(super) const SPECIFIED_SEGMENTS: u32 = 2048;
-/// Room between two segments that keeps the largest IO aligned within each.
-const SEGMENT_GAP_BYTES: u64 = 1 << 20;
+/// Keeps two segments from touching, and each end of the range aligned.
+const SEGMENT_GAP_BYTES: u64 = 4096;
 
 /// The range of one cycle.
 pub(super) struct TestRange {
@@ -59,7 +59,8 @@ pub(super) fn span_name(span: Span) -> String {
 fn misfit(amount: Amount, span: Span, geometry: Geometry) -> Option<Deviation> {
     let share = (span.end_percent - span.start_percent) / 100.0;
     let span_bytes = (geometry.capacity_bytes as f64 * share) as u64;
-    let needed_bytes = amount.bytes.saturating_add(u64::from(amount.segments) * SEGMENT_GAP_BYTES);
+    let gaps_bytes = (u64::from(amount.segments) + 1) * SEGMENT_GAP_BYTES;
+    let needed_bytes = amount.bytes.saturating_add(gaps_bytes);
     (needed_bytes > span_bytes).then(|| {
         let text = format!(
             "An amount of {} in {} separate segments does not fit the {} of ActiveRange {}, so all \
