@@ -6,6 +6,7 @@ pub mod support;
 
 mod driver;
 mod drives;
+mod faults;
 mod io;
 mod machine;
 mod pts;
