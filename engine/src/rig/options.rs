@@ -19,6 +19,8 @@ pub struct Options {
     pub io_poll: bool,
     /// io_uring only: let a kernel thread submit, so that the loop makes no system call.
     pub sq_poll: bool,
+    /// VFIO only: leave one hardware queue pair free, which a purge by discard needs.
+    pub spare_queue: bool,
     /// How many of each step's slowest IOs to keep.
     pub slowest_ios: usize,
     /// Latencies above which IOs are counted exactly.
@@ -40,6 +42,7 @@ impl Default for Options {
             io_timeout: Duration::from_secs(30),
             io_poll: false,
             sq_poll: false,
+            spare_queue: false,
             slowest_ios: 10,
             thresholds_ns: Vec::new(),
             io_log: None,

@@ -95,6 +95,13 @@ fn check_medium(
     ])
 }
 
+/// The queue pairs that are left when one is kept free.
+pub(super) fn but_one(queue_pairs: usize) -> Result<usize, EngineError> {
+    let refusal =
+        "this drive has only one queue pair, and a discard needs its own; choose another --purge";
+    first_of([(queue_pairs < 2, refusal)]).map(|()| queue_pairs - 1)
+}
+
 /// Buffers are touched as they are made, so too many would get the process killed, not refused.
 pub(super) fn check_memory(buffer_bytes: u64) -> Result<(), EngineError> {
     let system = rustix::system::sysinfo();

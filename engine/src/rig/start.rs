@@ -44,7 +44,10 @@ impl Engine {
         refusals::check(drives, envelope, &options)?;
         let media: Vec<Medium> = drives.iter().map(Drive::medium).collect();
         let identities: Vec<&Identity> = drives.iter().map(Drive::identity).collect();
-        let traits = Traits::of(&media[0], envelope);
+        let mut traits = Traits::of(&media[0], envelope);
+        if options.spare_queue && !traits.virtual_time {
+            traits.hardware_queues = traits.hardware_queues.map(refusals::but_one).transpose()?;
+        }
         Self::assemble(&identities, &traits, envelope, options, observer, |kit| kit.builder(media))
     }
 

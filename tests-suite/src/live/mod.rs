@@ -13,7 +13,7 @@ use std::sync::atomic::AtomicBool;
 
 use drivelab_engine::{
     Drive, DriveError, Engine, EngineError, Envelope, Housekeeping, Interval, LoadError, Options,
-    PurgePlan, Setup, Step, Stream, Target, Until,
+    PurgeMethod, PurgePlan, Setup, Step, Stream, Target, Until,
 };
 use jiff::Timestamp;
 
@@ -174,8 +174,10 @@ impl<'a> Run<'a> {
         let offset_ns = resumption.as_ref().map_or(0, |resumption| resumption.elapsed_ns);
         let scribe =
             Scribe::start(folder, offset_ns, Arc::clone(&watcher), Arc::clone(&interrupt))?;
-        let options =
+        let mut options =
             engine_options(&job.settings.engine, resumption.is_some(), Arc::clone(&interrupt));
+        options.spare_queue =
+            purge.as_ref().is_some_and(|plan| plan.method == PurgeMethod::Discard);
         let post = scribe.post();
         let mut engine = Engine::start(drive, &envelope, options, move |event| {
             post.send(Message::Measured(Box::new(event), Timestamp::now()));
