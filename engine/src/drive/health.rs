@@ -68,6 +68,9 @@ pub struct Health {
     /// The throttling now in force; 0 is none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub throttle_level: Option<u8>,
+    /// The drive's own measurement of its power, just now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub power_w: Option<f64>,
     /// The energy that a simulated drive has drawn.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub energy_joules: Option<f64>,

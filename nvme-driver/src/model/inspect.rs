@@ -97,4 +97,9 @@ impl Model {
     pub fn set_health(&self, kelvin: u16, critical_warning: u8, throttle_count: u8) {
         self.machine().health = (kelvin, critical_warning, throttle_count);
     }
+
+    /// Sets SMART's Interval Power Measurement field, which is 0 in a drive that has no meter.
+    pub fn set_power_field(&self, field: u32) {
+        self.machine().power_field = field;
+    }
 }

@@ -57,6 +57,7 @@ pub(super) struct Machine {
     pub(super) blocks: BTreeMap<(u32, u64), Box<[u8]>>,
     /// Kelvin, warning bits and throttle count.
     pub(super) health: (u16, u8, u8),
+    pub(super) power_field: u32,
     pub(super) counters: Counters,
     pub(super) commands_fetched: u64,
     /// Admin commands, then IO commands.
@@ -85,6 +86,7 @@ impl Machine {
             sanitize: Sanitize::Never,
             blocks: BTreeMap::new(),
             health: (310, 0, 0),
+            power_field: 0,
             counters: Counters::default(),
             commands_fetched: 0,
             history: Default::default(),

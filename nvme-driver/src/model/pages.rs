@@ -147,6 +147,7 @@ impl Machine {
                 page.put(160, 8, counters.media_errors);
                 page.put(200, 2, kelvin);
                 page.put(216, 4, throttles);
+                page.put(240, 4, self.power_field);
             }
             0x81 if self.config.sanitize_capabilities != 0 => self.describe_sanitize(page),
             0xc0 if self.config.ocp_log => {

@@ -48,6 +48,18 @@ pub struct SmartLog {
     pub throttle_counts: [u32; 2],
     /// Time in light and heavy thermal throttling.
     pub throttle_seconds: [u32; 2],
+    /// The whole subsystem's power in its latest measuring interval, if the drive measures it.
+    pub power_microwatts: Option<u32>,
+}
+
+/// Reads the Interval Power Measurement field. Its type, in bits 23:20, is 0 for total power.
+fn total_power_microwatts(field: u32) -> Option<u32> {
+    let scale_microwatts = match (field >> 20 & 0xf, field >> 16 & 3) {
+        (0, 1) => 100,
+        (0, 2) => 10_000,
+        _ => return None,
+    };
+    Some((field & 0xffff) * scale_microwatts).filter(|&microwatts| microwatts > 0)
 }
 
 impl SmartLog {
@@ -79,6 +91,7 @@ impl SmartLog {
             }),
             throttle_counts: [page.u32_at(216), page.u32_at(220)],
             throttle_seconds: [page.u32_at(224), page.u32_at(228)],
+            power_microwatts: total_power_microwatts(page.u32_at(240)),
         }
     }
 

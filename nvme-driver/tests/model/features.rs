@@ -115,3 +115,18 @@ fn smart_counts_commands_and_rounds_data_units_up() {
     assert_eq!(admin::ocp_log(&mut rig.controller).unwrap(), None);
     fails_with(admin::log_page(&mut rig.controller, 2, &mut [0; 4100]), &["4 KiB"]);
 }
+
+#[test]
+fn smart_gives_the_total_power_in_either_scale_and_no_other() {
+    let mut rig = Rig::new(1, |_| {});
+    for (field, microwatts) in [
+        (0, None),
+        (2 << 16 | 1234, Some(12_340_000)),
+        (1 << 16 | 0xffff, Some(6_553_500)),
+        (3 << 16 | 1234, None),
+        (0xc << 20 | 2 << 16 | 1234, None),
+    ] {
+        rig.model.set_power_field(field);
+        assert_eq!(admin::smart(&mut rig.controller).unwrap().power_microwatts, microwatts);
+    }
+}
