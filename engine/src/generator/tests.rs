@@ -135,6 +135,15 @@ fn each_thread_walks_its_own_slice_wraps_and_can_be_resumed() {
 }
 
 #[test]
+fn sequential_streams_over_one_range_start_evenly_apart() {
+    let streams = vec![Stream::sequential(4096, 100.0); 4];
+    let ios = offsets(&draw(&layout(&timed(Workload::new(streams), 2), GIB), 1, 400));
+    let starts: HashSet<u64> = ios.iter().map(|offset| offset >> 20 << 20).collect();
+    assert_eq!(starts, [4, 5, 6, 7].map(|eighths| eighths * GIB / 8).into());
+    assert_eq!(ios.iter().collect::<HashSet<_>>().len(), 400);
+}
+
+#[test]
 fn sizes_round_up_to_the_drives_blocks() {
     let geometry = Geometry { capacity_bytes: GIB, block_bytes: 4096 };
     let layout = Layout::new(&timed(Stream::random(4608, 0.0), 1), geometry).unwrap();

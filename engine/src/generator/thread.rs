@@ -5,7 +5,7 @@ use rand_pcg::rand_core::Rng;
 
 use super::sequential::{Cursor, share};
 use super::shuffle::Shuffle;
-use super::{Choice, Layout, below, seeded};
+use super::{Choice, Layout, StreamLayout, below, seeded};
 use crate::Direction;
 
 /// One request to the drive.
@@ -31,11 +31,12 @@ impl ThreadLoad {
     pub fn new(layout: &Layout, thread: u32) -> Self {
         let (threads, until) = (layout.step.threads, layout.step.until);
         let cursor = |stream| Cursor::new(stream, thread, threads, until.passes.is_some());
-        let cursors: Vec<Cursor> = if layout.streams.iter().any(|s| s.position_key.is_some()) {
+        let mut cursors: Vec<Cursor> = if layout.streams.iter().any(|s| s.position_key.is_some()) {
             layout.streams.iter().map(cursor).collect()
         } else {
             Vec::new()
         };
+        spread_out(&mut cursors, layout);
         let by_bytes = until.bytes.map(|bytes| {
             let (first, end) = share(bytes.div_ceil(layout.max_io_bytes), thread, threads);
             (end - first).saturating_mul(layout.max_io_bytes)
@@ -114,6 +115,25 @@ impl ThreadLoad {
             Direction::Trim
         } else {
             Direction::Write
+        }
+    }
+}
+
+/// Sequential streams over the same addresses start evenly apart. Together, each would read what
+/// another has just brought into the drive's cache.
+fn spread_out(cursors: &mut [Cursor], layout: &Layout) {
+    for (index, (cursor, stream)) in cursors.iter_mut().zip(&layout.streams).enumerate() {
+        let extents = &stream.extents;
+        let is_alongside = |other: &&StreamLayout| {
+            other.position_key.is_some()
+                && (other.extents.bytes, other.extents.starts.first())
+                    == (extents.bytes, extents.starts.first())
+        };
+        let before = layout.streams[..index].iter().filter(is_alongside).count() as u64;
+        let all = layout.streams.iter().filter(is_alongside).count() as u64;
+        if before > 0 {
+            let ios = cursor.slice_bytes(extents) / stream.max_io_bytes;
+            cursor.seek(extents, ios * before / all * stream.max_io_bytes);
         }
     }
 }
