@@ -1,7 +1,7 @@
 //! A file as lines of UTF-8, in constant memory.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use crate::encoding::Decoder;
@@ -40,6 +40,8 @@ pub struct Lines {
     bytes_max: u64,
     bytes_read: u64,
     is_exhausted: bool,
+    /// Whether a chunk is whatever one read gives.
+    is_live: bool,
     decoder: Decoder,
     undecoded: Vec<u8>,
     text: String,
@@ -71,8 +73,28 @@ impl Lines {
         name: &str,
         options: &Options,
     ) -> Result<Self, InputError> {
+        Self::start(Box::new(source), name, options, false)
+    }
+
+    /// Like [`new`](Self::new), but each line comes as soon as it is whole. The encoding and a
+    /// table's layout are judged from what the first read gives.
+    pub fn live(
+        source: impl Read + Send + 'static,
+        name: &str,
+        options: &Options,
+    ) -> Result<Self, InputError> {
+        Self::start(Box::new(source), name, options, true)
+    }
+
+    fn start(
+        source: Box<dyn Read + Send>,
+        name: &str,
+        options: &Options,
+        is_live: bool,
+    ) -> Result<Self, InputError> {
         let mut lines = Self {
-            source: Box::new(source),
+            source,
+            is_live,
             name: name.to_owned(),
             bytes_max: options.bytes_max,
             bytes_read: 0,
@@ -163,14 +185,28 @@ impl Lines {
     }
 
     fn read_chunk(&mut self) -> Result<(), InputError> {
-        let read = self.source.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut self.undecoded);
+        let read = if self.is_live {
+            self.read_once()
+        } else {
+            self.source.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut self.undecoded)
+        };
         let bytes = read.map_err(|cause| self.file_error(Problem::Unreadable(cause)))?;
-        self.is_exhausted = bytes < CHUNK_BYTES;
+        self.is_exhausted = bytes < if self.is_live { 1 } else { CHUNK_BYTES };
         self.bytes_read += bytes as u64;
         if self.bytes_read > self.bytes_max {
             return Err(self.file_error(Problem::TooLarge(self.bytes_max)));
         }
         Ok(())
+    }
+
+    fn read_once(&mut self) -> io::Result<usize> {
+        let mut chunk = vec![0; CHUNK_BYTES];
+        loop {
+            match self.source.read(&mut chunk) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                read => return read.inspect(|&bytes| self.undecoded.extend(&chunk[..bytes])),
+            }
+        }
     }
 
     fn decode_chunk(&mut self) -> Result<(), InputError> {
