@@ -6,6 +6,7 @@ mod output;
 mod progress;
 mod session;
 mod target;
+mod text_flags;
 
 use std::process::ExitCode;
 
@@ -34,6 +35,7 @@ enum Command {
     Attach(commands::attach::Args),
     Detach(commands::detach::Args),
     Steady(commands::steady::Args),
+    Power(commands::power::Args),
 }
 
 fn main() -> ExitCode {
@@ -55,5 +57,6 @@ fn run(command: Command) -> exit::Outcome {
         Command::Attach(args) => commands::attach::run(&args),
         Command::Detach(args) => commands::detach::run(&args),
         Command::Steady(args) => commands::steady::run(&args),
+        Command::Power(args) => commands::power::run(&args),
     }
 }

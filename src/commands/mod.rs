@@ -9,6 +9,7 @@ pub mod io;
 pub mod io_log;
 pub mod list;
 pub mod plan;
+pub mod power;
 pub mod report;
 pub mod resume;
 pub mod run;

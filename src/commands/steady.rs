@@ -5,13 +5,14 @@ use std::time::Duration;
 
 use anyhow::anyhow;
 use drivelab_engine::units::parse_duration;
-use drivelab_input::{Decimal, Encoding, InputError, Lines, Options, Separator};
+use drivelab_input::{InputError, Lines, Options};
 use drivelab_suite::series::{BYTES_MAX, Selection, Series};
 use drivelab_suite::steady::{self, WINDOW_ROUNDS, Window};
 use serde::Serialize;
 
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::output;
+use crate::text_flags::TextArgs;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,15 +37,8 @@ pub struct Args {
     /// How much of a fio log makes one round [default: its log_avg_msec, or else 1s]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     round: Option<Duration>,
-    /// The decimal mark, where the file leaves it open: point or comma
-    #[arg(long, value_name = "MARK")]
-    decimal: Option<Decimal>,
-    /// What lies between cells: comma, semicolon, tab, bar, space or none [default: detected]
-    #[arg(long, value_name = "NAME")]
-    separator: Option<Separator>,
-    /// The code page of a file that is not Unicode, such as windows-1251 or gbk
-    #[arg(long, value_name = "NAME")]
-    encoding: Option<Encoding>,
+    #[command(flatten)]
+    text: TextArgs,
     /// Print one JSON document
     #[arg(long)]
     json: bool,
@@ -100,10 +94,7 @@ fn read(args: &Args) -> Outcome<Series> {
         return Err(anyhow!("{path} is named twice and would count twice; name it once"))
             .or_refuse();
     }
-    let mut options = Options::new(BYTES_MAX);
-    options.decimal = args.decimal;
-    options.separator = args.separator;
-    options.encoding = args.encoding;
+    let options = args.text.options(BYTES_MAX);
     let mut selection = Selection::default();
     selection.column.clone_from(&args.column);
     selection.round = args.round;

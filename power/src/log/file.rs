@@ -1,0 +1,124 @@
+//! The samples of one file.
+
+use drivelab_input::{InputError, Lines, Problem, Table};
+
+use super::date::evident_order;
+use super::dialect::{Dialect, PTDAEMON_LABEL_COLUMN, PTDAEMON_TIME_COLUMN};
+use super::recipe::{Columns, Recipe};
+use super::timing::Timing;
+use super::{Clock, LogOptions};
+use crate::Sample;
+
+pub(super) struct LogFile {
+    pub table: Table,
+    pub dialect: Dialect,
+    pub timing: Timing,
+    pub recipe: Recipe,
+    /// The column names, which may be those of another file of the log.
+    pub names: Vec<String>,
+    pub skipped_rows: u64,
+    /// The line of a last row that was cut short.
+    pub torn_line: Option<u64>,
+    /// Whether the table stands on a row that has not been read.
+    is_on_row: bool,
+}
+
+impl LogFile {
+    /// A file with no header has the `usual_names`, if they fit it.
+    pub fn new(
+        lines: Lines,
+        options: &LogOptions,
+        usual_names: &[String],
+        is_live: bool,
+    ) -> Result<Self, InputError> {
+        let start: Vec<String> = lines.preview().into_iter().map(str::to_owned).collect();
+        let mut table = Table::new(lines, &options.text)?;
+        let is_continued = table.names().is_empty() && usual_names.len() == table.width();
+        let names = if is_continued { usual_names } else { table.names() }.to_vec();
+        let dialect = Dialect::detect(&start, &names);
+        let mut torn_line = None;
+        if !advance(&mut table, &dialect, &mut torn_line)? {
+            return Err(InputError::new(table.name(), None, Problem::Empty));
+        }
+        let headings = dialect.headings(&names, table.width());
+        let columns = Columns { table: &table, headings: &headings, options };
+        let recipe = Recipe::choose(&columns)?;
+        let timing = Timing::choose(&columns, &dialect, evident_order(&start), is_live)?;
+        Ok(Self {
+            table,
+            dialect,
+            timing,
+            recipe,
+            names,
+            skipped_rows: 0,
+            torn_line,
+            is_on_row: true,
+        })
+    }
+
+    #[inline]
+    pub fn next_sample(&mut self) -> Result<Option<(Sample, Clock)>, InputError> {
+        while std::mem::take(&mut self.is_on_row)
+            || advance(&mut self.table, &self.dialect, &mut self.torn_line)?
+        {
+            match self.read_row() {
+                Ok(Some(read)) => return Ok(Some(read)),
+                Ok(None) => self.skipped_rows += 1,
+                Err(_) if self.is_on_header() => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(None)
+    }
+
+    #[inline]
+    fn read_row(&mut self) -> Result<Option<(Sample, Clock)>, InputError> {
+        let watts = self.recipe.watts(&mut self.table)?;
+        if self.timing.column().is_some_and(|column| self.table.text(column).is_empty()) {
+            return Ok(None);
+        }
+        let (time_ns, clock) = self.timing.read(&mut self.table)?;
+        // PTDaemon writes -1 or -2 for a reading that it did not get.
+        let watts = watts.filter(|&watts| watts >= 0.0 || self.dialect != Dialect::PtDaemon);
+        Ok(watts.map(|watts| (Sample { time_ns, watts }, clock)))
+    }
+
+    /// Files that were joined repeat their header.
+    fn is_on_header(&self) -> bool {
+        let repeats = |(column, name): (usize, &String)| self.table.text(column) == name;
+        !self.names.is_empty() && self.names.iter().enumerate().all(repeats)
+    }
+}
+
+/// Moves to the next row that can hold a sample.
+#[inline]
+fn advance(
+    table: &mut Table,
+    dialect: &Dialect,
+    torn_line: &mut Option<u64>,
+) -> Result<bool, InputError> {
+    loop {
+        let moved = table.next_row();
+        let is_ragged = matches!(moved, Err(InputError { problem: Problem::Ragged { .. }, .. }));
+        if *dialect == Dialect::PtDaemon && (is_ragged || matches!(moved, Ok(true))) {
+            // Its notices lie among the samples, and a mark may hold commas.
+            if !table.text(PTDAEMON_LABEL_COLUMN).eq_ignore_ascii_case("watts") {
+                if table.text(PTDAEMON_TIME_COLUMN).contains(':') {
+                    continue;
+                }
+            } else if !table.text(PTDAEMON_LABEL_COLUMN + 2).is_empty() || !is_ragged {
+                return Ok(true);
+            }
+        }
+        return match moved {
+            // A meter that is still logging, or was switched off, leaves half a row.
+            Err(InputError { problem: Problem::Ragged { found, expected }, line, .. })
+                if found < expected && matches!(table.next_row(), Ok(false)) =>
+            {
+                *torn_line = line;
+                Ok(false)
+            }
+            moved => moved,
+        };
+    }
+}
