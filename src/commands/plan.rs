@@ -6,7 +6,7 @@ use drivelab_engine::units::{format_capacity, format_duration_ns};
 use drivelab_engine::{Identity, Intent, Target};
 use drivelab_suite::live::Job;
 use drivelab_suite::plan::{Bounds, Plan, PlannedPhase, Speed, forced_by_cache};
-use drivelab_suite::{Bench, Spec, Test, pts};
+use drivelab_suite::{Bench, Spec, Test, procedures};
 use serde::Serialize;
 
 use crate::exit::{Outcome, WithStatus};
@@ -64,13 +64,15 @@ pub fn run(args: &Args) -> Outcome {
     let mut speed = Speed::typical_of(drive.identity());
     speed.mb_per_s = args.assume_mb_per_s.unwrap_or(speed.mb_per_s);
     speed.iops = args.assume_iops.unwrap_or(speed.iops);
-    let procedure = |bench: &mut dyn Bench| pts::run(bench, test, &settings);
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, &settings);
     let job = Job { test, settings: &settings, target: &target, procedure: &procedure };
     let mut checked = job.check(&drive, speed).or_refuse()?;
 
     // Whether a cache that can be read can also be set is known only by trying.
     if let Ok(state @ drivelab_engine::WriteCache::Uncontrolled(_)) = drive.write_cache() {
-        checked.deviations.extend(forced_by_cache(&state, pts::write_cache(&settings)));
+        checked
+            .deviations
+            .extend(forced_by_cache(&state, procedures::write_cache(test, &settings)));
     }
     let document = Document {
         test,

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use drivelab_engine::Target;
 use drivelab_suite::folder::RunFolder;
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::{Bench, Settings, Test, pts};
+use drivelab_suite::{Bench, Settings, Test, procedures};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
@@ -40,7 +40,7 @@ pub fn run(args: &Args) -> Outcome {
         args.test.settings(args.target.target.as_ref().is_some_and(Target::is_simulated))?;
     let path = args.out.clone().unwrap_or_else(|| fresh_folder(test));
     let target = args.target.resolve(path.parent().unwrap_or(&path), scratch_bytes(&settings))?;
-    let procedure = |bench: &mut dyn Bench| pts::run(bench, test, &settings);
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, &settings);
     let job = Job { test, settings: &settings, target: &target, procedure: &procedure };
 
     let folder = RunFolder::claim(&path).or_refuse()?;

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::anyhow;
 use clap::Args;
 use drivelab_engine::PurgeChoice;
-use drivelab_suite::settings::{Range, Size, Time};
-use drivelab_suite::{Settings, Spec, Test, pts};
+use drivelab_power::Unit;
+use drivelab_suite::settings::{OwnPower, Range, Size, Time};
+use drivelab_suite::{Settings, Spec, Test, procedures};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
@@ -17,7 +18,7 @@ const SETTINGS_FILE_BYTES_MAX: u64 = 1 << 20;
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Test")]
 pub struct TestArgs {
-    /// iops, throughput, latency, wsat, hir, xsr, ecw, dirth, or pts for all
+    /// iops, throughput, latency, wsat, hir, xsr, ecw, dirth, pts for all of those, or emerald
     #[arg(help_heading = None)]
     pub test: Test,
 
@@ -130,6 +131,22 @@ pub struct EngineArgs {
     /// The time between health readings; 0 for only before and after [default: 1min; SATA 30min]
     #[arg(long, value_name = "TIME")]
     health_period: Option<Time>,
+
+    /// Record the power samples that this shell command prints
+    #[arg(long, value_name = "COMMAND", group = "power_source")]
+    power_command: Option<String>,
+
+    /// Record the power samples that come from this named pipe or device
+    #[arg(long, value_name = "PATH", group = "power_source")]
+    power_pipe: Option<PathBuf>,
+
+    /// The unit of those samples, if they have no heading that says: uW, mW or W
+    #[arg(long, value_name = "UNIT", value_parser = |text: &str| Unit::of("power", text))]
+    power_unit: Option<Unit>,
+
+    /// With no meter: drive for the drive's own report of its power, none, or auto
+    #[arg(long, value_name = "SOURCE", group = "power_source")]
+    power: Option<OwnPower>,
 }
 
 impl TestArgs {
@@ -137,13 +154,14 @@ impl TestArgs {
     pub fn settings(&self, simulated: bool) -> Outcome<Settings> {
         let mut settings =
             self.config.as_deref().map(read_settings).transpose()?.unwrap_or_default();
-        let Settings { tc, qd, iops, throughput, wsat, hir, xsr, .. } = &mut settings;
+        let Settings { tc, qd, iops, throughput, wsat, hir, xsr, emerald, .. } = &mut settings;
         for (tc, qd) in [
             (tc, qd),
             (&mut iops.tc, &mut iops.qd),
             (&mut throughput.tc, &mut throughput.qd),
             (&mut wsat.tc, &mut wsat.qd),
             (&mut hir.tc, &mut hir.qd),
+            (&mut emerald.tc, &mut emerald.qd),
         ] {
             (*tc, *qd) = (self.tc.or(*tc), self.qd.or(*qd));
         }
@@ -162,10 +180,8 @@ impl TestArgs {
         lay_over(&mut settings.data.compression_ratio, self.compression_ratio);
         lay_over(&mut settings.data.duplication_ratio, self.duplication_ratio);
         self.engine.apply(&mut settings)?;
-        pts::unused_settings(self.test, &settings).iter().for_each(output::warn);
-        if settings.quick {
-            pts::shorten(&mut settings, self.test, simulated);
-        }
+        procedures::unused_settings(self.test, &settings).iter().for_each(output::warn);
+        procedures::complete(&mut settings, self.test, simulated);
         Ok(settings)
     }
 }
@@ -189,6 +205,14 @@ impl EngineArgs {
         lay_over(&mut engine.health_period, self.health_period);
         lay_over(&mut engine.io_log, self.io_log.as_deref().map(absolute));
         lay_over(&mut engine.hdr_log, self.hdr_log.as_deref().map(absolute));
+        let power = &mut settings.power;
+        if self.power_command.is_some() || self.power_pipe.is_some() || self.power.is_some() {
+            power.command.clone_from(&self.power_command);
+            power.pipe = self.power_pipe.as_deref().map(absolute);
+            power.source = self.power.unwrap_or_default();
+        }
+        // Of two units of power, the first counts.
+        power.units.splice(0..0, self.power_unit.map(|unit| unit.to_string()));
         // A settings file has been checked already, so the fault is a flag's.
         let flag =
             |key: &str| key.rsplit('.').next().unwrap_or(key).replace("_ios", "").replace('_', "-");
@@ -206,7 +230,8 @@ pub fn read_settings(path: &Path) -> Outcome<Settings> {
     let settings =
         Settings::from_toml(&text).map_err(|error| anyhow!("{}, {error}", path.display()));
     let mut settings = settings.or_refuse()?;
-    for log in settings.engine.io_log.iter_mut().chain(&mut settings.engine.hdr_log) {
+    let logs = settings.engine.io_log.iter_mut().chain(&mut settings.engine.hdr_log);
+    for log in logs.chain(&mut settings.power.pipe) {
         *log = absolute(&path.parent().unwrap_or(path).join(&log));
     }
     Ok(settings)

@@ -4,9 +4,11 @@ use std::path::Path;
 
 use drivelab_report::{HTML_FILE, write_run_report};
 use drivelab_suite::analysis::Analysis;
+use drivelab_suite::emerald;
 use drivelab_suite::folder::{self, CycleSummary, Summary};
 use drivelab_suite::journal::{Ending, Phase, Reason};
-use drivelab_suite::pages::Table;
+use drivelab_suite::pages::{Cell, Table};
+use drivelab_suite::power::PowerSummary;
 
 use super::Ended;
 use crate::exit::{Failure, Outcome, WithStatus};
@@ -33,7 +35,11 @@ pub fn write_results(path: &Path) -> Outcome<Results> {
 
 /// Writes and prints the results of a run that has just ended, and gives the command's outcome.
 pub fn conclude(path: &Path, ended: &Ended, resume_options: &str, json: bool) -> Outcome {
-    let shown = write_results(path).and_then(|results| print_results(path, &results, json));
+    let shown = write_results(path).and_then(|results| {
+        print_results(path, &results, json)?;
+        let has_failed = results.summary.deviation_kinds.iter().any(|kind| kind == emerald::FAILED);
+        if has_failed { Err(Failure::Verdict) } else { Ok(()) }
+    });
     let folder = shell_word(&path.to_string_lossy());
     let advice = format!(
         "\nThe results so far are kept. To go on: drivelab resume {folder}{resume_options}"
@@ -48,7 +54,7 @@ pub fn conclude(path: &Path, ended: &Ended, resume_options: &str, json: bool) ->
             output::warn(format_args!("{error:#}"));
             ended.outcome(&advice)
         }
-        _ => ended.outcome(&advice),
+        verdict => ended.outcome(&advice).and(verdict),
     }
 }
 
@@ -75,6 +81,7 @@ pub fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
     }
     lines.push(String::new());
     lines.extend(summary.cycles.iter().flat_map(verdict_lines));
+    lines.extend(summary.power.iter().flat_map(power_lines));
     if !summary.complete {
         lines.push(format!("The run is {}: these results are partial.", summary.status));
     }
@@ -87,6 +94,22 @@ pub fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
     lines.extend(summary.spec_caveat.map(String::from));
     lines.push(format!("\nReport: {}", path.join(HTML_FILE).display()));
     output::print(lines.join("\n"))
+}
+
+fn power_lines(power: &PowerSummary) -> Vec<String> {
+    let PowerSummary { source, mean_w, coverage_percent, .. } = power;
+    let mut lines = vec![format!(
+        "Power: {} W on average, covering {:.2}% of the time. Source: {}",
+        Cell::measured(*mean_w),
+        (coverage_percent * 100.0 + 1e-9).floor() / 100.0,
+        output::safe(&source.name),
+    )];
+    if let (Some(offset_s), Some(alignment)) = (source.offset_s, &source.alignment) {
+        lines.push(format!(
+            "Offset: the log begins {offset_s:+.3} s from the first step. {alignment}."
+        ));
+    }
+    lines
 }
 
 fn verdict_lines(cycle: &CycleSummary) -> Vec<String> {

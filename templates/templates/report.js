@@ -8,13 +8,46 @@
   /** @param {HTMLElement} chart */
   function draw(chart) {
     if (!undrawn.delete(chart)) return;
-    const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
+    const { data, layout, playback } = JSON.parse(chart.nextElementSibling.textContent);
     const size = { width: CHART_WIDTH_PX, height: Number(chart.dataset.height) };
     Plotly.newPlot(chart, data, { ...layout, ...size }, {
       displaylogo: false,
       modeBarButtonsToRemove: ["select2d", "lasso2d"],
       toImageButtonOptions: { filename: "chart", scale: 2 },
     });
+    if (playback?.places.length) addPlayback(chart, playback);
+  }
+
+  /**
+   * Lets the reader step through a chart's moments, with a cursor and the figures of each.
+   * @param {HTMLElement} chart
+   * @param {{places: number[], rows: string[][]}} moments
+   */
+  function addPlayback(chart, { places, rows: [names, ...rows] }) {
+    const MOMENT_MS = 80;
+    const [button, slider, figures] = chart.parentElement.querySelector(".playback").children;
+    const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
+    const shading = [...(chart.layout.shapes ?? [])];
+    let timer = 0;
+    /** @param {number} index */
+    const show = (index) => {
+      slider.value = index;
+      figures.replaceChildren(...names.flatMap((name, at) => [element("dt", name), element("dd", rows[index][at])]));
+      const cursor = { type: "line", x0: places[index], x1: places[index], yref: "paper", y0: 0, y1: 1, line: { color: "#a84400", width: 2 } };
+      Plotly.relayout(chart, { shapes: [...shading, cursor] });
+    };
+    /** @param {boolean} isPlaying */
+    const play = (isPlaying) => {
+      clearInterval(timer);
+      const next = () => (slider.valueAsNumber < rows.length - 1 ? show(slider.valueAsNumber + 1) : play(false));
+      timer = isPlaying ? setInterval(next, MOMENT_MS) : 0;
+      button.textContent = isPlaying ? "Pause" : "Play";
+    };
+    slider.max = rows.length - 1;
+    slider.addEventListener("input", () => show(slider.valueAsNumber));
+    button.addEventListener("click", () => play(!timer));
+    chart.on("plotly_click", ({ points: [{ x }] }) => show(Math.max(0, places.findLastIndex((place) => place <= x))));
+    show(0);
   }
 
   /** @param {Element} sheet */

@@ -28,6 +28,8 @@ pub enum Test {
     Dirth,
     /// Every test that the specification requires.
     Pts,
+    /// Emerald's power efficiency of a device.
+    Emerald,
     /// The operator's own steps, from `drivelab io`.
     Io,
 }
@@ -49,6 +51,9 @@ pub enum Spec {
     /// The client settings of PTS 2.0, as other tools quote them.
     #[serde(rename = "pts-2-client")]
     Pts2Client,
+    /// The draft of Emerald for devices, which only its own test follows.
+    #[serde(rename = "emerald-0.0.36")]
+    Emerald,
 }
 
 impl Test {
@@ -63,6 +68,7 @@ impl Test {
         Self::Ecw,
         Self::Dirth,
         Self::Pts,
+        Self::Emerald,
     ];
 
     /// Its name on the command line and in files.
@@ -77,6 +83,7 @@ impl Test {
             Self::Ecw => "ecw",
             Self::Dirth => "dirth",
             Self::Pts => "pts",
+            Self::Emerald => "emerald",
             Self::Io => "io",
         }
     }
@@ -96,13 +103,14 @@ impl Test {
             Self::Ecw => "Enterprise Composite Workload",
             Self::Dirth => "Demand Intensity / Response Time Histogram",
             Self::Pts => "Performance Test Specification",
+            Self::Emerald => "Emerald power efficiency",
             Self::Io => "Workload study",
         }
     }
 }
 
 impl Spec {
-    /// All of them.
+    /// Those that `--spec` can name.
     pub const ALL: &[Self] = &[Self::PtsE11, Self::PtsC10, Self::Pts2Enterprise, Self::Pts2Client];
 
     /// Its name on the command line and in files.
@@ -112,6 +120,7 @@ impl Spec {
             Self::PtsC10 => "pts-c-1.0",
             Self::Pts2Enterprise => "pts-2-enterprise",
             Self::Pts2Client => "pts-2-client",
+            Self::Emerald => "emerald-0.0.36",
         }
     }
 
@@ -122,6 +131,7 @@ impl Spec {
             Self::PtsC10 => "PTS-C 1.0",
             Self::Pts2Enterprise => "PTS 2.0 Enterprise",
             Self::Pts2Client => "PTS 2.0 Client",
+            Self::Emerald => "Emerald draft 0.0.36",
         }
     }
 
@@ -129,6 +139,10 @@ impl Spec {
     pub fn caveat(self) -> Option<&'static str> {
         match self {
             Self::PtsE11 => None,
+            Self::Emerald => Some(
+                "This follows the method of the Emerald draft, but is no official SNIA Emerald \
+                 result: Annex D requires one vendor's test software.",
+            ),
             Self::PtsC10 => Some(
                 "This profile follows SNIA's white paper on PTS 1.0, not the text of PTS-C itself.",
             ),

@@ -4,11 +4,14 @@ pub mod analysis;
 mod bench;
 mod blocks;
 mod catalogue;
+pub mod emerald;
 pub mod folder;
 pub mod journal;
 pub mod live;
 pub mod pages;
 pub mod plan;
+pub mod power;
+pub mod procedures;
 pub mod pts;
 #[doc(hidden)]
 pub mod scripted;

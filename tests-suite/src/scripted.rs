@@ -13,7 +13,7 @@ use crate::folder::RunFolder;
 use crate::journal::{
     CacheRecord, EndRecord, Ending, Header, Label, Note, PurgeRecord, Record, StepRecord,
 };
-use crate::{Bench, Geometry, Halt, Settings, Test, pts};
+use crate::{Bench, Geometry, Halt, Settings, Test, procedures};
 
 /// Answers steps from `answer`, and hands `sink` the records that a real run would write.
 pub(crate) struct Scripted<A, S> {
@@ -135,8 +135,14 @@ pub fn write_run(
     (drive.capacity_bytes, drive.block_bytes) = (geometry.capacity_bytes, geometry.block_bytes);
     let mut folder = RunFolder::claim(folder)?;
     let mut written = Ok(());
+    let header = Header::new(test, settings, &"null".parse::<Target>()?, &drive);
+    let started_at = header.started_at;
     let mut write = |mut record: Record| {
         if let Record::Step(step) = &mut record {
+            let end_ns =
+                step.measurement.start_ns.saturating_add(step.measurement.totals.elapsed_ns);
+            step.ended_at =
+                started_at.saturating_add(Duration::from_nanos(end_ns)).unwrap_or(started_at);
             let Measurement { totals, latency, .. } = &mut step.measurement;
             (latency.read, latency.write) = (histogram(&totals.read), histogram(&totals.write));
         }
@@ -144,11 +150,11 @@ pub fn write_run(
             written = folder.append(&record);
         }
     };
-    write(Record::Run(Box::new(Header::new(test, settings, &"null".parse::<Target>()?, &drive))));
-    for deviation in pts::deviations(test, settings, geometry) {
+    write(Record::Run(Box::new(header)));
+    for deviation in procedures::deviations(test, settings, &drive)? {
         write(Record::Note(Note::Deviation(deviation)));
     }
-    pts::run(&mut Scripted::new(geometry, answer, &mut write), test, settings)?;
+    procedures::run(&mut Scripted::new(geometry, answer, &mut write), test, settings)?;
     write(Record::End(EndRecord { at: Timestamp::now(), ending: Ending::Complete }));
     Ok(written.and_then(|()| folder.flush())?)
 }

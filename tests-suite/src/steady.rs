@@ -92,6 +92,12 @@ impl Window {
         self.range() <= self.allowed_range() * ROUNDING_ALLOWANCE
     }
 
+    /// Whether every value lies within 10% of the average, which only Emerald asks.
+    pub fn band_passes(&self) -> bool {
+        let furthest = (self.max - self.average).max(self.average - self.min);
+        furthest <= self.allowed_range() / 2.0 * ROUNDING_ALLOWANCE
+    }
+
     /// Whether the slope excursion is allowed.
     pub fn slope_passes(&self) -> bool {
         self.slope_excursion() <= self.allowed_slope_excursion() * ROUNDING_ALLOWANCE

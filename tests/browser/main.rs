@@ -5,5 +5,6 @@
 pub mod support;
 
 pub mod chromium;
+mod emerald;
 mod plain_text;
 mod reports;

@@ -7,6 +7,8 @@ pub mod support;
 mod io;
 mod resume;
 mod run;
+mod emerald;
+mod power;
 mod steady;
 mod targets;
 mod usage;

@@ -8,6 +8,7 @@ mod driver;
 mod drives;
 mod faults;
 mod io;
+mod emerald;
 mod machine;
 mod pts;
 mod sata_sas;

@@ -28,6 +28,8 @@ pub struct Host {
     pub logical_cpus: usize,
     /// NUMA nodes that have CPUs.
     pub numa_nodes: usize,
+    /// Processor sockets in use; 0 if unknown.
+    pub sockets: usize,
     /// The memory that the kernel can use.
     pub memory_bytes: Option<u64>,
     /// The device and file system mounted at `/`.
@@ -78,6 +80,8 @@ impl Host {
         let memory_kib = memory.and_then(|text| text.trim_end_matches(" kB").parse::<u64>().ok());
         let root = system.mounts().into_iter().rfind(|mount| mount.point == *"/");
         let cpus = topology::from_sysfs(system);
+        let package_of =
+            |cpu| file(&format!("/sys/devices/system/cpu/cpu{cpu}/topology/physical_package_id"));
         Self {
             system: dmi(&["sys_vendor", "product_name"])
                 .or_else(|| file("/proc/device-tree/model")),
@@ -86,6 +90,9 @@ impl Host {
             cpu: field(&cpuinfo, "model name", ':').or_else(arm_cpu),
             cores: cpus.iter().map(|cpu| cpu.core).collect::<BTreeSet<_>>().len(),
             logical_cpus: cpus.len(),
+            sockets: (cpus.iter().filter_map(|cpu| package_of(cpu.id)))
+                .collect::<BTreeSet<_>>()
+                .len(),
             numa_nodes: cpus.iter().map(|cpu| cpu.node).collect::<BTreeSet<_>>().len(),
             memory_bytes: memory_kib.map(|kib| kib.saturating_mul(1024)),
             primary_storage: root
@@ -132,6 +139,8 @@ mod tests {
             .file("/proc/meminfo", "MemTotal:       16 kB\nMemFree: 1 kB")
             .file("/etc/os-release", "NAME=\"Linux\"\nPRETTY_NAME=\"Linux 12 (a=b)\"")
             .file("/sys/devices/system/cpu/online", "0-2")
+            .file("/sys/devices/system/cpu/cpu0/topology/physical_package_id", "0")
+            .file("/sys/devices/system/cpu/cpu2/topology/physical_package_id", "1")
             .mount("8:1", "/dev/sda1", "/");
         let expected = Host {
             board: Some("Acme X1".into()),
@@ -139,6 +148,7 @@ mod tests {
             cores: 3,
             logical_cpus: 3,
             numa_nodes: 1,
+            sockets: 2,
             memory_bytes: Some(16_384),
             primary_storage: Some("/dev/sda1 (ext4)".into()),
             operating_system: Some("Linux 12 (a=b)".into()),

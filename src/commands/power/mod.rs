@@ -1,6 +1,7 @@
 //! `drivelab power`: power meters' logs.
 
 mod flags;
+mod merge;
 mod show;
 
 use crate::exit::Outcome;
@@ -18,10 +19,12 @@ pub struct Args {
 #[derive(clap::Subcommand)]
 enum Command {
     Show(show::Args),
+    Merge(merge::Args),
 }
 
 pub fn run(args: &Args) -> Outcome {
     match &args.command {
         Command::Show(args) => show::run(args),
+        Command::Merge(args) => merge::run(args),
     }
 }

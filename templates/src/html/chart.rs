@@ -26,7 +26,13 @@ pub(super) fn describe(figure: &Figure) -> Value {
         "hoverlabel": {"namelength": -1},
     });
     fill_in(&mut layout, &common);
-    json!({"data": data, "layout": layout})
+    let mut described = json!({"data": data, "layout": layout});
+    if let Some(moments) = &figure.playback {
+        let places: Vec<_> =
+            moments.rows.iter().map(|row| row.first()?.value().map(short)).collect();
+        described["playback"] = json!({"places": places, "rows": moments.text_rows()});
+    }
+    described
 }
 
 /// Gives `layout` whatever of `defaults` it does not set itself.
@@ -41,7 +47,11 @@ fn fill_in(layout: &mut Value, defaults: &Value) {
 /// `text` as plotly.js must be given it to show it unchanged: it reads tags and entities in every
 /// label, and `%{...}` in hover templates.
 pub(super) fn plain(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace("%{", "&#37;{")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace("%{", "&#37;{")
+        .replace('\n', "<br>")
 }
 
 /// Seven significant digits: more than a chart shows, and half the bytes of all seventeen.
@@ -100,6 +110,7 @@ fn bars(grid: &Grid) -> (Vec<Value>, Value) {
         "yaxis": axis(&Axis::linear(&grid.quantity), (0.0, 0.0)),
         "bargap": if grid.rows.len() < 3 { 0.5 } else { 0.25 },
         "bargroupgap": 0.08,
+        "showlegend": !grid.column_title.is_empty(),
         "legend": {"title": {"text": plain(&grid.column_title)}},
     });
     (traces.collect(), layout)

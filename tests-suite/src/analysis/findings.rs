@@ -1,7 +1,7 @@
 //! What the analysis of one cycle yields.
 
 use super::digest::{CycleDigest, Evidence, RunDigest, Stretch};
-use super::{header, health, instrument, io, pts, tails, words};
+use super::{emerald, header, health, instrument, io, power, pts, tails, words};
 use crate::Test;
 use crate::journal::{Header, Phase, Reason, SteadyVerdict};
 use crate::pages::{Field, Fields, Figure, Headline, Page, Section, Table};
@@ -52,6 +52,7 @@ pub(super) struct CycleReport {
     /// The header's columns on set-up and on the test.
     pub(super) parameters: [Fields; 2],
     pub(super) findings: Findings,
+    pub(super) power_pages: Vec<Page>,
     study: Vec<Page>,
 }
 
@@ -89,8 +90,11 @@ impl CycleReport {
             |title: &str| format!("{title} {}", cycle.cycle.variant).trim_end().to_owned();
         let subject =
             Subject { header, cycle, name: with_variant(&words::short_title(test, spec)) };
-        let mut findings =
-            if test == Test::Io { io::findings(&subject) } else { pts::findings(&subject) };
+        let mut findings = match test {
+            Test::Io => io::findings(&subject),
+            Test::Emerald => emerald::findings(&subject),
+            _ => pts::findings(&subject),
+        };
         let mut study = tails::pages(&subject, &std::mem::take(&mut findings.cases));
         study.extend(instrument::page(&subject));
         if !cycle.cycle.variant.is_empty() || header.test == Test::Pts {
@@ -119,6 +123,7 @@ impl CycleReport {
                 .map(|stretch| stretch.instrument.host_limited_steps)
                 .sum(),
             parameters: header::parameters(cycle, std::mem::take(&mut findings.parameters)),
+            power_pages: power::pages(&subject),
             name: subject.name,
             findings,
             study,

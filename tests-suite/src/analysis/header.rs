@@ -94,7 +94,10 @@ pub(super) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 
     let demand = |stretch| describe(stretch, words::demand).unwrap_or(NONE.to_owned());
     let fill = cycle.stretch(Phase::Precondition, None);
     let looped = cycle.stretch(Phase::Loop, None);
-    let dependent = cycle.stretch(Phase::Conditioning, None).or(looped);
+    let dependent = cycle
+        .stretch(Phase::Conditioning, None)
+        .or(cycle.stretch(Phase::ConditioningRun, None))
+        .or(looped);
     let dependent_load = looped.map(|_| "The test loop".to_owned()).or(workload(dependent));
     let filled = fill.and_then(Stretch::totals).map_or(NONE.to_owned(), |totals| {
         format!("{} in {}", format_capacity(totals.write.bytes), words::duration(totals.elapsed_ns))

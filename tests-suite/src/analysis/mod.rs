@@ -4,11 +4,13 @@
 //! ends, its test's module turns that cycle's digest into pages and the digest is dropped.
 
 mod digest;
+mod emerald;
 mod findings;
 mod header;
 mod health;
 mod instrument;
 mod io;
+mod power;
 mod pts;
 mod setup;
 mod steady_state;
@@ -24,6 +26,7 @@ use jiff::Timestamp;
 
 use crate::journal::{Header, Journal, JournalError, Record};
 use crate::pages::{Headline, Report, Section, Table};
+use crate::power::Meter;
 use digest::RunDigest;
 use findings::CycleReport;
 
@@ -42,19 +45,24 @@ pub struct Analysis {
 /// Analyses the run in `folder`, which may be complete, cut short or still going on.
 pub fn analyse(folder: &Path) -> Result<Analysis, JournalError> {
     let journal = Journal::open(folder)?;
-    analyse_records(journal.header(), journal.records()?, Timestamp::now())
+    analyse_records(journal.header(), journal.records()?, Meter::open(&journal)?, Timestamp::now())
 }
 
 fn analyse_records(
     header: &Header,
     records: impl Iterator<Item = Result<Record, JournalError>>,
+    mut meter: Meter,
     report_date: Timestamp,
 ) -> Result<Analysis, JournalError> {
     let mut run = RunDigest::new(header, report_date);
     let mut cycles = Vec::new();
     for record in records {
-        cycles.extend(run.read(record?).map(|ended| CycleReport::of(header, &ended)));
+        let record = record?;
+        let metered = meter.read(&record)?;
+        cycles.extend(run.read(record).map(|ended| CycleReport::of(header, &ended)));
+        metered.iter().for_each(|step| run.meter(step, meter.source()));
     }
+    run.deviations.extend(meter.deviations());
     cycles.extend(run.finish().map(|last| CycleReport::of(header, &last)));
 
     let overview = vec![summary::page(&run, &cycles), setup::page(&run, &cycles)];
@@ -62,11 +70,15 @@ fn analyse_records(
         vec![Section::new("Summary", header::of_run(&run, &cycles, "summary"), overview)];
     let (mut headlines, mut results) = (Vec::new(), Vec::new());
     let health_header = header::of_run(&run, &cycles, "drive health");
+    let power_header = header::of_run(&run, &cycles, "power");
+    let mut power_pages = Vec::from_iter(meter.summary().as_ref().map(power::source_page));
     for mut cycle in cycles {
+        power_pages.append(&mut cycle.power_pages);
         headlines.append(&mut cycle.findings.headlines);
         results.append(&mut cycle.findings.results);
         sections.extend(cycle.into_sections(&run));
     }
+    sections.push(Section::new("Power", power_header, power_pages));
     sections.push(Section::new("Health", health_header, health::pages(&run)));
     sections.retain(|section| !section.pages.is_empty());
     Ok(Analysis { report: Report::new(header::report_title(header), sections), headlines, results })

@@ -42,7 +42,7 @@ pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
         .with_all((!cycles.is_empty()).then_some(conditions))
 }
 
-fn stated(given: &Option<String>, detected: Option<String>) -> String {
+pub(super) fn stated(given: &Option<String>, detected: Option<String>) -> String {
     let given = given.clone().filter(|text| !text.trim().is_empty());
     given.or(detected).unwrap_or(NOT_STATED.to_owned())
 }

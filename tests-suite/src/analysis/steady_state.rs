@@ -23,12 +23,17 @@ pub(super) fn notice(verdict: &SteadyVerdict, test: Option<&str>) -> Notice {
     let rounds = words::rounds(&verdict.rounds());
     let figures = verdict.tracked.iter().filter_map(|tracked| {
         let window = tracked.window()?;
+        let furthest = (window.max - window.average).max(window.average - window.min);
+        let (spread, amount, limit) = match verdict.is_banded() {
+            true => ("every round within", furthest, 10),
+            false => ("range", window.range(), 20),
+        };
         Some(format!(
-            "{}: average {} {}, range {}% of it (limit 20%), slope {}% (limit 10%).",
+            "{}: average {} {}, {spread} {}% of it (limit {limit}%), slope {}% (limit 10%).",
             tracked.name,
             Cell::measured(window.average),
             tracked.metric.unit(),
-            Cell::fixed(percent(window.range(), &window), 1),
+            Cell::fixed(percent(amount, &window), 1),
             Cell::fixed(percent(window.slope_excursion(), &window), 1),
         ))
     });
@@ -85,11 +90,9 @@ pub(super) fn window_pages(title: &str, verdict: Option<&SteadyVerdict>) -> Vec<
     let page = |tracked: &Tracked| {
         let page = Page::new(format!("{title}: {}", tracked.name)).with(notice(verdict, None));
         match tracked.window() {
-            Some(window) => page.with(window_figure(tracked, &window)).with(verification(
-                verdict.phase,
-                tracked,
-                &window,
-            )),
+            Some(window) => page
+                .with(window_figure(tracked, &window))
+                .with(verification(verdict, tracked, &window)),
             None => page.note("Fewer than five rounds ran, so there is no window to verify."),
         }
     };
@@ -137,10 +140,10 @@ fn window_figure(tracked: &Tracked, window: &Window) -> Figure {
     )
 }
 
-fn verification(phase: Phase, tracked: &Tracked, window: &Window) -> Table {
+fn verification(verdict: &SteadyVerdict, tracked: &Tracked, window: &Window) -> Table {
     let title = format!(
         "Steady state determination data: {}, {}",
-        words::phase(phase).to_lowercase(),
+        words::phase(verdict.phase).to_lowercase(),
         tracked.name
     );
     let mut table = Table::new(title, ["Quantity", "Measured", "Allowed", "Unit", "Result"]);
@@ -196,9 +199,15 @@ fn verification(phase: Phase, tracked: &Tracked, window: &Window) -> Table {
     for (name, measured, allowed, unit, result) in rows {
         table.push([Cell::text(name), measured, allowed, Cell::text(unit), result]);
     }
+    let mut rule =
+        "The two excursions decide; a single round may lie more than 10% from the average.";
+    if verdict.is_banded() {
+        let name = Cell::text("Every round within 10% of the average");
+        table.push([name, blank(), blank(), blank(), result(window.band_passes())]);
+        rule = "The slope excursion and the last row decide.";
+    }
     table.note(format!(
-        "Least-squares fit: {} × round + {}. The two excursions decide; a single round may lie \
-         more than 10% from the average.",
+        "Least-squares fit: {} × round + {}. {rule}",
         value(window.slope),
         value(window.intercept),
     ))

@@ -94,7 +94,9 @@ fn source(run: &RunDigest) -> Option<Notice> {
         _ => None,
     };
     let caveat = run.header.settings.spec.caveat().filter(|_| run.header.test != Test::Io);
-    let parts = || stand_in.into_iter().chain(caveat.map(|text| ("Second-hand profile", text)));
+    let standing =
+        if run.header.test == Test::Emerald { "No official result" } else { "Second-hand profile" };
+    let parts = || stand_in.into_iter().chain(caveat.map(|text| (standing, text)));
     let title = parts().map(|part| part.0).collect::<Vec<_>>().join(". ");
     (!title.is_empty())
         .then(|| Notice::new(Tone::Info, title, parts().map(|part| part.1.to_owned())))

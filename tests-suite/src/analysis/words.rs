@@ -20,6 +20,7 @@ pub(super) fn short_title(test: Test, spec: Spec) -> String {
         Test::Wsat | Test::Hir | Test::Xsr | Test::Ecw | Test::Dirth | Test::Pts => {
             test.name().to_uppercase()
         }
+        Test::Emerald => "Emerald".to_owned(),
         _ => test.title(spec).to_owned(),
     }
 }
@@ -100,6 +101,7 @@ pub(super) fn part(part: Part) -> String {
         Part::Min => "MinIOPS".to_owned(),
         Part::Mid(1) => "MidIOPS".to_owned(),
         Part::Mid(number) => format!("MidIOPS {number}"),
+        Part::Segment(segment) => segment.to_string().replace('_', " "),
     }
 }
 
@@ -117,6 +119,10 @@ pub(super) fn phase(phase: Phase) -> &'static str {
         Phase::Sweep => "Demand variation",
         Phase::PointPrewrite => "Pre-writes",
         Phase::Histogram => "Histogram",
+        Phase::ConditioningRun => "Conditioning run",
+        Phase::Tuning => "Sweep",
+        Phase::WarmUp => "Warm-up",
+        Phase::Measurement => "Measurement",
         Phase::Study => "Step",
         Phase::ReadBack => "Reading back",
     }
@@ -137,7 +143,9 @@ pub(super) fn place(label: &Label) -> String {
         Phase::Precondition | Phase::Histogram | Phase::Study | Phase::ReadBack => {
             return stretch(label);
         }
-        Phase::Loop | Phase::Sweep | Phase::RoundPrewrite => "round",
+        _ if label.round == 0 => return stretch(label),
+        Phase::Loop | Phase::Sweep | Phase::RoundPrewrite | Phase::ConditioningRun => "round",
+        Phase::Tuning | Phase::WarmUp | Phase::Measurement => "point",
         Phase::Burst | Phase::Idle | Phase::Baseline => "repeat",
         Phase::Saturation | Phase::Conditioning | Phase::Stimulus | Phase::PointPrewrite => {
             "minute"

@@ -1,5 +1,7 @@
 //! The two ways to steady state: rounds of cells, and tracked minutes of one load.
 
+use std::time::Duration;
+
 use drivelab_engine::Totals;
 
 use super::{Load, MINUTE, Rig};
@@ -33,6 +35,18 @@ impl Rig<'_> {
         &mut self,
         phase: Phase,
         cells: &[Load],
+        tracked: (Metric, &[usize]),
+        before_round: impl FnMut(&mut Self, u32) -> Result<(), Halt>,
+    ) -> Result<Rounds, Halt> {
+        self.rounds_of(MINUTE, phase, cells, tracked, before_round)
+    }
+
+    /// The same, with each cell running for `duration`.
+    pub(crate) fn rounds_of(
+        &mut self,
+        duration: Duration,
+        phase: Phase,
+        cells: &[Load],
         (metric, tracked): (Metric, &[usize]),
         mut before_round: impl FnMut(&mut Self, u32) -> Result<(), Halt>,
     ) -> Result<Rounds, Halt> {
@@ -43,7 +57,7 @@ impl Rig<'_> {
             self.checkpoint()?;
             before_round(self, round)?;
             let label = self.label(phase, round);
-            let totals = cells.iter().map(|cell| self.run_for(label, cell, MINUTE));
+            let totals = cells.iter().map(|cell| self.run_for(label, cell, duration));
             let totals: Vec<Totals> = totals.collect::<Result<_, _>>()?;
             for (variable, &cell) in verdict.tracked.iter_mut().zip(tracked) {
                 variable.values.push(metric.of(&totals[cell]));

@@ -1,5 +1,6 @@
 //! The run folder: its journal's one writer, and the files derived from the journal.
 
+mod power;
 mod steps;
 mod summary;
 #[cfg(test)]
@@ -19,6 +20,8 @@ use crate::pages::Headline;
 pub const SUMMARY_FILE: &str = "summary.json";
 /// The name of the table of steps in a run folder.
 pub const STEPS_FILE: &str = "steps.csv";
+/// The name of the table of each step's power, in the folder of a run that has power data.
+pub const POWER_FILE: &str = "power.csv";
 /// What else a run writes, and so must not find there.
 const REPORT_FILES: [&str; 2] = ["report.html", "report.xlsx"];
 const PENDING_BYTES_MAX: usize = 1 << 20;
@@ -68,7 +71,7 @@ fn advice(cause: &io::Error) -> &'static str {
     }
 }
 
-fn cannot_write(path: &Path) -> impl Fn(io::Error) -> FolderError {
+pub(crate) fn cannot_write(path: &Path) -> impl Fn(io::Error) -> FolderError {
     move |cause| FolderError::Write { path: path.to_owned(), cause }
 }
 
@@ -188,11 +191,15 @@ pub fn write_results(folder: &Path, headlines: Vec<Headline>) -> Result<Summary,
         let written = serde_json::to_writer_pretty(&mut *file, &summary).map_err(io::Error::from);
         written.and_then(|()| file.write_all(b"\n")).map_err(cannot_write(&path))
     })?;
+    if summary.power.is_some() {
+        let path = folder.join(POWER_FILE);
+        replace(&path, |file| power::write(&journal, file, &cannot_write(&path)))?;
+    }
     Ok(summary)
 }
 
 /// A reader sees the old file or the new one, never a part.
-fn replace<T>(
+pub(crate) fn replace<T>(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> Result<T, FolderError>,
 ) -> Result<T, FolderError> {

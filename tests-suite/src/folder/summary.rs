@@ -9,6 +9,7 @@ use crate::journal::{
     Record, SteadyVerdict, StepRecord, Tracked,
 };
 use crate::pages::Headline;
+use crate::power::{Meter, PowerSummary};
 use crate::{Spec, Test};
 
 /// The outcome of a run, or of as much of it as the journal holds.
@@ -43,6 +44,8 @@ pub struct Summary {
     pub steady_state: SteadySummary,
     /// The main figures.
     pub headlines: Vec<Headline>,
+    /// The power data, if there is any.
+    pub power: Option<PowerSummary>,
     /// Critical warnings and media errors that arose during the run.
     pub health_alarms: Vec<String>,
     /// Each pass from a purge to results.
@@ -130,6 +133,7 @@ impl Summary {
             deviation_kinds: Vec::new(),
             steady_state: SteadySummary::default(),
             headlines,
+            power: None,
             health_alarms: Vec::new(),
             cycles: Vec::new(),
             steps: 0,
@@ -142,13 +146,17 @@ impl Summary {
             warnings: [&header.warnings[..], &header.setup.warnings].concat(),
         };
         let mut last_health = None;
+        let mut meter = Meter::open(journal)?;
         for record in journal.records()? {
             let record = record?;
             if let Record::Step(step) = &record {
                 on_step(step)?;
             }
+            meter.read(&record)?;
             summary.add(record, &mut last_health);
         }
+        summary.power = meter.summary();
+        meter.deviations().into_iter().for_each(|deviation| summary.deviate(deviation));
         summary.conforming = summary.complete && summary.deviations.is_empty();
         summary.steady_state = summary.deciding_verdict().cloned().unwrap_or_default();
         Ok(summary)

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::Test;
+use crate::settings::Segment;
 
 /// The place of a step in a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -38,7 +39,7 @@ pub enum Phase {
     Conditioning,
     /// HIR access A, five seconds of writes. The round is the repeat within a [`Part::WaitState`].
     Burst,
-    /// HIR access B, the idle time after the burst of the same round.
+    /// HIR access B, the idle time after the burst of the same round; Emerald's ready idle.
     Idle,
     /// HIR access C, the return to baseline in steps of five seconds.
     Baseline,
@@ -53,6 +54,14 @@ pub enum Phase {
     /// One step whose histogram is reported: of an operating point, or with no part the one that
     /// ends latency and WSAT in PTS 2.0.
     Histogram,
+    /// Emerald's conditioning: one step of 30 minutes for each round.
+    ConditioningRun,
+    /// Emerald's self-optimising sweep. The round counts its points within a [`Part::Segment`].
+    Tuning,
+    /// The rest of an Emerald warm-up, at the point that the sweep chose.
+    WarmUp,
+    /// An Emerald measurement interval.
+    Measurement,
     /// A step of `drivelab io`. The round is its number.
     Study,
     /// The reads that verify the step of `drivelab io` with the same round, if that only wrote.
@@ -74,6 +83,8 @@ pub enum Part {
     Min,
     /// A MidIOPS point, counted from 1.
     Mid(u32),
+    /// An active test step of Emerald.
+    Segment(Segment),
 }
 
 impl Label {
@@ -103,13 +114,15 @@ impl fmt::Display for Phase {
             Self::Precondition => "precondition",
             Self::Loop => "loop",
             Self::Saturation => "saturation",
-            Self::Conditioning => "conditioning",
+            Self::Conditioning | Self::ConditioningRun => "conditioning",
             Self::Burst => "burst",
             Self::Idle => "idle",
             Self::Baseline => "baseline",
             Self::Stimulus => "stimulus",
             Self::RoundPrewrite => "round_prewrite",
-            Self::Sweep => "sweep",
+            Self::Sweep | Self::Tuning => "sweep",
+            Self::WarmUp => "warm_up",
+            Self::Measurement => "measurement",
             Self::PointPrewrite => "point_prewrite",
             Self::Histogram => "histogram",
             Self::Study => "study",
@@ -126,6 +139,7 @@ impl fmt::Display for Part {
             Self::Max => f.write_str("max"),
             Self::Min => f.write_str("min"),
             Self::Mid(number) => write!(f, "mid_{number}"),
+            Self::Segment(segment) => segment.fmt(f),
         }
     }
 }

@@ -19,7 +19,8 @@ pub enum Note {
     Cycle(Cycle),
     /// Rounds to steady state have ended.
     Steady(SteadyVerdict),
-    /// The operating points for the histograms of ECW or DIRTH, in the order in which they run.
+    /// The operating points for the histograms of ECW or DIRTH, in the order in which they run;
+    /// or all that Emerald's sweeps have chosen so far.
     Points(Vec<ChosenPoint>),
     /// The cycle has run to its end, for this reason.
     CycleEnd(Reason),
@@ -132,7 +133,13 @@ impl Cycle {
 impl SteadyVerdict {
     /// Whether steady state was reached.
     pub fn reached(&self) -> bool {
-        self.tracked.iter().all(|tracked| tracked.window().is_some_and(|w| w.is_steady()))
+        let passes = |w: Window| w.is_steady() && (w.band_passes() || !self.is_banded());
+        self.tracked.iter().all(|tracked| tracked.window().is_some_and(passes))
+    }
+
+    /// Whether every round must also lie within 10% of the average, as in Emerald.
+    pub fn is_banded(&self) -> bool {
+        self.phase == Phase::ConditioningRun
     }
 
     /// The measurement window: the last five rounds, or all if fewer ran.

@@ -103,6 +103,11 @@ impl Journal {
         &self.header
     }
 
+    /// The run folder that it is in.
+    pub(crate) fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(&self.path)
+    }
+
     /// The length of the file without a torn last line.
     pub(crate) fn whole_bytes(&self) -> u64 {
         self.whole_bytes

@@ -11,6 +11,7 @@ use drivelab_engine::{Backend, Drive, Housekeeping, Identity};
 
 use super::scribe::{Message, Post};
 use crate::journal::{Label, Phase};
+use crate::settings::OwnPower;
 use crate::{Settings, Test};
 
 const PERIOD: Duration = Duration::from_secs(60);
@@ -18,6 +19,8 @@ const PERIOD: Duration = Duration::from_secs(60);
 const SATA_PERIOD: Duration = Duration::from_secs(30 * 60);
 /// However far time is scaled, a real drive is asked no more often, unless the operator says so.
 const SCALED_PERIOD_MIN: Duration = Duration::from_secs(1);
+/// Leaves room for the reading itself within the second that power samples may lie apart.
+const POWER_PERIOD: Duration = Duration::from_millis(800);
 const RETRY_PERIOD: Duration = Duration::from_millis(500);
 
 pub(super) struct Sampler {
@@ -160,6 +163,9 @@ fn complaint(cause: impl std::fmt::Display) -> Message {
 fn period(drive: &Identity, settings: &Settings) -> Option<Duration> {
     if let Some(chosen) = settings.engine.health_period {
         return Some(chosen.0).filter(|period| !period.is_zero());
+    }
+    if settings.power.source == OwnPower::Drive && drive.backend != Backend::Sim {
+        return Some(POWER_PERIOD);
     }
     let is_sata = drive.interface.as_ref().is_some_and(|name| name.starts_with("SATA"));
     let scaled = if is_sata { SATA_PERIOD } else { PERIOD }.mul_f64(settings.time_scale());

@@ -22,8 +22,9 @@ use crate::journal::{
     Deviation, EndRecord, Ending, Header, Journal, JournalError, Label, Note, Record, ResumeRecord,
 };
 use crate::plan::{Plan, Speed, forced_by_drive};
+use crate::power::Recorder;
 use crate::settings::{EngineSettings, Invalid};
-use crate::{Geometry, Halt, Procedure, Settings, Test, pts};
+use crate::{Geometry, Halt, Procedure, Settings, Test, procedures};
 use bench::LiveBench;
 use resume::Resumption;
 use scribe::{Message, Scribe};
@@ -113,13 +114,10 @@ pub struct Checked {
 impl Job<'_> {
     /// Checks every step that the job can take, and its purge. Changes nothing.
     pub fn check(&self, drive: &Drive, speed: Speed) -> Result<Checked, Refusal> {
-        let (geometry, is_pts) = (Geometry::from(drive.identity()), self.test != Test::Io);
+        let geometry = Geometry::from(drive.identity());
         self.settings.check()?;
-        let mut deviations = Vec::new();
-        if is_pts {
-            pts::check_drive(self.test, self.settings, geometry).map_err(Refusal::Unsuitable)?;
-            deviations = pts::deviations(self.test, self.settings, geometry);
-        }
+        let mut deviations = procedures::deviations(self.test, self.settings, drive.identity())
+            .map_err(Refusal::Unsuitable)?;
         let plan = Plan::of(self.procedure, geometry, speed);
         let plan = plan.map_err(|halt| Refusal::Unsuitable(halt.to_string()))?;
         for step in &plan.shapes {
@@ -137,6 +135,7 @@ pub struct Run<'a> {
     job: Job<'a>,
     plan: Plan,
     bench: LiveBench,
+    meter: Option<Recorder>,
     scribe: Scribe,
     /// What the journal gets before the first step.
     opening: Vec<Record>,
@@ -171,6 +170,7 @@ impl<'a> Run<'a> {
         let mut envelope = Envelope::default();
         plan.shapes.iter().chain(&first_fill).for_each(|step| envelope.cover(step));
 
+        let folder_path = folder.as_ref().map(|folder| folder.path().to_owned());
         let offset_ns = resumption.as_ref().map_or(0, |resumption| resumption.elapsed_ns);
         let scribe =
             Scribe::start(folder, offset_ns, Arc::clone(&watcher), Arc::clone(&interrupt))?;
@@ -203,11 +203,16 @@ impl<'a> Run<'a> {
         recorded.extend(deviations.iter().cloned());
         opening.extend(deviations.into_iter().map(|found| Record::Note(Note::Deviation(found))));
 
+        let post = scribe.post();
+        let notify = move |text| post.send(Message::Notice(text));
+        let (place, cpus) = (folder_path.as_deref(), engine.housekeeping());
+        let meter = Recorder::prepare(job.settings, drive, place, cpus, &interrupt, notify)
+            .map_err(Refusal::Unsuitable)?;
         let health =
             health::Sampler::new(drive, job.settings, scribe.post(), engine.housekeeping());
         let (drive, post) = (drive.clone(), scribe.post());
         let bench = LiveBench { engine, health, drive, purge, post, watcher, interrupt, recorded };
-        Ok(Self { job, plan, bench, scribe, opening, first_fill, resumption })
+        Ok(Self { job, plan, bench, meter, scribe, opening, first_fill, resumption })
     }
 
     /// What it will do, from its very beginning.
@@ -227,7 +232,7 @@ impl<'a> Run<'a> {
 
     /// Runs to the end, an interrupt or a failure. The caller then closes the drive.
     pub fn execute(self) -> Ending {
-        let Self { job, mut bench, scribe, opening, first_fill, resumption, .. } = self;
+        let Self { job, mut bench, meter, scribe, opening, first_fill, resumption, .. } = self;
         let post = scribe.post();
         opening.into_iter().for_each(|record| post.record(record));
         bench.health.read_outside_run();
@@ -240,6 +245,7 @@ impl<'a> Run<'a> {
             }
         });
         let finished = bench.finish();
+        drop(meter);
         let ending = match ran.and(finished) {
             Ok(()) => Ending::Complete,
             Err(Halt::Interrupted) => Ending::Interrupted,

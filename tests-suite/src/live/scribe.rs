@@ -64,6 +64,7 @@ impl Scribe {
         let (sender, messages) = channel::bounded(QUEUE_MESSAGES);
         let desk = Desk {
             folder,
+            has_written: false,
             trouble: None,
             watcher,
             stop,
@@ -104,6 +105,7 @@ impl Drop for Scribe {
 
 struct Desk {
     folder: Option<RunFolder>,
+    has_written: bool,
     trouble: Option<String>,
     watcher: Watcher,
     stop: Arc<AtomicBool>,
@@ -149,7 +151,10 @@ impl Desk {
             }
             Message::Notice(text) => {
                 (self.watcher)(Event::Notice(&text));
-                self.write(&Record::Notice(text));
+                // A meter may fail before the run begins, and a journal starts with its header.
+                if self.has_written {
+                    self.write(&Record::Notice(text));
+                }
             }
             Message::Purging(share) => (self.watcher)(Event::Purging(share)),
             Message::Record(record) => {
@@ -192,6 +197,7 @@ impl Desk {
     }
 
     fn write(&mut self, record: &Record) {
+        self.has_written = true;
         self.on_folder(|folder| folder.append(record));
         (self.watcher)(Event::Record(record));
     }

@@ -32,7 +32,7 @@ fn execute(job: Job<'_>, start: Start, stop_at: Option<(Phase, u32)>) -> Result<
 
 fn run_pts(test: Test, target: &str, settings: &str, start: Start) -> Result<Ending, Refusal> {
     let (settings, target) = (Settings::from_toml(settings).unwrap(), target.parse().unwrap());
-    let procedure = |bench: &mut dyn Bench| pts::run(bench, test, &settings);
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, &settings);
     execute(Job { test, settings: &settings, target: &target, procedure: &procedure }, start, None)
 }
 
@@ -159,7 +159,7 @@ fn another_drive_or_other_steps_are_refused_with_nothing_written() {
 #[test]
 fn an_interrupt_keeps_the_step_that_it_cut_short() {
     let (folder, settings) = (tempfile::tempdir().unwrap(), Settings::default());
-    let procedure = |bench: &mut dyn Bench| pts::run(bench, Test::Latency, &settings);
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Latency, &settings);
     let target = NULL.parse().unwrap();
     let job =
         Job { test: Test::Latency, settings: &settings, target: &target, procedure: &procedure };
@@ -192,7 +192,7 @@ fn the_ios_of_ecw_have_the_shares_of_tables_13_1_and_13_2() {
     settings.engine.io_log = Some(folder.path().join("ios"));
     let procedure = |bench: &mut dyn Bench| {
         let rig = &mut Rig::new(bench, &settings);
-        let load = Load::new(pts::composite_workload(), crate::settings::Demand { tc: 4, qd: 8 });
+        let load = Load::new(crate::pts::composite_workload(), crate::settings::Demand { tc: 4, qd: 8 });
         rig.run_for(rig.label(Phase::Sweep, 1), &load, crate::blocks::MINUTE).map(drop)
     };
     let target = "sim:enterprise,capacity=1GiB".parse().unwrap();

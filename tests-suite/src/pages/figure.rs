@@ -12,6 +12,8 @@ pub struct Figure {
     pub note: String,
     /// The data.
     pub plot: Plot,
+    /// Moments to step through on screen, each a row that begins with its horizontal position.
+    pub playback: Option<Table>,
 }
 
 /// The kinds of chart. Every renderer must draw every kind, so this list is exhaustive.
@@ -149,7 +151,7 @@ pub struct HeatMap {
 impl Figure {
     /// A chart of `plot`.
     pub fn new(title: impl Into<String>, plot: impl Into<Plot>) -> Self {
-        Self { title: title.into(), note: String::new(), plot: plot.into() }
+        Self { title: title.into(), note: String::new(), plot: plot.into(), playback: None }
     }
 
     /// The chart with a note on how to read it.

@@ -131,6 +131,9 @@ pub struct Headline {
     pub unit: String,
     /// Why it is not a final, steady-state figure, if it is not.
     pub caveat: Option<String>,
+    /// The digits to print, where a specification sets them.
+    #[serde(skip)]
+    pub significant_digits: Option<u8>,
 }
 
 impl Report {
@@ -235,12 +238,14 @@ impl Headline {
             value,
             unit: unit.to_owned(),
             caveat: None,
+            significant_digits: None,
         }
     }
 
     /// The figure as reports print it, without its unit.
     pub fn value_text(&self) -> String {
-        Cell::measured(self.value).to_string()
+        let rounded = |digits| Cell::significant(self.value, digits);
+        self.significant_digits.map_or(Cell::measured(self.value), rounded).to_string()
     }
 }
 

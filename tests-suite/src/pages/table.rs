@@ -118,6 +118,15 @@ impl Cell {
         Self::number(value.into(), Precision::Places(places))
     }
 
+    /// A value rounded to `digits` significant digits; missing if there is none.
+    pub fn significant(value: impl Into<Option<f64>>, digits: u8) -> Self {
+        let decimals = usize::from(digits.max(1) - 1);
+        let rounded = value.into().and_then(|value| format!("{value:.decimals$e}").parse().ok());
+        let magnitude =
+            rounded.filter(|&value: &f64| value != 0.0).map_or(0.0, |v| v.abs().log10());
+        Self::fixed(rounded, (decimals as f64 - magnitude.floor()).clamp(0.0, 12.0) as u8)
+    }
+
     /// A whole number.
     pub fn count(count: impl Into<u64>) -> Self {
         Self::fixed(count.into() as f64, 0)
@@ -191,6 +200,13 @@ mod tests {
         assert_eq!(printed, ["1,234,568", "1,000.0", "74.84", "0.08655", "-32.14", "0"]);
         assert_eq!(Cell::fixed(16_563.04, 1).marked_if(true).to_string(), "16,563.0*");
         assert_eq!(Cell::fixed(-0.01, 1).to_string(), "0.0");
+    }
+
+    #[test]
+    fn significant_digits_are_exactly_that_many() {
+        let printed = [32_314.0, 999.6, 9.996, 43.81, 0.012_345, 7.0]
+            .map(|value| Cell::significant(value, 3).to_string());
+        assert_eq!(printed, ["32,300", "1,000", "10.0", "43.8", "0.0123", "7.00"]);
     }
 
     #[test]

@@ -190,8 +190,11 @@ impl PlannedPhase {
             self.workloads.push(name);
         }
         let demand = Demand { tc: step.threads, qd: step.queue_depth };
-        let is_chosen_later =
-            label.part.is_some() && matches!(label.phase, Phase::PointPrewrite | Phase::Histogram);
+        let is_chosen_later = label.part.is_some()
+            && matches!(
+                label.phase,
+                Phase::PointPrewrite | Phase::Histogram | Phase::WarmUp | Phase::Measurement
+            );
         if !is_chosen_later && !self.demands.contains(&demand) {
             self.demands.push(demand);
         }

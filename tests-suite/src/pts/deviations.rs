@@ -56,8 +56,8 @@ pub fn deviations(test: Test, settings: &Settings, geometry: Geometry) -> Vec<De
     found
 }
 
-fn chosen(test: Test, settings: &Settings) -> Vec<Deviation> {
-    let (profile, spec) = (Profile::of(settings.spec), settings.spec.title());
+/// The ways in which a test of any specification was made shorter.
+pub(crate) fn shortened(test: Test, settings: &Settings) -> Vec<Deviation> {
     let mut found = Vec::new();
     let mut add = |kind, text: String| found.push(Deviation::new(kind, text));
     if settings.quick {
@@ -71,6 +71,13 @@ fn chosen(test: Test, settings: &Settings) -> Vec<Deviation> {
         let rounds = settings.max_rounds();
         add("max_rounds", format!("Steady state is given at most {rounds} rounds, not 25."));
     }
+    found
+}
+
+fn chosen(test: Test, settings: &Settings) -> Vec<Deviation> {
+    let (profile, spec) = (Profile::of(settings.spec), settings.spec.title());
+    let mut found = shortened(test, settings);
+    let mut add = |kind, text: String| found.push(Deviation::new(kind, text));
     let prescribed = profile.write_cache_prescribed.then_some(profile.write_cache);
     if prescribed.zip(settings.write_cache).is_some_and(|(due, chosen)| due != chosen) {
         let (is, due) = if profile.write_cache { ("off", "on") } else { ("on", "off") };

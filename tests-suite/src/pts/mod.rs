@@ -12,6 +12,7 @@ mod tests;
 mod wsat;
 
 pub(crate) use demand::{SWEEP_LEVELS, composite_workload};
+pub(crate) use deviations::shortened;
 pub use deviations::{check_drive, deviations, unused_settings};
 pub(crate) use loops::{
     IOPS_READ_PERCENTS, IOPS_SIZES_BYTES, LATENCY_READ_PERCENTS, LATENCY_SIZES_BYTES,
@@ -38,7 +39,7 @@ pub fn run(bench: &mut dyn Bench, test: Test, settings: &Settings) -> Result<(),
             Test::Xsr => for_each_range(rig, test, "", recovery::cross_stimulus),
             Test::Ecw => for_each_range(rig, test, "", demand::ecw),
             Test::Dirth => for_each_range(rig, test, "", demand::dirth),
-            Test::Pts | Test::Io => Err(Halt::Failed(format!("{test} is not a PTS test"))),
+            _ => Err(Halt::Failed(format!("{test} is not a PTS test"))),
         }?;
     }
     Ok(())

@@ -18,6 +18,7 @@ pub fn shorten(settings: &mut Settings, test: Test, simulated: bool) {
         Test::Latency => 0.008,
         Test::Wsat => 0.003,
         Test::Pts => 0.0002,
+        Test::Emerald => 0.002,
         _ => 0.0006,
     };
     let floor = if simulated { SIMULATED_TIME_SCALE_MIN } else { 0.0 };

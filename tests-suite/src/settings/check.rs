@@ -49,6 +49,8 @@ impl Settings {
             let problem = "make it a multiple of 512 up to 1024KiB, such as \"8KiB\"";
             return Err(invalid("dirth.block_size", format!("is {} bytes; {problem}", size.0)));
         }
+        crate::emerald::check(self)?;
+        self.power.log_options()?;
         self.check_times()?;
         self.check_points()
     }
@@ -94,7 +96,7 @@ impl Settings {
     }
 }
 
-fn within<T: PartialOrd + Display>(
+pub(crate) fn within<T: PartialOrd + Display>(
     key: &str,
     value: Option<T>,
     allowed: RangeInclusive<T>,

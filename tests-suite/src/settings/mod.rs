@@ -1,14 +1,32 @@
 //! Every choice that the operator can make, and the fields of the report.
 
+/// Defines a table of the settings file.
+macro_rules! table {
+    ($(#[$doc:meta])* $name:ident { $($(#[$field_doc:meta])* $field:ident: $type:ty,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$field_doc])* pub $field: $type,)*
+        }
+    };
+}
+
 mod check;
+mod emerald;
 mod file;
+mod power;
 mod values;
 
 use std::time::Duration;
 
 pub use check::Invalid;
+pub(crate) use check::within;
 use drivelab_engine::PurgeChoice;
+pub use emerald::{EmeraldSettings, Segment, SubstituteStream, TaxonomySettings};
 pub use file::FileError;
+pub use power::{OwnPower, PowerSettings};
 use serde::{Deserialize, Serialize};
 pub use values::{Demand, Range, Size, Time};
 
@@ -65,23 +83,16 @@ pub struct Settings {
     pub ecw: EcwSettings,
     /// Demand intensity and response time histograms.
     pub dirth: DirthSettings,
+    /// Emerald.
+    pub emerald: EmeraldSettings,
+    /// What places the drive in Emerald's taxonomy.
+    pub taxonomy: TaxonomySettings,
+    /// The power meter.
+    pub power: PowerSettings,
     /// The instrument.
     pub engine: EngineSettings,
     /// What the report says beyond what can be detected.
     pub report: ReportFields,
-}
-
-/// Defines a table of the settings file.
-macro_rules! table {
-    ($(#[$doc:meta])* $name:ident { $($(#[$field_doc:meta])* $field:ident: $type:ty,)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-        #[serde(default, deny_unknown_fields)]
-        #[non_exhaustive]
-        pub struct $name {
-            $($(#[$field_doc])* pub $field: $type,)*
-        }
-    };
 }
 
 table! {
@@ -243,6 +254,8 @@ table! {
         cpu: Option<String>,
         /// Its memory.
         memory: Option<String>,
+        /// The speed of that memory.
+        memory_speed: Option<String>,
         /// Its host bus adapter.
         host_bus_adapter: Option<String>,
         /// The drive that it boots from.

@@ -7,6 +7,7 @@ use jiff::Timestamp;
 
 use super::stretch::Timeline;
 use super::{BandCounts, Bins, Rounds, Stretch};
+use crate::analysis::power::CyclePower;
 use crate::journal::{
     CacheRecord, ChosenPoint, Cycle, Header, IntervalRecord, Label, Note, Part, Phase, PurgeRecord,
     Reason, SteadyVerdict, StepRecord,
@@ -51,6 +52,7 @@ pub(crate) struct CycleDigest {
     pub(crate) host_limited: Vec<InStep<Instrument>>,
     /// Blocks that verification checked, found unwritten, and skipped as racing.
     pub(crate) verified_blocks: Option<[u64; 3]>,
+    pub(crate) power: CyclePower,
     slowest_kept: usize,
 }
 
@@ -73,6 +75,7 @@ impl CycleDigest {
             slowest: Vec::new(),
             host_limited: Vec::new(),
             verified_blocks: None,
+            power: CyclePower::default(),
             slowest_kept: slowest_kept.min(MOST_SLOWEST_IOS),
         }
     }

@@ -12,7 +12,8 @@ use drivelab_engine::Totals;
 use jiff::Timestamp;
 
 use crate::journal::{Cycle, Deviation, Ending, Header, Label, Note, Record};
-pub(super) use bins::{BandCounts, Bins};
+use crate::power::{MeteredStep, Source};
+pub(super) use bins::{Additive, BandCounts, Bins};
 pub(super) use cycle::CycleDigest;
 pub(super) use evidence::Evidence;
 pub(super) use health::{HealthDigest, LAGS_PER_WINDOW, Throttling};
@@ -94,6 +95,18 @@ impl<'a> RunDigest<'a> {
             Record::Notice(_) | Record::Run(_) | Record::FirstFill(_) | Record::Checkpoint {} => {}
         }
         None
+    }
+
+    /// Takes in the power of the step that was read last.
+    pub(super) fn meter(&mut self, step: &MeteredStep, source: Option<&Source>) {
+        let cycle = self.cycle_of(step.label);
+        if cycle.power.source.is_none() {
+            cycle.power.source = source.cloned();
+        }
+        if let Some(index) = cycle.stretches.iter().rposition(|stretch| stretch.takes(&step.label))
+        {
+            cycle.power.add(step, index, cycle.totals.elapsed_ns);
+        }
     }
 
     /// The last cycle, once every record is read.

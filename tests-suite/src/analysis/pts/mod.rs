@@ -23,6 +23,6 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         Test::Hir => hir::findings(subject),
         Test::Xsr => xsr::findings(subject),
         Test::Ecw | Test::Dirth => demand::findings(subject),
-        Test::Pts | Test::Io => Findings::default(),
+        _ => Findings::default(),
     }
 }

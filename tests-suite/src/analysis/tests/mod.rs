@@ -64,8 +64,13 @@ impl Run {
     }
 
     fn analyse(&self) -> Analysis {
-        analyse_records(&self.header, self.records.iter().cloned().map(Ok), Timestamp::UNIX_EPOCH)
-            .unwrap()
+        analyse_records(
+            &self.header,
+            self.records.iter().cloned().map(Ok),
+            crate::power::Meter::new(&self.header, None),
+            Timestamp::UNIX_EPOCH,
+        )
+        .unwrap()
     }
 }
 

@@ -1,0 +1,98 @@
+//! The Emerald report: Table 10, the disclosures of clause 13, and plots P1 to P17.
+
+mod curves;
+mod disclosures;
+mod over_time;
+mod results;
+mod taxonomy;
+
+use drivelab_engine::Totals;
+
+use super::digest::{CycleDigest, Stretch};
+use super::findings::{Case, Findings, Subject};
+use super::power::StretchPower;
+use super::steady_state;
+use crate::journal::{Header, Part, Phase};
+use crate::pages::Field;
+use crate::power::Powered;
+use crate::settings::Segment;
+
+pub(super) fn findings(subject: &Subject) -> Findings {
+    let run = Run { header: subject.header, cycle: subject.cycle };
+    let mut pages = vec![results::page(run), disclosures::page(run), taxonomy::page(run)];
+    pages.extend(over_time::flow_pages(run));
+    pages.extend(results::segment_pages(run));
+    pages.extend(curves::pages(run));
+    pages.extend(over_time::efficiency_pages(run));
+    pages.extend([over_time::playback_page(run), disclosures::workloads_page(run)]);
+    let case = |segment| {
+        let stretch = run.cycle.stretch(Phase::Measurement, Some(Part::Segment(segment)))?;
+        Some(Case::of_stretch(run.name(segment), stretch))
+    };
+    let steady = steady_state::in_brief(run.cycle.verdict(Phase::ConditioningRun));
+    let class = run.header.settings.taxonomy.class.as_deref().unwrap_or("Not stated");
+    Findings {
+        pages,
+        headlines: results::headlines(subject, run),
+        results: vec![results::table_10(run)],
+        key_figure: Some(over_time::iops_and_power(run)),
+        parameters: vec![Field::new("Steady state", steady), Field::new("Class", class)],
+        cases: Segment::ALL.into_iter().filter_map(case).collect(),
+    }
+}
+
+/// An Emerald run, as far as it has got.
+#[derive(Clone, Copy)]
+struct Run<'a> {
+    header: &'a Header,
+    cycle: &'a CycleDigest,
+}
+
+impl<'a> Run<'a> {
+    fn stretches(self) -> impl Iterator<Item = (&'a Stretch, &'a StretchPower)> {
+        self.cycle.stretches.iter().zip(&self.cycle.power.stretches)
+    }
+
+    /// A measurement interval, or with no segment ready idle, if it ran to its end.
+    fn measured(self, segment: Option<Segment>) -> Option<(&'a Stretch, &'a Powered)> {
+        let phase = if segment.is_some() { Phase::Measurement } else { Phase::Idle };
+        let is_it = |stretch: &Stretch| {
+            (stretch.label.phase, stretch.label.part) == (phase, segment.map(Part::Segment))
+        };
+        let (stretch, power) = self.stretches().find(|(stretch, _)| is_it(stretch))?;
+        (!stretch.cut_short).then_some((stretch, &power.all))
+    }
+
+    /// A substituted workload never goes under the name of the draft's.
+    fn name(self, segment: Segment) -> String {
+        let substitute = crate::emerald::substitute(segment, &self.header.settings.emerald);
+        substitute.map_or(segment.title().to_owned(), |workload| {
+            format!("{} (substitute)", crate::workload_name(&workload))
+        })
+    }
+}
+
+/// Emerald's rates are binary (3.5).
+fn mib_per_s(totals: &Totals) -> f64 {
+    totals.mb_per_s() * 1e6 / f64::from(1u32 << 20)
+}
+
+fn iops(of: &Powered) -> Option<f64> {
+    Some(of.totals.iops())
+}
+
+fn throughput(of: &Powered) -> Option<f64> {
+    Some(mib_per_s(&of.totals))
+}
+
+fn mib_per_s_per_w(of: &Powered) -> Option<f64> {
+    of.per_watt(mib_per_s(&of.totals))
+}
+
+fn milliwatts(of: &Powered) -> Option<f64> {
+    of.power.mean_w().map(|watts| watts * 1e3)
+}
+
+fn mean_ms(of: &Powered) -> Option<f64> {
+    Some(of.totals.all().mean_ns()? / 1e6)
+}

@@ -1,0 +1,16 @@
+//! SNIA Emerald Device Power Efficiency Measurement, draft 0.0.36.
+
+mod preparation;
+mod sequence;
+pub(crate) mod taxonomy;
+#[cfg(test)]
+mod tests;
+mod workloads;
+
+pub(crate) use preparation::{check, complete, deviations, unused_settings};
+pub(crate) use sequence::{CEILING_MS, run, write_cache};
+pub use workloads::complex_workload;
+pub(crate) use workloads::{complex_stream_names, substitute};
+
+/// The kind of the deviation that says that a drive was not steady by round 25.
+pub const FAILED: &str = "emerald_failed";

@@ -1,0 +1,133 @@
+//! The one uninterrupted sequence of Table 6.
+
+use std::time::Duration;
+
+use drivelab_engine::{ActiveRange, Span, Workload};
+
+use super::workloads::{SEQUENTIAL_IO_BYTES, workload};
+use crate::blocks::{Load, MINUTE, Rig};
+use crate::journal::{ChosenPoint, Metric, Note, Part, Phase, Reason};
+use crate::settings::{Demand, EmeraldSettings, SPECIFIED_ROUNDS, Segment};
+use crate::{Bench, Halt, Settings, Test};
+
+/// The mean response time that a chosen point must stay under (7.3).
+pub(crate) const CEILING_MS: f64 = 20.0;
+pub(super) const CONDITIONING: Demand = Demand { tc: 40, qd: 32 };
+pub(super) const POINTS_MAX: usize = (WARM_UP.as_secs() / POINT.as_secs()) as usize;
+const PREFILL: Demand = Demand { tc: 1, qd: 32 };
+const SWEEP_TC: [u32; 9] = [64, 48, 40, 32, 16, 8, 4, 2, 1];
+const SWEEP_QD: [u32; 11] = [96, 80, 64, 48, 40, 32, 16, 8, 4, 2, 1];
+const POINT: Duration = Duration::from_secs(5);
+const WARM_UP: Duration = MINUTE.saturating_mul(10);
+/// A conditioning round, a measurement interval, and ready idle.
+const INTERVAL: Duration = MINUTE.saturating_mul(30);
+
+pub(crate) fn run(bench: &mut dyn Bench, settings: &Settings) -> Result<(), Halt> {
+    let span = settings.range.map_or(Span::WHOLE, |range| range.0);
+    let range = ActiveRange::new(span, None);
+    let rig = &mut Rig::new(bench, settings);
+    rig.cycle(Test::Emerald, String::new(), range, write_cache(settings), |rig| {
+        let block_bytes = rig.geometry().block_bytes;
+        let workload = |segment| workload(segment, &settings.emerald, block_bytes);
+        if !settings.emerald.skip_prefill {
+            rig.precondition(SEQUENTIAL_IO_BYTES, PREFILL)?;
+        }
+        let reason = condition(rig, workload(Segment::Complex))?;
+        let mut points = Vec::new();
+        for segment in Segment::ALL {
+            measure(rig, segment, &workload(segment), &mut points)?;
+        }
+        rig.checkpoint()?;
+        rig.idle(rig.label(Phase::Idle, 0), INTERVAL)?;
+        Ok(reason)
+    })
+}
+
+/// The draft leaves the cache open (6.8).
+pub(crate) fn write_cache(settings: &Settings) -> bool {
+    settings.write_cache.unwrap_or(true)
+}
+
+pub(super) fn conditioning_demand(settings: &Settings) -> Demand {
+    Demand {
+        tc: settings.emerald.tc.or(settings.tc).unwrap_or(CONDITIONING.tc),
+        qd: settings.emerald.qd.or(settings.qd).unwrap_or(CONDITIONING.qd),
+    }
+}
+
+/// Each thread count in turn, with each queue depth (Annex E).
+pub(super) fn sweep(settings: &EmeraldSettings) -> Vec<Demand> {
+    let or = |given: &[u32], usual: &[u32]| if given.is_empty() { usual } else { given }.to_vec();
+    let depths = or(&settings.sweep_qd, &SWEEP_QD);
+    let row = |tc| depths.iter().map(move |&qd| Demand { tc, qd });
+    or(&settings.sweep_tc, &SWEEP_TC).into_iter().flat_map(row).collect()
+}
+
+/// A drive that fails here is still measured, since the hours of conditioning are spent.
+fn condition(rig: &mut Rig<'_>, complex: Workload) -> Result<Reason, Halt> {
+    let load = [Load::new(complex, conditioning_demand(rig.settings))];
+    let (phase, tracked) = (Phase::ConditioningRun, (Metric::Iops, &[0][..]));
+    if rig.rounds_of(INTERVAL, phase, &load, tracked, |_, _| Ok(()))?.reason == Reason::SteadyState
+    {
+        return Ok(Reason::SequenceDone);
+    }
+    let rounds = rig.settings.max_rounds();
+    let (kind, verdict) = if rounds >= SPECIFIED_ROUNDS {
+        (super::FAILED, "The drive FAILED the test (7.4.4)")
+    } else {
+        ("not_steady", "The conditioning run ended early")
+    };
+    let text = format!(
+        "{verdict}: steady state was not reached in {rounds} rounds. The later steps ran all the same."
+    );
+    rig.deviate(kind, text);
+    Ok(Reason::RoundLimit)
+}
+
+/// The sweep, the rest of the warm-up at the point that it chose, and the measurement interval.
+fn measure(
+    rig: &mut Rig<'_>,
+    segment: Segment,
+    workload: &Workload,
+    points: &mut Vec<ChosenPoint>,
+) -> Result<(), Halt> {
+    rig.checkpoint()?;
+    let part = Part::Segment(segment);
+    let mut swept = Vec::new();
+    for demand in sweep(&rig.settings.emerald) {
+        let label = rig.label(Phase::Tuning, swept.len() as u32 + 1).within(part);
+        let totals = rig.run_for(label, &Load::new(workload.clone(), demand), POINT)?;
+        let (iops, mean_latency_ms) = (totals.iops(), Metric::MeanLatencyMs.of(&totals));
+        swept.push(ChosenPoint { part, demand, iops, mean_latency_ms, by_operator: false });
+    }
+    let point = choose(&swept).ok_or_else(|| Halt::Failed("the sweep completed no IO".into()))?;
+    if point.mean_latency_ms >= CEILING_MS {
+        let text = format!(
+            "{}: no point of the sweep has a mean response time under 20 ms, so it is measured at \
+             the quickest, {}, with {:.1} ms.",
+            segment.title(),
+            point.demand,
+            point.mean_latency_ms
+        );
+        rig.deviate("response_time", text);
+    }
+    points.push(point);
+    rig.note(Note::Points(points.clone()));
+
+    let load = Load::new(workload.clone(), point.demand);
+    let rest = WARM_UP.saturating_sub(POINT * swept.len() as u32);
+    if !rest.is_zero() {
+        rig.run_for(rig.label(Phase::WarmUp, 0).within(part), &load, rest)?;
+    }
+    rig.run_for(rig.label(Phase::Measurement, 0).within(part), &load, INTERVAL).map(drop)
+}
+
+/// The most IOPS under the ceiling, and of equals the quicker; with none under it, the quickest.
+fn choose(swept: &[ChosenPoint]) -> Option<ChosenPoint> {
+    let working = || swept.iter().copied().filter(|point| point.iops > 0.0);
+    let by_latency =
+        |a: &ChosenPoint, b: &ChosenPoint| a.mean_latency_ms.total_cmp(&b.mean_latency_ms);
+    let allowed = working().filter(|point| point.mean_latency_ms < CEILING_MS);
+    let fastest = allowed.max_by(|a, b| a.iops.total_cmp(&b.iops).then(by_latency(b, a)));
+    fastest.or_else(|| working().min_by(by_latency))
+}

@@ -1,0 +1,20 @@
+//! The power of a run of any test: where it comes from, and what it was in each step.
+//!
+//! A meter's samples are kept beside the journal, never in it, as a `track` on the host's clock.
+//! The `meter` joins them to the journal's steps whenever results are derived.
+
+mod merge;
+mod meter;
+mod recorder;
+mod slices;
+mod source;
+mod tally;
+#[cfg(test)]
+mod tests;
+mod track;
+
+pub use merge::{Alignment, MergeError, merge};
+pub(crate) use meter::{Meter, MeteredStep, Powered};
+pub(crate) use recorder::Recorder;
+pub use source::{Source, SourceKind};
+pub use tally::PowerSummary;

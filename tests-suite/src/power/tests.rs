@@ -1,0 +1,191 @@
+//! Made-up logs with known watts, merged into a scripted Emerald run of full length.
+
+use std::fmt::Write;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use drivelab_engine::Health;
+use drivelab_power::LogOptions;
+use tempfile::TempDir;
+
+use super::*;
+use crate::analysis::analyse;
+use crate::folder::{Summary, write_results};
+use crate::journal::{HealthRecord, JOURNAL_FILE, Journal, Part, Phase, Record};
+use crate::scripted::{totals_at, write_run};
+use crate::settings::Segment;
+use crate::{Geometry, Settings, Test, procedures};
+
+const GEOMETRY: Geometry = Geometry { capacity_bytes: 1600 * 256 * 1024 * 1024, block_bytes: 512 };
+/// The pre-fill takes 3,276,800 IOs at 4,096 a second, and conditioning five half hours.
+const FIRST_STEP_S: f64 = 800.0 + 9000.0;
+const END_S: f64 = FIRST_STEP_S + 5.0 * 2400.0 + 1800.0;
+
+fn scripted_run() -> TempDir {
+    let mut settings = Settings::default();
+    procedures::complete(&mut settings, Test::Emerald, false);
+    let folder = tempfile::tempdir().unwrap();
+    write_run(folder.path(), Test::Emerald, &settings, GEOMETRY, |label, step| {
+        let iops = match label.part {
+            Some(Part::Segment(Segment::RandomWrite)) => 60_000.0,
+            Some(Part::Segment(Segment::RandomRead)) => 216_051.0,
+            Some(Part::Segment(Segment::SequentialRead)) => 6_766.0,
+            _ if step.workload.io_bytes().is_some() => 4096.0,
+            _ => 36_220.0,
+        };
+        totals_at(step, GEOMETRY, iops)
+    })
+    .unwrap();
+    folder
+}
+
+/// Each warm-up draws a watt more than its measurement interval, which must not count.
+fn watts_at(seconds: f64) -> f64 {
+    let into_s = seconds - FIRST_STEP_S;
+    match (into_s / 2400.0).floor() {
+        _ if !(0.0..END_S).contains(&seconds) => 3.0,
+        _ if seconds < 800.0 => 11.0,
+        ..0.0 => 9.0,
+        5.0.. => 4.0,
+        step => [8.0, 10.7, 6.686, 10.0, 7.0][step as usize] + f64::from(into_s % 2400.0 < 600.0),
+    }
+}
+
+/// Two samples a second from 100.25 s before the run, stamped from `first_s`. They ripple by
+/// 0.3 W, which cancels over a whole number of seconds.
+fn write_log(folder: &Path, first_s: f64, is_lost: impl Fn(f64) -> bool) -> Vec<PathBuf> {
+    let mut text = "Time (s);Power (mW)\n".to_owned();
+    for n in 0..2 * (END_S as u32 + 200) {
+        let (seconds, ripple) = (f64::from(n) / 2.0 - 100.25, if n % 2 == 0 { 0.3 } else { -0.3 });
+        if !is_lost(seconds) {
+            let milliwatts = (watts_at(seconds) + ripple) * 1e3;
+            writeln!(text, "{:.2};{milliwatts:.0}", first_s + f64::from(n) / 2.0).unwrap();
+        }
+    }
+    let path = folder.join("meter.csv");
+    fs::write(&path, text.replace('.', ",")).unwrap();
+    vec![path]
+}
+
+fn merged(folder: &Path, log: &[PathBuf], alignment: Alignment) -> Result<Source, MergeError> {
+    merge(folder, log, &LogOptions::default(), alignment)
+}
+
+fn summary(folder: &Path) -> Summary {
+    Summary::of(&Journal::open(folder).unwrap(), Vec::new()).unwrap()
+}
+
+/// A row of Table 10, by its unit.
+fn row(folder: &Path, unit: &str) -> String {
+    let rows = analyse(folder).unwrap().results[0].text_rows();
+    rows.into_iter().find(|row| row[1] == unit).unwrap()[2..].join(" ")
+}
+
+fn started_s(folder: &Path) -> f64 {
+    Journal::open(folder).unwrap().header().started_at.as_millisecond() as f64 / 1e3
+}
+
+#[test]
+fn a_log_with_relative_time_is_placed_and_gives_the_metrics_worked_out_by_hand() {
+    let run = scripted_run();
+    let run = run.path();
+    let journal = fs::read(run.join(JOURNAL_FILE)).unwrap();
+    assert_eq!(summary(run).deviation_kinds, ["no_power"]);
+    assert_eq!(
+        (row(run, "IOPS/W"), row(run, "mW")),
+        ("– – – – – N/A".into(), "– – – – – –".into())
+    );
+    assert_eq!(row(run, "IOPS"), "36,220 60,000 216,051 4,096 6,766 N/A");
+
+    let source = merged(run, &write_log(run, 5000.0, |_| false), Alignment::Auto).unwrap();
+    assert!((source.offset_s.unwrap() + 100.25).abs() < 0.25, "{source:?}");
+    assert_eq!(row(run, "mW"), "8,000 10,700 6,686 10,000 7,000 4,000");
+    // 36,220 / 8; 60,000 / 10.7; 216,051 / 6.686; 4,096 / 10; 6,766 / 7.
+    assert_eq!(row(run, "IOPS/W"), "4,530 5,610 32,300 410 967 N/A");
+    // 8 KiB is 1/128 MiB, and 256 KiB a quarter.
+    assert!(row(run, "MiB/s/W").ends_with(" 43.8 252 102 242 N/A"));
+    // 429.5 GB at 4 W.
+    assert_eq!(row(run, "GB/W"), "N/A N/A N/A N/A N/A 107");
+    assert!(summary(run).conforming);
+    assert_eq!(fs::read(run.join(JOURNAL_FILE)).unwrap(), journal);
+}
+
+#[test]
+fn gaps_and_missed_intervals_are_deviations_until_a_whole_log_is_merged() {
+    let run = scripted_run();
+    let run = run.path();
+    // 18 s of the Complex interval, which with the samples around them is a gap of 18.5 s; and idle.
+    let gap = FIRST_STEP_S + 1000.0..FIRST_STEP_S + 1018.0;
+    let log = write_log(run, 0.0, |seconds| gap.contains(&seconds) || seconds > END_S - 1800.0);
+    merged(run, &log, Alignment::Offset(-100_250_000_000)).unwrap();
+    let found = write_results(run, Vec::new()).unwrap();
+    assert_eq!(found.deviation_kinds, ["power_gap", "power_missed"]);
+    assert!(
+        found.deviations[0].contains("18.5 s")
+            && found.deviations[0].contains("measurement_complex")
+    );
+    assert_eq!(row(run, "IOPS/W"), "4,530* 5,610 32,300 410 967 N/A");
+    assert_eq!(row(run, "GB/W"), "N/A N/A N/A N/A N/A –");
+    let steps = fs::read_to_string(run.join("power.csv")).unwrap();
+    let complex = steps.lines().find(|line| line.contains("measurement_complex")).unwrap();
+    assert!(
+        complex.contains(",1800.000000,3564,8.000000,98.972222,18.500000,4527.500000,"),
+        "{complex}"
+    );
+
+    merged(run, &write_log(run, started_s(run) - 100.25, |_| false), Alignment::Auto).unwrap();
+    assert!(summary(run).conforming);
+    assert_eq!(row(run, "mW"), "8,000 10,700 6,686 10,000 7,000 4,000");
+}
+
+#[test]
+fn a_wrong_clock_is_found_out_and_a_log_of_another_day_changes_nothing() {
+    let run = scripted_run();
+    let run = run.path();
+    let log = write_log(run, started_s(run) - 130.25, |_| false);
+    merged(run, &log, Alignment::Auto).unwrap();
+    let found = summary(run);
+    assert_eq!(found.deviation_kinds, ["power_clock"]);
+    assert!(found.deviations[0].contains("put it at -100."), "{:?}", found.deviations);
+    merged(run, &log, Alignment::Edges).unwrap();
+    assert!(summary(run).conforming);
+    let start =
+        jiff::Timestamp::from_millisecond(((started_s(run) - 100.25) * 1e3) as i64).unwrap();
+    merged(run, &log, Alignment::Start(start)).unwrap();
+
+    let other_day =
+        merged(run, &write_log(run, started_s(run) + 86_400.0, |_| false), Alignment::Auto);
+    assert!(other_day.unwrap_err().to_string().starts_with("no sample falls within the run"));
+    assert!(summary(run).conforming);
+    assert_eq!(row(run, "mW"), "8,000 10,700 6,686 10,000 7,000 4,000");
+}
+
+#[test]
+fn the_drives_own_report_is_named_and_gives_nothing_for_idle_time() {
+    let run = scripted_run();
+    let run = run.path();
+    let mut lines = String::new();
+    for line in fs::read_to_string(run.join(JOURNAL_FILE)).unwrap().lines() {
+        if let Record::Step(step) = serde_json::from_str(line).unwrap()
+            && matches!(step.label.phase, Phase::Measurement | Phase::Idle)
+        {
+            for (seconds, watts) in [(600, 6.0), (1200, 7.0)] {
+                let mut health = Health::default();
+                health.power_w = Some(watts);
+                let elapsed_ns = step.measurement.start_ns + seconds * 1_000_000_000;
+                let reading =
+                    HealthRecord { at: step.ended_at, elapsed_ns, label: Some(step.label), health };
+                writeln!(
+                    lines,
+                    "{}",
+                    serde_json::to_string(&Record::Health(Box::new(reading))).unwrap()
+                )
+                .unwrap();
+            }
+        }
+        writeln!(lines, "{line}").unwrap();
+    }
+    fs::write(run.join(JOURNAL_FILE), lines).unwrap();
+    assert_eq!(row(run, "mW"), "6,500* 6,500* 6,500* 6,500* 6,500* –");
+    assert_eq!(summary(run).deviation_kinds, ["power_source", "power_gap", "power_missed"]);
+}

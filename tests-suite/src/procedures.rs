@@ -1,0 +1,61 @@
+//! What differs from one family of tests to the next, behind one door.
+
+use drivelab_engine::Identity;
+
+use crate::journal::Deviation;
+use crate::{Bench, Halt, Settings, Spec, Test, emerald, pts};
+
+/// Runs `test` on `bench`.
+pub fn run(bench: &mut dyn Bench, test: Test, settings: &Settings) -> Result<(), Halt> {
+    match test {
+        Test::Emerald => emerald::run(bench, settings),
+        _ => pts::run(bench, test, settings),
+    }
+}
+
+/// Fills in what the operator left to `test`, and to `--quick`.
+pub fn complete(settings: &mut Settings, test: Test, simulated: bool) {
+    if settings.quick {
+        pts::shorten(settings, test, simulated);
+    }
+    if test == Test::Emerald {
+        emerald::complete(settings, simulated);
+    }
+}
+
+/// Warns of choices that `test` does not use.
+pub fn unused_settings(test: Test, settings: &Settings) -> Option<String> {
+    match test {
+        Test::Emerald => emerald::unused_settings(settings),
+        _ => pts::unused_settings(test, settings),
+    }
+}
+
+/// Whether `test` turns the volatile write cache on.
+pub fn write_cache(test: Test, settings: &Settings) -> bool {
+    match test {
+        Test::Emerald => emerald::write_cache(settings),
+        _ => pts::write_cache(settings),
+    }
+}
+
+/// Where `settings` make `test` depart from its specification on `drive`, or why it cannot run.
+pub(crate) fn deviations(
+    test: Test,
+    settings: &Settings,
+    drive: &Identity,
+) -> Result<Vec<Deviation>, String> {
+    if test == Test::Io {
+        return Ok(Vec::new());
+    }
+    if test != Test::Emerald && settings.spec == Spec::Emerald {
+        return Err(format!("Emerald has no {test} test; leave `spec` out, or run `emerald`"));
+    }
+    pts::check_drive(test, settings, drive.into())?;
+    Ok(match test {
+        Test::Emerald => {
+            [pts::shortened(test, settings), emerald::deviations(settings, drive)].concat()
+        }
+        _ => pts::deviations(test, settings, drive.into()),
+    })
+}
