@@ -82,7 +82,7 @@ impl Dialect {
     }
 }
 
-fn is_ptdaemon_sample(line: &str) -> bool {
+pub(super) fn is_ptdaemon_sample(line: &str) -> bool {
     let separator = line.chars().find(|c| [',', ';', '\t', '|'].contains(c)).unwrap_or(',');
     let cells = line.split(separator).map(|cell| cell.trim().trim_matches('"'));
     let cells: Vec<&str> = cells.take(3).collect();

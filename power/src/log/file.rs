@@ -3,7 +3,7 @@
 use drivelab_input::{InputError, Lines, Problem, Table};
 
 use super::date::evident_order;
-use super::dialect::{Dialect, PTDAEMON_LABEL_COLUMN, PTDAEMON_TIME_COLUMN};
+use super::dialect::{Dialect, PTDAEMON_LABEL_COLUMN, PTDAEMON_TIME_COLUMN, is_ptdaemon_sample};
 use super::recipe::{Columns, Recipe};
 use super::timing::Timing;
 use super::{Clock, LogOptions};
@@ -26,12 +26,16 @@ pub(super) struct LogFile {
 impl LogFile {
     /// A file with no header has the `usual_names`, if they fit it.
     pub fn new(
-        lines: Lines,
+        mut lines: Lines,
         options: &LogOptions,
         usual_names: &[String],
         is_live: bool,
     ) -> Result<Self, InputError> {
         let start: Vec<String> = lines.preview().into_iter().map(str::to_owned).collect();
+        // It has no header, so nothing above its first sample may pass for one.
+        for _ in 0..start.iter().position(|line| is_ptdaemon_sample(line)).unwrap_or(0) {
+            lines.next_line()?;
+        }
         let mut table = Table::new(lines, &options.text)?;
         let is_continued = table.names().is_empty() && usual_names.len() == table.width();
         let names = if is_continued { usual_names } else { table.names() }.to_vec();
