@@ -4,11 +4,11 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod emerald;
 mod io;
+mod power;
 mod resume;
 mod run;
-mod emerald;
-mod power;
 mod steady;
 mod targets;
 mod usage;

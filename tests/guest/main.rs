@@ -6,9 +6,9 @@ pub mod support;
 
 mod driver;
 mod drives;
+mod emerald;
 mod faults;
 mod io;
-mod emerald;
 mod machine;
 mod pts;
 mod sata_sas;

@@ -192,7 +192,8 @@ fn the_ios_of_ecw_have_the_shares_of_tables_13_1_and_13_2() {
     settings.engine.io_log = Some(folder.path().join("ios"));
     let procedure = |bench: &mut dyn Bench| {
         let rig = &mut Rig::new(bench, &settings);
-        let load = Load::new(crate::pts::composite_workload(), crate::settings::Demand { tc: 4, qd: 8 });
+        let load =
+            Load::new(crate::pts::composite_workload(), crate::settings::Demand { tc: 4, qd: 8 });
         rig.run_for(rig.label(Phase::Sweep, 1), &load, crate::blocks::MINUTE).map(drop)
     };
     let target = "sim:enterprise,capacity=1GiB".parse().unwrap();
