@@ -78,6 +78,9 @@ pub(super) fn guard_controller(
         uses.push("it has SR-IOV virtual functions (write 0 to its sriov_numvfs)".into());
     }
     guard.require_unused(uses)?;
+    if !device.is_on_vfio() {
+        require_root(device, "attach")?;
+    }
     if let Some(controller) = KernelController::at(system, address) {
         guard.claim_all(system, &controller.namespaces(system))?;
     }
@@ -91,7 +94,6 @@ pub(super) fn take(
     guard: &mut Guard,
     lasting: bool,
 ) -> Result<(), DriveError> {
-    require_root(device, "attach")?;
     load_vfio(system)?;
     let binding = Binding { lasting, ..Binding::of(system, device) };
     Binding::note(system, &device.address).write(&binding)?;

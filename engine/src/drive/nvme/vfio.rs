@@ -7,7 +7,7 @@ use drivelab_nvme::{Admin, Controller, Device, Error, Namespace, Passthrough, Vf
 
 use super::describe::describe;
 use super::{NvmeControl, Port};
-use crate::drive::binding::{Loan, guard_controller, require_group_closed, require_root};
+use crate::drive::binding::{Loan, guard_controller, require_group_closed};
 use crate::drive::disk::{Disk, KernelController};
 use crate::drive::guard::Guard;
 use crate::drive::pci::PciDevice;
@@ -69,8 +69,6 @@ pub(in crate::drive) fn open(
     guard_controller(system, &device, &mut guard)?;
     if device.is_on_vfio() {
         require_group_closed(&device)?;
-    } else {
-        require_root(&device, "attach")?;
     }
     // While the kernel still has the drive, every refusal comes before the unbinding.
     let confirmed = kernel.map(|kernel| vet(system, target, &kernel, nsid, intent)).transpose()?;
