@@ -69,7 +69,7 @@ pub(crate) fn shortened(test: Test, settings: &Settings) -> Vec<Deviation> {
     }
     if settings.max_rounds() < SPECIFIED_ROUNDS && test != Test::Xsr {
         let rounds = settings.max_rounds();
-        add("max_rounds", format!("Steady state is given at most {rounds} rounds, not 25."));
+        add("max_rounds", format!("Steady state may take only {rounds} of the 25 rounds."));
     }
     found
 }
