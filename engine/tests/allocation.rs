@@ -73,6 +73,6 @@ fn not_on_the_null_target_paced_or_not() {
 fn not_on_io_uring_with_verification() {
     let mut options = Options::default();
     options.verify = true;
-    let scratch = Target::scratch(env!("CARGO_TARGET_TMPDIR").as_ref(), 4 << 20);
+    let scratch = Target::scratch(env!("CARGO_TARGET_TMPDIR"), 4 << 20);
     assert_flat(&open(&scratch), options, None, 120);
 }
