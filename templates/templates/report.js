@@ -1,13 +1,18 @@
-// Draws each chart when it nears the window, and all that are left before printing.
+// Draws the charts of a sheet when it nears the window, and all that are left before printing.
 "use strict";
 (() => {
   const CHART_WIDTH_PX = 960;
-  /** @type {Set<HTMLElement>} */
-  const undrawn = new Set(document.querySelectorAll(".chart"));
+  const sheets = document.querySelectorAll(".sheet");
+
+  /** @param {Element} sheet */
+  function drawSheet(sheet) {
+    if (sheet.classList.contains("drawn")) return;
+    sheet.classList.add("drawn");
+    sheet.querySelectorAll(".chart").forEach(drawChart);
+  }
 
   /** @param {HTMLElement} chart */
-  function draw(chart) {
-    if (!undrawn.delete(chart)) return;
+  function drawChart(chart) {
     const { data, layout, playback } = JSON.parse(chart.nextElementSibling.textContent);
     const size = { width: CHART_WIDTH_PX, height: Number(chart.dataset.height) };
     Plotly.newPlot(chart, data, { ...layout, ...size }, {
@@ -61,18 +66,17 @@
   }
 
   /**
-   * @param {Iterable<Element>} elements
    * @param {string} rootMargin
-   * @param {(element: HTMLElement) => void} action
+   * @param {(sheet: Element) => void} action
    */
-  function whenInView(elements, rootMargin, action) {
+  function whenInView(rootMargin, action) {
     const observer = new IntersectionObserver((entries) => {
       for (const entry of entries) if (entry.isIntersecting) action(entry.target);
     }, { rootMargin });
-    for (const element of elements) observer.observe(element);
+    for (const sheet of sheets) observer.observe(sheet);
   }
 
-  whenInView(undrawn, "800px 0px", draw);
-  whenInView(document.querySelectorAll(".sheet"), "-30% 0px -69% 0px", showInContents);
-  addEventListener("beforeprint", () => undrawn.forEach(draw));
+  whenInView("400px 0px", drawSheet);
+  whenInView("-30% 0px -69% 0px", showInContents);
+  addEventListener("beforeprint", () => sheets.forEach(drawSheet));
 })();

@@ -76,7 +76,8 @@ fn by_stretch(cycle: &CycleDigest, simulated: bool) -> Table {
     }
     table.note(
         "Busy share is the polling time that submitted or completed IO, on the busiest core. A pause \
-         is a time in which a core did not look at its queues. Paced steps need not fill their queues.",
+         is a time in which a core did not look at its queues. Achieved QD includes \
+         the draining at a step's end, and leaves out paced steps.",
     )
 }
 

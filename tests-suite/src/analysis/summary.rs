@@ -6,7 +6,7 @@ use super::digest::RunDigest;
 use super::findings::CycleReport;
 use super::{health, steady_state, words};
 use crate::Test;
-use crate::journal::Ending;
+use crate::journal::{Ending, Reason};
 use crate::pages::{Block, Cell, Notice, Page, Table, Tone};
 
 /// With more cycles than this, a table takes the place of their cards and verdicts.
@@ -43,6 +43,9 @@ fn overview(cycles: &[CycleReport]) -> Table {
         let unsteady = cycle.verdicts.iter().find(|verdict| !verdict.reached());
         let verdict = match (unsteady, cycle.verdicts.last()) {
             _ if cycle.end.is_none() => Cell::Flag("Unfinished".to_owned()),
+            (Some(verdict), _) if verdict.reason != Reason::RoundLimit => {
+                Cell::text("Not reached; ended at its limit")
+            }
             (Some(verdict), _) => {
                 Cell::Flag(format!("Not reached ({})", words::phase(verdict.phase).to_lowercase()))
             }

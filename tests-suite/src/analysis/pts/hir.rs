@@ -28,11 +28,15 @@ pub(super) fn findings(subject: &Subject) -> Findings {
     );
 
     let first = states.first().map(|state| state.bursts);
-    let settled = cycle.verdict(Phase::Conditioning).and_then(|v| v.tracked.first()?.window());
+
     let after_longest = states.last().and_then(|state| {
         subject.headline(format!("Bursts of {}", state.name), iops(Some(state.bursts)), "IOPS")
     });
-    let without_idle = subject.headline("Without idle time", settled.map(|w| w.average), "IOPS");
+    let without_idle = subject.headline(
+        "Baseline, without idle time",
+        iops(states.last().and_then(|state| state.baseline)),
+        "IOPS",
+    );
     let idle_times: Vec<String> =
         states.iter().filter_map(|s| s.idle_ns.map(words::duration)).collect();
     let burst_time = of_load(first, |step| words::duration(step.until.time_ns.unwrap_or(0)));

@@ -13,6 +13,8 @@ pub(super) use tables::{FEW_SAMPLES_NOTE, percentile_cell, percentile_table};
 
 /// More curves than there are colours cannot be told apart.
 const CURVES_PER_PLOT: usize = 8;
+/// What a histogram can count: each direction in turn, and then all IOs of a paced step.
+const KINDS: [&str; 4] = ["reads", "writes", "trims", "from intended start"];
 
 pub(super) fn pages(subject: &Subject, cases: &[Case]) -> Vec<Page> {
     let cycle = subject.cycle;
@@ -39,9 +41,9 @@ pub(super) fn pages(subject: &Subject, cases: &[Case]) -> Vec<Page> {
 
 /// The histograms that a case has, each with the kind of IO that it counts.
 fn distributions(case: &Case) -> impl Iterator<Item = (&'static str, Distribution)> {
-    let directions = Direction::ALL.into_iter().zip(["reads", "writes", "trims"]);
+    let directions = Direction::ALL.into_iter().zip(KINDS);
     (directions.filter(|(direction, _)| !case.evidence.totals.of(*direction).is_empty()))
         .map(|(direction, name)| (name, case.evidence.latency(direction)))
-        .chain([("from intended start", case.evidence.latency_from_intended_start())])
+        .chain([(KINDS[3], case.evidence.latency_from_intended_start())])
         .filter(|(_, distribution)| !distribution.tally().is_empty())
 }

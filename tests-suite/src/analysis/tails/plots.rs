@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use drivelab_engine::{Distribution, Interval};
 
-use super::{CURVES_PER_PLOT, distributions};
+use super::{CURVES_PER_PLOT, KINDS, distributions};
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
 use crate::analysis::words::{self, TimeUnit};
@@ -18,7 +18,8 @@ pub(crate) fn histogram(title: &str, case: &Case) -> Figure {
     let series = distributions(case).map(|(kind, distribution)| {
         let longest_ms = Cell::measured(distribution.tally().max_ns as f64 / 1e6);
         let name = format!("{} (MRT {longest_ms} ms)", words::capitalised(kind));
-        Series::new(name, Line::Histogram, bins(&distribution))
+        let series = Series::new(name, Line::Histogram, bins(&distribution));
+        Series { colour: KINDS.iter().position(|&each| each == kind), ..series }
     });
     let counts = Axis { from_zero: true, ..Axis::log("IOs per bin") };
     Figure::new(
