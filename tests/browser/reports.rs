@@ -43,7 +43,20 @@ fn a_simulated_iops_report_prints_every_chart_under_a_header_on_every_page() {
 fn a_full_length_run_of_every_test_draws_its_charts_only_as_they_are_needed() {
     let folder = tempdir().unwrap();
     let drive = Geometry { capacity_bytes: 3_840_000_000_000, block_bytes: 512 };
-    scripted::write_run(folder.path(), Test::Pts, &Settings::default(), drive, |label, step| {
+    // Fields as long as a real lab's, which make the header as tall as it gets.
+    let fields = [
+        "system",
+        "motherboard",
+        "cpu",
+        "memory",
+        "host_bus_adapter",
+        "manufacturer",
+        "interface",
+        "media_type",
+    ];
+    let report = fields.map(|field| format!("{field} = '{}'\n", "A long name ".repeat(6))).concat();
+    let settings = Settings::from_toml(&format!("[report]\n{report}")).unwrap();
+    scripted::write_run(folder.path(), Test::Pts, &settings, drive, |label, step| {
         let outstanding = f64::from(step.threads * step.queue_depth);
         let settling = 1.0 + 1.0 / f64::from(label.round + 1);
         scripted::totals_at(step, drive, 2e5 * outstanding / (outstanding + 20.0) * settling)
@@ -63,4 +76,18 @@ fn a_full_length_run_of_every_test_draws_its_charts_only_as_they_are_needed() {
     );
     browser.draw_all();
     browser.assert_sound();
+}
+
+#[test]
+fn a_paced_sweep_gets_its_latency_study() {
+    let folder = tempdir().unwrap();
+    let run = "io --target sim:enterprise --rw randrw --bs 4k --qd 4,16 --rate 10000,20000 --time 200ms --out run";
+    drivelab_in(&folder, run).succeeds();
+    let mut browser = Browser::open(&folder.path().join("run/report.html"));
+    browser.draw_all();
+    browser.assert_sound();
+    for title in ["99% latency from intended start against IOPS", "Latency over time"] {
+        assert_eq!(browser.count(&format!(".chart[aria-label='{title}']")), 1, "{title}");
+    }
+    assert_eq!(browser.count(".headlines b"), 0, "a finished study has no caveat");
 }

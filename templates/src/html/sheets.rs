@@ -3,12 +3,15 @@
 //! Heights are in CSS pixels and follow `report.css`. Where text wraps they are estimates; a sheet
 //! that still runs over repeats its header on the next side.
 
-use drivelab_suite::pages::{Block, Figure, Notice, Page, Plot, Section, Table};
+use drivelab_suite::pages::{Block, Fields, Figure, Header, Notice, Page, Plot, Section, Table};
 
 use super::table_fit::TableFit;
 
-/// What is left of a side below the header and the page's heading.
-const BODY_PX: usize = 1030;
+/// A side of A4 less its margins, and less the page's heading.
+const SIDE_PX: usize = 1330;
+/// The header without its fields.
+const HEADER_PX: usize = 94;
+const HEADER_LINE_PX: usize = 15;
 const LINE_PX: usize = 20;
 const ROW_PX: usize = 24;
 const LEAST_CHART_PX: usize = 295;
@@ -30,15 +33,25 @@ pub(super) struct Sheet {
 }
 
 pub(super) fn lay_out(section: &Section) -> Vec<Sheet> {
-    section.pages.iter().flat_map(sheets_of).collect()
+    let body_px = SIDE_PX.saturating_sub(header_px(&section.header)).max(SIDE_PX / 2);
+    section.pages.iter().flat_map(|page| sheets_of(page, body_px)).collect()
 }
 
-fn sheets_of(page: &Page) -> Vec<Sheet> {
+fn header_px(header: &Header) -> usize {
+    // A column's width, less the names of its fields, in characters. Values stop at two lines.
+    let characters = (150 / header.groups.len().max(1)).saturating_sub(17).max(1);
+    let lines_of = |group: &Fields| {
+        group.fields.iter().map(|field| lines(&field.value, characters).clamp(1, 2)).sum::<usize>()
+    };
+    HEADER_PX + HEADER_LINE_PX * header.groups.iter().map(lines_of).max().unwrap_or(0)
+}
+
+fn sheets_of(page: &Page, body_px: usize) -> Vec<Sheet> {
     let mut filled: Vec<Vec<Block>> = Vec::new();
     let mut blocks = Vec::new();
     let mut pending: Vec<Block> = page.blocks.iter().rev().cloned().collect();
     while let Some(block) = pending.pop() {
-        let free_px = free_px(&blocks);
+        let free_px = free_px(&blocks, body_px);
         if height_px(&block) <= free_px {
             blocks.push(block);
             continue;
@@ -59,25 +72,25 @@ fn sheets_of(page: &Page) -> Vec<Sheet> {
     let sheets = filled.into_iter().enumerate().map(|(index, blocks)| Sheet {
         title: page.title.clone(),
         continued: index > 0,
-        chart_px: chart_px(&blocks),
+        chart_px: chart_px(&blocks, body_px),
         blocks,
     });
     sheets.collect()
 }
 
-fn free_px(blocks: &[Block]) -> usize {
-    BODY_PX.saturating_sub(blocks.iter().map(height_px).sum())
+fn free_px(blocks: &[Block], body_px: usize) -> usize {
+    body_px.saturating_sub(blocks.iter().map(height_px).sum())
 }
 
 /// Charts grow into the room that the sheet has left.
-fn chart_px(blocks: &[Block]) -> usize {
+fn chart_px(blocks: &[Block], body_px: usize) -> usize {
     let figures = blocks.iter().filter_map(|block| match block {
         Block::Figure(figure) => Some(&**figure),
         _ => None,
     });
     let figures: Vec<&Figure> = figures.collect();
     let taken_px: usize = figures.iter().map(|figure| least_chart_px(figure)).sum();
-    ((taken_px + free_px(blocks)) / figures.len().max(1)).min(MOST_CHART_PX)
+    ((taken_px + free_px(blocks, body_px)) / figures.len().max(1)).min(MOST_CHART_PX)
 }
 
 fn least_chart_px(figure: &Figure) -> usize {
@@ -104,8 +117,8 @@ fn split(block: &Block, free_px: usize) -> Option<(Block, Block)> {
         _ => return None,
     };
     let fits = (1..length).take_while(|&count| height_px(&part(0..count)) <= free_px).last()?;
-    let fits_a_sheet = height_px(block) <= BODY_PX / 2;
-    (fits >= FEWEST_ROWS && !fits_a_sheet).then(|| (part(0..fits), part(fits..length)))
+    let is_short = height_px(block) <= SIDE_PX / 3;
+    (fits >= FEWEST_ROWS && !is_short).then(|| (part(0..fits), part(fits..length)))
 }
 
 fn height_px(block: &Block) -> usize {
@@ -150,7 +163,8 @@ mod tests {
     fn a_long_table_goes_on_over_sheets_with_every_row_once() {
         let mut table = Table::new("Steps", ["Step"]);
         (0..100u32).for_each(|step| table.push([Cell::count(step)]));
-        let sheets = sheets_of(&Page::new("Long").note("First").with(table.clone()).note("Last"));
+        let sheets =
+            sheets_of(&Page::new("Long").note("First").with(table.clone()).note("Last"), 1030);
         assert_eq!(sheets.iter().map(|s| s.continued).collect::<Vec<_>>(), [false, true, true]);
         let rows = sheets.iter().flat_map(|sheet| &sheet.blocks).flat_map(|block| match block {
             Block::Table(part) => part.rows.clone(),
@@ -161,7 +175,8 @@ mod tests {
 
     #[test]
     fn a_block_larger_than_a_sheet_gets_one_to_itself() {
-        let sheets = sheets_of(&Page::new("Notes").note("a").note("word ".repeat(9000)).note("b"));
+        let sheets =
+            sheets_of(&Page::new("Notes").note("a").note("word ".repeat(9000)).note("b"), 1030);
         assert_eq!(sheets.iter().map(|sheet| sheet.blocks.len()).collect::<Vec<_>>(), [1, 1, 1]);
     }
 }

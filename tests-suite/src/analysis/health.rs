@@ -88,6 +88,9 @@ fn throttled_steps(run: &RunDigest, throttling: &Throttling) -> String {
     match &throttling.steps {
         None => "Between steps".to_owned(),
         Some((first, last)) if first == last => name(first),
+        Some((first, last)) if *last == (Label { round: last.round, ..*first }) => {
+            format!("{} to {}", name(first), last.round)
+        }
         Some((first, last)) if first.cycle == last.cycle => {
             format!("{} to {}", name(first), words::place(last))
         }

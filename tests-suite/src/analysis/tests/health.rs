@@ -50,7 +50,7 @@ fn throttled_rounds_are_named_and_shaded() {
     for title in ["Summary", "WSAT"] {
         let found =
             notices(section(&analysis, title)).into_iter().find(|n| n.title.contains("throttled"));
-        assert_eq!(found.unwrap().items, ["WSAT: Saturation, minute 40 to Saturation, minute 43"]);
+        assert_eq!(found.unwrap().items, ["WSAT: Saturation, minute 40 to 43"]);
     }
     let plot = xy(section(&analysis, "Health"), "Temperature and IOPS over the run");
     assert_eq!((plot.bands.len(), plot.bands[0].from, plot.bands[0].to), (1, 40.0, 43.0));
