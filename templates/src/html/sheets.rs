@@ -43,7 +43,12 @@ fn header_px(header: &Header) -> usize {
     let lines_of = |group: &Fields| {
         group.fields.iter().map(|field| lines(&field.value, characters).clamp(1, 2)).sum::<usize>()
     };
-    HEADER_PX + HEADER_LINE_PX * header.groups.iter().map(lines_of).max().unwrap_or(0)
+    let title_characters =
+        header.title.len() + header.stamps.iter().map(String::len).sum::<usize>();
+    let second_title_line_px = if title_characters > 76 { TITLE_PX } else { 0 };
+    HEADER_PX
+        + second_title_line_px
+        + HEADER_LINE_PX * header.groups.iter().map(lines_of).max().unwrap_or(0)
 }
 
 fn sheets_of(page: &Page, body_px: usize) -> Vec<Sheet> {

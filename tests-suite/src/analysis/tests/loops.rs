@@ -52,7 +52,8 @@ fn the_verification_data_are_those_of_plot_a3() {
 
 #[test]
 fn a_drive_that_never_settles_says_so_beside_its_figures() {
-    let swinging = |label: Label, _: &Step| if label.round % 2 == 0 { 1000.0 } else { 2000.0 };
+    let swinging =
+        |label: Label, _: &Step| if label.round.is_multiple_of(2) { 1000.0 } else { 2000.0 };
     let analysis = Run::scripted(Test::Iops, "", swinging).analyse();
     assert!(
         notices(section(&analysis, "Summary"))

@@ -120,11 +120,11 @@ fn xy<'a>(section: &'a Section, title: &str) -> &'a XyPlot {
 }
 
 fn notices(section: &Section) -> Vec<&Notice> {
-    let notice = |block| match block {
-        &Block::Notice(ref notice) => Some(notice),
+    let notices = section.blocks().filter_map(|block| match block {
+        Block::Notice(notice) => Some(notice),
         _ => None,
-    };
-    section.blocks().filter_map(notice).collect()
+    });
+    notices.collect()
 }
 
 /// Within 0.1%: the precision of a histogram, and more than a scripted step's rounding.
