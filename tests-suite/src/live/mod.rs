@@ -2,6 +2,8 @@
 
 mod bench;
 mod health;
+#[cfg(test)]
+mod nvme_tests;
 mod resume;
 mod scribe;
 #[cfg(test)]

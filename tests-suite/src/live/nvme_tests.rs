@@ -1,0 +1,88 @@
+//! The live bench through the real NVMe driver, on its model controller.
+
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use drivelab_engine::WriteCache;
+use drivelab_nvme::model::{Config, Model};
+
+use super::*;
+use crate::journal::Phase;
+use crate::{Bench, pts};
+
+const SETTINGS: &str = "time_scale = 1e-5\nmax_rounds = 1\nprecondition_limit = '20ms'";
+
+fn execute(drive: &Drive, settings: &Settings, procedure: Procedure<'_>) -> (Ending, Vec<Record>) {
+    let target = "0000:01:00.0".parse().unwrap();
+    let job = Job { test: Test::Latency, settings, target: &target, procedure };
+    let records = Arc::new(Mutex::new(Vec::new()));
+    let kept = Arc::clone(&records);
+    let watcher = Arc::new(move |event: Event<'_>| {
+        if let Event::Record(record) = event {
+            kept.lock().unwrap().push(record.clone());
+        }
+    });
+    let run = Run::prepare(job, drive, Start::Unrecorded, Arc::default(), watcher).unwrap();
+    (run.execute(), std::mem::take(&mut records.lock().unwrap()))
+}
+
+/// The ending of a short latency test, and the kinds of deviation that the drive forced.
+fn latency_on(drive: &Drive) -> (Ending, Vec<String>) {
+    let settings = Settings::from_toml(SETTINGS).unwrap();
+    let (ending, records) =
+        execute(drive, &settings, &|bench| pts::run(bench, Test::Latency, &settings));
+    let chosen = ["time_scale", "max_rounds", "short_preconditioning"];
+    let forced = |record| match record {
+        Record::Note(Note::Deviation(found)) if !chosen.contains(&&*found.kind) => Some(found.kind),
+        _ => None,
+    };
+    (ending, records.into_iter().filter_map(forced).collect())
+}
+
+fn drive_with(change: impl FnOnce(&mut Config)) -> Drive {
+    Drive::on_model(Model::new(Config::with(change))).unwrap()
+}
+
+#[test]
+fn a_drive_with_no_volatile_cache_runs_on_with_no_deviation() {
+    let drive = drive_with(|config| config.volatile_write_cache = false);
+    assert_eq!(latency_on(&drive), (Ending::Complete, vec![]));
+}
+
+#[test]
+fn a_cache_that_stays_on_is_found_by_reading_it_back() {
+    let drive = drive_with(|config| config.faults.ignores_features = true);
+    assert_eq!(latency_on(&drive), (Ending::Complete, vec!["write_cache".to_owned()]));
+}
+
+#[test]
+fn the_cache_is_put_back_after_a_failed_io() {
+    let drive = drive_with(|config| config.faults.io.error_status = 1.0);
+    let (ending, _) = latency_on(&drive);
+    assert!(
+        matches!(&ending, Ending::Failed(cause) if cause.contains("byte address 0")),
+        "{ending:?}"
+    );
+    assert_eq!(drive.write_cache().unwrap(), WriteCache::Disabled);
+    drive.clone().close().unwrap();
+    assert_eq!(drive.write_cache().unwrap(), WriteCache::Enabled);
+}
+
+#[test]
+fn an_idle_drive_is_not_asked_for_its_health() {
+    const IDLE: Duration = Duration::from_millis(300);
+    let settings = Settings::from_toml("engine.health_period = '1ms'").unwrap();
+    let procedure = |bench: &mut dyn Bench| {
+        let label = Label::new(Test::Hir, 1, Phase::Burst, 1);
+        let burst = Step::new(Stream::random(4096, 0.0), 1, 1, Until::time(IDLE / 20));
+        bench.run(label, &burst)?;
+        bench.idle(Label { phase: Phase::Idle, ..label }, IDLE)
+    };
+    let (drive, began) = (drive_with(|_| {}), Instant::now());
+    let (_, records) = execute(&drive, &settings, &procedure);
+    let busy_ms = (began.elapsed() - IDLE).as_millis();
+    let in_run =
+        |record: &&Record| matches!(record, Record::Health(reading) if reading.label.is_some());
+    // Readings are at least 1 ms apart, so more than this would not fit outside the idle time.
+    assert!(records.iter().filter(in_run).count() as u128 <= busy_ms + 2);
+}
