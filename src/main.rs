@@ -36,6 +36,7 @@ enum Command {
     Detach(commands::detach::Args),
     Steady(commands::steady::Args),
     Power(commands::power::Args),
+    Capture(commands::capture::Args),
 }
 
 fn main() -> ExitCode {
@@ -58,5 +59,6 @@ fn run(command: Command) -> exit::Outcome {
         Command::Detach(args) => commands::detach::run(&args),
         Command::Steady(args) => commands::steady::run(&args),
         Command::Power(args) => commands::power::run(&args),
+        Command::Capture(args) => commands::capture::run(&args),
     }
 }

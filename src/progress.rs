@@ -149,7 +149,7 @@ impl Drop for Display {
 fn stage_of(mut label: Label) -> Label {
     match label.phase {
         Phase::Loop | Phase::Sweep | Phase::Study => {}
-        Phase::Idle => (label.phase, label.round) = (Phase::Burst, 0),
+        Phase::Idle if label.test == Test::Hir => (label.phase, label.round) = (Phase::Burst, 0),
         _ => label.round = 0,
     }
     label
@@ -239,6 +239,7 @@ fn place_of(label: Label) -> String {
         _ if label.round == 0 => place,
         Phase::Study => format!("step {}", label.round),
         Phase::ReadBack => format!("reading back step {}", label.round),
+        Phase::Replay => format!("{place}, step {}", label.round),
         Phase::Loop | Phase::Sweep | Phase::RoundPrewrite => {
             format!("{place}, round {}", label.round)
         }

@@ -1,6 +1,7 @@
 //! One module for each command.
 
 pub mod attach;
+pub mod capture;
 pub mod detach;
 pub mod doctor;
 pub mod example_config;

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
-use crate::session::TestArgs;
+use crate::session::{self, TestArgs};
 use crate::target::{self, TargetArgs};
 
 /// Show a test's steps, duration, writes and deviations, without touching the drive
@@ -56,15 +56,16 @@ struct Document<'a> {
 
 pub fn run(args: &Args) -> Outcome {
     let test = args.test.test;
-    let settings =
-        args.test.settings(args.target.target.as_ref().is_some_and(Target::is_simulated))?;
     let beside = args.out.as_deref().and_then(Path::parent).unwrap_or(Path::new("."));
+    let is_simulated = args.target.target.as_ref().is_some_and(Target::is_simulated);
+    let (settings, source) = args.test.settings(is_simulated, beside)?;
     let target = args.target.resolve(beside, super::run::scratch_bytes(&settings))?;
     let drive = target::open(&target, Intent::Look)?;
     let mut speed = Speed::typical_of(drive.identity());
     speed.mb_per_s = args.assume_mb_per_s.unwrap_or(speed.mb_per_s);
     speed.iops = args.assume_iops.unwrap_or(speed.iops);
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, &settings);
+    let procedure =
+        |bench: &mut dyn Bench| session::procedure(bench, test, &settings, source.as_ref());
     let job = Job { test, settings: &settings, target: &target, procedure: &procedure };
     let mut checked = job.check(&drive, speed).or_refuse()?;
 

@@ -6,7 +6,8 @@ use anyhow::anyhow;
 use drivelab_engine::{Backend, Identity, Target};
 use drivelab_suite::folder::{RunFolder, Summary};
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::{Bench, Test, procedures};
+use drivelab_suite::rwsw::Source;
+use drivelab_suite::{Bench, Test};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
@@ -48,8 +49,11 @@ pub fn run(args: &Args) -> Outcome {
         return Err(anyhow!("`drivelab io` cannot be resumed; run it again")).or_refuse();
     }
     let target = args.target.clone().map_or(header.target.clone(), |to| moved(&header.target, to));
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, header.test, &header.settings);
     let (test, settings) = (header.test, &header.settings);
+    let source =
+        test.is_rwsw().then(|| Source::to_resume(path, settings)).transpose().or_refuse()?;
+    let procedure =
+        |bench: &mut dyn Bench| session::procedure(bench, test, settings, source.as_ref());
     let job = Job { test, settings, target: &target, procedure: &procedure };
 
     let drive =

@@ -6,9 +6,11 @@ use anyhow::anyhow;
 use clap::Args;
 use drivelab_engine::PurgeChoice;
 use drivelab_power::Unit;
+use drivelab_suite::rwsw::{self, Source};
 use drivelab_suite::settings::{OwnPower, Range, Size, Time};
 use drivelab_suite::{Settings, Spec, Test, procedures};
 
+use super::workload::WorkloadArgs;
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
 
@@ -18,7 +20,8 @@ const SETTINGS_FILE_BYTES_MAX: u64 = 1 << 20;
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Test")]
 pub struct TestArgs {
-    /// iops, throughput, latency, wsat, hir, xsr, ecw, dirth, pts for all of those, or emerald
+    /// iops, throughput, latency, wsat, hir, xsr, ecw, dirth, or pts for all of those; emerald; rwsw-self,
+    /// rwsw-replay, rwsw-multi-wsat, rwsw-streams-wsat or rwsw-dirth
     #[arg(help_heading = None)]
     pub test: Test,
 
@@ -79,6 +82,9 @@ pub struct TestArgs {
     /// Write data that deduplicates by this ratio [default: 1, all unique]
     #[arg(long, value_name = "RATIO")]
     duplication_ratio: Option<f64>,
+
+    #[command(flatten)]
+    workload: WorkloadArgs,
 
     #[command(flatten)]
     engine: EngineArgs,
@@ -150,8 +156,9 @@ pub struct EngineArgs {
 }
 
 impl TestArgs {
-    /// The settings file with the flags laid over it, checked.
-    pub fn settings(&self, simulated: bool) -> Outcome<Settings> {
+    /// The settings file with the flags laid over it, checked, and the workload of a test that takes
+    /// one. `folder` is where the run will be.
+    pub fn settings(&self, simulated: bool, folder: &Path) -> Outcome<(Settings, Option<Source>)> {
         let mut settings =
             self.config.as_deref().map(read_settings).transpose()?.unwrap_or_default();
         let Settings { tc, qd, iops, throughput, wsat, hir, xsr, emerald, .. } = &mut settings;
@@ -179,10 +186,15 @@ impl TestArgs {
         lay_over(&mut settings.amount, self.amount);
         lay_over(&mut settings.data.compression_ratio, self.compression_ratio);
         lay_over(&mut settings.data.duplication_ratio, self.duplication_ratio);
+        self.workload.apply(self.test, &mut settings)?;
         self.engine.apply(&mut settings)?;
+        let source = self.workload.load(self.test, &settings, folder)?;
         procedures::unused_settings(self.test, &settings).iter().for_each(output::warn);
+        if let Some(source) = source.as_ref().filter(|_| settings.quick) {
+            rwsw::fit_quick_replay(&mut settings, self.test, source);
+        }
         procedures::complete(&mut settings, self.test, simulated);
-        Ok(settings)
+        Ok((settings, source))
     }
 }
 
@@ -220,7 +232,7 @@ impl EngineArgs {
     }
 }
 
-fn lay_over<T>(setting: &mut Option<T>, flag: Option<T>) {
+pub(super) fn lay_over<T>(setting: &mut Option<T>, flag: Option<T>) {
     *setting = flag.or(setting.take());
 }
 

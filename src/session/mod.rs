@@ -2,6 +2,7 @@
 
 mod flags;
 mod results;
+mod workload;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -11,6 +12,8 @@ use drivelab_engine::{Drive, Intent};
 use drivelab_suite::journal::{Ending, Record};
 use drivelab_suite::live::{Event, Job, Run, Start};
 use drivelab_suite::plan::Speed;
+use drivelab_suite::rwsw::{self, Source};
+use drivelab_suite::{Bench, Halt, Settings, Test, procedures};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 pub use flags::{EngineArgs, TestArgs, read_settings};
@@ -20,6 +23,19 @@ use crate::exit::{Failure, Outcome, WithStatus};
 use crate::output;
 use crate::progress::Progress;
 use crate::target::TargetArgs;
+
+/// Runs `test` on `bench`. `source` is the workload of a test that takes one.
+pub fn procedure(
+    bench: &mut dyn Bench,
+    test: Test,
+    settings: &Settings,
+    source: Option<&Source>,
+) -> Result<(), Halt> {
+    match source {
+        Some(source) => rwsw::run(bench, test, settings, source),
+        None => procedures::run(bench, test, settings),
+    }
+}
 
 /// How a run that began has ended.
 pub struct Ended {
@@ -84,7 +100,7 @@ impl Ended {
 }
 
 /// A second signal does no more than the first: only a drained drive can be put back.
-fn catch_signals() -> std::io::Result<Arc<AtomicBool>> {
+pub fn catch_signals() -> std::io::Result<Arc<AtomicBool>> {
     let interrupt = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM].into_iter().chain((!is_under_nohup()).then_some(SIGHUP)) {
         signal_hook::flag::register(signal, Arc::clone(&interrupt))?;

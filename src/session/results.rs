@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use drivelab_report::{HTML_FILE, write_run_report};
+use drivelab_suite::Test;
 use drivelab_suite::analysis::Analysis;
 use drivelab_suite::emerald;
 use drivelab_suite::folder::{self, CycleSummary, Summary};
@@ -117,6 +118,9 @@ fn verdict_lines(cycle: &CycleSummary) -> Vec<String> {
     let line = |verdict: &folder::SteadySummary| {
         let stage = match verdict.phase {
             Some(phase @ (Phase::Conditioning | Phase::Sweep)) => format!(" {phase}"),
+            _ if cycle.cycle.test == Test::RwswStreamsWsat => {
+                verdict.tracked.iter().map(|tracked| format!(" {}", tracked.name)).collect()
+            }
             _ => String::new(),
         };
         let (first, last) = (verdict.first_round.unwrap_or(0), verdict.last_round.unwrap_or(0));

@@ -4,6 +4,9 @@
 const SERIES: [u32; 8] =
     [0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x333333, 0x9a9420];
 
+/// How many series have a colour of their own.
+pub(crate) const COLOURS: usize = SERIES.len();
+
 /// The colour of headings.
 pub(crate) const INK: u32 = 0x14304f;
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use drivelab_engine::{Identity, Step, Totals};
+use drivelab_engine::{Identity, Request, Step, Totals};
 
 use crate::journal::{Label, Note};
 
@@ -27,6 +27,9 @@ pub trait Bench {
         self.run(label, &as_reads(step))
     }
 
+    /// Issues each request of `schedule` at its time, within the bounds of `step`.
+    fn replay(&mut self, label: Label, step: &Step, schedule: Schedule) -> Result<Totals, Halt>;
+
     /// Sends the drive nothing at all for `duration`.
     fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt>;
 
@@ -44,6 +47,13 @@ pub(crate) fn as_reads(step: &Step) -> Step {
         (stream.read_percent, stream.trim_percent) = (100.0, 0.0);
     }
     reads
+}
+
+/// Requests with times and addresses of their own.
+pub struct Schedule {
+    pub(crate) requests: Box<dyn Iterator<Item = Request> + Send>,
+    /// What they amount to, for a bench that issues none.
+    pub(crate) expected: Totals,
 }
 
 /// A test as code. It runs once to be planned and checked, and again for real.

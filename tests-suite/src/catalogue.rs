@@ -30,6 +30,16 @@ pub enum Test {
     Pts,
     /// Emerald's power efficiency of a device.
     Emerald,
+    /// Target Server Self-Test, RWSW section 6.
+    RwswSelf,
+    /// Replay, RWSW section 7.
+    RwswReplay,
+    /// Multi-WSAT, RWSW section 8.
+    RwswMultiWsat,
+    /// Individual Streams WSAT, RWSW section 9.
+    RwswStreamsWsat,
+    /// DIRTH, RWSW section 10.
+    RwswDirth,
     /// The operator's own steps, from `drivelab io`.
     Io,
 }
@@ -54,6 +64,9 @@ pub enum Spec {
     /// The draft of Emerald for devices, which only its own test follows.
     #[serde(rename = "emerald-0.0.36")]
     Emerald,
+    /// Real World Storage Workload 1.0.7, which its tests follow whatever is chosen.
+    #[serde(rename = "rwsw-1.0.7")]
+    Rwsw107,
 }
 
 impl Test {
@@ -69,6 +82,11 @@ impl Test {
         Self::Dirth,
         Self::Pts,
         Self::Emerald,
+        Self::RwswSelf,
+        Self::RwswReplay,
+        Self::RwswMultiWsat,
+        Self::RwswStreamsWsat,
+        Self::RwswDirth,
     ];
 
     /// Its name on the command line and in files.
@@ -84,8 +102,18 @@ impl Test {
             Self::Dirth => "dirth",
             Self::Pts => "pts",
             Self::Emerald => "emerald",
+            Self::RwswSelf => "rwsw-self",
+            Self::RwswReplay => "rwsw-replay",
+            Self::RwswMultiWsat => "rwsw-multi-wsat",
+            Self::RwswStreamsWsat => "rwsw-streams-wsat",
+            Self::RwswDirth => "rwsw-dirth",
             Self::Io => "io",
         }
+    }
+
+    /// Whether it takes a real-world workload.
+    pub fn is_rwsw(self) -> bool {
+        self.name().starts_with("rwsw-")
     }
 
     /// Its name in a report that follows `spec`.
@@ -104,6 +132,11 @@ impl Test {
             Self::Dirth => "Demand Intensity / Response Time Histogram",
             Self::Pts => "Performance Test Specification",
             Self::Emerald => "Emerald power efficiency",
+            Self::RwswSelf => "Target Server Self-Test",
+            Self::RwswReplay => "RWSW Replay",
+            Self::RwswMultiWsat => "RWSW Multi-WSAT",
+            Self::RwswStreamsWsat => "RWSW Individual Streams WSAT",
+            Self::RwswDirth => "RWSW DIRTH",
             Self::Io => "Workload study",
         }
     }
@@ -121,6 +154,7 @@ impl Spec {
             Self::Pts2Enterprise => "pts-2-enterprise",
             Self::Pts2Client => "pts-2-client",
             Self::Emerald => "emerald-0.0.36",
+            Self::Rwsw107 => "rwsw-1.0.7",
         }
     }
 
@@ -132,13 +166,14 @@ impl Spec {
             Self::Pts2Enterprise => "PTS 2.0 Enterprise",
             Self::Pts2Client => "PTS 2.0 Client",
             Self::Emerald => "Emerald draft 0.0.36",
+            Self::Rwsw107 => "RWSW 1.0.7",
         }
     }
 
     /// What every report must say when the profile is not taken from the specification itself.
     pub fn caveat(self) -> Option<&'static str> {
         match self {
-            Self::PtsE11 => None,
+            Self::PtsE11 | Self::Rwsw107 => None,
             Self::Emerald => Some(
                 "This follows the method of the Emerald draft, but is no official SNIA Emerald \
                  result: Annex D requires one vendor's test software.",

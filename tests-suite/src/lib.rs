@@ -13,6 +13,7 @@ pub mod plan;
 pub mod power;
 pub mod procedures;
 pub mod pts;
+pub mod rwsw;
 #[doc(hidden)]
 pub mod scripted;
 pub mod series;
@@ -20,7 +21,7 @@ pub mod settings;
 pub mod steady;
 mod study;
 
-pub use bench::{Bench, Geometry, Halt, Procedure};
+pub use bench::{Bench, Geometry, Halt, Procedure, Schedule};
 pub use blocks::workload_name;
 pub use catalogue::{Spec, Test};
 pub use settings::Settings;

@@ -51,6 +51,9 @@ pub(crate) fn deviations(
     if test != Test::Emerald && settings.spec == Spec::Emerald {
         return Err(format!("Emerald has no {test} test; leave `spec` out, or run `emerald`"));
     }
+    if !test.is_rwsw() && settings.spec == Spec::Rwsw107 {
+        return Err(format!("RWSW has no {test} test; leave `spec` out, or run an rwsw test"));
+    }
     pts::check_drive(test, settings, drive.into())?;
     Ok(match test {
         Test::Emerald => {

@@ -13,7 +13,7 @@ use crate::folder::RunFolder;
 use crate::journal::{
     CacheRecord, EndRecord, Ending, Header, Label, Note, PurgeRecord, Record, StepRecord,
 };
-use crate::{Bench, Geometry, Halt, Settings, Test, procedures};
+use crate::{Bench, Geometry, Halt, Schedule, Settings, Test, procedures};
 
 /// Answers steps from `answer`, and hands `sink` the records that a real run would write.
 pub(crate) struct Scripted<A, S> {
@@ -56,6 +56,11 @@ impl<A: FnMut(Label, &Step) -> Totals, S: FnMut(Record)> Bench for Scripted<A, S
         let totals = (self.answer)(label, step);
         self.record(label, Some(step.clone()), totals);
         Ok(totals)
+    }
+
+    fn replay(&mut self, label: Label, step: &Step, schedule: Schedule) -> Result<Totals, Halt> {
+        self.record(label, Some(step.clone()), schedule.expected);
+        Ok(schedule.expected)
     }
 
     fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt> {

@@ -4,11 +4,13 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod capture;
 mod emerald;
 mod io;
 mod power;
 mod resume;
 mod run;
+mod rwsw;
 mod steady;
 mod targets;
 mod usage;

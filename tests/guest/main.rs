@@ -4,6 +4,7 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod capture;
 mod driver;
 mod drives;
 mod emerald;

@@ -154,10 +154,11 @@ fn heat_map(map: &HeatMap) -> (Vec<Value>, Value) {
             "outlinewidth": 0,
         },
     });
+    let y_axis = if map.is_y_linear { Axis::fitted(&map.y_title) } else { Axis::log(&map.y_title) };
     let ends = |edges: &[f64]| (*edges.first().unwrap_or(&1.0), *edges.last().unwrap_or(&1.0));
     let layout = json!({
         "xaxis": axis(&Axis::fitted(&map.x_title), ends(&map.x_edges)),
-        "yaxis": axis(&Axis::log(&map.y_title), ends(&map.y_edges)),
+        "yaxis": axis(&y_axis, ends(&map.y_edges)),
         "showlegend": false,
     });
     (vec![trace], layout)

@@ -38,7 +38,10 @@ pub(super) fn describe(plot: &XyPlot) -> (Vec<Value>, Value) {
         "shapes": plot.bands.iter().map(shading).collect::<Vec<_>>(),
         "annotations": notes,
     });
-    leave_headroom(&mut layout["yaxis"], &plot.y, y_extent);
+    // A stack is higher than any of its values.
+    if plot.series.iter().all(|series| series.line != Line::Stacked) {
+        leave_headroom(&mut layout["yaxis"], &plot.y, y_extent);
+    }
     if plot.x.log && plot.x.ticks.is_empty() {
         leave_headroom(&mut layout["xaxis"], &plot.x, x_extent);
     }
@@ -103,6 +106,14 @@ fn trace(plot: &XyPlot, series: &Series, index: usize) -> Value {
     if series.line == Line::Dashed {
         trace["line"]["dash"] = json!(DASHES[index % DASHES.len()]);
         trace["line"]["width"] = json!(1.5);
+    }
+    if series.line == Line::Stacked {
+        // Where the palette begins again, it is lighter.
+        let fill =
+            palette::css(palette::series(index), if index < palette::COLOURS { 0.15 } else { 0.6 });
+        trace["stackgroup"] = json!("stack");
+        trace["line"] = json!({"shape": "hv", "width": 0, "color": fill});
+        trace["fillcolor"] = json!(fill);
     }
     if is_histogram {
         trace["line"]["shape"] = json!("hv");

@@ -1,10 +1,11 @@
 //! What the analysis of one cycle yields.
 
 use super::digest::{CycleDigest, Evidence, RunDigest, Stretch};
-use super::{emerald, header, health, instrument, io, power, pts, tails, words};
+use super::{emerald, header, health, instrument, io, power, pts, rwsw, tails, words};
 use crate::Test;
 use crate::journal::{Header, Phase, Reason, SteadyVerdict};
 use crate::pages::{Field, Fields, Figure, Headline, Page, Section, Table};
+use crate::rwsw::Source;
 
 /// What a test's own module makes of a cycle.
 #[derive(Default)]
@@ -84,15 +85,16 @@ impl Subject<'_> {
 }
 
 impl CycleReport {
-    pub(super) fn of(header: &Header, cycle: &CycleDigest) -> Self {
+    pub(super) fn of(header: &Header, source: Option<&Source>, cycle: &CycleDigest) -> Self {
         let (test, spec) = (cycle.cycle.test, header.settings.spec);
         let with_variant =
             |title: &str| format!("{title} {}", cycle.cycle.variant).trim_end().to_owned();
         let subject =
             Subject { header, cycle, name: with_variant(&words::short_title(test, spec)) };
-        let mut findings = match test {
-            Test::Io => io::findings(&subject),
-            Test::Emerald => emerald::findings(&subject),
+        let mut findings = match (test, source) {
+            (_, Some(source)) => rwsw::findings(&subject, source),
+            (Test::Io, _) => io::findings(&subject),
+            (Test::Emerald, _) => emerald::findings(&subject),
             _ => pts::findings(&subject),
         };
         let mut study = tails::pages(&subject, &std::mem::take(&mut findings.cases));

@@ -14,7 +14,7 @@ use crate::pages::{Field, Fields, Header};
 use crate::{Spec, Test};
 
 pub(super) fn test_title(test: Test, spec: Spec) -> String {
-    let suffix = if matches!(test, Test::Pts | Test::Io) { "" } else { " test" };
+    let suffix = if matches!(test, Test::Pts | Test::Io | Test::RwswSelf) { "" } else { " test" };
     format!("{}{suffix}", test.title(spec))
 }
 

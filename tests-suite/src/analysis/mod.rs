@@ -12,6 +12,7 @@ mod instrument;
 mod io;
 mod power;
 mod pts;
+mod rwsw;
 mod setup;
 mod steady_state;
 mod summary;
@@ -24,9 +25,11 @@ use std::path::Path;
 
 use jiff::Timestamp;
 
+use crate::Test;
 use crate::journal::{Header, Journal, JournalError, Record};
 use crate::pages::{Headline, Report, Section, Table};
 use crate::power::Meter;
+use crate::rwsw::Source;
 use digest::RunDigest;
 use findings::CycleReport;
 
@@ -45,25 +48,39 @@ pub struct Analysis {
 /// Analyses the run in `folder`, which may be complete, cut short or still going on.
 pub fn analyse(folder: &Path) -> Result<Analysis, JournalError> {
     let journal = Journal::open(folder)?;
-    analyse_records(journal.header(), journal.records()?, Meter::open(&journal)?, Timestamp::now())
+    let header = journal.header();
+    let source = header.test.is_rwsw().then(|| Source::to_report(folder, &header.settings));
+    analyse_records(
+        header,
+        source.transpose()?.as_ref(),
+        journal.records()?,
+        Meter::open(&journal)?,
+        Timestamp::now(),
+    )
 }
 
 fn analyse_records(
     header: &Header,
+    source: Option<&Source>,
     records: impl Iterator<Item = Result<Record, JournalError>>,
     mut meter: Meter,
     report_date: Timestamp,
 ) -> Result<Analysis, JournalError> {
+    if let Some(source) = source.filter(|_| header.test == Test::RwswSelf)
+        && let Some(capture) = source.input().capture()
+    {
+        return Ok(rwsw::self_test(header, source, capture, report_date));
+    }
     let mut run = RunDigest::new(header, report_date);
     let mut cycles = Vec::new();
     for record in records {
         let record = record?;
         let metered = meter.read(&record)?;
-        cycles.extend(run.read(record).map(|ended| CycleReport::of(header, &ended)));
+        cycles.extend(run.read(record).map(|ended| CycleReport::of(header, source, &ended)));
         metered.iter().for_each(|step| run.meter(step, meter.source()));
     }
     run.deviations.extend(meter.deviations());
-    cycles.extend(run.finish().map(|last| CycleReport::of(header, &last)));
+    cycles.extend(run.finish().map(|last| CycleReport::of(header, source, &last)));
 
     let overview = vec![summary::page(&run, &cycles), setup::page(&run, &cycles)];
     let mut sections =

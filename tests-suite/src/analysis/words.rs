@@ -21,6 +21,9 @@ pub(super) fn short_title(test: Test, spec: Spec) -> String {
             test.name().to_uppercase()
         }
         Test::Emerald => "Emerald".to_owned(),
+        Test::RwswReplay => "Replay".to_owned(),
+        Test::RwswMultiWsat => "Multi-WSAT".to_owned(),
+        Test::RwswStreamsWsat => "Streams WSAT".to_owned(),
         _ => test.title(spec).to_owned(),
     }
 }
@@ -102,6 +105,8 @@ pub(super) fn part(part: Part) -> String {
         Part::Mid(1) => "MidIOPS".to_owned(),
         Part::Mid(number) => format!("MidIOPS {number}"),
         Part::Segment(segment) => segment.to_string().replace('_', " "),
+        Part::Prime => "MaxIOPS prime".to_owned(),
+        Part::Stream(number) => format!("stream {number}"),
     }
 }
 
@@ -123,6 +128,8 @@ pub(super) fn phase(phase: Phase) -> &'static str {
         Phase::Tuning => "Sweep",
         Phase::WarmUp => "Warm-up",
         Phase::Measurement => "Measurement",
+        Phase::Replay => "Replay",
+        Phase::TimedReplay => "Timed replay",
         Phase::Study => "Step",
         Phase::ReadBack => "Reading back",
     }
@@ -140,12 +147,17 @@ pub(super) fn stretch(label: &Label) -> String {
 /// The stretch, and the round or minute within it.
 pub(super) fn place(label: &Label) -> String {
     let counted = match label.phase {
-        Phase::Precondition | Phase::Histogram | Phase::Study | Phase::ReadBack => {
+        Phase::Precondition
+        | Phase::Histogram
+        | Phase::TimedReplay
+        | Phase::Study
+        | Phase::ReadBack => {
             return stretch(label);
         }
         _ if label.round == 0 => return stretch(label),
         Phase::Loop | Phase::Sweep | Phase::RoundPrewrite | Phase::ConditioningRun => "round",
         Phase::Tuning | Phase::WarmUp | Phase::Measurement => "point",
+        Phase::Replay => "step",
         Phase::Burst | Phase::Idle | Phase::Baseline => "repeat",
         Phase::Saturation | Phase::Conditioning | Phase::Stimulus | Phase::PointPrewrite => {
             "minute"

@@ -1,12 +1,14 @@
 //! The pieces from which procedures are built. Each exists once.
 
+mod demand;
 mod points;
 mod rig;
 mod rounds;
 mod sweep;
 
-pub(crate) use points::{PointChoices, choose_points};
+pub(crate) use demand::DemandTest;
+pub(crate) use points::PointChoices;
 pub use rig::workload_name;
 pub(crate) use rig::{Load, MINUTE, Rig};
-pub(crate) use rounds::MinuteLimits;
+pub(crate) use rounds::{MinuteLimits, is_tracked_minute};
 pub(crate) use sweep::sweep_order;

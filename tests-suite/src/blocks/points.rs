@@ -70,6 +70,12 @@ pub(crate) fn choose_points(
     (points, deviations)
 }
 
+/// MaxIOPS prime: the highest IOPS at any response time, and of equals the fewest outstanding IOs.
+pub(crate) fn prime_point(swept: &[OperatingPoint]) -> Option<ChosenPoint> {
+    let best = swept.iter().min_by(|a, b| b.iops.total_cmp(&a.iops).then(a.by_demand(b)))?;
+    Some(best.chosen(Part::Prime, false))
+}
+
 /// Under the latency ceiling, the fewest outstanding IOs that come near the best IOPS.
 fn fastest(swept: &[OperatingPoint]) -> Option<OperatingPoint> {
     let allowed = || swept.iter().filter(|point| point.mean_latency_ms < MEAN_LATENCY_CEILING_MS);

@@ -9,7 +9,7 @@ use drivelab_engine::{
 
 use crate::journal::{Cycle, Deviation, Label, Note, Phase, Reason};
 use crate::settings::Demand;
-use crate::{Bench, Geometry, Halt, Settings, Test};
+use crate::{Bench, Geometry, Halt, Schedule, Settings, Test};
 
 pub(crate) const MINUTE: Duration = Duration::from_secs(60);
 
@@ -46,14 +46,40 @@ impl<'a> Rig<'a> {
         write_cache: bool,
         body: impl FnOnce(&mut Self) -> Result<Reason, Halt>,
     ) -> Result<(), Halt> {
-        self.cycle = Cycle { number: self.cycle.number + 1, test, variant, range };
+        self.cycle = Cycle { variant, range, ..Cycle::new(self.cycle.number + 1, test) };
+        self.run_cycle(write_cache, body)
+    }
+
+    /// A cycle on the drive and range that the cycle before it left.
+    pub(crate) fn unpurged_cycle(
+        &mut self,
+        test: Test,
+        write_cache: bool,
+        body: impl FnOnce(&mut Self) -> Result<Reason, Halt>,
+    ) -> Result<(), Halt> {
+        self.cycle =
+            Cycle { number: self.cycle.number + 1, test, is_unpurged: true, ..self.cycle.clone() };
+        self.run_cycle(write_cache, body)
+    }
+
+    fn run_cycle(
+        &mut self,
+        write_cache: bool,
+        body: impl FnOnce(&mut Self) -> Result<Reason, Halt>,
+    ) -> Result<(), Halt> {
         self.checkpoint()?;
         self.note(Note::Cycle(self.cycle.clone()));
-        self.bench.purge()?;
+        if !self.cycle.is_unpurged {
+            self.bench.purge()?;
+        }
         self.bench.set_write_cache(write_cache)?;
         let reason = body(self)?;
         self.note(Note::CycleEnd(reason));
         Ok(())
+    }
+
+    pub(crate) fn range(&self) -> ActiveRange {
+        self.cycle.range
     }
 
     pub(crate) fn label(&self, phase: Phase, round: u32) -> Label {
@@ -82,6 +108,15 @@ impl<'a> Rig<'a> {
         let workload = load.workload.clone().within(self.cycle.range);
         let step = self.step(workload, load.demand, Until::time(self.scaled(duration)));
         self.bench.run(label, &step)
+    }
+
+    pub(crate) fn replay(
+        &mut self,
+        label: Label,
+        step: &Step,
+        schedule: Schedule,
+    ) -> Result<Totals, Halt> {
+        self.bench.replay(label, step, schedule)
     }
 
     /// Leaves the drive alone for the specification's `duration`, scaled.
@@ -129,10 +164,10 @@ impl<'a> Rig<'a> {
 
     fn scaled(&self, duration: Duration) -> Duration {
         let ns = duration.as_nanos() as f64 * self.settings.time_scale();
-        Duration::from_nanos(ns.round() as u64)
+        Duration::from_nanos((ns.round() as u64).max(1))
     }
 
-    fn step(&mut self, workload: Workload, demand: Demand, until: Until) -> Step {
+    pub(crate) fn step(&mut self, workload: Workload, demand: Demand, until: Until) -> Step {
         self.steps_made += 1;
         let data = &self.settings.data;
         let mut step = Step::new(workload, demand.tc, demand.qd, until);
@@ -182,6 +217,8 @@ pub fn workload_name(workload: &Workload) -> String {
         Access::Mixed => "RND+SEQ",
     };
     let size = workload.io_bytes().map_or("composite".into(), |bytes| format_io_size(bytes.into()));
-    let reads = workload.read_percent();
-    format!("{access} {size} {reads}/{}", ((100.0 - reads) * 1e6).round() / 1e6)
+    let read_percent = workload.read_percent();
+    let [reads, writes] =
+        [read_percent, 100.0 - read_percent].map(|it| (it * 100.0).round() / 100.0);
+    format!("{access} {size} {reads}/{writes}")
 }

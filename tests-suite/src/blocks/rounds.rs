@@ -6,11 +6,18 @@ use drivelab_engine::Totals;
 
 use super::{Load, MINUTE, Rig};
 use crate::Halt;
-use crate::journal::{Metric, Note, Phase, Reason, SteadyVerdict, Tracked};
+use crate::journal::{Label, Metric, Note, Phase, Reason, SteadyVerdict, Tracked};
+use crate::settings::SPECIFIED_ROUNDS;
 use crate::steady::WINDOW_ROUNDS;
 
 /// A tracked minute and the thirty minutes of load before the next.
 const MINUTES_PER_TRACKED_ROUND: u32 = 31;
+const SATURATION_DRIVE_FILLS: u64 = 4;
+
+/// Whether `minute`, counted from 1, is one that steady state is judged by.
+pub(crate) fn is_tracked_minute(minute: u32) -> bool {
+    minute % MINUTES_PER_TRACKED_ROUND == 1
+}
 
 /// The result of rounds of cells.
 pub(crate) struct Rounds {
@@ -26,6 +33,21 @@ pub(crate) struct MinuteLimits {
     pub(crate) minutes: Option<u32>,
     pub(crate) written_bytes: Option<u64>,
     pub(crate) past_steady_state: bool,
+}
+
+impl MinuteLimits {
+    /// Write saturation ends at steady state, at four times the capacity or after `minutes`.
+    pub(crate) fn of_saturation(rig: &Rig<'_>, minutes: u32) -> Self {
+        Self {
+            // The specifications bound it by time, not rounds: only a lower limit applies.
+            rounds: rig.settings.max_rounds.filter(|&rounds| rounds < SPECIFIED_ROUNDS),
+            minutes: Some(minutes),
+            written_bytes: Some(
+                rig.geometry().capacity_bytes.saturating_mul(SATURATION_DRIVE_FILLS),
+            ),
+            past_steady_state: rig.settings.wsat.run_to_limit,
+        }
+    }
 }
 
 impl Rig<'_> {
@@ -83,21 +105,32 @@ impl Rig<'_> {
         load: &Load,
         limits: MinuteLimits,
     ) -> Result<Reason, Halt> {
-        let tracked = vec![variable(load, Metric::Iops)];
+        self.track_minutes(self.label(phase, 0), load, Metric::Iops, limits)
+    }
+
+    /// The same for any `metric`, in the phase and part of `label`.
+    pub(crate) fn track_minutes(
+        &mut self,
+        label: Label,
+        load: &Load,
+        metric: Metric,
+        limits: MinuteLimits,
+    ) -> Result<Reason, Halt> {
+        let (phase, tracked) = (label.phase, vec![variable(load, metric)]);
         let mut verdict = SteadyVerdict { phase, reason: Reason::RoundLimit, tracked };
         let (mut minute, mut rounds, mut written_bytes) = (0, 0, 0u64);
         verdict.reason = loop {
-            let is_tracked = minute % MINUTES_PER_TRACKED_ROUND == 0;
             minute += 1;
+            let is_tracked = is_tracked_minute(minute);
             // A resumed run must not take a tracked minute from a drive that has just rested.
             if !is_tracked {
                 self.checkpoint()?;
             }
-            let totals = self.run_for(self.label(phase, minute), load, MINUTE)?;
+            let totals = self.run_for(Label { round: minute, ..label }, load, MINUTE)?;
             written_bytes = written_bytes.saturating_add(totals.write.bytes);
             rounds += u32::from(is_tracked);
             if is_tracked && !verdict.reached() {
-                verdict.tracked[0].values.push(totals.iops());
+                verdict.tracked[0].values.push(metric.of(&totals));
             }
             if verdict.reached() && !limits.past_steady_state {
                 break Reason::SteadyState;

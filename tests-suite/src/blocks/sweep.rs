@@ -28,11 +28,11 @@ impl Rig<'_> {
         &mut self,
         workload: &Workload,
         demands: &[Demand],
+        prewrites: &Load,
     ) -> Result<Vec<OperatingPoint>, Halt> {
         let cells: Vec<Load> =
             demands.iter().map(|&demand| Load::new(workload.clone(), demand)).collect();
-        let writes = cells[0].writing_only();
-        let prewrite = |rig: &mut Self, round| rig.prewrite(&writes, round);
+        let prewrite = |rig: &mut Self, round| rig.prewrite(prewrites, round);
         let rounds =
             self.rounds_to_steady_state(Phase::Sweep, &cells, (Metric::Iops, &[0]), prewrite)?;
         let average = |cell: usize, metric: Metric| {

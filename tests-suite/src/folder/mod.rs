@@ -35,6 +35,8 @@ pub struct RunFolder {
     pending: Vec<u8>,
     /// Whether the folder did not exist before, and so goes if the run never begins.
     is_new: bool,
+    /// The run's other files, which go then too.
+    reserved: Vec<PathBuf>,
 }
 
 /// Why a run folder cannot be used.
@@ -53,6 +55,9 @@ pub enum FolderError {
     /// Its journal cannot be read.
     #[error(transparent)]
     Journal(#[from] JournalError),
+    /// The copy of a real-world workload cannot be written.
+    #[error(transparent)]
+    Workload(drivelab_capture::Error),
     /// A file cannot be written.
     #[error("cannot write {}: {cause}; {}", path.display(), advice(cause))]
     Write {
@@ -95,7 +100,13 @@ impl RunFolder {
         }
         // The journal's name must outlast a power cut too. Not every file system syncs folders.
         let _ = File::open(path).and_then(|folder| folder.sync_all());
-        Ok(Self { path: path.to_owned(), journal, pending: Vec::new(), is_new })
+        Ok(Self {
+            path: path.to_owned(),
+            journal,
+            pending: Vec::new(),
+            is_new,
+            reserved: Vec::new(),
+        })
     }
 
     /// Takes `path`, which holds a run, to go on with it.
@@ -103,13 +114,29 @@ impl RunFolder {
         // Once for its errors, and again under the lock, since a run may have ended in between.
         Journal::open(path)?;
         let journal = lock(path)?;
-        let folder = Self { path: path.to_owned(), journal, pending: Vec::new(), is_new: false };
+        let folder = Self {
+            path: path.to_owned(),
+            journal,
+            pending: Vec::new(),
+            is_new: false,
+            reserved: Vec::new(),
+        };
         Ok((folder, Journal::open(path)?))
     }
 
     /// Where it is.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The path for a further file of a new run. No file of the operator's is replaced.
+    pub(crate) fn reserve(&mut self, name: &'static str) -> Result<PathBuf, FolderError> {
+        let path = self.path.join(name);
+        if path.symlink_metadata().is_ok() {
+            return Err(FolderError::Taken(self.path.display().to_string(), name));
+        }
+        self.reserved.push(path.clone());
+        Ok(path)
     }
 
     /// Cuts off a torn last line, so that the next record begins a line.
@@ -156,7 +183,9 @@ impl Drop for RunFolder {
     /// A run that was refused leaves nothing behind.
     fn drop(&mut self) {
         if self.journal.metadata().is_ok_and(|metadata| metadata.len() == 0) {
-            let _ = fs::remove_file(self.path.join(JOURNAL_FILE));
+            for file in self.reserved.iter().chain([&self.path.join(JOURNAL_FILE)]) {
+                let _ = fs::remove_file(file);
+            }
             if self.is_new {
                 let _ = fs::remove_dir(&self.path);
             }

@@ -62,6 +62,10 @@ pub enum Phase {
     WarmUp,
     /// An Emerald measurement interval.
     Measurement,
+    /// RWSW Replay. The round is the step of the capture, which may be idle.
+    Replay,
+    /// One step that replays each request of a capture at its own time.
+    TimedReplay,
     /// A step of `drivelab io`. The round is its number.
     Study,
     /// The reads that verify the step of `drivelab io` with the same round, if that only wrote.
@@ -85,6 +89,10 @@ pub enum Part {
     Mid(u32),
     /// An active test step of Emerald.
     Segment(Segment),
+    /// The MaxIOPS prime point of RWSW DIRTH.
+    Prime,
+    /// A stream of Individual Streams WSAT, counted from 1, and the idle time before it.
+    Stream(u32),
 }
 
 impl Label {
@@ -125,6 +133,8 @@ impl fmt::Display for Phase {
             Self::Measurement => "measurement",
             Self::PointPrewrite => "point_prewrite",
             Self::Histogram => "histogram",
+            Self::Replay => "replay",
+            Self::TimedReplay => "timed_replay",
             Self::Study => "study",
             Self::ReadBack => "read_back",
         })
@@ -140,6 +150,8 @@ impl fmt::Display for Part {
             Self::Min => f.write_str("min"),
             Self::Mid(number) => write!(f, "mid_{number}"),
             Self::Segment(segment) => segment.fmt(f),
+            Self::Prime => f.write_str("prime"),
+            Self::Stream(number) => write!(f, "stream_{number}"),
         }
     }
 }

@@ -41,6 +41,9 @@ pub struct Cycle {
     pub variant: String,
     /// The addresses that it tests.
     pub range: ActiveRange,
+    /// Whether it takes the drive as the cycle before it left it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_unpurged: bool,
 }
 
 /// How rounds to steady state ended.
@@ -126,7 +129,13 @@ pub struct Deviation {
 impl Cycle {
     /// The only cycle of `test`, over the whole drive.
     pub fn new(number: u32, test: Test) -> Self {
-        Self { number, test, variant: String::new(), range: ActiveRange::default() }
+        Self {
+            number,
+            test,
+            variant: String::new(),
+            range: ActiveRange::default(),
+            is_unpurged: false,
+        }
     }
 }
 

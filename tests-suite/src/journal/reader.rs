@@ -60,6 +60,9 @@ pub enum JournalError {
         /// What is wrong with it.
         cause: String,
     },
+    /// The folder's copy of a real-world workload cannot be read.
+    #[error("the run folder's workload is needed too: {0}")]
+    Workload(#[from] drivelab_capture::Error),
     /// The file cannot be read.
     #[error("cannot read {}: {cause}", path.display())]
     Io {

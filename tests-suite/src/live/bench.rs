@@ -14,7 +14,7 @@ use super::scribe::{Message, Post};
 use super::{Event, Watcher};
 use crate::journal::{CacheRecord, Deviation, Label, Note, PurgeRecord, Record};
 use crate::plan::forced_by_cache;
-use crate::{Bench, Geometry, Halt};
+use crate::{Bench, Geometry, Halt, Schedule};
 
 pub(super) struct LiveBench {
     pub(super) engine: Engine,
@@ -137,6 +137,12 @@ impl Bench for LiveBench {
     fn read_back(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
         self.begin(label, crate::bench::as_reads(step))?;
         let outcome = self.engine.read_back();
+        self.conclude(label, outcome)
+    }
+
+    fn replay(&mut self, label: Label, step: &Step, schedule: Schedule) -> Result<Totals, Halt> {
+        self.begin(label, step.clone())?;
+        let outcome = self.engine.replay(step, schedule.requests);
         self.conclude(label, outcome)
     }
 

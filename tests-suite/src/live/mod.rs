@@ -127,6 +127,7 @@ impl Job<'_> {
         }
         let purge =
             (plan.purges > 0).then(|| drive.plan_purge(&self.settings.purge)).transpose()?;
+        deviations.extend(plan.deviations.iter().cloned());
         deviations.extend(forced_by_drive(drive.identity(), purge.as_ref()));
         Ok(Checked { plan, purge, deviations })
     }

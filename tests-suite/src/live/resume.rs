@@ -8,7 +8,7 @@ use jiff::Timestamp;
 
 use super::Refusal;
 use crate::journal::{Deviation, Ending, Journal, Label, Note, Record, Records};
-use crate::{Bench, Geometry, Halt, Procedure};
+use crate::{Bench, Geometry, Halt, Procedure, Schedule};
 
 /// Where a run goes on, and what it had done until there.
 pub(super) struct Resumption {
@@ -72,6 +72,7 @@ impl Resumption {
             let line = records.line();
             match record? {
                 Record::Checkpoint {} => last = Some(Checkpoint { line, elapsed_ns }),
+                Record::Note(Note::Cycle(cycle)) if cycle.is_unpurged => {}
                 Record::Note(Note::Cycle(_)) => (cycle_start, place) = (last, None),
                 Record::Note(Note::Deviation(deviation)) => deviations.push((line, deviation)),
                 Record::FirstFill(_) => unfilled = false,
@@ -88,7 +89,7 @@ impl Resumption {
         }
         let state_is_gone = drive.needs_first_fill() || header.drive.backend == Backend::Sim;
         let end = Checkpoint { line: records.line(), elapsed_ns };
-        // Every cycle begins with a purge, so a new drive is as good as the old one from there.
+        // From a purge on, a new drive is as good as the old one.
         let from = if state_is_gone { cycle_start.or(last) } else { last }.unwrap_or(end);
         let restarts_cycle = cycle_start.is_none_or(|start| start.line == from.line);
         let interruption = interruption(place, stopped_at, how, restarts_cycle, state_is_gone);
@@ -229,6 +230,13 @@ impl Bench for Replay<'_> {
     fn run(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
         match self.live() {
             Some(bench) => bench.run(label, step),
+            None => self.answer(label, Some(step)),
+        }
+    }
+
+    fn replay(&mut self, label: Label, step: &Step, schedule: Schedule) -> Result<Totals, Halt> {
+        match self.live() {
+            Some(bench) => bench.replay(label, step, schedule),
             None => self.answer(label, Some(step)),
         }
     }

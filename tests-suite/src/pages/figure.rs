@@ -90,6 +90,8 @@ pub enum Line {
     Dashed,
     /// Adjoining bars, each from its point's x to the next point's.
     Histogram,
+    /// Adjoining bars that stand on those of the stacked series before it.
+    Stacked,
 }
 
 /// A named stretch of the horizontal axis.
@@ -130,7 +132,7 @@ pub struct Grid {
     pub cells: Vec<Vec<Cell>>,
 }
 
-/// The share of each column's events that falls in each row.
+/// Shares of events, by column and row.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct HeatMap {
@@ -138,10 +140,12 @@ pub struct HeatMap {
     pub x_title: String,
     /// The edges of the columns: one more than there are columns.
     pub x_edges: Vec<f64>,
-    /// The quantity upwards, on a logarithmic scale.
+    /// The quantity upwards.
     pub y_title: String,
     /// The edges of the rows: one more than there are rows.
     pub y_edges: Vec<f64>,
+    /// Whether the upward scale is linear, and not logarithmic.
+    pub is_y_linear: bool,
     /// What the colour means.
     pub share_title: String,
     /// Percentages, row by row from the bottom. Zero is left blank.

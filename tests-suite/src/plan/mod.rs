@@ -14,7 +14,7 @@ pub use deviations::{forced_by_cache, forced_by_drive};
 pub use speed::Speed;
 pub use timeline::Timeline;
 
-use crate::journal::{Label, Note, Phase, Record, StepRecord};
+use crate::journal::{Deviation, Label, Note, Phase, Record, StepRecord};
 use crate::scripted::{Scripted, totals_at};
 use crate::settings::Demand;
 use crate::{Geometry, Halt, Procedure, Test, workload_name};
@@ -38,6 +38,9 @@ pub struct Plan {
     pub fixed_bytes_written: u64,
     /// The phases, in the order in which they begin.
     pub phases: Vec<PlannedPhase>,
+    /// The deviations that the procedure announces before it begins.
+    #[serde(skip)]
+    pub(crate) deviations: Vec<Deviation>,
     /// One step of each shape that can run.
     #[serde(skip)]
     pub(crate) shapes: Vec<Step>,
@@ -97,6 +100,7 @@ impl Plan {
             bytes_written: Bounds::default(),
             fixed_bytes_written: 0,
             phases: Vec::new(),
+            deviations: Vec::new(),
             shapes: Vec::new(),
             timeline: Timeline::default(),
         };
@@ -106,13 +110,18 @@ impl Plan {
             let sink = |record| match record {
                 Record::Note(Note::Cycle(cycle)) => variant = cycle.variant,
                 Record::Purge(_) if drive == Imagined::SteadyAtOnce => plan.purges += 1,
+                Record::Note(Note::Deviation(found)) if plan.phases.is_empty() => {
+                    plan.deviations.push(found)
+                }
                 Record::Step(record) => {
-                    let totals = record.step.as_ref().map_or(record.measurement.totals, expected);
+                    let unpaced =
+                        record.step.as_ref().filter(|_| record.label.phase != Phase::TimedReplay);
+                    let totals = unpaced.map_or(record.measurement.totals, expected);
                     plan.add(drive, &record, &totals, &variant, geometry);
                 }
                 _ => {}
             };
-            let answer = |label, step: &Step| drive.distort(label, expected(step));
+            let answer = |label, step: &Step| drive.distort(label, step, expected(step));
             procedure(&mut Scripted::new(geometry, answer, sink))?;
         }
         Ok(plan)
@@ -137,7 +146,7 @@ impl Plan {
                 self.seconds.least += seconds;
                 self.bytes_written.least = self.bytes_written.least.saturating_add(bytes);
                 self.timeline.push(record.label, seconds);
-                record.step.iter().for_each(|step| self.add_shape(step, geometry));
+                record.step.iter().for_each(|step| self.add_shape(record.label, step, geometry));
             }
             Imagined::NeverSteady => {
                 self.bytes_written.most = self.bytes_written.most.saturating_add(bytes);
@@ -170,14 +179,24 @@ impl Plan {
         &mut self.phases[index]
     }
 
-    fn add_shape(&mut self, step: &Step, geometry: Geometry) {
+    fn add_shape(&mut self, label: Label, step: &Step, geometry: Geometry) {
         if step.until.time_ns.is_none() && step.workload.read_percent() == 0.0 {
             let bytes = due_bytes(step, geometry).unwrap_or(0);
             self.fixed_bytes_written = self.fixed_bytes_written.saturating_add(bytes);
         }
         let mut shape = step.clone();
         shape.seed = 0;
-        if !self.shapes.iter().rev().any(|known| *known == shape) {
+        // Every step of a replay has a mix of its own, but all share one range.
+        let bounds = |step: &Step| {
+            (
+                step.threads,
+                step.queue_depth,
+                step.workload.max_io_bytes(),
+                step.workload.changes_data(),
+            )
+        };
+        let is_alike = |known: &Step| label.phase == Phase::Replay && bounds(known) == bounds(step);
+        if !self.shapes.iter().rev().any(|known| is_alike(known) || *known == shape) {
             self.shapes.push(shape);
         }
     }
@@ -185,7 +204,10 @@ impl Plan {
 
 impl PlannedPhase {
     fn describe(&mut self, label: Label, step: &Step) {
-        let name = workload_name(&step.workload);
+        let name = match label.phase {
+            Phase::Replay => "each step's own streams".to_owned(),
+            _ => workload_name(&step.workload),
+        };
         if !self.workloads.contains(&name) {
             self.workloads.push(name);
         }
@@ -203,11 +225,16 @@ impl PlannedPhase {
 
 impl Imagined {
     /// What the procedure is told of a step that would give `totals`.
-    fn distort(self, label: Label, mut totals: Totals) -> Totals {
+    fn distort(self, label: Label, step: &Step, mut totals: Totals) -> Totals {
         // Tracked minutes are 31 apart, so they alternate just as rounds do.
         if self != Self::SteadyAtOnce && label.round.is_multiple_of(2) {
             totals.elapsed_ns = totals.elapsed_ns.saturating_mul(2);
             totals.write.sum_ns = totals.write.sum_ns.saturating_mul(2);
+        }
+        if self != Self::SteadyAtOnce && label.phase == Phase::Sweep {
+            // A deeper queue is faster by a hair, so that MaxIOPS prime is a point of its own.
+            let outstanding_ios = u64::from(step.threads) * u64::from(step.queue_depth);
+            totals.elapsed_ns -= totals.elapsed_ns / 1000 * outstanding_ios.min(1024) / 1024;
         }
         if self == Self::Crawling {
             totals.write.bytes = totals.write.bytes.min(1);

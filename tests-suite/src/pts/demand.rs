@@ -4,14 +4,12 @@ use drivelab_engine::{SizeShare, Span, Stream, Workload};
 
 use super::loops::PRECONDITION_IO_BYTES;
 use super::profile::KIB;
-use crate::blocks::{Load, MINUTE, PointChoices, Rig, choose_points, sweep_order};
-use crate::journal::{Note, Phase, Reason};
+use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
+use crate::journal::Reason;
 use crate::{Halt, Settings, Test};
 
 /// The thread counts, and also the queue depths.
 pub(crate) const SWEEP_LEVELS: &[u32] = &[32, 16, 8, 6, 4, 2, 1];
-const POINT_PREWRITE_MINUTES: u32 = 60;
-const HISTOGRAM_MINUTES: u32 = 10;
 
 /// Table 13-1, as (bytes, percent of IOs).
 const COMPOSITE_SIZES: [(u32, f64); 12] = [
@@ -73,24 +71,16 @@ fn demand_test(
     named: PointChoices<'_>,
 ) -> Result<Reason, Halt> {
     let demands = sweep_order(SWEEP_LEVELS);
-    let heaviest = Load::new(workload.clone(), demands[0]);
     if sequential_precondition {
-        rig.precondition(PRECONDITION_IO_BYTES, heaviest.demand)?;
+        rig.precondition(PRECONDITION_IO_BYTES, demands[0])?;
     }
-    rig.condition(&heaviest.writing_only())?;
-    let swept = rig.sweep_to_steady_state(workload, &demands)?;
-
-    let (points, deviations) = choose_points(&swept, named, test.title(rig.settings.spec));
-    rig.note(Note::Points(points.clone()));
-    for deviation in deviations {
-        rig.note(Note::Deviation(deviation));
-    }
-    for point in points {
-        let load = Load::new(workload.clone(), point.demand);
-        let prewrite = rig.label(Phase::PointPrewrite, 0).within(point.part);
-        rig.run_minutes(prewrite, &load.writing_only(), POINT_PREWRITE_MINUTES)?;
-        let histogram = rig.label(Phase::Histogram, 0).within(point.part);
-        rig.run_for(histogram, &load, MINUTE * HISTOGRAM_MINUTES)?;
-    }
-    Ok(Reason::SequenceDone)
+    rig.demand_test(&DemandTest {
+        test,
+        workload,
+        demands: &demands,
+        conditioning: demands[0],
+        prewrites_read: false,
+        has_prime: false,
+        named,
+    })
 }

@@ -34,7 +34,9 @@ pub fn check_drive(test: Test, settings: &Settings, geometry: Geometry) -> Resul
 pub fn unused_settings(test: Test, settings: &Settings) -> Option<String> {
     let fixed = match test {
         Test::Latency => "runs at TC 1 / QD 1",
-        Test::Ecw | Test::Dirth => "sweeps its own thread counts and queue depths",
+        Test::Ecw | Test::Dirth | Test::RwswDirth => {
+            "sweeps its own thread counts and queue depths"
+        }
         _ => return None,
     };
     let is_chosen = settings.tc.is_some() || settings.qd.is_some();
@@ -86,7 +88,9 @@ fn chosen(test: Test, settings: &Settings) -> Vec<Deviation> {
             format!("The operator turned the write cache {is}; {spec} has it {due}."),
         );
     }
-    if let Some(range) = settings.range.filter(|range| [range.0] != profile.spans) {
+    if let Some(range) =
+        settings.range.filter(|range| profile.span_prescribed && [range.0] != profile.spans)
+    {
         let due: Vec<String> = profile.spans.iter().copied().map(span_name).collect();
         let (is, due) = (span_name(range.0), due.join(" and "));
         add("range", format!("Only ActiveRange {is} is tested; {spec} requires {due}."));

@@ -8,7 +8,7 @@ mod quick;
 mod ranges;
 mod recovery;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod wsat;
 
 pub(crate) use demand::{SWEEP_LEVELS, composite_workload};
@@ -59,7 +59,7 @@ pub fn write_cache(settings: &Settings) -> bool {
 }
 
 /// Runs `body` as a cycle of its own for each active range.
-fn for_each_range(
+pub(crate) fn for_each_range(
     rig: &mut Rig<'_>,
     test: Test,
     variant: &str,

@@ -19,6 +19,8 @@ pub(super) struct Profile {
     pub(super) write_cache_prescribed: bool,
     /// IOPS, throughput and latency run for each span by each amount; the others for the first span.
     pub(super) spans: &'static [Span],
+    /// Whether another span is a deviation.
+    pub(super) span_prescribed: bool,
     pub(super) amounts_bytes: &'static [u64],
     pub(super) demand: Demand,
     pub(super) throughput_demand: Demand,
@@ -46,6 +48,7 @@ const PTS_E: Profile = Profile {
     write_cache: false,
     write_cache_prescribed: true,
     spans: &[Span::WHOLE],
+    span_prescribed: true,
     amounts_bytes: &[],
     demand: Demand { tc: 4, qd: 32 },
     throughput_demand: Demand { tc: 1, qd: 32 },
@@ -85,6 +88,22 @@ const PTS_2_CLIENT: Profile = Profile {
     ..PTS_2_ENTERPRISE
 };
 
+/// What RWSW shares with PTS. Its cache is the operator's to choose, but for two tests (3.7).
+const RWSW: Profile = Profile {
+    required_tests: &[],
+    optional_tests: &[
+        Test::RwswSelf,
+        Test::RwswReplay,
+        Test::RwswMultiWsat,
+        Test::RwswStreamsWsat,
+        Test::RwswDirth,
+    ],
+    write_cache: true,
+    write_cache_prescribed: false,
+    span_prescribed: false,
+    ..PTS_E
+};
+
 impl Profile {
     pub(super) fn of(spec: Spec) -> &'static Self {
         match spec {
@@ -92,6 +111,7 @@ impl Profile {
             Spec::PtsC10 => &PTS_C,
             Spec::Pts2Enterprise => &PTS_2_ENTERPRISE,
             Spec::Pts2Client => &PTS_2_CLIENT,
+            Spec::Rwsw107 => &RWSW,
         }
     }
 }

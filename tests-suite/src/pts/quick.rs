@@ -16,7 +16,7 @@ pub fn shorten(settings: &mut Settings, test: Test, simulated: bool) {
         Test::Iops => 0.0015,
         Test::Throughput => 0.015,
         Test::Latency => 0.008,
-        Test::Wsat => 0.003,
+        Test::Wsat | Test::RwswMultiWsat => 0.003,
         Test::Pts => 0.0002,
         Test::Emerald => 0.002,
         _ => 0.0006,

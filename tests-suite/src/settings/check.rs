@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::{Demand, Settings, Time};
 use crate::pts::SWEEP_LEVELS;
+use crate::rwsw;
 
 /// A setting with an impossible value.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -43,6 +44,9 @@ impl Settings {
         within("data.compression_ratio", self.data.compression_ratio, 1.0..=20.0)?;
         within("data.duplication_ratio", self.data.duplication_ratio, 1.0..=1e6)?;
         within("dirth.read_percent", self.dirth.read_percent, 0.0..=100.0)?;
+        within("rwsw.threshold", self.rwsw.threshold, 0.0..=100.0)?;
+        within("rwsw.qd_scale", self.rwsw.qd_scale, 0.001..=32_768.0)?;
+        within("rwsw.speed", self.rwsw.speed, 0.001..=1e6)?;
         within("engine.slowest_ios", self.engine.slowest_ios, 0..=10_000)?;
         let is_io_size = |bytes: u64| (512..=1 << 20).contains(&bytes) && bytes.is_multiple_of(512);
         if let Some(size) = self.dirth.block_size.filter(|size| !is_io_size(size.0)) {
@@ -62,6 +66,7 @@ impl Settings {
             ("precondition_limit", self.precondition_limit, millisecond),
             ("xsr.sequential_time", self.xsr.sequential_time, minute),
             ("xsr.random_time", self.xsr.random_time, minute),
+            ("rwsw.segment_idle", self.rwsw.segment_idle, Duration::ZERO),
             ("engine.io_timeout", self.engine.io_timeout, millisecond),
             ("engine.interval", self.engine.interval, millisecond),
             ("engine.health_period", health_period, millisecond),
@@ -84,11 +89,13 @@ impl Settings {
             ("dirth.max_point", dirth.max_point.as_slice()),
             ("dirth.min_point", dirth.min_point.as_slice()),
             ("dirth.mid_points", &dirth.mid_points),
+            ("rwsw.max_point", self.rwsw.max_point.as_slice()),
+            ("rwsw.mid_points", &self.rwsw.mid_points),
         ] {
-            let is_swept =
-                |point: &Demand| [point.tc, point.qd].iter().all(|n| SWEEP_LEVELS.contains(n));
+            let levels = if key.starts_with("rwsw") { rwsw::SWEEP_LEVELS } else { SWEEP_LEVELS };
+            let is_swept = |point: &Demand| [point.tc, point.qd].iter().all(|n| levels.contains(n));
             if let Some(point) = points.iter().find(|point| !is_swept(point)) {
-                let problem = format!("names {point}; take both from the sweep: {SWEEP_LEVELS:?}");
+                let problem = format!("names {point}; take both from the sweep: {levels:?}");
                 return Err(invalid(key, problem));
             }
         }

@@ -17,6 +17,7 @@ mod check;
 mod emerald;
 mod file;
 mod power;
+mod rwsw;
 mod values;
 
 use std::time::Duration;
@@ -27,6 +28,7 @@ use drivelab_engine::PurgeChoice;
 pub use emerald::{EmeraldSettings, Segment, SubstituteStream, TaxonomySettings};
 pub use file::FileError;
 pub use power::{OwnPower, PowerSettings};
+pub use rwsw::{CaptureFields, ReplayPrecondition, RwswSettings};
 use serde::{Deserialize, Serialize};
 pub use values::{Demand, Range, Size, Time};
 
@@ -83,6 +85,8 @@ pub struct Settings {
     pub ecw: EcwSettings,
     /// Demand intensity and response time histograms.
     pub dirth: DirthSettings,
+    /// The real-world workload tests.
+    pub rwsw: RwswSettings,
     /// Emerald.
     pub emerald: EmeraldSettings,
     /// What places the drive in Emerald's taxonomy.

@@ -6,7 +6,7 @@ use drivelab_engine::{Instrument, SlowIo, Step, Totals};
 use jiff::Timestamp;
 
 use super::stretch::Timeline;
-use super::{BandCounts, Bins, Rounds, Stretch};
+use super::{BandCounts, Bins, Rounds, Samples, Stretch};
 use crate::analysis::power::CyclePower;
 use crate::journal::{
     CacheRecord, ChosenPoint, Cycle, Header, IntervalRecord, Label, Note, Part, Phase, PurgeRecord,
@@ -46,6 +46,8 @@ pub(crate) struct CycleDigest {
     pub(crate) heat: Bins<BandCounts>,
     /// The intervals of a study.
     pub(crate) intervals: Timeline,
+    /// Each step of a real-world workload test.
+    pub(crate) samples: Samples,
     /// Slowest first.
     pub(crate) slowest: Vec<InStep<SlowIo>>,
     /// The first steps in which the host was the limit.
@@ -72,6 +74,7 @@ impl CycleDigest {
             rounds: Rounds::default(),
             heat: Bins::new(HEAT_MAP_COLUMNS),
             intervals: Timeline::default(),
+            samples: Samples::default(),
             slowest: Vec::new(),
             host_limited: Vec::new(),
             verified_blocks: None,
@@ -113,6 +116,9 @@ impl CycleDigest {
             let bands = interval.bands.iter().copied().collect();
             self.heat.add(before.elapsed_ns, interval.totals.elapsed_ns, bands);
         }
+        if label.phase == Phase::TimedReplay {
+            self.samples.interval(*label, interval);
+        }
         if label.phase == Phase::Study {
             self.intervals.push(&before, &interval.totals);
         }
@@ -125,6 +131,9 @@ impl CycleDigest {
             self.stretches.len() - 1
         });
         self.stretches[index].add(&record, &self.totals);
+        if record.label.test.is_rwsw() {
+            self.samples.step(&record, self.totals.elapsed_ns);
+        }
         if let Some(step) = &record.step {
             if record.is_whole() && matches!(record.label.phase, Phase::Loop | Phase::Sweep) {
                 self.rounds.add(record.label.round, step, &record.measurement);

@@ -5,6 +5,7 @@ mod cycle;
 mod evidence;
 mod health;
 mod rounds;
+mod samples;
 mod stretch;
 mod thinned;
 
@@ -18,6 +19,7 @@ pub(super) use cycle::CycleDigest;
 pub(super) use evidence::Evidence;
 pub(super) use health::{HealthDigest, LAGS_PER_WINDOW, Throttling};
 pub(super) use rounds::{Reading, Rounds, RoundsCell};
+pub(super) use samples::{FIVE_NINES, Sample, Samples};
 pub(super) use stretch::{Column, Stretch};
 
 const RATE_BINS: usize = 400;

@@ -117,13 +117,17 @@ impl Stretch {
         self.steps += 1;
         self.end_ns = before.elapsed_ns.saturating_add(measurement.totals.elapsed_ns);
         self.cut_short = !record.is_whole();
-        self.instrument.add(&measurement.instrument, record.step.as_ref());
+        // The queue depth of a timed replay is a bound, not a goal.
+        let step = record.step.as_ref().filter(|_| self.label.phase != Phase::TimedReplay);
+        self.instrument.add(&measurement.instrument, step);
         if matches!(self.label.phase, Phase::Loop | Phase::Sweep) {
             return;
         }
         // A step that stands alone is in no average, so what it measured before its end is shown.
-        let stands_alone =
-            matches!(self.label.phase, Phase::Study | Phase::Histogram | Phase::Precondition);
+        let stands_alone = matches!(
+            self.label.phase,
+            Phase::Study | Phase::Histogram | Phase::Precondition | Phase::TimedReplay
+        );
         if record.is_whole() || stands_alone {
             self.evidence.merge(&Evidence::of(measurement));
         }

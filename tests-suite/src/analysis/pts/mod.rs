@@ -11,6 +11,8 @@ mod throughput;
 mod wsat;
 mod xsr;
 
+pub(super) use over_time::{TRACKED_MINUTES, preconditioning_pages};
+
 use super::findings::{Findings, Subject};
 use crate::Test;
 
@@ -22,7 +24,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         Test::Wsat => wsat::findings(subject),
         Test::Hir => hir::findings(subject),
         Test::Xsr => xsr::findings(subject),
-        Test::Ecw | Test::Dirth => demand::findings(subject),
+        Test::Ecw | Test::Dirth | Test::RwswDirth => demand::findings(subject),
         _ => Findings::default(),
     }
 }

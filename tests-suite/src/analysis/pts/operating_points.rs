@@ -10,7 +10,7 @@ use crate::pages::{Cell, Field, Headline, Line, Page, Table};
 /// From MaxIOPS down, as in Annex A.
 fn points<'a>(subject: &Subject<'a>) -> Vec<&'a ChosenPoint> {
     let mut points: Vec<&ChosenPoint> = subject.cycle.points.iter().collect();
-    points.sort_by_key(|point| (point.part == Part::Min, point.part));
+    points.sort_by_key(|point| (point.part == Part::Min, point.part != Part::Prime, point.part));
     points
 }
 
@@ -58,6 +58,9 @@ pub(super) fn pages(subject: &Subject) -> Vec<Page> {
     for point in points(subject) {
         let name = words::part(point.part);
         let stretch = |phase| subject.cycle.stretch(phase, Some(point.part));
+        if point.part == Part::Prime && stretch(Phase::PointPrewrite).is_none() {
+            continue;
+        }
         let prewrites =
             iops_figure("IOPS against time", stretch(Phase::PointPrewrite), Line::Marked);
         pages.push(Page::new(format!("{name} pre-writes")).with(prewrites));

@@ -62,7 +62,7 @@ pub(super) fn iops_figure(title: &str, stretch: Option<&Stretch>, line: Line) ->
     Figure::new(title, plot).note(sampling_note(stretch))
 }
 
-pub(super) fn preconditioning_pages(cycle: &CycleDigest) -> Vec<Page> {
+pub(crate) fn preconditioning_pages(cycle: &CycleDigest) -> Vec<Page> {
     let verdict = cycle.verdict(Phase::Conditioning);
     let minutes =
         iops_figure("IOPS against time", cycle.stretch(Phase::Conditioning, None), Line::Plain);
@@ -74,5 +74,5 @@ pub(super) fn preconditioning_pages(cycle: &CycleDigest) -> Vec<Page> {
     pages
 }
 
-pub(super) const TRACKED_MINUTES: &str =
+pub(crate) const TRACKED_MINUTES: &str =
     "A round is one step, with 30 more between rounds: steps 1, 32, 63 and so on.";

@@ -21,6 +21,18 @@ pub(crate) fn histogram(title: &str, case: &Case) -> Figure {
         let series = Series::new(name, Line::Histogram, bins(&distribution));
         Series { colour: KINDS.iter().position(|&each| each == kind), ..series }
     });
+    histogram_figure(title, series)
+}
+
+/// One histogram of all its IOs for each of `cases`.
+pub(crate) fn compared_histograms(title: &str, cases: &[Case]) -> Figure {
+    let series = |case: &Case| {
+        Series::new(&case.name, Line::Histogram, bins(&case.evidence.latency_of_all()))
+    };
+    histogram_figure(title, cases.iter().map(series))
+}
+
+fn histogram_figure(title: &str, series: impl Iterator<Item = Series>) -> Figure {
     let counts = Axis { from_zero: true, ..Axis::log("IOs per bin") };
     Figure::new(
         title,
@@ -119,6 +131,7 @@ pub(super) fn heat_map(cycle: &CycleDigest) -> Option<Figure> {
             .collect(),
         y_title: "Latency (ms)".to_owned(),
         y_edges: (lowest..=highest + 1).map(|band| Interval::band_start_ns(band) / 1e6).collect(),
+        is_y_linear: false,
         share_title: "Share of the IOs at that time".to_owned(),
         percents: (lowest..=highest).map(row).collect(),
     };

@@ -3,6 +3,7 @@
 mod health;
 mod loops;
 mod over_time;
+mod rwsw;
 mod study;
 mod unfinished;
 
@@ -66,6 +67,7 @@ impl Run {
     fn analyse(&self) -> Analysis {
         analyse_records(
             &self.header,
+            None,
             self.records.iter().cloned().map(Ok),
             crate::power::Meter::new(&self.header, None),
             Timestamp::UNIX_EPOCH,

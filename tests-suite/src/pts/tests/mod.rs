@@ -12,7 +12,8 @@ use crate::journal::{Label, Note, Record, StepRecord};
 use crate::scripted::{Scripted, totals_at};
 use crate::{Geometry, Settings, Spec, Test, workload_name};
 
-const TERABYTE: Geometry = Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };
+pub(crate) const TERABYTE: Geometry =
+    Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };
 const START: [&str; 2] = ["purge", "cache disabled"];
 
 /// The records of `test` on a drive whose IOPS in each step come from `iops`.
@@ -30,7 +31,7 @@ fn records(
 }
 
 /// One line for each thing done to the drive, and for each verdict.
-fn lines(records: &[Record]) -> Vec<String> {
+pub(crate) fn lines(records: &[Record]) -> Vec<String> {
     let line = |record: &Record| match record {
         Record::Purge(_) => Some("purge".to_owned()),
         Record::WriteCache(cache) => Some(format!("cache {}", cache.state)),
@@ -63,11 +64,11 @@ fn script(test: Test, settings: &Settings, iops: impl Fn(Label, &Step) -> f64) -
     lines(&records(test, settings, TERABYTE, iops))
 }
 
-fn steady(_: Label, _: &Step) -> f64 {
+pub(crate) fn steady(_: Label, _: &Step) -> f64 {
     1000.0
 }
 
-fn never_steady(label: Label, _: &Step) -> f64 {
+pub(crate) fn never_steady(label: Label, _: &Step) -> f64 {
     f64::from(1000 + 1000 * (label.round % 2))
 }
 
@@ -84,7 +85,7 @@ fn start() -> Vec<String> {
 }
 
 #[track_caller]
-fn assert_lines(found: &[String], expected: &[String]) {
+pub(crate) fn assert_lines(found: &[String], expected: &[String]) {
     for (index, (found, expected)) in found.iter().zip(expected).enumerate() {
         assert_eq!(found, expected, "at line {index}");
     }

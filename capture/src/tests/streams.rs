@@ -1,0 +1,75 @@
+//! Typed tables of streams, and the threshold.
+
+use super::*;
+use crate::{EXAMPLE_NAME, Mix};
+
+fn shares(mix: &Mix) -> Vec<String> {
+    mix.streams
+        .iter()
+        .map(|share| format!("{} {:.1}", share.stream, share.applied_percent))
+        .collect()
+}
+
+#[test]
+fn the_example_has_the_figures_of_the_specification() {
+    let example = crate::load(&[EXAMPLE_NAME.into()], &Options::default()).unwrap();
+    let mix = example.mix(Some(2.0)).unwrap();
+    assert_eq!(mix.streams.iter().map(|share| share.weight).sum::<f64>(), 2_755_026.0);
+    assert!((mix.covered_percent() - 100.0 * 2_755_026.0 / 3_512_860.0).abs() < 1e-9);
+    assert_eq!(
+        (mix.streams.len(), &shares(&mix)[..2]),
+        (9, &["SEQ 4K W 27.5", "RND 16K W 15.4"].map(String::from)[..])
+    );
+    assert_eq!(example.mix(None).unwrap().streams.len(), 9);
+    assert_eq!(example.mix(Some(3.0)).unwrap().streams.len(), 7);
+    assert!(example.mix(Some(22.0)).unwrap_err().to_string().contains("the largest has 21.57%"));
+}
+
+#[test]
+fn a_stream_at_exactly_the_default_threshold_is_applied() {
+    let row = |n: u64| {
+        format!(
+            "0,{},{},R,{n}.0\n",
+            n * 1000,
+            [512, 512, 512, 1024, 1024].get(n as usize).unwrap_or(&4096)
+        )
+    };
+    let input =
+        load_all(&[(0..100).map(row).collect::<String>().as_bytes()], &Options::default()).unwrap();
+    assert_eq!(shares(&input.mix(None).unwrap()), ["RND 4K R 96.9", "RND 0.5K R 3.1"]);
+}
+
+#[test]
+fn tables_read_as_people_type_them() {
+    for table in [
+        "stream,percent\nSEQ 0.5K W,62.5\nRND 8K R,37.5\n",
+        "SEQ 0.5K W 62.5%\nRND 8K R 37.5%\n",
+        "Our mix\n\nAccess;Size;Direction;Share\nsequential;0,5 KiB;write;62,5 %\nRandom;8KB;Read;37,5 %\nTotal;;;100 %\n",
+        "| Stream | IOs |\n|---|---|\n| rnd 8192 r | 3 |\n| seq 512 w | 5 |\n",
+        "IOs\tStream\n3\tRND 8K R\n5\tSEQ 0.5K W\n2\tOther\n",
+    ] {
+        let mix =
+            load_all(&[table.as_bytes()], &Options::default()).and_then(|input| input.mix(None));
+        assert_eq!(shares(&mix.expect(table)), ["SEQ 0.5K W 62.5", "RND 8K R 37.5"], "{table}");
+    }
+}
+
+#[test]
+fn a_slip_in_a_table_is_never_passed_over() {
+    for (rows, cause) in [
+        ("RND 4 W,5", "line 4: \"RND 4 W\" is not a stream"),
+        ("RND 4K W,many", "is not a number"),
+        ("RND 4K W,-1", "no share"),
+        ("rnd 8192 read,1", "listed twice"),
+    ] {
+        let message = refusal(
+            format!("stream,ios\nRND 8K R,1\nSEQ 8K R,1\n{rows}\nSEQ 1K R,1\nSEQ 2K R,1\n"),
+            &Options::default(),
+        );
+        assert!(message.contains(cause), "{message}");
+    }
+    assert!(
+        refusal("RND 4K W,many\nRND 8K R,1\nSEQ 8K R,1\n", &Options::default())
+            .contains("RND 4K W")
+    );
+}

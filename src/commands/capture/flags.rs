@@ -1,0 +1,118 @@
+//! The flags that say how to read a trace, which part of it counts, and where a capture goes.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, anyhow};
+use drivelab_capture::{Columns, Format, Options};
+use drivelab_engine::units::parse_duration;
+
+use crate::exit::{Outcome, WithStatus};
+use crate::text_flags::TextArgs;
+
+#[derive(clap::Args, Debug)]
+pub struct TraceArgs {
+    /// The format, where the content leaves it open: blktrace, blkparse, ftrace, perf, biosnoop, fio,
+    /// msr, systor, alibaba, tencent, spc or streams
+    #[arg(long, value_name = "NAME", conflicts_with = "columns")]
+    format: Option<Format>,
+    /// The columns of any other table, by heading or number, as in
+    /// time=1:us,op=Type,offset=LBA:sectors,size=4:bytes; response, device and process may be added
+    #[arg(long, value_name = "MAP")]
+    columns: Option<Columns>,
+    #[command(flatten)]
+    text: TextArgs,
+    #[command(flatten)]
+    pub cut: CutArgs,
+}
+
+#[derive(clap::Args, Debug)]
+pub struct CutArgs {
+    /// The length of a step [default: 1s, or longer to stay within 1,000 steps]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    step: Option<Duration>,
+    /// Only this device, as `capture show` names it; may be repeated
+    #[arg(long = "device", value_name = "NAME")]
+    devices: Vec<String>,
+    /// Only this process, such as mysqld or 'kworker*'; may be repeated
+    #[arg(long = "process", value_name = "NAME")]
+    processes: Vec<String>,
+    /// Only from this time after the start
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    from: Option<Duration>,
+    /// Only before this time after the start
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    to: Option<Duration>,
+}
+
+#[derive(clap::Args, Debug)]
+pub struct SaveArgs {
+    /// The capture file to write
+    #[arg(short, long, value_name = "FILE")]
+    pub out: PathBuf,
+    /// Keep each request too, for `run rwsw-replay --timed`; takes about 45 bytes a request
+    #[arg(long)]
+    keep_requests: bool,
+    /// Replace the file if it exists
+    #[arg(long)]
+    overwrite: bool,
+}
+
+impl TraceArgs {
+    pub fn options(&self) -> Outcome<Options> {
+        let mut options = self.cut.options()?;
+        options.format = self.format;
+        options.columns = self.columns.clone();
+        options.text = self.text.options(options.text.bytes_max);
+        Ok(options)
+    }
+}
+
+impl CutArgs {
+    pub fn options(&self) -> Outcome<Options> {
+        if self.to.is_some_and(|to| to <= self.from.unwrap_or_default()) {
+            return Err(anyhow!("--to is not after --from; both count from the start")).or_refuse();
+        }
+        let ns = |duration: Duration| u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX);
+        let mut options = Options::default();
+        options.step_ns = self.step.map(ns);
+        options.selection.devices.clone_from(&self.devices);
+        options.selection.processes.clone_from(&self.processes);
+        options.selection.from_ns = self.from.map_or(0, ns);
+        options.selection.to_ns = self.to.map(ns);
+        Ok(options)
+    }
+}
+
+impl SaveArgs {
+    /// Checks now that the capture can be saved later, and has the requests kept beside it.
+    pub fn prepare(&self, options: &mut Options) -> Outcome {
+        let out = self.out.display();
+        match self.out.symlink_metadata() {
+            Ok(existing) if !existing.is_file() => {
+                return Err(anyhow!("{out} is not an ordinary file; give another --out"))
+                    .or_refuse();
+            }
+            Ok(_) if !self.overwrite => {
+                return Err(anyhow!("{out} exists; give another --out, or --overwrite"))
+                    .or_refuse();
+            }
+            _ => {}
+        }
+        let folder = self.out.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let folder = folder.unwrap_or(Path::new("."));
+        tempfile::tempfile_in(folder)
+            .with_context(|| format!("cannot write in {}, so give another --out", folder.display()))
+            .or_refuse()?;
+        options.keep_requests_in = self.keep_requests.then(|| folder.to_owned());
+        Ok(())
+    }
+}
+
+/// Reads `--threshold`, with or without its percent sign.
+pub fn parse_percent(text: &str) -> Result<f64, String> {
+    let percent = text.trim().trim_end_matches('%').parse().ok();
+    percent
+        .filter(|percent| (0.0..=100.0).contains(percent))
+        .ok_or("give a percentage from 0 to 100".into())
+}

@@ -1,0 +1,155 @@
+//! The tests of the SNIA Real World Storage Workload specification, version 1.0.7.
+
+mod address;
+mod replay;
+mod source;
+#[cfg(test)]
+pub(crate) mod tests;
+mod timed;
+mod workload;
+mod wsat;
+
+use std::time::Duration;
+
+pub(crate) use address::AddressMap;
+use drivelab_engine::units::format_io_size;
+use drivelab_engine::{Identity, Target};
+use jiff::Timestamp;
+pub(crate) use replay::Intensity;
+pub(crate) use source::STEPS_FILE;
+pub use source::Source;
+
+use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
+use crate::folder::{FolderError, RunFolder};
+use crate::journal::{EndRecord, Ending, Header, Reason, Record};
+use crate::pts::{self, for_each_range};
+use crate::settings::{Demand, ReplayPrecondition};
+use crate::{Bench, Halt, Settings, Test};
+
+/// The thread counts of RWSW DIRTH, and also its queue depths.
+pub(crate) const SWEEP_LEVELS: &[u32] = &[32, 16, 8, 4, 2, 1];
+const USUAL_DEMAND: Demand = Demand { tc: 4, qd: 32 };
+const FILL_IO_BYTES: u32 = 128 << 10;
+const FILL_DEMAND: Demand = Demand { tc: 1, qd: 32 };
+/// How long a replay lasts at most with `--quick`.
+const QUICK_REPLAY: Duration = Duration::from_secs(30);
+
+/// Runs `test` on `bench`, with the workload of `source`.
+pub fn run(
+    bench: &mut dyn Bench,
+    test: Test,
+    settings: &Settings,
+    source: &Source,
+) -> Result<(), Halt> {
+    check(test, settings, source).map_err(Halt::Failed)?;
+    let rig = &mut Rig::new(bench, settings);
+    if test == Test::RwswSelf {
+        return Ok(());
+    }
+    announce_deviations(rig, test, source);
+    match test {
+        Test::RwswReplay => replay::run(rig, source),
+        Test::RwswMultiWsat => for_each_range(rig, test, "", |rig| wsat::multi(rig, source)),
+        Test::RwswStreamsWsat => {
+            for_each_range(rig, test, "", |rig| wsat::each_stream(rig, source))
+        }
+        Test::RwswDirth => for_each_range(rig, test, "", |rig| dirth(rig, source)),
+        _ => Err(Halt::Failed(format!("{test} is not an RWSW test of a drive"))),
+    }
+}
+
+/// Says why `test` cannot run with these settings on this workload, whatever the drive.
+pub fn check(test: Test, settings: &Settings, source: &Source) -> Result<(), String> {
+    let capture = source.input().capture();
+    if matches!(test, Test::RwswSelf | Test::RwswReplay)
+        && capture.is_none_or(|it| it.duration_ns == 0)
+    {
+        return Err(format!(
+            "{test} needs steps in time, and this workload has none; give a trace with times as \
+             --capture, or run rwsw-multi-wsat, rwsw-streams-wsat or rwsw-dirth"
+        ));
+    }
+    match test {
+        Test::RwswReplay if settings.rwsw.timed => timed::check(settings, source),
+        Test::RwswReplay => Intensity::of(settings, source).map(drop),
+        Test::RwswMultiWsat | Test::RwswStreamsWsat => wsat::demand(settings, source).map(drop),
+        _ => Ok(()),
+    }
+}
+
+/// Chooses the time scale of a quick replay, which depends on the length of its capture.
+pub fn fit_quick_replay(settings: &mut Settings, test: Test, source: &Source) {
+    if let (Test::RwswReplay, Some(capture)) = (test, source.input().capture()) {
+        let fitting = QUICK_REPLAY.as_secs_f64() / (capture.duration_ns.max(1) as f64 / 1e9);
+        let usual =
+            if settings.rwsw.precondition == ReplayPrecondition::Dirth { 0.0005 } else { 0.002 };
+        let scale = if settings.rwsw.timed { usual } else { fitting.clamp(1e-6, usual) };
+        settings.time_scale.get_or_insert((scale * 1e6).round() / 1e6);
+    }
+}
+
+/// Writes the journal of a Self-Test (section 6), which presents a capture and needs no drive.
+pub fn self_test(
+    mut folder: RunFolder,
+    settings: &Settings,
+    nowhere: &Target,
+) -> Result<(), FolderError> {
+    let mut server = Identity::default();
+    "the captured server".clone_into(&mut server.model);
+    let header = Header::new(Test::RwswSelf, settings, nowhere, &server);
+    folder.append(&Record::Run(Box::new(header)))?;
+    folder.append(&Record::End(EndRecord { at: Timestamp::now(), ending: Ending::Complete }))?;
+    folder.flush().and_then(|()| folder.sync())
+}
+
+/// Section 10.
+fn dirth(rig: &mut Rig<'_>, source: &Source) -> Result<Reason, Halt> {
+    let choice = &rig.settings.rwsw;
+    rig.demand_test(&DemandTest {
+        test: Test::RwswDirth,
+        workload: &workload::cumulative(source.mix()),
+        demands: &sweep_order(SWEEP_LEVELS),
+        conditioning: USUAL_DEMAND,
+        prewrites_read: true,
+        has_prime: true,
+        named: PointChoices { max: choice.max_point, min: None, mids: &choice.mid_points },
+    })
+}
+
+/// The deviations that follow from the workload and from RWSW's own settings.
+fn announce_deviations(rig: &mut Rig<'_>, test: Test, source: &Source) {
+    let choice = &rig.settings.rwsw;
+    let is_timed = test == Test::RwswReplay && choice.timed;
+    let block_bytes = rig.geometry().block_bytes;
+    let mix = if is_timed { &source.input().streams() } else { source.mix() };
+    let rounded =
+        mix.streams.iter().filter(|share| !share.stream.bytes.is_multiple_of(block_bytes));
+    let percent: f64 = rounded.map(|share| share.applied_percent).sum();
+    if percent > 0.0 {
+        let sector = format_io_size(block_bytes.into());
+        let text = format!(
+            "The drive has {sector} sectors, so {percent:.1}% of the IOs are rounded up to whole sectors."
+        );
+        rig.deviate("sector_size", text);
+    }
+    if is_timed {
+        let text = "Each request is replayed at its own time and address, which no time scale \
+                    changes; RWSW replays steps.";
+        rig.deviate("timed_replay", text.to_owned());
+    }
+    if test == Test::RwswReplay && choice.precondition == ReplayPrecondition::None {
+        rig.deviate(
+            "preconditioning",
+            "The replay begins without steady state, which RWSW requires.".to_owned(),
+        );
+    }
+    if test != Test::RwswMultiWsat
+        && test != Test::RwswStreamsWsat
+        && !pts::write_cache(rig.settings)
+    {
+        rig.deviate(
+            "write_cache",
+            "The operator turned the write cache off; this test has it on.".to_owned(),
+        );
+    }
+}
