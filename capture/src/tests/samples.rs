@@ -84,8 +84,18 @@ pub fn blktrace(is_big: bool) -> [Vec<u8>; 2] {
     cpus
 }
 
-/// Each text format's name, whether it has response times, and the known requests in it.
-pub fn texts() -> Vec<(&'static str, bool, String)> {
+fn word(direction: &str) -> &'static str {
+    if direction == "W" { "write" } else { "read" }
+}
+
+/// A text format's name, whether it has response times, and the known requests in it.
+type Sample = (&'static str, bool, String);
+
+pub fn texts() -> Vec<Sample> {
+    [tool_outputs(), tables()].concat()
+}
+
+fn tool_outputs() -> Vec<Sample> {
     let tracepoints = |header, task: &'static str, system: &'static str, extra: &'static str| {
         lines(header, move |(us, response, _, sector, n), d| {
             let [queued, issued, done] = [us - 5, us, us + response].map(seconds);
@@ -96,9 +106,7 @@ pub fn texts() -> Vec<(&'static str, bool, String)> {
             )
         })
     };
-    let word = |d: &str| if d == "W" { "write" } else { "read" };
     let earlier_us = |us| KNOWN.iter().map(|known| known.0).rfind(|&other| other < us).unwrap_or(0);
-    let epoch_us = 1_600_000_000_000_000;
     vec![
         (
             "blkparse",
@@ -148,6 +156,12 @@ pub fn texts() -> Vec<(&'static str, bool, String)> {
                 )
             }),
         ),
+    ]
+}
+
+fn tables() -> Vec<Sample> {
+    let epoch_us = 1_600_000_000_000_000;
+    vec![
         (
             "msr",
             true,
