@@ -240,7 +240,8 @@ fn place_of(label: Label) -> String {
         Phase::Study => format!("step {}", label.round),
         Phase::ReadBack => format!("reading back step {}", label.round),
         Phase::Replay => format!("{place}, step {}", label.round),
-        Phase::Loop | Phase::Sweep | Phase::RoundPrewrite => {
+        Phase::Tuning => format!("{place}, point {}", label.round),
+        Phase::Loop | Phase::Sweep | Phase::RoundPrewrite | Phase::ConditioningRun => {
             format!("{place}, round {}", label.round)
         }
         Phase::Burst | Phase::Idle | Phase::Baseline => format!("{place}, repeat {}", label.round),

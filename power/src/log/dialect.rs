@@ -86,8 +86,8 @@ pub(super) fn is_ptdaemon_sample(line: &str) -> bool {
     let separator = line.chars().find(|c| [',', ';', '\t', '|'].contains(c)).unwrap_or(',');
     let cells = line.split(separator).map(|cell| cell.trim().trim_matches('"'));
     let cells: Vec<&str> = cells.take(3).collect();
-    matches!(cells[..], [time, stamp, watts] if time.eq_ignore_ascii_case("time")
-        && stamp.contains(':')
+    matches!(cells[..], [_, stamp, watts] if stamp.contains(':')
+        && stamp.starts_with(|c: char| c.is_ascii_digit())
         && watts.eq_ignore_ascii_case("watts"))
 }
 

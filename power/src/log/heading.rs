@@ -38,7 +38,7 @@ pub(super) struct Heading {
 
 impl Heading {
     pub fn of(text: &str) -> Self {
-        let lower = text.to_lowercase();
+        let lower = with_prefix_joined(text.to_lowercase());
         let is_rate = lower.replace(' ', "").contains("/w");
         let words = lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
         let mut words: Vec<&str> = words.flat_map(unglued).collect();
@@ -88,6 +88,19 @@ impl Heading {
     }
 }
 
+/// `power m w` as `power mw`. Read apart, it would be the watts of a rail called `m`.
+fn with_prefix_joined(mut text: String) -> String {
+    let last: Vec<(usize, char)> =
+        text.trim_end_matches([')', ']']).char_indices().rev().take(4).collect();
+    if let [(_, 's' | 'w' | 'v' | 'a'), (at, ' ' | '_' | '-'), (_, prefix), (_, before)] = last[..]
+        && "numkµμ".contains(prefix)
+        && !before.is_alphanumeric()
+    {
+        text.remove(at);
+    }
+    text
+}
+
 /// `powermw` as `power` and `mw`, and `i1` as `i` and `1`.
 fn unglued(word: &str) -> Vec<&str> {
     let names = WORDS.iter().flat_map(|(_, names)| names.iter());
@@ -119,6 +132,9 @@ mod tests {
             ("Power A (W)", "power W a"),
             ("Power A", "power ? a"),
             ("PowerMw", "power mW "),
+            ("Tot Power U W", "power uW tot"),
+            ("time (m s)", "time ms "),
+            ("U (V)", "voltage V "),
             ("Watts", "power W "),
             ("I1 [mA]", "current mA 1"),
             ("V1 [V]", "voltage V 1"),

@@ -8,7 +8,7 @@ mod tests;
 mod workloads;
 
 pub(crate) use preparation::{check, complete, deviations, unused_settings};
-pub(crate) use sequence::{CEILING_MS, run, write_cache};
+pub(crate) use sequence::{CEILING_MS, is_under_ceiling, run, write_cache};
 pub use workloads::complex_workload;
 pub(crate) use workloads::{complex_stream_names, substitute};
 

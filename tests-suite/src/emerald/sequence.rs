@@ -101,7 +101,7 @@ fn measure(
         swept.push(ChosenPoint { part, demand, iops, mean_latency_ms, by_operator: false });
     }
     let point = choose(&swept).ok_or_else(|| Halt::Failed("the sweep completed no IO".into()))?;
-    if point.mean_latency_ms >= CEILING_MS {
+    if !is_under_ceiling(point.demand, point.iops, point.mean_latency_ms) {
         let text = format!(
             "{}: no point of the sweep has a mean response time under 20 ms, so it is measured at \
              the quickest, {}, with {:.1} ms.",
@@ -122,12 +122,19 @@ fn measure(
     rig.run_for(rig.label(Phase::Measurement, 0).within(part), &load, INTERVAL).map(drop)
 }
 
+/// A point that is short beside the time that its queue takes to drain measures too low a mean.
+/// Little's law gives the mean that it would have with the queue kept full.
+pub(crate) fn is_under_ceiling(demand: Demand, iops: f64, mean_latency_ms: f64) -> bool {
+    let sustained_ms = demand.outstanding_ios() as f64 / iops * 1e3;
+    mean_latency_ms.max(sustained_ms) < CEILING_MS
+}
+
 /// The most IOPS under the ceiling, and of equals the quicker; with none under it, the quickest.
 fn choose(swept: &[ChosenPoint]) -> Option<ChosenPoint> {
     let working = || swept.iter().copied().filter(|point| point.iops > 0.0);
     let by_latency =
         |a: &ChosenPoint, b: &ChosenPoint| a.mean_latency_ms.total_cmp(&b.mean_latency_ms);
-    let allowed = working().filter(|point| point.mean_latency_ms < CEILING_MS);
+    let allowed = working().filter(|p| is_under_ceiling(p.demand, p.iops, p.mean_latency_ms));
     let fastest = allowed.max_by(|a, b| a.iops.total_cmp(&b.iops).then(by_latency(b, a)));
     fastest.or_else(|| working().min_by(by_latency))
 }

@@ -133,6 +133,17 @@ fn annex_b5s_point_is_chosen_over_a_faster_one_above_the_ceiling() {
 }
 
 #[test]
+fn a_point_that_is_quick_only_because_its_queue_drained_is_not_chosen() {
+    let halved = |label, step: &Step| {
+        let mut totals = saturating(label, step);
+        (totals.read.sum_ns, totals.write.sum_ns) =
+            (totals.read.sum_ns / 2, totals.write.sum_ns / 2);
+        totals
+    };
+    assert_eq!(measured_demands(&records("", halved)), [1920; 5]);
+}
+
+#[test]
 fn with_no_point_under_the_ceiling_the_quickest_is_measured_and_says_so() {
     let records = records("", |_, step| totals_at(step, GEOMETRY, 50.0));
     assert_eq!(measured_demands(&records), [1; 5]);

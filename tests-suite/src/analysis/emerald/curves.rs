@@ -4,10 +4,10 @@ use std::cmp::Reverse;
 
 use super::{Run, mean_ms};
 use crate::analysis::power::CellPower;
-use crate::emerald::CEILING_MS;
+use crate::emerald::{CEILING_MS, is_under_ceiling};
 use crate::journal::Part;
 use crate::pages::{Axis, Cell, Figure, Label, Line, Page, Series, Table, XyPlot};
-use crate::settings::Segment;
+use crate::settings::{Demand, Segment};
 
 const OUTSIDE_NOTE: &str =
     "An outside curve joins, for each total of outstanding IOs, the point with the most IOPS.";
@@ -88,10 +88,14 @@ fn iops_table(run: Run<'_>, segment: Segment) -> Table {
         let cell = |&qd: &u32| {
             let point = row.iter().find(|cell| cell.demand.qd == qd).map(place);
             point.map_or(Cell::Missing, |(iops, ms)| {
-                Cell::measured(iops).marked_if(ms >= CEILING_MS)
+                Cell::measured(iops).marked_if(!is_under_ceiling(
+                    Demand { tc: row[0].demand.tc, qd },
+                    iops,
+                    ms,
+                ))
             })
         };
         table.push([Cell::count(row[0].demand.tc)].into_iter().chain(depths.iter().map(cell)));
     }
-    table.note("* The average response time is not under 20 ms, so the point cannot be chosen.")
+    table.note("* The average response time with a full queue is not under 20 ms, so the point cannot be chosen.")
 }
