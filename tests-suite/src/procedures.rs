@@ -19,7 +19,7 @@ pub fn complete(settings: &mut Settings, test: Test, simulated: bool) {
         pts::shorten(settings, test, simulated);
     }
     if test == Test::Emerald {
-        emerald::complete(settings, simulated);
+        emerald::complete(settings);
     }
 }
 

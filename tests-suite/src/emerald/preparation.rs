@@ -15,13 +15,13 @@ const COMPRESSION_RATIO: f64 = 2.0;
 const IO_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// Fills what the operator left open, where Emerald differs from the other tests.
-pub(crate) fn complete(settings: &mut Settings, simulated: bool) {
+pub(crate) fn complete(settings: &mut Settings) {
     settings.spec = Spec::Emerald;
     settings.data.compression_ratio.get_or_insert(COMPRESSION_RATIO);
     settings.engine.io_timeout.get_or_insert(Time(IO_TIMEOUT));
     // The full sweep needs 1.5 GiB of buffers, and drains for longer than a quick point lasts.
     let emerald = &mut settings.emerald;
-    if settings.quick && !simulated && emerald.sweep_tc.is_empty() && emerald.sweep_qd.is_empty() {
+    if settings.quick && emerald.sweep_tc.is_empty() && emerald.sweep_qd.is_empty() {
         (emerald.sweep_tc, emerald.sweep_qd) = (vec![4, 2, 1], vec![32, 16, 8, 4, 2, 1]);
         emerald.tc = emerald.tc.or(settings.tc).or(Some(4));
     }

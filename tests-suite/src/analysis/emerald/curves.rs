@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::{Run, mean_ms};
+use super::{Run, beside_black, black, mean_ms};
 use crate::analysis::power::CellPower;
 use crate::emerald::{CEILING_MS, is_under_ceiling};
 use crate::journal::Part;
@@ -61,8 +61,8 @@ fn curves(run: Run<'_>, segment: Segment) -> XyPlot {
     let curve = |row: &[&CellPower]| {
         Series::new(format!("TC={}", row[0].demand.tc), Line::Marked, row.iter().map(place))
     };
-    let mut series: Vec<Series> = by_threads.map(curve).collect();
-    series.push(Series::new("Outside curve", Line::Plain, outside(&cells)));
+    let mut series = beside_black(by_threads.map(curve));
+    series.push(black(Series::new("Outside curve", Line::Plain, outside(&cells))));
     let mut plot = plot(Axis::linear("IOPS"), series);
     plot.labels.extend(chosen(run, segment, "Chosen: "));
     plot

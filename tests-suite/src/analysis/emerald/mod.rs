@@ -13,7 +13,7 @@ use super::findings::{Case, Findings, Subject};
 use super::power::StretchPower;
 use super::steady_state;
 use crate::journal::{Header, Part, Phase};
-use crate::pages::Field;
+use crate::pages::{Field, Series};
 use crate::power::Powered;
 use crate::settings::Segment;
 
@@ -70,6 +70,19 @@ impl<'a> Run<'a> {
             format!("{} (substitute)", crate::workload_name(&workload))
         })
     }
+}
+
+/// The palette's place for black, which is kept for a plot's one outstanding curve.
+const BLACK: usize = 6;
+
+fn black(series: Series) -> Series {
+    Series { colour: Some(BLACK), ..series }
+}
+
+/// `curves` in the palette's other colours.
+fn beside_black(curves: impl Iterator<Item = Series>) -> Vec<Series> {
+    let colours = (0..).filter(|colour| colour % 8 != BLACK);
+    curves.zip(colours).map(|(series, colour)| Series { colour: Some(colour), ..series }).collect()
 }
 
 /// Emerald's rates are binary (3.5).

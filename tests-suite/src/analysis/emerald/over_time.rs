@@ -1,6 +1,6 @@
 //! The plots against time: P1 to P4, P15 to P17, and the playback of B.7.
 
-use super::{Run, iops, mean_ms, mib_per_s_per_w, milliwatts, throughput};
+use super::{Run, beside_black, black, iops, mean_ms, mib_per_s_per_w, milliwatts, throughput};
 use crate::analysis::power::{Value, iops_per_w, on_right, over_time};
 use crate::analysis::steady_state;
 use crate::analysis::words::{self, TimeUnit};
@@ -12,8 +12,6 @@ use crate::settings::Segment;
 const IOPS: (&str, Value) = ("IOPS", iops);
 const THROUGHPUT: (&str, Value) = ("Throughput (MiB/s)", throughput);
 const POWER: &str = "Power (mW)";
-/// The palette's black, which the seven curves of load leave out.
-const POWER_COLOUR: usize = 6;
 
 fn unit(run: Run<'_>) -> TimeUnit {
     TimeUnit::for_span(run.cycle.totals.elapsed_ns)
@@ -24,11 +22,6 @@ fn points(run: Run<'_>, value: Value, is_wanted: impl Fn(&Label) -> bool) -> Vec
     wanted.flat_map(|(_, power)| over_time(&power.bins, unit(run), value)).collect()
 }
 
-fn coloured(mut series: Series, colour: usize) -> Series {
-    series.colour = Some(colour);
-    series
-}
-
 /// A curve for each active step of Table 6.
 fn by_step(run: Run<'_>, value: Value) -> Vec<Series> {
     let phases = [("Pre-fill", Phase::Precondition), ("Conditioning run", Phase::ConditioningRun)];
@@ -37,19 +30,12 @@ fn by_step(run: Run<'_>, value: Value) -> Vec<Series> {
     let segments = Segment::ALL.map(|segment| {
         (run.name(segment), points(run, value, |label| label.part == Some(Part::Segment(segment))))
     });
-    let curves = phases.into_iter().chain(segments).enumerate();
-    curves
-        .map(|(index, (name, points))| {
-            coloured(
-                Series::new(name, Line::Plain, points),
-                index + usize::from(index >= POWER_COLOUR),
-            )
-        })
-        .collect()
+    let curves = phases.into_iter().chain(segments);
+    beside_black(curves.map(|(name, points)| Series::new(name, Line::Plain, points)))
 }
 
 fn power_curve(run: Run<'_>, name: &str, line: Line, is_wanted: impl Fn(&Label) -> bool) -> Series {
-    coloured(Series::new(name, line, points(run, milliwatts, is_wanted)), POWER_COLOUR)
+    black(Series::new(name, line, points(run, milliwatts, is_wanted)))
 }
 
 fn with_power(run: Run<'_>, quantity: &str, mut series: Vec<Series>, power: Vec<Series>) -> XyPlot {
