@@ -3,18 +3,21 @@
 use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use drivelab_engine::Health;
+use drivelab_engine::{Drive, Health};
+use drivelab_nvme::model::{Config, Model};
 use drivelab_power::LogOptions;
 use tempfile::TempDir;
 
 use super::*;
 use crate::analysis::analyse;
-use crate::folder::{Summary, write_results};
+use crate::folder::{RunFolder, Summary, write_results};
 use crate::journal::{HealthRecord, JOURNAL_FILE, Journal, Part, Phase, Record};
+use crate::live::{Job, Run, Start};
 use crate::scripted::{totals_at, write_run};
 use crate::settings::Segment;
-use crate::{Geometry, Settings, Test, procedures};
+use crate::{Bench, Geometry, Settings, Test, procedures};
 
 const GEOMETRY: Geometry = Geometry { capacity_bytes: 1600 * 256 * 1024 * 1024, block_bytes: 512 };
 /// The pre-fill takes 3,276,800 IOs at 4,096 a second, and conditioning five half hours.
@@ -188,4 +191,29 @@ fn the_drives_own_report_is_named_and_gives_nothing_for_idle_time() {
     fs::write(run.join(JOURNAL_FILE), lines).unwrap();
     assert_eq!(row(run, "mW"), "6,500* 6,500* 6,500* 6,500* 6,500* –");
     assert_eq!(summary(run).deviation_kinds, ["power_source", "power_gap", "power_missed"]);
+}
+
+#[test]
+fn an_nvme_drives_report_of_its_power_reaches_the_results() {
+    let model = Model::new(Config::default());
+    // 1,234 hundredths of a watt.
+    model.set_power_field(2 << 16 | 1234);
+    let text = "time_scale = 1e-4\nmax_rounds = 1\n[engine]\nhealth_period = '2ms'\n\
+                [power]\nsource = 'drive'\n\
+                [emerald]\nskip_prefill = true\ntc = 1\nsweep_tc = [1]\nsweep_qd = [2]";
+    let mut settings = Settings::from_toml(text).unwrap();
+    procedures::complete(&mut settings, Test::Emerald, false);
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Emerald, &settings);
+    let (target, drive) = ("0000:01:00.0".parse().unwrap(), Drive::on_model(model).unwrap());
+    let job =
+        Job { test: Test::Emerald, settings: &settings, target: &target, procedure: &procedure };
+    let folder = tempfile::tempdir().unwrap();
+    let start = Start::New(RunFolder::claim(folder.path()).unwrap());
+    Run::prepare(job, &drive, start, Arc::default(), Arc::new(|_| {})).unwrap().execute();
+
+    let found = summary(folder.path());
+    let power = found.power.unwrap();
+    assert!(found.complete && power.source.kind == SourceKind::Drive);
+    assert!((power.mean_w.unwrap() - 12.34).abs() < 1e-9, "{power:?}");
+    assert_eq!(row(folder.path(), "GB/W"), "N/A N/A N/A N/A N/A –");
 }
