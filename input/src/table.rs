@@ -200,7 +200,7 @@ impl Table {
         match mark.map_or_else(|| Reading::of(text), |mark| reading_with(mark, text)) {
             Reading::Either(value) => Ok(value),
             Reading::Only(mark, value) => {
-                self.marks[column] = Some(mark);
+                self.set_mark(column, mark);
                 Ok(value)
             }
             Reading::Ambiguous => self.ambiguous_number(column),
@@ -227,8 +227,14 @@ impl Table {
                 self.row_line
             ));
         }
-        self.marks[column] = Some(Decimal::Point);
+        self.set_mark(column, Decimal::Point);
         self.number(column)
+    }
+
+    /// A row that is too long has cells beyond the table's width.
+    fn set_mark(&mut self, column: usize, mark: Decimal) {
+        self.marks.resize(self.marks.len().max(column + 1), None);
+        self.marks[column] = Some(mark);
     }
 
     /// The line on which the current row starts.

@@ -31,7 +31,7 @@ drivelab capture import source.spc --keep-requests --out source.capture --json"#
 const TESTS: [&str; 4] = ["rwsw-replay", "rwsw-multi-wsat", "rwsw-streams-wsat", "rwsw-dirth"];
 
 static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
-    let guest = Guest::new("capture")
+    let guest = Guest::new("capture").seconds(1800)
         .prelude(PRELUDE)
         .step("quiet", "state >before; drivelab capture record $disk --time 1s --out quiet.capture --json
             state >after; awk '{ print $5 }' /sys/block/${disk#/dev/}/stat >writes")

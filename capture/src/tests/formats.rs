@@ -72,6 +72,13 @@ fn a_device_number_is_one_device_in_any_spelling() {
 }
 
 #[test]
+fn a_row_that_is_longer_than_its_table_is_read() {
+    let capture =
+        capture("0,0,512,R,0.5e0\n0,8,512,R,1e0\n0,16,512,R,2e0\n0,1,2,3\n0,1,2,3\n0,1,2,3\n");
+    assert_eq!((usage(&capture).counts.ios, capture.origin.skipped.unwrap().count), (3, 3));
+}
+
+#[test]
 fn packed_files_are_read_through_all_their_members() {
     let (_, _, text) = texts().swap_remove(0);
     let halves = text.as_bytes().split_at(100);
