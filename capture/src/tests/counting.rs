@@ -43,6 +43,7 @@ fn queue_depth_and_idle_time_are_split_between_steps() {
     let expected = [(1.8, 2, 3, 0), (0.5, 1, 1, 500), (0.0, 0, 0, 1000), (0.101, 1, 1, 899)];
     assert_eq!(capture.steps.iter().map(figures).collect::<Vec<_>>(), expected);
     assert_eq!(capture.steps[0].devices[0].depth.max, 2);
+    assert_eq!(capture.steps[0].depth.unwrap().busy_ns, SECOND_NS);
 }
 
 #[test]
