@@ -16,6 +16,16 @@ pub enum Failure {
     Failed(anyhow::Error),
 }
 
+impl Failure {
+    /// What went wrong, for a command that goes on after it.
+    pub fn text(&self) -> String {
+        match self {
+            Self::Verdict => "the verdict is no".to_owned(),
+            Self::Refused(error) | Self::Failed(error) => format!("{error:#}"),
+        }
+    }
+}
+
 /// Gives an error its exit status.
 pub trait WithStatus<T> {
     /// The error is bad usage or input, or a refused target.

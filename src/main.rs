@@ -3,10 +3,13 @@
 mod commands;
 mod exit;
 mod output;
+mod page_text;
 mod progress;
 mod session;
 mod target;
+mod targets;
 mod text_flags;
+mod verdict;
 
 use std::process::ExitCode;
 
@@ -28,6 +31,8 @@ enum Command {
     Plan(commands::plan::Args),
     Resume(commands::resume::Args),
     Report(commands::report::Args),
+    Compare(commands::compare::Args),
+    Check(commands::check::Args),
     ExampleConfig(commands::example_config::Args),
     List(commands::list::Args),
     Identify(commands::identify::Args),
@@ -51,6 +56,8 @@ fn run(command: Command) -> exit::Outcome {
         Command::Plan(args) => commands::plan::run(&args),
         Command::Resume(args) => commands::resume::run(&args),
         Command::Report(args) => commands::report::run(&args),
+        Command::Compare(args) => commands::compare::run(&args),
+        Command::Check(args) => commands::check::run(&args),
         Command::ExampleConfig(args) => commands::example_config::run(&args),
         Command::List(args) => commands::list::run(&args),
         Command::Identify(args) => commands::identify::run(&args),

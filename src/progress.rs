@@ -12,7 +12,7 @@ use drivelab_suite::journal::{Deviation, Label, Note, Phase, Record};
 use drivelab_suite::live::Event;
 use drivelab_suite::plan::{Timeline, due_bytes};
 use drivelab_suite::{Geometry, Settings, Test, workload_name};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use crate::output;
 
@@ -27,6 +27,8 @@ pub struct Progress {
     state: Arc<Mutex<State>>,
     /// `None` when standard error is no terminal.
     bar: Option<ProgressBar>,
+    /// What begins each line, to tell this run from others.
+    prefix: String,
 }
 
 /// The thread that prints. Dropping it prints what is left and clears the live line.
@@ -73,7 +75,12 @@ impl Progress {
             ProgressBar::new_spinner()
                 .with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
         });
-        Self { state: Arc::new(Mutex::new(state)), bar }
+        Self { state: Arc::new(Mutex::new(state)), bar, prefix: String::new() }
+    }
+
+    /// The same, as one of several `lines` and under `name`.
+    pub fn among(self, lines: &MultiProgress, name: &str) -> Self {
+        Self { bar: self.bar.map(|bar| lines.add(bar)), prefix: format!("[{name}] "), ..self }
     }
 
     pub fn observe(&self, event: Event<'_>) {
@@ -108,7 +115,10 @@ impl Progress {
     fn print_status(&self, timeline: &Timeline, printed: &mut (Instant, Option<Label>)) {
         let (line, stage) = {
             let state = self.state();
-            (state.status(timeline), state.label.map(stage_of))
+            (
+                state.status(timeline).map(|line| self.prefix.clone() + &line),
+                state.label.map(stage_of),
+            )
         };
         let period = if stage == printed.1 { PLAIN_PERIOD_MAX } else { PLAIN_PERIOD_MIN };
         match (line, &self.bar) {
@@ -124,7 +134,9 @@ impl Progress {
         }
     }
 
-    fn print(&self, text: &str) {
+    /// Prints a line that stays.
+    pub fn print(&self, text: &str) {
+        let text = self.prefix.clone() + text;
         match &self.bar {
             Some(bar) => bar.suspend(|| output::note(text)),
             None => output::note(text),

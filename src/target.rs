@@ -53,7 +53,7 @@ impl TargetArgs {
     pub fn open(&self, target: &Target, writes: bool) -> Outcome<Drive> {
         let consent = match &self.erase {
             Some(name) => Consent::Name(name),
-            None if io::stdin().is_terminal() && io::stderr().is_terminal() => Consent::Ask(&ask),
+            None if can_ask() => Consent::Ask(&ask),
             None => Consent::Missing,
         };
         open(target, if writes { Intent::Write(consent) } else { Intent::Read })
@@ -67,7 +67,13 @@ pub fn open(target: &Target, intent: Intent<'_>) -> Outcome<Drive> {
     Ok(drive)
 }
 
-fn ask(identity: &Identity) -> Option<String> {
+/// Whether an operator is there to answer.
+pub fn can_ask() -> bool {
+    io::stdin().is_terminal() && io::stderr().is_terminal()
+}
+
+/// Shows the drive, and gives the name that the operator types.
+pub fn ask(identity: &Identity) -> Option<String> {
     let rows = [
         ["  Target", &identity.target],
         ["  Model", &identity.model],

@@ -20,4 +20,6 @@ pub use io_log::{IoLog, IoLogError, LoggedIo};
 pub use load::*;
 pub use recorder::Event;
 pub use results::*;
-pub use rig::{Engine, EngineError, Envelope, Housekeeping, Options, Outcome, Request, Setup};
+pub use rig::{
+    Engine, EngineError, Envelope, Housekeeping, Options, Outcome, Request, Setup, share_cpus,
+};

@@ -2,6 +2,8 @@
 
 pub mod attach;
 pub mod capture;
+pub mod check;
+pub mod compare;
 pub mod detach;
 pub mod doctor;
 pub mod example_config;

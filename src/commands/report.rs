@@ -10,7 +10,7 @@ use crate::session;
 #[command(after_help = "Example:
   drivelab report runs/fw-2.1")]
 pub struct Args {
-    /// The run folder
+    /// The run folder, or a folder of them, which also gets an index page
     #[arg(value_name = "DIR")]
     folder: PathBuf,
 
@@ -20,5 +20,8 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
+    if let Some(outcome) = session::report_all(&args.folder, args.json) {
+        return outcome;
+    }
     session::print_results(&args.folder, &session::write_results(&args.folder)?, args.json)
 }

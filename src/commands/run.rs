@@ -10,18 +10,21 @@ use drivelab_suite::{Bench, Settings, Test};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
+use crate::session::several::{self, Shared};
 use crate::session::{self, TestArgs};
-use crate::target::TargetArgs;
+use crate::targets::TargetsArgs;
 
 /// Run a SNIA test, and write its run folder and report
 #[derive(clap::Args, Debug)]
 #[command(after_help = "Examples:
   drivelab run iops --quick
   drivelab run pts --target sim:enterprise --quick --out demo
+  drivelab run iops --target 0000:01:00.0 --erase SERIAL1 --target /dev/sdb --erase SERIAL2
   drivelab run pts --target 0000:01:00.0 --erase SERIAL --config lab.toml --out runs/fw-2.1
   drivelab run rwsw-replay --capture db.capture --target 0000:01:00.0 --erase SERIAL")]
 pub struct Args {
-    /// The run folder, which must not hold a run [default: drivelab-TEST-DATE-TIME, in UTC]
+    /// The run folder, which must not hold a run; with several targets, each gets one in it
+    /// [default: drivelab-TEST-DATE-TIME, in UTC]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 
@@ -30,7 +33,7 @@ pub struct Args {
     json: bool,
 
     #[command(flatten)]
-    target: TargetArgs,
+    targets: TargetsArgs,
 
     #[command(flatten)]
     test: TestArgs,
@@ -39,19 +42,25 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let test = args.test.test;
     let path = args.out.clone().unwrap_or_else(|| fresh_folder(test));
-    let is_simulated = args.target.target.as_ref().is_some_and(Target::is_simulated);
-    let (settings, source) = args.test.settings(is_simulated, &path)?;
+    let (settings, source) = args.test.settings(args.targets.are_simulated(), &path)?;
     if let Some(source) = source.as_ref().filter(|_| test == Test::RwswSelf) {
         return self_test(args, &path, &settings, source);
     }
-    let target = args.target.resolve(path.parent().unwrap_or(&path), scratch_bytes(&settings))?;
     let procedure =
         |bench: &mut dyn Bench| session::procedure(bench, test, &settings, source.as_ref());
+    let furnish = |folder: &mut RunFolder| {
+        source.iter().try_for_each(|source| source.save(folder)).or_refuse()
+    };
+    let Some(single) = args.targets.single()? else {
+        let shared = Shared { test, settings: &settings, procedure: &procedure, furnish: &furnish };
+        return several::run(shared, &args.targets, &path, args.json);
+    };
+    let target = single.resolve(path.parent().unwrap_or(&path), scratch_bytes(&settings))?;
     let job = Job { test, settings: &settings, target: &target, procedure: &procedure };
 
     let mut folder = RunFolder::claim(&path).or_refuse()?;
-    source.iter().try_for_each(|source| source.save(&mut folder)).or_refuse()?;
-    let drive = session::open_for(job, &args.target, true)?;
+    furnish(&mut folder)?;
+    let drive = session::open_for(job, &single, true)?;
     let resume_options = super::resume::options_for(&target, drive.identity());
     if args.out.is_none() {
         output::note(format_args!("run folder: {}", path.display()));
@@ -62,7 +71,7 @@ pub fn run(args: &Args) -> Outcome {
 
 /// Presents a capture, which takes no drive.
 fn self_test(args: &Args, path: &Path, settings: &Settings, source: &Source) -> Outcome {
-    if args.target.target.is_some() {
+    if !args.targets.targets.is_empty() {
         output::note("The self-test presents the capture, so the target is left alone.");
     }
     let mut folder = RunFolder::claim(path).or_refuse()?;

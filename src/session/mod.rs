@@ -1,7 +1,9 @@
 //! A run as the operator sees it: signals, progress, the drive put back, and the results.
 
 mod flags;
+mod index;
 mod results;
+pub mod several;
 mod workload;
 
 use std::sync::Arc;
@@ -17,10 +19,10 @@ use drivelab_suite::{Bench, Halt, Settings, Test, procedures};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 pub use flags::{EngineArgs, TestArgs, read_settings};
+pub use index::report_all;
 pub use results::{conclude, print_results, shell_word, write_results};
 
 use crate::exit::{Failure, Outcome, WithStatus};
-use crate::output;
 use crate::progress::Progress;
 use crate::target::TargetArgs;
 
@@ -45,6 +47,12 @@ pub struct Ended {
     pub unrestored: Option<String>,
 }
 
+/// How a run is stopped and seen.
+struct Seat {
+    interrupt: Arc<AtomicBool>,
+    progress: Progress,
+}
+
 /// Opens the drive of `job`, which `args` chose.
 pub fn open_for(job: Job<'_>, args: &TargetArgs, writes: bool) -> Outcome<Drive> {
     if args.size.is_some() {
@@ -65,6 +73,18 @@ pub fn run(
 ) -> Outcome<Ended> {
     let interrupt = catch_signals().context("cannot catch Ctrl-C").or_refuse()?;
     let progress = Progress::new(drive.identity(), job.settings);
+    supervise(job, drive, start, Seat { interrupt, progress }, on_record, || true)
+}
+
+/// `may_begin` is asked when nothing more can be refused, and before anything is written.
+fn supervise(
+    job: Job<'_>,
+    drive: Drive,
+    start: Start,
+    Seat { interrupt, progress }: Seat,
+    on_record: impl Fn(&Record) + Send + Sync + 'static,
+    may_begin: impl FnOnce() -> bool,
+) -> Outcome<Ended> {
     let watched = progress.clone();
     let watcher = Arc::new(move |event: Event<'_>| {
         watched.observe(event);
@@ -73,7 +93,10 @@ pub fn run(
         }
     });
     let run = Run::prepare(job, &drive, start, interrupt, watcher).or_refuse()?;
-    run.setup().warnings.iter().for_each(output::warn);
+    if !may_begin() {
+        return Err(anyhow!("the run was called off")).or_refuse();
+    }
+    run.setup().warnings.iter().for_each(|text| progress.print(&format!("warning: {text}")));
     let display = progress.show(run.plan().timeline.clone(), run.housekeeping());
     let ending = run.execute();
     drop(display);

@@ -13,11 +13,11 @@ use drivelab_suite::power::PowerSummary;
 
 use super::Ended;
 use crate::exit::{Failure, Outcome, WithStatus};
-use crate::output;
+use crate::{output, page_text};
 
 /// What a run folder shows.
 pub struct Results {
-    summary: Summary,
+    pub(super) summary: Summary,
     tables: Vec<Table>,
 }
 
@@ -38,13 +38,10 @@ pub fn write_results(path: &Path) -> Outcome<Results> {
 pub fn conclude(path: &Path, ended: &Ended, resume_options: &str, json: bool) -> Outcome {
     let shown = write_results(path).and_then(|results| {
         print_results(path, &results, json)?;
-        let has_failed = results.summary.deviation_kinds.iter().any(|kind| kind == emerald::FAILED);
-        if has_failed { Err(Failure::Verdict) } else { Ok(()) }
+        if has_failed(&results.summary) { Err(Failure::Verdict) } else { Ok(()) }
     });
     let folder = shell_word(&path.to_string_lossy());
-    let advice = format!(
-        "\nThe results so far are kept. To go on: drivelab resume {folder}{resume_options}"
-    );
+    let advice = resume_advice(path, resume_options);
     match shown {
         Err(Failure::Refused(error) | Failure::Failed(error)) => {
             if ended.ending == Ending::Complete && ended.unrestored.is_none() {
@@ -57,6 +54,17 @@ pub fn conclude(path: &Path, ended: &Ended, resume_options: &str, json: bool) ->
         }
         verdict => ended.outcome(&advice).and(verdict),
     }
+}
+
+/// Whether the test has a verdict of its own, and that is no.
+pub(super) fn has_failed(summary: &Summary) -> bool {
+    summary.deviation_kinds.iter().any(|kind| kind == emerald::FAILED)
+}
+
+/// What follows the cause of a run that did not complete.
+pub(super) fn resume_advice(path: &Path, options: &str) -> String {
+    let folder = shell_word(&path.to_string_lossy());
+    format!("\nThe results so far are kept. To go on: drivelab resume {folder}{options}")
 }
 
 /// Prints the main tables, the verdicts and the report's path, or else `summary.json`.
@@ -74,12 +82,7 @@ pub fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
         output::safe(&drive.model),
     )];
     lines.extend(summary.health_alarms.iter().map(|alarm| format!("HEALTH ALARM: {alarm}")));
-    for table in tables {
-        let rows = table.text_rows();
-        let columns = rows.first().map_or(0, Vec::len);
-        let text_columns = (0..columns).take_while(|&column| table.is_text_column(column)).count();
-        lines.push(format!("\n{}\n{}", table.title, output::table(&rows, text_columns)));
-    }
+    lines.extend(tables.iter().map(|table| format!("\n{}", page_text::table(table))));
     lines.push(String::new());
     lines.extend(summary.cycles.iter().flat_map(verdict_lines));
     lines.extend(summary.power.iter().flat_map(power_lines));

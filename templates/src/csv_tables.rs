@@ -44,7 +44,9 @@ fn field(cell: &Cell) -> String {
     match cell {
         Cell::Number { value, .. } => value.to_string(),
         Cell::Missing | Cell::Blank => String::new(),
-        Cell::Text(_) | Cell::Flag(_) | Cell::NotApplicable => inert(&cell.to_string()),
+        Cell::Text(_) | Cell::Flag(_) | Cell::Toned(..) | Cell::Link(_) | Cell::NotApplicable => {
+            inert(&cell.to_string())
+        }
     }
 }
 

@@ -6,10 +6,11 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use drivelab_suite::analysis::{Analysis, analyse};
+use drivelab_suite::compare::Presentation;
 use drivelab_suite::journal::JournalError;
 use drivelab_suite::pages::Report;
 
-use crate::{csv_tables, html, xlsx};
+use crate::{csv_tables, html, junit, markdown, xlsx};
 
 /// The name of the HTML report.
 pub const HTML_FILE: &str = "report.html";
@@ -17,6 +18,10 @@ pub const HTML_FILE: &str = "report.html";
 pub const XLSX_FILE: &str = "report.xlsx";
 /// The name of the folder with a CSV file for each table.
 pub const TABLES_FOLDER: &str = "tables";
+/// The name of the page that leads to the runs of several drives.
+pub const INDEX_FILE: &str = "index.html";
+/// The name of a verdict's JSON.
+pub const VERDICT_FILE: &str = "verdict.json";
 
 /// Why a report was not written.
 #[derive(Debug, thiserror::Error)]
@@ -58,6 +63,22 @@ pub fn write_report(report: &Report, folder: &Path) -> Result<(), Error> {
         replace(&tables, &name, csv_tables::render(table, stamps))?;
     }
     Ok(())
+}
+
+/// Writes a verdict into `folder`: as `json`, JUnit XML, Markdown and HTML.
+pub fn write_verdict(verdict: &Presentation, json: &str, folder: &Path) -> Result<(), Error> {
+    let Presentation { report, checks, .. } = verdict;
+    let text = |text: String| io::Result::Ok(text.into_bytes());
+    replace(folder, VERDICT_FILE, text(format!("{json}\n")))?;
+    replace(folder, "verdict.xml", junit::render(&report.title, checks).map(String::into_bytes))?;
+    let summary = report.sections.first().map(markdown::render).unwrap_or_default();
+    replace(folder, "verdict.md", text(summary))?;
+    replace(folder, "verdict.html", html::render(report).map(String::into_bytes))
+}
+
+/// Writes `index` into `folder`, which holds the run folders that it leads to.
+pub fn write_index(index: &Report, folder: &Path) -> Result<(), Error> {
+    replace(folder, INDEX_FILE, html::render(index).map(String::into_bytes))
 }
 
 fn replace(

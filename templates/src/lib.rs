@@ -1,12 +1,17 @@
-//! Renders drivelab reports as HTML, XLSX and CSV.
+//! Renders drivelab reports as HTML, XLSX, CSV, Markdown and JUnit XML.
 //!
 //! The renderers draw [neutral pages](drivelab_suite::pages) and know nothing of any one test.
 
 mod csv_tables;
 mod files;
 mod html;
+mod junit;
+mod markdown;
 mod names;
 mod palette;
 mod xlsx;
 
-pub use files::{Error, HTML_FILE, TABLES_FOLDER, XLSX_FILE, write_report, write_run_report};
+pub use files::{
+    Error, HTML_FILE, INDEX_FILE, TABLES_FOLDER, VERDICT_FILE, XLSX_FILE, write_index,
+    write_report, write_run_report, write_verdict,
+};

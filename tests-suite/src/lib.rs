@@ -4,6 +4,7 @@ pub mod analysis;
 mod bench;
 mod blocks;
 mod catalogue;
+pub mod compare;
 pub mod emerald;
 pub mod folder;
 pub mod journal;

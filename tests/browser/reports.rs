@@ -91,3 +91,25 @@ fn a_paced_sweep_gets_its_latency_study() {
     }
     assert_eq!(browser.count(".headlines b"), 0, "a finished study has no caveat");
 }
+
+#[test]
+fn a_trend_prints_its_map_and_curves_and_the_index_leads_to_each_report() {
+    let folder = tempdir().unwrap();
+    let targets =
+        [1.0, 1.1, 1.3].map(|by| format!("--target sim:client,capacity=32MiB,slowdown={by}"));
+    let run = format!("run latency --time-scale 0.002 --out lab {}", targets.join(" "));
+    drivelab_in(&folder, &run).succeeds();
+    let compare = "compare lab/1-sim-client lab/2-sim-client lab/3-sim-client --trend --out lab";
+    drivelab_in(&folder, compare).exits(1);
+
+    let mut browser = Browser::open(&folder.path().join("lab/verdict.html"));
+    let pages = browser.print();
+    browser.assert_sound();
+    assert_eq!(pages.len(), browser.count(".sheet"));
+    assert!(pages.iter().all(|page| page.contains("SIMULATED")));
+    assert!(browser.count(".toned.alarm") > 0 && browser.count(".js-plotly-plot") == 15);
+
+    let mut browser = Browser::open(&folder.path().join("lab/index.html"));
+    let link = browser.evaluate("document.querySelectorAll('main a')[2].pathname");
+    assert!(std::path::Path::new(link.as_str().unwrap()).is_file(), "{link}");
+}

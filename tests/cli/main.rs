@@ -4,13 +4,17 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod calibration;
 mod capture;
+mod compare;
 mod emerald;
 mod io;
+mod limits;
 mod power;
 mod resume;
 mod run;
 mod rwsw;
+mod several;
 mod steady;
 mod targets;
 mod usage;

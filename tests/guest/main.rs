@@ -13,3 +13,4 @@ mod io;
 mod machine;
 mod pts;
 mod sata_sas;
+mod several;

@@ -12,6 +12,7 @@ mod recording;
 mod refusals;
 mod replay;
 mod setup;
+mod shares;
 mod start;
 mod summing;
 #[cfg(test)]
@@ -24,3 +25,4 @@ pub use options::Options;
 pub use placement::Housekeeping;
 pub use replay::Request;
 pub use setup::Setup;
+pub use shares::share_cpus;

@@ -66,12 +66,7 @@ impl Placement {
         named: &[usize],
         wanted: usize,
     ) -> Result<Self, EngineError> {
-        let allowed = core_affinity::get_core_ids().unwrap_or_default();
-        let described = |id| topology.iter().find(|cpu| cpu.id == id).copied();
-        let allowed = allowed
-            .iter()
-            .map(|&CoreId { id }| described(id).unwrap_or(Cpu { id, core: id, node: 0 }));
-        Self::among(&allowed.collect::<Vec<_>>(), local_cpus, named, wanted, claim)
+        Self::among(&allowed_cpus(topology), local_cpus, named, wanted, claim)
     }
 
     fn among(
@@ -134,6 +129,14 @@ impl Drop for Placement {
     }
 }
 
+/// The CPUs on which the calling thread may run.
+pub(super) fn allowed_cpus(topology: &[Cpu]) -> Vec<Cpu> {
+    let described = |CoreId { id }| {
+        topology.iter().find(|cpu| cpu.id == id).copied().unwrap_or(Cpu { id, core: id, node: 0 })
+    };
+    core_affinity::get_core_ids().unwrap_or_default().into_iter().map(described).collect()
+}
+
 /// Best first: near the drive, then away from CPU 0, which takes most interrupts.
 fn one_per_core(allowed: &[Cpu], is_local: impl Fn(&Cpu) -> bool) -> Vec<Cpu> {
     let mut ranked = allowed.to_vec();
@@ -142,7 +145,7 @@ fn one_per_core(allowed: &[Cpu], is_local: impl Fn(&Cpu) -> bool) -> Vec<Cpu> {
     ranked
 }
 
-fn named_cpus(allowed: &[Cpu], named: &[usize]) -> Result<Vec<Cpu>, EngineError> {
+pub(super) fn named_cpus(allowed: &[Cpu], named: &[usize]) -> Result<Vec<Cpu>, EngineError> {
     let find = |(index, id): (usize, &usize)| {
         if named[..index].contains(id) {
             return Err(EngineError::Unsupported(format!("CPU {id} is named twice in --cores")));

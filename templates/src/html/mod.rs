@@ -71,6 +71,10 @@ fn cell_class(cell: &Cell) -> &'static str {
     match cell {
         Cell::Flag(_) => " flag",
         Cell::Number { marked: true, .. } | Cell::NotApplicable | Cell::Missing => " faint",
-        Cell::Text(_) | Cell::Blank | Cell::Number { .. } => "",
+        Cell::Toned(_, Tone::Good) => " toned good",
+        Cell::Toned(_, Tone::Info) => " toned",
+        Cell::Toned(_, Tone::Warning) => " toned warning",
+        Cell::Toned(_, Tone::Alarm) => " toned alarm",
+        Cell::Text(_) | Cell::Link(_) | Cell::Blank | Cell::Number { .. } => "",
     }
 }

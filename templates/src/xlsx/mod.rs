@@ -142,7 +142,12 @@ impl SheetWriter {
                     let format = Format::new().set_num_format(pattern);
                     self.sheet.write_number_with_format(self.row, column, *value, &format)?;
                 }
-                Cell::Text(text) => self.text(column, text, &Format::new())?,
+                Cell::Toned(text, drivelab_suite::pages::Tone::Alarm) => {
+                    self.text(column, text, &flag())?
+                }
+                Cell::Text(text) | Cell::Toned(text, _) | Cell::Link(text) => {
+                    self.text(column, text, &Format::new())?
+                }
                 Cell::Flag(text) => self.text(column, text, &flag())?,
                 Cell::NotApplicable => {
                     self.text(column, "N/A", &Format::new().set_align(FormatAlign::Right))?;

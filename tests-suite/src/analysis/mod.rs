@@ -19,7 +19,7 @@ mod summary;
 mod tails;
 #[cfg(test)]
 mod tests;
-mod words;
+pub(crate) mod words;
 
 use std::path::Path;
 
@@ -30,8 +30,10 @@ use crate::journal::{Header, Journal, JournalError, Record};
 use crate::pages::{Headline, Report, Section, Table};
 use crate::power::Meter;
 use crate::rwsw::Source;
+pub(crate) use digest::Evidence;
 use digest::RunDigest;
 use findings::CycleReport;
+pub(crate) use tails::exceedance_of;
 
 /// What a run's journal shows.
 #[derive(Clone, Debug, PartialEq)]

@@ -14,7 +14,7 @@ use crate::{Spec, Test, workload_name};
 pub(super) const NONE: &str = "–";
 
 /// A test's name where there is little room.
-pub(super) fn short_title(test: Test, spec: Spec) -> String {
+pub(crate) fn short_title(test: Test, spec: Spec) -> String {
     match test {
         Test::Ecw if matches!(spec, Spec::Pts2Enterprise | Spec::Pts2Client) => "CBW".to_owned(),
         Test::Wsat | Test::Hir | Test::Xsr | Test::Ecw | Test::Dirth | Test::Pts => {
@@ -39,7 +39,7 @@ pub(super) fn size(io_bytes: Option<u32>) -> String {
 }
 
 /// Such as `RND 4 KiB 65/35`. With trims, the second share is writes and trims together.
-pub(super) fn workload(workload: &Workload) -> String {
+pub(crate) fn workload(workload: &Workload) -> String {
     match workload.streams.as_slice() {
         [only] if only.trim_percent > 0.0 => {
             format!("{} with {}% trims", workload_name(workload), only.trim_percent)
@@ -48,7 +48,7 @@ pub(super) fn workload(workload: &Workload) -> String {
     }
 }
 
-pub(super) fn demand(step: &Step) -> String {
+pub(crate) fn demand(step: &Step) -> String {
     format!("TC {} / QD {}", step.threads, step.queue_depth)
 }
 
@@ -60,7 +60,7 @@ pub(super) fn pace(step: &Step) -> Option<String> {
 }
 
 /// The workload, the demand and any set rate.
-pub(super) fn load(step: &Step) -> String {
+pub(crate) fn load(step: &Step) -> String {
     let parts = [Some(workload(&step.workload)), Some(demand(step)), pace(step)];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
@@ -96,7 +96,7 @@ pub(super) fn rounds(rounds: &RangeInclusive<u32>) -> String {
     }
 }
 
-pub(super) fn part(part: Part) -> String {
+pub(crate) fn part(part: Part) -> String {
     match part {
         Part::WaitState(state) => format!("wait state {state}"),
         Part::Group(group) => format!("access group {group}"),
@@ -110,7 +110,7 @@ pub(super) fn part(part: Part) -> String {
     }
 }
 
-pub(super) fn phase(phase: Phase) -> &'static str {
+pub(crate) fn phase(phase: Phase) -> &'static str {
     match phase {
         Phase::Precondition => "Sequential fill",
         Phase::Loop => "Test loop",
@@ -167,11 +167,11 @@ pub(super) fn place(label: &Label) -> String {
 }
 
 /// Such as `1 step` or `1,200 steps`.
-pub(super) fn counted(count: u64, noun: &str) -> String {
+pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", Cell::count(count), if count == 1 { "" } else { "s" })
 }
 
-pub(super) fn capitalised(text: &str) -> String {
+pub(crate) fn capitalised(text: &str) -> String {
     let mut letters = text.chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
@@ -180,7 +180,7 @@ pub(super) fn duration(ns: u64) -> String {
     format_duration_ns(ns as f64)
 }
 
-pub(super) fn date(at: Timestamp) -> String {
+pub(crate) fn date(at: Timestamp) -> String {
     at.strftime("%Y-%m-%d %H:%M UTC").to_string()
 }
 

@@ -136,6 +136,20 @@ pub struct Headline {
     pub significant_digits: Option<u8>,
 }
 
+/// One thing that passes or fails, for a CI server.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Check {
+    /// The checks that it belongs with.
+    pub group: String,
+    /// Its name, which is the same from run to run.
+    pub name: String,
+    /// `None` if there is no telling.
+    pub passed: Option<bool>,
+    /// What was found, one finding a line.
+    pub detail: String,
+}
+
 impl Report {
     /// A report of `sections`.
     pub fn new(title: impl Into<String>, sections: Vec<Section>) -> Self {

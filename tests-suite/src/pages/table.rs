@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::Tone;
+
 /// A table with one row of headings.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -25,6 +27,10 @@ pub enum Cell {
     Text(String),
     /// Text that calls for attention.
     Flag(String),
+    /// A verdict, on a ground of its colour. The text says it too.
+    Toned(String, Tone),
+    /// The path of a file, from the report's own folder.
+    Link(String),
     /// A finite number.
     Number {
         /// Its full value.
@@ -98,7 +104,7 @@ impl Table {
     /// Whether a column holds text, and so reads best aligned to the left.
     pub fn is_text_column(&self, column: usize) -> bool {
         let mut cells = self.rows.iter().filter_map(|row| row.get(column));
-        cells.any(|cell| matches!(cell, Cell::Text(_) | Cell::Flag(_)))
+        cells.any(|cell| matches!(cell, Cell::Text(_) | Cell::Flag(_) | Cell::Link(_)))
     }
 }
 
@@ -169,7 +175,9 @@ impl Precision {
 impl fmt::Display for Cell {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Text(text) | Self::Flag(text) => f.write_str(text),
+            Self::Text(text) | Self::Flag(text) | Self::Toned(text, _) | Self::Link(text) => {
+                f.write_str(text)
+            }
             Self::NotApplicable => f.write_str("N/A"),
             Self::Missing => f.write_str("–"),
             Self::Blank => Ok(()),

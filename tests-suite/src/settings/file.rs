@@ -25,18 +25,32 @@ impl Settings {
 
     /// Reads and checks the text of a settings file.
     pub fn from_toml(text: &str) -> Result<Self, FileError> {
-        let at = |offset: usize, problem: String| {
-            let line = text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-            let quoted = text.lines().nth(line).unwrap_or_default().chars().take(QUOTED_CHARS_MAX);
-            FileError { line: line + 1, text: quoted.collect(), problem }
-        };
-        let settings: Self = toml::from_str(text).map_err(|error| {
-            at(error.span().map_or(0, |span| span.start), explain(error.message().trim()))
+        let settings: Self = parse_toml(text, tables_with)?;
+        settings.check().map_err(|invalid| {
+            FileError::at(text, offset_of(text, &invalid.key).unwrap_or(0), invalid.to_string())
         })?;
-        let offset_of = |key: &str| offset_of(text, key).unwrap_or(0);
-        settings.check().map_err(|invalid| at(offset_of(&invalid.key), invalid.to_string()))?;
         Ok(settings)
     }
+}
+
+impl FileError {
+    /// The `problem` on the line of `text` that holds the byte at `offset`.
+    pub(crate) fn at(text: &str, offset: usize, problem: String) -> Self {
+        let line = text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        let quoted = text.lines().nth(line).unwrap_or_default().chars().take(QUOTED_CHARS_MAX);
+        Self { line: line + 1, text: quoted.collect(), problem }
+    }
+}
+
+/// Reads TOML. `homes` gives the places where a misplaced key belongs.
+pub(crate) fn parse_toml<T: serde::de::DeserializeOwned>(
+    text: &str,
+    homes: fn(&str) -> Vec<String>,
+) -> Result<T, FileError> {
+    toml::from_str(text).map_err(|error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        FileError::at(text, offset, explain(error.message().trim(), homes))
+    })
 }
 
 fn offset_of(text: &str, key: &str) -> Option<usize> {
@@ -50,7 +64,7 @@ fn offset_of(text: &str, key: &str) -> Option<usize> {
 }
 
 /// Puts serde's complaint in an operator's words, with the likeliest intent.
-fn explain(message: &str) -> String {
+fn explain(message: &str, homes: fn(&str) -> Vec<String>) -> String {
     let mut quoted = message.split('`').skip(1).step_by(2);
     let is_key = message.starts_with("unknown field");
     let (true, Some(typed)) = (is_key || message.starts_with("unknown variant"), quoted.next())
@@ -68,7 +82,7 @@ fn explain(message: &str) -> String {
         return plain.into_iter().fold(message, explain);
     };
     let known: Vec<&str> = quoted.collect();
-    let suggestion = match (tables_with(typed).as_slice(), closest(typed, &known)) {
+    let suggestion = match (homes(typed).as_slice(), closest(typed, &known)) {
         ([], Some(name)) => format!("did you mean `{name}`? "),
         ([], None) => String::new(),
         (tables, _) => format!("it belongs {}. ", tables.join(" or ")),

@@ -27,6 +27,7 @@ pub(crate) use check::within;
 use drivelab_engine::PurgeChoice;
 pub use emerald::{EmeraldSettings, Segment, SubstituteStream, TaxonomySettings};
 pub use file::FileError;
+pub(crate) use file::parse_toml;
 pub use power::{OwnPower, PowerSettings};
 pub use rwsw::{CaptureFields, ReplayPrecondition, RwswSettings};
 use serde::{Deserialize, Serialize};

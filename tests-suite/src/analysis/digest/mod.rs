@@ -16,7 +16,7 @@ use crate::journal::{Cycle, Deviation, Ending, Header, Label, Note, Record};
 use crate::power::{MeteredStep, Source};
 pub(super) use bins::{Additive, BandCounts, Bins};
 pub(super) use cycle::CycleDigest;
-pub(super) use evidence::Evidence;
+pub(crate) use evidence::Evidence;
 pub(super) use health::{HealthDigest, LAGS_PER_WINDOW, Throttling};
 pub(super) use rounds::{Reading, Rounds, RoundsCell};
 pub(super) use samples::{FIVE_NINES, Sample, Samples};

@@ -8,6 +8,7 @@ use drivelab_engine::{Direction, Distribution};
 use super::findings::{Case, Subject};
 use super::words;
 use crate::pages::Page;
+pub(crate) use plots::exceedance_of;
 pub(super) use plots::{compared_histograms, histogram};
 pub(super) use tables::{FEW_SAMPLES_NOTE, percentile_cell, percentile_table};
 

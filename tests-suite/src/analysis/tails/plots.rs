@@ -61,11 +61,17 @@ fn bins(distribution: &Distribution) -> Vec<(f64, f64)> {
 }
 
 pub(super) fn exceedance(cases: &[&Case]) -> Vec<Figure> {
-    let curves = cases.iter().flat_map(|case| {
+    exceedance_of(cases.iter().flat_map(|case| {
         distributions(case)
-            .map(|(kind, d)| Series::new(format!("{}, {kind}", case.name), Line::Plain, curve(&d)))
-    });
-    let curves: Vec<Series> = curves.collect();
+            .map(|(kind, distribution)| (format!("{}, {kind}", case.name), distribution))
+    }))
+}
+
+/// The exceedance curves of named histograms, on as few plots as can be read.
+pub(crate) fn exceedance_of(named: impl Iterator<Item = (String, Distribution)>) -> Vec<Figure> {
+    let curves: Vec<Series> = named
+        .map(|(name, distribution)| Series::new(name, Line::Plain, curve(&distribution)))
+        .collect();
     let figure = |curves: &[Series]| {
         let mut shares = Axis::log("IOs this slow or slower");
         shares.ticks =

@@ -1,0 +1,146 @@
+//! The options that choose several drives, each of which must be named before any is erased.
+
+use std::cell::RefCell;
+use std::os::unix::fs::MetadataExt;
+
+use anyhow::anyhow;
+use clap::Args;
+use drivelab_engine::units::parse_size_bytes;
+use drivelab_engine::{Backend, Consent, Drive, Identity, Intent, Target};
+
+use crate::exit::{Outcome, WithStatus};
+use crate::output;
+use crate::target::{self, TargetArgs};
+
+/// Which drives to use.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Target")]
+pub struct TargetsArgs {
+    /// A PCI address[/NSID], a block device, a file, sim:enterprise, sim:client, sim:hdd or null.
+    /// Repeat it to test several drives at once [default: a scratch file]
+    #[arg(long = "target", value_name = "TARGET")]
+    pub targets: Vec<Target>,
+
+    /// Allow a target's data to be destroyed; once for each. NAME is the drive's serial, or the
+    /// last part of the path where there is none
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
+    pub erase: Vec<String>,
+
+    /// The size of each new file or of the scratch file, such as 4GiB
+    #[arg(long, value_parser = parse_size_bytes)]
+    pub size: Option<u64>,
+
+    /// Hold each NVMe drive in this power state; `drivelab identify` lists them
+    #[arg(long, value_name = "N")]
+    pub power_state: Option<u8>,
+}
+
+/// The files that opening has created. They go again unless they are [kept](Self::keep).
+#[derive(Default)]
+pub struct NewFiles(Vec<std::path::PathBuf>);
+
+impl TargetsArgs {
+    /// Whether there are targets, and all are simulated.
+    pub fn are_simulated(&self) -> bool {
+        !self.targets.is_empty() && self.targets.iter().all(Target::is_simulated)
+    }
+
+    /// The options of the only target; `None` if there are several.
+    pub fn single(&self) -> Outcome<Option<TargetArgs>> {
+        if self.targets.len() <= 1 && self.erase.len() > 1 {
+            let mistake = anyhow!(
+                "--erase is given {} times for one target; give one --target for each drive",
+                self.erase.len()
+            );
+            return Err(mistake).or_refuse();
+        }
+        let erase = self.erase.first().cloned();
+        Ok((self.targets.len() <= 1).then(|| TargetArgs { erase, ..self.of(self.targets.first()) }))
+    }
+
+    fn of(&self, target: Option<&Target>) -> TargetArgs {
+        let Self { size, power_state, .. } = *self;
+        TargetArgs { target: target.cloned(), erase: None, size, power_state }
+    }
+
+    /// Each target, opened only to look at it. No two are the same drive.
+    pub fn look(&self) -> Outcome<Vec<(Target, Drive)>> {
+        let look = |target| {
+            let target = self.of(Some(target)).resolve(std::path::Path::new(""), 0)?;
+            let drive = Drive::open(&target, Intent::Look).or_refuse()?;
+            Ok((target, drive))
+        };
+        let drives: Vec<(Target, Drive)> = self.targets.iter().map(look).collect::<Outcome<_>>()?;
+        require_distinct(drives.iter().map(|(_, drive)| drive.identity()))?;
+        Ok(drives)
+    }
+
+    /// Opens all of `targets` for writing, or none. Each uses up one `--erase`, in any order, or
+    /// is asked about at the terminal.
+    pub fn open_all(&self, targets: &[Target], new_files: &mut NewFiles) -> Outcome<Vec<Drive>> {
+        let unused = RefCell::new(self.erase.clone());
+        let consent = |drive: &Identity| {
+            let mut unused = unused.borrow_mut();
+            match unused.iter().position(|name| name.trim() == drive.erase_name.trim()) {
+                Some(index) => Some(unused.remove(index)),
+                None => (self.erase.is_empty() && target::can_ask()).then(|| target::ask(drive))?,
+            }
+        };
+        let mut drives = Vec::new();
+        for target in targets {
+            let drive = target::open(target, Intent::Write(Consent::Ask(&consent)))?;
+            new_files.0.extend(drive.identity().path.clone().filter(|_| drive.needs_first_fill()));
+            drives.push(drive);
+        }
+        // A drive that is already on vfio-pci may tell its serial only now.
+        require_distinct(drives.iter().map(Drive::identity))?;
+        for name in unused.take() {
+            output::warn(format_args!("--erase {name} was needed for none of the targets"));
+        }
+        Ok(drives)
+    }
+}
+
+impl NewFiles {
+    /// The runs have begun, and need their files.
+    pub fn keep(&mut self) {
+        self.0.clear();
+    }
+}
+
+impl Drop for NewFiles {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|path| drop(std::fs::remove_file(path)));
+    }
+}
+
+fn require_distinct<'a>(drives: impl Iterator<Item = &'a Identity>) -> Outcome {
+    let drives: Vec<&Identity> = drives.collect();
+    for (index, drive) in drives.iter().enumerate() {
+        if let Some(twin) = drives[..index].iter().find(|other| is_same_drive(other, drive)) {
+            let (a, b) = (&twin.target, &drive.target);
+            let mistake =
+                anyhow!("{a} and {b} are the same drive, or parts of one; name each drive once");
+            return Err(mistake).or_refuse();
+        }
+    }
+    Ok(())
+}
+
+/// Namespaces and partitions share their drive's purge, cache and speed, so they count as it.
+fn is_same_drive(a: &Identity, b: &Identity) -> bool {
+    fn both<T: PartialEq>(a: Option<T>, b: Option<T>) -> bool {
+        a.is_some() && a == b
+    }
+    let inode = |drive: &Identity| {
+        let metadata = drive.path.as_ref()?.metadata().ok()?;
+        Some((metadata.dev(), metadata.ino()))
+    };
+    let is_real = |drive: &Identity| !matches!(drive.backend, Backend::Sim | Backend::Null);
+    is_real(a)
+        && is_real(b)
+        && (both(a.pci_address.as_ref(), b.pci_address.as_ref())
+            || (both(a.serial.as_ref(), b.serial.as_ref()) && a.model == b.model)
+            || both(a.path.as_ref(), b.path.as_ref())
+            || both(inode(a), inode(b)))
+}

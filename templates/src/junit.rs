@@ -1,0 +1,30 @@
+//! Checks as JUnit XML, which CI servers show as tests.
+
+use askama::Template;
+use drivelab_suite::pages::Check;
+
+use crate::names::visible;
+
+#[derive(Template)]
+#[template(path = "junit.xml")]
+struct Document<'a> {
+    title: &'a str,
+    checks: &'a [Check],
+}
+
+/// XML has no way to hold most control characters, so they are replaced.
+pub(crate) fn render(title: &str, checks: &[Check]) -> askama::Result<String> {
+    Ok(visible(&Document { title, checks }.render()?) + "\n")
+}
+
+fn failures(checks: &[Check]) -> usize {
+    checks.iter().filter(|check| check.passed == Some(false)).count()
+}
+
+fn skipped(checks: &[Check]) -> usize {
+    checks.iter().filter(|check| check.passed.is_none()).count()
+}
+
+fn first_line(check: &Check) -> &str {
+    check.detail.lines().next().unwrap_or_default()
+}

@@ -1,0 +1,219 @@
+//! Gathers the steps of one cycle into cells, and chooses each cell's samples.
+
+use std::collections::BTreeMap;
+
+use drivelab_engine::{Interval, Step, Totals};
+
+use super::role::Role;
+use crate::Test;
+use crate::analysis::{Evidence, words};
+use crate::blocks::is_tracked_minute;
+use crate::journal::{Cycle, Label, Phase, SteadyVerdict, StepRecord};
+use crate::steady::WINDOW_ROUNDS;
+
+/// Neighbouring steps and intervals are alike, so they count only as this many long stretches.
+const STRETCHES: usize = 5;
+/// A step's intervals are merged in pairs when there are this many.
+const INTERVALS_MAX: usize = 640;
+
+/// One load at one place in a test.
+pub(super) struct MeasuredCell {
+    pub(super) test: Test,
+    /// The test and its variant, in short.
+    pub(super) group: String,
+    /// The same in every run of the test, and unique within the group.
+    pub(super) name: String,
+    /// The label and the load of its first step.
+    pub(super) label: Label,
+    pub(super) step: Step,
+    /// All the IOs of its samples.
+    pub(super) evidence: Evidence,
+    pub(super) samples: Samples,
+    /// IOPS against the round, or for a single step against seconds.
+    pub(super) course: Vec<(f64, f64)>,
+    pub(super) host_limited: bool,
+}
+
+pub(super) enum Samples {
+    /// Rounds that are meant to be alike.
+    Rounds(Vec<Evidence>),
+    /// Stretches of steps, which may rise or fall in the same way in every run.
+    Course(Vec<Evidence>),
+    /// Stretches of one step.
+    Intervals(Vec<Span>),
+}
+
+/// Neighbouring intervals together.
+#[derive(Clone, Default)]
+pub(super) struct Span {
+    pub(super) totals: Totals,
+    /// The IOs in each band of latency.
+    pub(super) bands: BTreeMap<u8, u64>,
+}
+
+/// The cycle that is being read.
+pub(super) struct Gathering {
+    cycle: Cycle,
+    group: String,
+    pub(super) verdicts: Vec<SteadyVerdict>,
+    cells: Vec<Gathered>,
+    /// Of the step that is running, each of `intervals_per_span` intervals.
+    spans: Vec<Span>,
+    intervals: usize,
+    intervals_per_span: usize,
+}
+
+struct Gathered {
+    name: String,
+    label: Label,
+    step: Step,
+    steps: Vec<(u32, Evidence)>,
+    spans: Vec<Span>,
+    host_limited: bool,
+}
+
+impl Span {
+    pub(super) fn merged(spans: &[Self]) -> Self {
+        let mut all = Self::default();
+        spans.iter().for_each(|span| all.add(&span.totals, span.bands.clone()));
+        all
+    }
+
+    fn add(&mut self, totals: &Totals, bands: impl IntoIterator<Item = (u8, u64)>) {
+        self.totals.append(totals);
+        for (band, ios) in bands {
+            let count = self.bands.entry(band).or_default();
+            *count = count.saturating_add(ios);
+        }
+    }
+}
+
+impl Gathering {
+    pub(super) fn new(cycle: Cycle, title: &str) -> Self {
+        let group = format!("{title} {}", cycle.variant).trim_end().to_owned();
+        let (verdicts, cells, spans) = Default::default();
+        Self { cycle, group, verdicts, cells, spans, intervals: 0, intervals_per_span: 1 }
+    }
+
+    pub(super) fn group(&self) -> &str {
+        &self.group
+    }
+
+    pub(super) fn interval(&mut self, interval: &Interval) {
+        if self.intervals.is_multiple_of(self.intervals_per_span) {
+            if self.spans.len() == INTERVALS_MAX {
+                self.spans = self.spans.chunks(2).map(Span::merged).collect();
+                self.intervals_per_span *= 2;
+            }
+            self.spans.push(Span::default());
+        }
+        self.intervals += 1;
+        if let Some(span) = self.spans.last_mut() {
+            span.add(&interval.totals, interval.bands.iter().copied());
+        }
+    }
+
+    /// Takes the intervals of the step that has ended or was abandoned.
+    pub(super) fn end_step(&mut self) -> Vec<Span> {
+        (self.intervals, self.intervals_per_span) = (0, 1);
+        std::mem::take(&mut self.spans)
+    }
+
+    pub(super) fn step(&mut self, record: &StepRecord) {
+        let (spans, label) = (self.end_step(), record.label);
+        let role = Role::of(label.phase);
+        let Some(step) = &record.step else { return };
+        if role == Role::Preparation || !record.is_whole() {
+            return;
+        }
+        let mut name = name_of(label, step, role);
+        if role == Role::Alone {
+            let is_twin = |cell: &&Gathered| name_of(cell.label, &cell.step, role) == name;
+            if let twins @ 1.. = self.cells.iter().filter(is_twin).count() {
+                name += &format!(" ({})", twins + 1);
+            }
+        }
+        let index = self.cells.iter().position(|cell| cell.name == name).unwrap_or_else(|| {
+            let (step, steps) = (step.clone(), Vec::new());
+            self.cells.push(Gathered { name, label, step, steps, spans, host_limited: false });
+            self.cells.len() - 1
+        });
+        let cell = &mut self.cells[index];
+        cell.steps.push((label.round, Evidence::of(&record.measurement)));
+        cell.host_limited |= record.measurement.instrument.host_limited;
+    }
+
+    pub(super) fn finish(mut self) -> Vec<MeasuredCell> {
+        std::mem::take(&mut self.cells).into_iter().map(|cell| self.sample(cell)).collect()
+    }
+
+    fn sample(&self, cell: Gathered) -> MeasuredCell {
+        let verdict = self.verdicts.iter().find(|verdict| verdict.phase == cell.label.phase);
+        let window = |verdict: &SteadyVerdict, is_round: fn(u32) -> bool| -> Vec<Evidence> {
+            let rounds = (1..).zip(cell.steps.iter().filter(|step| is_round(step.0)));
+            let within = rounds.filter(|(round, _)| verdict.rounds().contains(round));
+            within.map(|(_, step)| step.1.clone()).collect()
+        };
+        let all = || cell.steps.iter().map(|step| step.1.clone());
+        let last = || all().skip(cell.steps.len().saturating_sub(WINDOW_ROUNDS)).collect();
+        let steps: Vec<Evidence> = match (Role::of(cell.label.phase), verdict) {
+            (Role::Rounds, Some(verdict)) => window(verdict, |_| true),
+            (Role::Minutes, Some(verdict)) if verdict.reached() => {
+                window(verdict, is_tracked_minute)
+            }
+            (Role::Rounds | Role::Minutes, _) => last(),
+            _ => all().collect(),
+        };
+        let by_round = || cell.steps.iter().map(|(at, step)| (f64::from(*at), step.totals.iops()));
+        let (evidence, mut course) = (merged(&steps), by_round().collect());
+        let samples = match Role::of(cell.label.phase) {
+            _ if cell.steps.len() == 1 => {
+                let spans = without_drain(cell.spans);
+                let ends = spans.iter().scan(0.0, |seconds, span| {
+                    *seconds += span.totals.seconds();
+                    Some((*seconds, span.totals.iops()))
+                });
+                course = ends.collect();
+                Samples::Intervals(stretches(&spans).map(Span::merged).collect())
+            }
+            Role::Rounds | Role::Minutes => Samples::Rounds(steps),
+            _ => Samples::Course(stretches(&steps).map(merged).collect()),
+        };
+        let Gathered { name, label, step, host_limited, .. } = cell;
+        let (test, group) = (self.cycle.test, self.group.clone());
+        MeasuredCell { test, group, name, label, step, evidence, samples, course, host_limited }
+    }
+}
+
+/// A point that the test chooses is named by its part alone, since its load may differ by run.
+fn name_of(label: Label, step: &Step, role: Role) -> String {
+    let is_plain = matches!(label.phase, Phase::Loop | Phase::Study);
+    let phase = (!is_plain).then(|| words::phase(label.phase).to_owned());
+    let load = (role != Role::Course).then(|| words::load(step));
+    let lun = (step.lun > 0).then(|| format!("LUN {}", u32::from(step.lun) + 1));
+    let parts = [phase, label.part.map(words::part), load, lun];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}
+
+/// The last interval of a step may be no more than its drain: it joins the one before.
+fn without_drain(mut spans: Vec<Span>) -> Vec<Span> {
+    if let [.., before, last] = &spans[..]
+        && last.totals.elapsed_ns < before.totals.elapsed_ns / 2
+    {
+        let both = spans.split_off(spans.len() - 2);
+        spans.push(Span::merged(&both));
+    }
+    spans
+}
+
+fn stretches<T>(items: &[T]) -> impl Iterator<Item = &[T]> {
+    let count = items.len().min(STRETCHES);
+    (0..count)
+        .map(move |index| &items[index * items.len() / count..(index + 1) * items.len() / count])
+}
+
+pub(super) fn merged<'a>(parts: impl IntoIterator<Item = &'a Evidence>) -> Evidence {
+    let mut all = Evidence::default();
+    parts.into_iter().for_each(|part| all.merge(part));
+    all
+}

@@ -1,0 +1,157 @@
+//! Two sides, figure by figure.
+
+use serde::Serialize;
+
+use super::cells::{MeasuredCell, Samples};
+use super::metric::{Ios, Metric, Reading, readings};
+use super::run::{Side, distinct_cells};
+use super::statistics::{Spread, Verdict};
+use crate::journal::Part;
+
+/// A ratio beyond this is as good as infinite, which JSON cannot hold.
+const RATIO_MAX: f64 = 1e6;
+
+/// One side against another.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Contrast {
+    /// The name of the side that is the yardstick.
+    pub base: String,
+    /// The name of the side that is judged.
+    pub new: String,
+    /// Whether a figure that is worse here is a regression.
+    pub decides: bool,
+    /// Every figure of every cell that both have.
+    pub changes: Vec<Change>,
+    #[serde(skip)]
+    pub(super) sides: [usize; 2],
+}
+
+/// One figure of one cell, on two sides.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Change {
+    /// The test and its variant.
+    pub test: String,
+    /// The load, and its place in the test.
+    pub cell: String,
+    pub(super) ios: Ios,
+    /// `rate`, `mean`, or a percentile such as `p99.99`.
+    pub metric: String,
+    /// The unit of `base` and `new`.
+    pub unit: &'static str,
+    /// The figure on the base side.
+    pub base: Option<f64>,
+    /// The figure on the new side.
+    pub new: Option<f64>,
+    /// New over base, less 100%.
+    pub change_percent: Option<f64>,
+    /// The confidence interval of the change.
+    pub interval_percent: Option<[f64; 2]>,
+    /// What it amounts to.
+    pub verdict: Verdict,
+    /// What the samples are: `runs`, `rounds` or `stretches`.
+    pub samples: &'static str,
+    #[serde(skip)]
+    spread: Option<Spread>,
+    #[serde(skip)]
+    is_rate: bool,
+}
+
+impl Contrast {
+    /// The changes and their spreads. Verdicts follow once the number of figures is known.
+    pub(super) fn measure(sides: &[Side], pair: [usize; 2], decides: bool) -> Self {
+        let [base, new] = pair.map(|index| &sides[index]);
+        let mut changes = Vec::new();
+        for cell in distinct_cells([base]) {
+            let (before, after) = (base.like(cell), new.like(cell));
+            let demand = |cell: &MeasuredCell| (cell.step.threads, cell.step.queue_depth);
+            let same_load = before.iter().chain(&after).all(|run| demand(run) == demand(cell));
+            let samples = match cell.samples {
+                _ if before.len().max(after.len()) > 1 => "runs",
+                Samples::Rounds(_) => "rounds",
+                Samples::Course(_) | Samples::Intervals(_) => "stretches",
+            };
+            for ios in Ios::of(cell) {
+                for (base, new) in readings(&before, ios).iter().zip(&readings(&after, ios)) {
+                    let mut change = Change::of(cell, ios, [base, new], samples);
+                    // The best rate is the drive's own, whatever demand it took to reach it.
+                    let is_best = change.is_rate && !matches!(cell.label.part, Some(Part::Mid(_)));
+                    if !same_load && !is_best {
+                        (change.spread, change.verdict) = (None, Verdict::OtherLoad);
+                    }
+                    changes.push(change);
+                }
+            }
+        }
+        Self { base: base.name.clone(), new: new.name.clone(), decides, changes, sides: pair }
+    }
+
+    /// How many figures can get a verdict.
+    pub(super) fn judged(&self) -> usize {
+        self.changes.iter().filter(|change| change.spread.is_some()).count()
+    }
+
+    /// Gives the verdicts, with intervals that each miss with the chance `risk`.
+    pub(super) fn judge(&mut self, risk: f64, threshold_percent: f64) {
+        self.changes.iter_mut().for_each(|change| change.judge(risk, threshold_percent));
+    }
+
+    /// How many figures have `verdict`.
+    pub fn count(&self, verdict: Verdict) -> usize {
+        self.changes.iter().filter(|change| change.verdict == verdict).count()
+    }
+
+    /// The figures of each cell.
+    pub(super) fn cells(&self) -> impl Iterator<Item = &[Change]> {
+        self.changes.chunk_by(|a, b| (&a.test, &a.cell) == (&b.test, &b.cell))
+    }
+}
+
+impl Change {
+    fn of(
+        cell: &MeasuredCell,
+        ios: Ios,
+        [base, new]: [&Reading; 2],
+        samples: &'static str,
+    ) -> Self {
+        let ratio = base.value.zip(new.value).map(|(base, new)| new / base).filter(|r| !r.is_nan());
+        let runs = base.runs.as_ref().zip(new.runs.as_ref()).filter(|_| ratio.is_some());
+        Self {
+            test: cell.group.clone(),
+            cell: cell.name.clone(),
+            ios,
+            metric: base.metric.to_string(),
+            unit: base.metric.unit(cell),
+            base: base.value,
+            new: new.value,
+            change_percent: ratio.map(percent),
+            interval_percent: None,
+            verdict: Verdict::TooFewSamples,
+            samples,
+            spread: runs.and_then(|(base, new)| Spread::of_ratio(base, new)),
+            is_rate: base.metric == Metric::Rate,
+        }
+    }
+
+    fn judge(&mut self, risk: f64, threshold_percent: f64) {
+        let Some((spread, change)) = self.spread.zip(self.change_percent) else { return };
+        let (ratio, reach) = (1.0 + change / 100.0, spread.reach(risk).exp());
+        let [low, high] = [ratio / reach, ratio * reach].map(percent);
+        self.interval_percent = Some([low, high]);
+        self.verdict = if self.is_rate {
+            Verdict::of(-high, -change, -low, threshold_percent)
+        } else {
+            Verdict::of(low, change, high, threshold_percent)
+        };
+    }
+
+    /// How far it moved, up or down alike.
+    pub(super) fn size(&self) -> f64 {
+        self.change_percent.map_or(0.0, |change| (change / 100.0).ln_1p().abs())
+    }
+}
+
+fn percent(ratio: f64) -> f64 {
+    (ratio.clamp(1.0 / RATIO_MAX, RATIO_MAX) - 1.0) * 100.0
+}

@@ -1,0 +1,147 @@
+//! What stands between a comparison and a plain answer.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::{Value, json};
+
+use super::run::{Run, Side, distinct_cells};
+use crate::analysis::words;
+
+/// Settings that do not bear on any figure, or are meant to differ between runs.
+const UNIMPORTANT: [&str; 3] = ["setting report.", "setting seed", "host primary_storage"];
+const LISTED_MAX: usize = 4;
+
+/// Runs that did not end, and cells that a run lacks.
+pub(super) fn gaps(sides: &[Side]) -> Vec<String> {
+    let cells = distinct_cells(sides);
+    let of_run = |run: &Run| {
+        let lacking = cells.iter().filter(|cell| run.like(cell).is_none());
+        let lacking: Vec<_> =
+            lacking.map(|cell| format!("{}: {}", cell.group, cell.name)).collect();
+        let count = words::counted(lacking.len() as u64, "cell");
+        let folder = run.folder.display();
+        let lacks = format!("{folder} lacks {count} that another run has ({})", listed(&lacking));
+        [cut_short(run), (!lacking.is_empty()).then_some(lacks)]
+    };
+    sides.iter().flat_map(|side| &side.runs).flat_map(of_run).flatten().collect()
+}
+
+pub(super) fn cut_short(run: &Run) -> Option<String> {
+    Some(format!("{} is partial: it {}", run.folder.display(), run.cut_short.as_ref()?))
+}
+
+/// What limits the meaning of one run's figures.
+pub(super) fn of_run(run: &Run) -> Vec<String> {
+    let unsteady: Vec<String> = run.unsteady.iter().cloned().collect();
+    let limited = run.cells.iter().filter(|cell| cell.host_limited).count() as u64;
+    let doubts = [
+        (!unsteady.is_empty(), format!("did not reach steady state in {}", listed(&unsteady))),
+        (run.resumed, "was interrupted and resumed, which let the drive rest".to_owned()),
+        (run.failed_ios > 0, format!("had {}", words::counted(run.failed_ios, "failed IO"))),
+        (limited > 0, format!("was limited by the host in {}", words::counted(limited, "cell"))),
+    ];
+    let found = doubts.into_iter().filter(|doubt| doubt.0);
+    found.map(|(_, doubt)| format!("{} {doubt}", run.folder.display())).collect()
+}
+
+/// Each way in which the host, the settings or the back end are not the same in every run.
+pub(super) fn differences(sides: &[Side]) -> Vec<String> {
+    let runs: Vec<&Run> = sides.iter().flat_map(|side| &side.runs).collect();
+    let facts: Vec<BTreeMap<String, String>> = runs.iter().map(|run| facts(run)).collect();
+    let names: BTreeSet<&String> = facts.iter().flat_map(BTreeMap::keys).collect();
+    let difference = |name: &String| {
+        let value = |run: usize| facts[run].get(name).map_or("not set", String::as_str);
+        let other = (1..runs.len()).find(|&run| value(run) != value(0))?;
+        let [a, b] =
+            [0, other].map(|run| format!("{} in {}", value(run), runs[run].folder.display()));
+        Some(format!("{name} differs: {a}, {b}"))
+    };
+    let matters = |name: &&String| !UNIMPORTANT.iter().any(|start| name.starts_with(start));
+    let mut found: Vec<String> = names.into_iter().filter(matters).filter_map(difference).collect();
+    found.extend(other_steps(sides));
+    found.extend(sides.iter().filter_map(mixed_drives));
+    for (index, run) in runs.iter().enumerate() {
+        if let Some(twin) = runs[..index].iter().find(|other| other.header == run.header) {
+            let (a, b) = (twin.folder.display(), run.folder.display());
+            found.push(format!("{a} and {b} are the same run"));
+        }
+    }
+    found
+}
+
+fn mixed_drives(side: &Side) -> Option<String> {
+    let drives = side.runs.iter().map(|run| &run.header.drive);
+    let kinds: BTreeSet<_> = drives.map(|drive| (&drive.model, &drive.firmware)).collect();
+    (kinds.len() > 1)
+        .then(|| format!("the runs of {} are of more than one model or firmware", side.name))
+}
+
+/// Cells of one name whose steps differ in what the name leaves out.
+fn other_steps(sides: &[Side]) -> Option<String> {
+    let shape = |step: &drivelab_engine::Step| {
+        let range = step.workload.range;
+        let amount = range.amount.map(|amount| (amount.bytes, amount.segments));
+        (
+            step.workload.streams.clone(),
+            range.span,
+            range.window_bytes,
+            amount,
+            step.until,
+            step.data,
+        )
+    };
+    let differing = distinct_cells(sides).into_iter().filter(|cell| {
+        let mut runs = sides.iter().flat_map(|side| side.like(cell));
+        runs.any(|run| shape(&run.step) != shape(&cell.step))
+    });
+    let names: Vec<String> = differing.map(|cell| cell.name.clone()).collect();
+    let text =
+        format!("the length, range, streams or data of the load differ in {}", listed(&names));
+    (!names.is_empty()).then_some(text)
+}
+
+fn facts(run: &Run) -> BTreeMap<String, String> {
+    let (header, mut facts) = (&run.header, BTreeMap::new());
+    let drive = &header.drive;
+    let mut host = header.host.clone();
+    // The kernel's count moves by a few pages from boot to boot.
+    host.memory_bytes = host.memory_bytes.map(|bytes| bytes >> 30 << 30);
+    let joined = |all: &BTreeSet<String>| all.iter().cloned().collect::<Vec<_>>().join("; ");
+    flatten("host ", &json!(host), &mut facts);
+    flatten("setting ", &json!(header.settings), &mut facts);
+    let others = json!({
+        "back end": drive.backend,
+        "drivelab's version": header.tool_version,
+        "capacity in bytes": drive.capacity_bytes,
+        "block size": drive.block_bytes,
+        "link": drive.link,
+        "use of the page cache": drive.page_cached,
+        "purge": joined(&run.purges),
+        "write cache": joined(&run.caches),
+    });
+    flatten("", &others, &mut facts);
+    let settings = drive.settings.iter();
+    facts.extend(settings.map(|one| (format!("drive setting {}", one.name), one.value.clone())));
+    facts
+}
+
+fn flatten(prefix: &str, value: &Value, facts: &mut BTreeMap<String, String>) {
+    for (key, value) in value.as_object().into_iter().flatten() {
+        let name = format!("{prefix}{key}");
+        match value {
+            Value::Object(_) => flatten(&format!("{name}."), value, facts),
+            Value::Null => {}
+            Value::String(text) if text.is_empty() => {}
+            Value::String(text) => facts.extend([(name, text.clone())]),
+            other => facts.extend([(name, other.to_string())]),
+        }
+    }
+}
+
+fn listed(names: &[String]) -> String {
+    let shown = names[..names.len().min(LISTED_MAX)].join("; ");
+    match names.len().saturating_sub(LISTED_MAX) {
+        0 => shown,
+        more => format!("{shown}; and {more} more"),
+    }
+}

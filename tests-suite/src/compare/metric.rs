@@ -1,0 +1,207 @@
+//! The figures of a cell, and their value in each of its samples.
+
+use std::fmt;
+
+use drivelab_engine::{Access, Direction, Distribution, Interval, Totals};
+use serde::Serialize;
+
+use super::cells::{MeasuredCell, Samples, Span, merged};
+use super::statistics::Sampled;
+use crate::analysis::Evidence;
+
+/// The tail percentiles that are compared.
+pub(super) const PERCENTS: [f64; 4] = [99.0, 99.9, 99.99, 99.999];
+/// The standard error, in logarithms, of not knowing where in its bucket a latency lies: a
+/// bucket's width over the root of 12.
+const HISTOGRAM_ERROR: f64 = 0.001 / 3.464;
+const BAND_ERROR: f64 = std::f64::consts::LN_2 / 4.0 / 3.464;
+
+/// What is measured.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Metric {
+    Rate,
+    Mean,
+    Percentile(f64),
+}
+
+/// The IOs that a figure is of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Ios {
+    All,
+    Reads,
+    Writes,
+    /// All IOs of a paced load, timed from when each was due.
+    FromIntendedStart,
+}
+
+/// One figure of a cell on one side.
+pub(super) struct Reading {
+    pub(super) metric: Metric,
+    /// IOPS, MB/s or microseconds, over all runs.
+    pub(super) value: Option<f64>,
+    /// `None` if a run has too few IOs beyond the percentile.
+    pub(super) runs: Option<Vec<Sampled>>,
+}
+
+impl Metric {
+    pub(super) fn all() -> impl Iterator<Item = Self> {
+        [Self::Rate, Self::Mean].into_iter().chain(PERCENTS.map(Self::Percentile))
+    }
+
+    pub(super) fn unit(self, cell: &MeasuredCell) -> &'static str {
+        match self {
+            Self::Rate if counts_bytes(cell) => "MB/s",
+            Self::Rate => "IOPS",
+            _ => "µs",
+        }
+    }
+}
+
+impl fmt::Display for Metric {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Rate => f.write_str("rate"),
+            Self::Mean => f.write_str("mean"),
+            Self::Percentile(percent) => write!(f, "p{percent}"),
+        }
+    }
+}
+
+impl Ios {
+    /// Those worth telling apart in `cell`: a slower read must not hide behind the writes.
+    pub(super) fn of(cell: &MeasuredCell) -> Vec<Self> {
+        let Totals { read, write, .. } = cell.evidence.totals;
+        let is_mixed = !read.is_empty() && !write.is_empty();
+        let kinds = [
+            (Self::All, true),
+            (Self::Reads, is_mixed),
+            (Self::Writes, is_mixed),
+            (Self::FromIntendedStart, cell.step.pace.is_some()),
+        ];
+        kinds.into_iter().filter(|kind| kind.1).map(|kind| kind.0).collect()
+    }
+
+    pub(super) fn text(self) -> &'static str {
+        match self {
+            Self::All => "all",
+            Self::Reads => "reads",
+            Self::Writes => "writes",
+            Self::FromIntendedStart => "from due",
+        }
+    }
+
+    pub(super) fn latency(self, evidence: &Evidence) -> Distribution {
+        match self {
+            Self::All => evidence.latency_of_all(),
+            Self::Reads => evidence.latency(Direction::Read),
+            Self::Writes => evidence.latency(Direction::Write),
+            Self::FromIntendedStart => evidence.latency_from_intended_start(),
+        }
+    }
+
+    /// The totals of these IOs alone, where totals hold them.
+    pub(super) fn totals(self, all: &Totals) -> Option<Totals> {
+        let mut own = Totals::default();
+        own.elapsed_ns = all.elapsed_ns;
+        match self {
+            Self::All => own = *all,
+            Self::Reads => own.read = all.read,
+            Self::Writes => own.write = all.write,
+            Self::FromIntendedStart => return None,
+        }
+        Some(own)
+    }
+}
+
+fn counts_bytes(cell: &MeasuredCell) -> bool {
+    cell.step.workload.access() == Access::Sequential && !cell.step.workload.trims()
+}
+
+/// Each metric of a cell, over all IOs of all its runs, where it rests on enough of them.
+pub(super) fn overall(runs: &[&MeasuredCell]) -> Vec<Option<f64>> {
+    let evidence = merged(runs.iter().map(|run| &run.evidence));
+    let found = runs.first().map(|first| of_evidence(first, Ios::All, &evidence));
+    found.into_iter().flatten().map(|found| found.filter(|it| it.1).map(|it| it.0)).collect()
+}
+
+fn of_totals(metric: Metric, cell: &MeasuredCell, totals: &Totals) -> Option<f64> {
+    match metric {
+        Metric::Rate if counts_bytes(cell) => Some(totals.mb_per_s()),
+        Metric::Rate => Some(totals.iops()),
+        Metric::Mean => Some(totals.all().mean_ns()? / 1e3),
+        Metric::Percentile(_) => None,
+    }
+}
+
+/// Each metric's value, and whether it rests on enough IOs.
+fn of_evidence(cell: &MeasuredCell, ios: Ios, evidence: &Evidence) -> Vec<Option<(f64, bool)>> {
+    let latency = ios.latency(evidence);
+    let value = |metric| match metric {
+        Metric::Rate => Some((of_totals(metric, cell, &evidence.totals)?, true)),
+        Metric::Mean => Some((latency.tally().mean_ns()? / 1e3, true)),
+        Metric::Percentile(percent) => {
+            latency.percentile(percent).map(|at| (at.latency_ns as f64 / 1e3, !at.too_few_samples))
+        }
+    };
+    Metric::all().map(value).collect()
+}
+
+/// Intervals keep only coarse bands, of all IOs together. They give a percentile's spread, and
+/// never its value.
+fn of_span(metric: Metric, cell: &MeasuredCell, ios: Ios, span: &Span) -> Option<(f64, bool)> {
+    let Metric::Percentile(percent) = metric else {
+        return Some((of_totals(metric, cell, &ios.totals(&span.totals)?)?, true));
+    };
+    let mut latency = (ios == Ios::All).then(Distribution::default)?;
+    for (&band, &count) in &span.bands {
+        latency.record(Interval::band_start_ns(band) as u64, count, 0);
+    }
+    latency.percentile(percent).map(|at| (at.latency_ns as f64 / 1e3, !at.too_few_samples))
+}
+
+/// Each metric in one run, with its samples where every one of them is sound.
+fn of_run(cell: &MeasuredCell, ios: Ios) -> Vec<Option<Sampled>> {
+    let wholes = of_evidence(cell, ios, &cell.evidence);
+    let parts: Vec<Vec<Option<(f64, bool)>>> = match &cell.samples {
+        Samples::Rounds(parts) | Samples::Course(parts) => {
+            parts.iter().map(|part| of_evidence(cell, ios, part)).collect()
+        }
+        Samples::Intervals(spans) => (spans.iter())
+            .map(|span| Metric::all().map(|metric| of_span(metric, cell, ios, span)).collect())
+            .collect(),
+    };
+    let sampled = |(index, metric): (usize, Metric)| {
+        let sound = |found: Option<(f64, bool)>| found.filter(|found| found.1).map(|found| found.0);
+        let value = sound(wholes[index])?;
+        let values: Option<Vec<f64>> = parts.iter().map(|part| sound(part[index])).collect();
+        let (centre, least_error) = match (metric, &cell.samples) {
+            (Metric::Percentile(_), Samples::Intervals(spans)) if values.is_some() => (
+                of_span(metric, cell, ios, &Span::merged(spans)).map_or(value, |at| at.0),
+                BAND_ERROR,
+            ),
+            (Metric::Percentile(_), _) => (value, HISTOGRAM_ERROR),
+            _ => (value, 0.0),
+        };
+        // A stretch with no IO at all has no logarithm: it counts as a thousandth.
+        let deviation = |sample: &f64| (sample / centre).max(1e-3).ln();
+        let deviations = values.unwrap_or_default().iter().map(deviation).collect();
+        let follows_course = matches!(cell.samples, Samples::Course(_));
+        Some(Sampled { value, deviations, least_error, follows_course })
+    };
+    Metric::all().enumerate().map(sampled).collect()
+}
+
+/// Every figure of `ios` in a cell, from each run of one side. Histograms are merged.
+pub(super) fn readings(runs: &[&MeasuredCell], ios: Ios) -> Vec<Reading> {
+    let Some(first) = runs.first() else { return Vec::new() };
+    let pooled = of_evidence(first, ios, &merged(runs.iter().map(|run| &run.evidence)));
+    let each: Vec<_> = runs.iter().map(|run| of_run(run, ios)).collect();
+    let reading = |(index, metric): (usize, Metric)| Reading {
+        metric,
+        value: pooled[index].map(|found| found.0),
+        runs: each.iter().map(|run| run[index].clone()).collect(),
+    };
+    let has_sense = |reading: &Reading| reading.metric != Metric::Rate || ios == Ios::All;
+    Metric::all().enumerate().map(reading).filter(has_sense).collect()
+}

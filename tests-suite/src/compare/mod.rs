@@ -1,0 +1,39 @@
+//! Judges run folders: against each other, against a data sheet, and side by side.
+//!
+//! A journal is reduced to *cells*, each one load at one place in a test, with a few samples. All
+//! else works on cells, and so knows nothing of any one test.
+
+mod cells;
+mod contrast;
+mod doubts;
+mod figures;
+mod index;
+mod limits;
+mod metric;
+mod report;
+mod role;
+mod run;
+mod statistics;
+mod verdicts;
+
+pub use contrast::{Change, Contrast};
+pub use index::{IndexEntry, index};
+pub use limits::{LimitResult, Limits, LimitsVerdict};
+pub use run::{Side, runs_in};
+pub use statistics::Verdict;
+pub use verdicts::{CompareError, Comparison, Mode, Options, Outcome, Standing};
+
+use crate::pages::{Check, Report};
+
+/// The version of the JSON that comparisons and limits give.
+const FORMAT: u32 = 1;
+
+/// A verdict, ready for the renderers.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Presentation {
+    /// The pages. The first section stands alone, for a terminal or a review comment.
+    pub report: Report,
+    /// What passed and what failed.
+    pub checks: Vec<Check>,
+}

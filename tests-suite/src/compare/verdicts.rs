@@ -1,0 +1,275 @@
+//! A whole comparison: which sides are set against which, and the answer.
+
+use std::path::PathBuf;
+
+use drivelab_engine::Backend;
+use serde::Serialize;
+
+use super::contrast::Contrast;
+use super::metric::{self, Metric};
+use super::run::{Side, distinct_cells};
+use super::{FORMAT, Verdict, doubts};
+use crate::Test;
+use crate::journal::JournalError;
+
+/// The chance that any interval of a comparison misses its truth.
+const RISK: f64 = 0.05;
+
+/// The operator's choices.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The smallest change that matters.
+    pub threshold_percent: f64,
+    /// `None` for a regression with two sides; with more, a trend if they are of one drive.
+    pub mode: Option<Mode>,
+    /// Judge what there is, although a run is partial or lacks cells.
+    pub allow_partial: bool,
+    /// Fail also on what is too noisy to tell, or not steady.
+    pub strict: bool,
+}
+
+/// The question that a comparison answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Mode {
+    /// Is the second side worse than the first?
+    Regression,
+    /// Is the last version worse than the first, or than the one before it?
+    Trend,
+    /// Which drive is fastest?
+    Ranking,
+}
+
+/// The answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Outcome {
+    /// A figure is worse.
+    Regression,
+    /// A run is partial, or lacks cells.
+    Incomplete,
+    /// Most figures got no verdict, or were too noisy.
+    Inconclusive,
+    /// No figure is worse.
+    NoRegression,
+    /// The drives are ranked, which none can fail.
+    Ranked,
+}
+
+/// Why runs cannot be compared.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CompareError {
+    /// A journal cannot be read.
+    #[error(transparent)]
+    Journal(#[from] JournalError),
+    /// There is nothing to compare with.
+    #[error("a comparison takes two sides or more, each with a run folder")]
+    TooFew,
+    /// One side has a run twice.
+    #[error("{} and {} are the same run, which would count as two samples; name it once", .0.display(), .1.display())]
+    Twice(PathBuf, PathBuf),
+    /// The runs are of different tests.
+    #[error("{} is a run of `{}` and {} of `{}`; compare runs of the same test", .0.display(), .1, .2.display(), .3)]
+    OtherTest(PathBuf, Test, PathBuf, Test),
+    /// The sides measured different loads.
+    #[error(
+        "{0} and {1} have no measured load in common; run the same workloads, thread counts and queue depths on both, to the end"
+    )]
+    NothingInCommon(String, String),
+}
+
+/// A side's description, and its place among the others.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Standing {
+    /// Its name.
+    pub name: String,
+    /// Its run folders.
+    pub runs: Vec<String>,
+    /// The drive's model.
+    pub model: String,
+    /// The drive's serial number.
+    pub serial: Option<String>,
+    /// The drive's firmware revision.
+    pub firmware: Option<String>,
+    /// The geometric mean of its rates over the first side's, in the cells that all sides have.
+    pub rate_percent: Option<f64>,
+    /// The same of its mean latencies.
+    pub mean_percent: Option<f64>,
+    /// The same of its 99th percentiles.
+    pub p99_percent: Option<f64>,
+    /// Its place by rate, from 1.
+    pub rank: usize,
+}
+
+/// Runs of one test, judged against each other.
+#[derive(Serialize)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// The version of this document.
+    pub format: u32,
+    /// The test.
+    pub test: Test,
+    /// The question.
+    pub mode: Mode,
+    /// The answer.
+    pub outcome: Outcome,
+    /// Whether the answer lets a release pass.
+    pub passed: bool,
+    /// Whether any run is of a simulated drive.
+    pub simulated: bool,
+    /// Whether every run reached steady state wherever its test looks for it.
+    pub steady: bool,
+    /// The smallest change that matters.
+    pub threshold_percent: f64,
+    /// The chance that all intervals hold together.
+    pub confidence_percent: f64,
+    /// The figures that have an interval.
+    pub judged: usize,
+    /// Partial runs and missing cells.
+    pub gaps: Vec<String>,
+    /// Unlike hosts or settings, and other doubts.
+    pub warnings: Vec<String>,
+    /// The sides, in the order given.
+    pub sides: Vec<Standing>,
+    /// The pairs of sides that were judged.
+    pub contrasts: Vec<Contrast>,
+    #[serde(skip)]
+    pub(super) measured: Vec<Side>,
+    #[serde(skip)]
+    pub(super) options: Options,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { threshold_percent: 5.0, mode: None, allow_partial: false, strict: false }
+    }
+}
+
+impl Comparison {
+    /// Compares `sides`, of which the first is the oldest.
+    pub fn of(sides: Vec<Side>, options: Options) -> Result<Self, CompareError> {
+        let test = common_test(&sides)?;
+        let mode = options.mode.unwrap_or_else(|| usual_mode(&sides));
+        let standings = standings(&sides);
+        let mut contrasts = contrasts(&sides, mode, &standings);
+        let gaps = doubts::gaps(&sides);
+        let runs = || sides.iter().flat_map(|side| &side.runs);
+        // A drive that died before its first cell is a result, and no mistake in the command.
+        if let Some(empty) = contrasts.iter().find(|contrast| contrast.changes.is_empty())
+            && runs().all(|run| run.cut_short.is_none())
+        {
+            return Err(CompareError::NothingInCommon(empty.base.clone(), empty.new.clone()));
+        }
+        let judged: usize = contrasts.iter().map(Contrast::judged).sum();
+        for contrast in &mut contrasts {
+            contrast.judge(RISK / judged.max(1) as f64, options.threshold_percent);
+        }
+        let count = |verdict| -> usize {
+            contrasts.iter().filter(|one| one.decides).map(|one| one.count(verdict)).sum()
+        };
+        let outcome = if count(Verdict::Worse) > 0 {
+            Outcome::Regression
+        } else if !gaps.is_empty() && (!options.allow_partial || judged == 0) {
+            Outcome::Incomplete
+        } else if mode == Mode::Ranking {
+            Outcome::Ranked
+        } else if count(Verdict::Same) + count(Verdict::Better) <= count(Verdict::TooNoisy) {
+            Outcome::Inconclusive
+        } else {
+            Outcome::NoRegression
+        };
+        let steady = runs().all(|run| run.unsteady.is_empty());
+        let is_sure = steady && count(Verdict::TooNoisy) == 0 && outcome != Outcome::Inconclusive;
+        let has_failed = matches!(outcome, Outcome::Regression | Outcome::Incomplete);
+        Ok(Self {
+            format: FORMAT,
+            test,
+            mode,
+            outcome,
+            passed: !has_failed && (is_sure || !options.strict),
+            simulated: runs().any(|run| run.header.drive.backend == Backend::Sim),
+            steady,
+            threshold_percent: options.threshold_percent,
+            confidence_percent: 100.0 - 100.0 * RISK,
+            judged,
+            gaps,
+            warnings: runs().flat_map(doubts::of_run).chain(doubts::differences(&sides)).collect(),
+            sides: standings,
+            contrasts,
+            measured: sides,
+            options,
+        })
+    }
+}
+
+fn common_test(sides: &[Side]) -> Result<Test, CompareError> {
+    let [Side { runs, .. }, _, ..] = sides else { return Err(CompareError::TooFew) };
+    let (folder, test) = (runs[0].folder.clone(), runs[0].header.test);
+    match sides.iter().flat_map(|side| &side.runs).find(|run| run.header.test != test) {
+        Some(run) => {
+            Err(CompareError::OtherTest(folder, test, run.folder.clone(), run.header.test))
+        }
+        None => Ok(test),
+    }
+}
+
+/// Versions of one drive have its serial number; or its model, and each another firmware.
+fn usual_mode(sides: &[Side]) -> Mode {
+    let drives: Vec<_> = sides.iter().map(|side| &side.header().drive).collect();
+    let is_version = |pair: &[&drivelab_engine::Identity]| {
+        let (a, b) = (pair[0], pair[1]);
+        let is_same = if a.serial.is_some() { a.serial == b.serial } else { a.target == b.target };
+        is_same || (a.model == b.model && a.firmware != b.firmware)
+    };
+    match drives.len() {
+        2 => Mode::Regression,
+        _ if drives.windows(2).all(is_version) => Mode::Trend,
+        _ => Mode::Ranking,
+    }
+}
+
+fn standings(sides: &[Side]) -> Vec<Standing> {
+    let of_cell = |cell| sides.iter().map(|side| metric::overall(&side.like(cell))).collect();
+    let cells: Vec<Vec<Vec<Option<f64>>>> =
+        distinct_cells(sides).into_iter().map(of_cell).collect();
+    let relative = |side: usize, wanted: Metric| {
+        let index = Metric::all().position(|metric| metric == wanted)?;
+        let logarithm = |cell: &Vec<Vec<Option<f64>>>| {
+            let value = |all: &Vec<Option<f64>>| (*all.get(index)?).filter(|&value| value > 0.0);
+            let values: Vec<f64> = cell.iter().map(value).collect::<Option<_>>()?;
+            Some((values[side] / values[0]).ln())
+        };
+        let all: Vec<f64> = cells.iter().filter_map(logarithm).collect();
+        (!all.is_empty()).then(|| 100.0 * (all.iter().sum::<f64>() / all.len() as f64).exp())
+    };
+    let score = |side| relative(side, Metric::Rate);
+    let standing = |(index, side): (usize, &Side)| Standing {
+        name: side.name.clone(),
+        runs: side.runs.iter().map(|run| run.folder.display().to_string()).collect(),
+        model: side.header().drive.model.clone(),
+        serial: side.header().drive.serial.clone(),
+        firmware: side.header().drive.firmware.clone(),
+        rate_percent: score(index),
+        mean_percent: relative(index, Metric::Mean),
+        p99_percent: relative(index, Metric::Percentile(99.0)),
+        rank: 1 + (0..sides.len()).filter(|&other| score(other) > score(index)).count(),
+    };
+    sides.iter().enumerate().map(standing).collect()
+}
+
+fn contrasts(sides: &[Side], mode: Mode, standings: &[Standing]) -> Vec<Contrast> {
+    let last = sides.len() - 1;
+    let pairs: Vec<([usize; 2], bool)> = if mode == Mode::Ranking {
+        let leader = standings.iter().position(|side| side.rank == 1).unwrap_or(0);
+        (0..=last).filter(|&side| side != leader).map(|side| ([leader, side], false)).collect()
+    } else {
+        let steps = (1..=last).map(|side| ([side - 1, side], side == last));
+        steps.chain((last > 1).then_some(([0, last], true))).collect()
+    };
+    pairs.into_iter().map(|(pair, decides)| Contrast::measure(sides, pair, decides)).collect()
+}
