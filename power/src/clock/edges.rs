@@ -106,9 +106,10 @@ pub fn find_offset(profile: Profile, stretches: &[Stretch]) -> Result<Found, NoF
             return Err(NoFit::Ambiguous(place_ns.abs_diff(best.place_ns) as f64 / 1e9));
         }
     }
+    let spacing_ns = (log_ns as f64 / search.log.before(log_ns).samples) as i64;
     Ok(Found {
         offset_ns: first.start_ns.saturating_sub(search.log.first_ns.saturating_add(best.place_ns)),
-        uncertainty_ns: best.half_width_ns + search.log.bin_ns(),
+        uncertainty_ns: best.half_width_ns.max(spacing_ns / 2) + search.log.bin_ns(),
         fit,
     })
 }

@@ -65,7 +65,7 @@ fn a_noisy_log_is_placed_to_within_a_sample() {
         let (error_s, found) =
             error_s(RUN, (from_s, to_s, period_s), 1.0, |s| watts_at(RUN, s)).unwrap();
         assert!(error_s <= period_s && found.fit > 0.9, "{from_s}: {error_s} s, {found:?}");
-        assert!(found.uncertainty_ns < SECOND_NS, "{found:?}");
+        assert!((ns(period_s / 2.0)..SECOND_NS).contains(&found.uncertainty_ns), "{found:?}");
     }
 }
 
