@@ -55,7 +55,6 @@ pub(super) struct Span {
 pub(super) struct Gathering {
     cycle: Cycle,
     group: String,
-    pub(super) verdicts: Vec<SteadyVerdict>,
     cells: Vec<Gathered>,
     /// Of the step that is running, each of `intervals_per_span` intervals.
     spans: Vec<Span>,
@@ -69,6 +68,7 @@ struct Gathered {
     step: Step,
     steps: Vec<(u32, Evidence)>,
     spans: Vec<Span>,
+    verdict: Option<SteadyVerdict>,
     host_limited: bool,
 }
 
@@ -91,8 +91,8 @@ impl Span {
 impl Gathering {
     pub(super) fn new(cycle: Cycle, title: &str) -> Self {
         let group = format!("{title} {}", cycle.variant).trim_end().to_owned();
-        let (verdicts, cells, spans) = Default::default();
-        Self { cycle, group, verdicts, cells, spans, intervals: 0, intervals_per_span: 1 }
+        let (cells, spans) = Default::default();
+        Self { cycle, group, cells, spans, intervals: 0, intervals_per_span: 1 }
     }
 
     pub(super) fn group(&self) -> &str {
@@ -135,7 +135,15 @@ impl Gathering {
         }
         let index = self.cells.iter().position(|cell| cell.name == name).unwrap_or_else(|| {
             let (step, steps) = (step.clone(), Vec::new());
-            self.cells.push(Gathered { name, label, step, steps, spans, host_limited: false });
+            self.cells.push(Gathered {
+                name,
+                label,
+                step,
+                steps,
+                spans,
+                verdict: None,
+                host_limited: false,
+            });
             self.cells.len() - 1
         });
         let cell = &mut self.cells[index];
@@ -143,12 +151,18 @@ impl Gathering {
         cell.host_limited |= record.measurement.instrument.host_limited;
     }
 
+    /// A cycle can come to steady state several times: a verdict is on the steps since the last.
+    pub(super) fn judged(&mut self, verdict: &SteadyVerdict) {
+        for cell in self.cells.iter_mut().filter(|cell| cell.label.phase == verdict.phase) {
+            cell.verdict.get_or_insert_with(|| verdict.clone());
+        }
+    }
+
     pub(super) fn finish(mut self) -> Vec<MeasuredCell> {
         std::mem::take(&mut self.cells).into_iter().map(|cell| self.sample(cell)).collect()
     }
 
     fn sample(&self, cell: Gathered) -> MeasuredCell {
-        let verdict = self.verdicts.iter().find(|verdict| verdict.phase == cell.label.phase);
         let window = |verdict: &SteadyVerdict, is_round: fn(u32) -> bool| -> Vec<Evidence> {
             let rounds = (1..).zip(cell.steps.iter().filter(|step| is_round(step.0)));
             let within = rounds.filter(|(round, _)| verdict.rounds().contains(round));
@@ -156,7 +170,7 @@ impl Gathering {
         };
         let all = || cell.steps.iter().map(|step| step.1.clone());
         let last = || all().skip(cell.steps.len().saturating_sub(WINDOW_ROUNDS)).collect();
-        let steps: Vec<Evidence> = match (Role::of(cell.label.phase), verdict) {
+        let steps: Vec<Evidence> = match (Role::of(cell.label.phase), &cell.verdict) {
             (Role::Rounds, Some(verdict)) => window(verdict, |_| true),
             (Role::Minutes, Some(verdict)) if verdict.reached() => {
                 window(verdict, is_tracked_minute)
@@ -216,4 +230,41 @@ pub(super) fn merged<'a>(parts: impl IntoIterator<Item = &'a Evidence>) -> Evide
     let mut all = Evidence::default();
     parts.into_iter().for_each(|part| all.merge(part));
     all
+}
+
+#[cfg(test)]
+mod tests {
+    use drivelab_engine::{Measurement, Stop, Stream, Until};
+
+    use super::*;
+    use crate::journal::{Metric, Part, Reason, Tracked};
+
+    #[test]
+    fn each_stream_of_a_cycle_has_its_own_window() {
+        let mut cycle = Gathering::new(Cycle::new(1, Test::RwswStreamsWsat), "Streams");
+        let step = Step::new(Stream::random(4096, 0.0), 1, 1, Until::default());
+        for (stream, rounds) in [(1, 5), (2, 6)] {
+            for minute in 1..=31 * rounds - 30 {
+                let mut totals = Totals::default();
+                totals.write.ios = minute.into();
+                cycle.step(&StepRecord {
+                    label: Label::new(Test::Wsat, 1, Phase::Saturation, minute)
+                        .within(Part::Stream(stream)),
+                    step: Some(step.clone()),
+                    measurement: Measurement::new(0, totals, Stop::Time),
+                    ended_at: jiff::Timestamp::UNIX_EPOCH,
+                });
+            }
+            let values = vec![1.0; rounds as usize];
+            let tracked = vec![Tracked { name: String::new(), metric: Metric::Iops, values }];
+            cycle.judged(&SteadyVerdict {
+                phase: Phase::Saturation,
+                reason: Reason::SteadyState,
+                tracked,
+            });
+        }
+        let ios: Vec<u64> =
+            cycle.finish().iter().map(|cell| cell.evidence.totals.write.ios).collect();
+        assert_eq!(ios, [1 + 32 + 63 + 94 + 125, 32 + 63 + 94 + 125 + 156]);
+    }
 }

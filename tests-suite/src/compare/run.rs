@@ -105,7 +105,7 @@ impl Run {
                 }
                 Record::Note(Note::Steady(verdict)) => {
                     run.unsteady.extend((!verdict.reached()).then(|| cycle.group().to_owned()));
-                    cycle.verdicts.push(verdict);
+                    cycle.judged(&verdict);
                 }
                 Record::Interval(record) => cycle.interval(&record.interval),
                 Record::Step(record) => {
