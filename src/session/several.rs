@@ -123,13 +123,14 @@ fn admit(
                 .check(&drive, Speed::typical_of(drive.identity()));
             checked.with_context(|| target.to_string()).or_refuse()?;
         }
-        let name = folder_name(number, drive.identity());
+        let name = folder_name(number, args.targets.len(), drive.identity());
         folders.push((RunFolder::claim(&root.join(&name)).or_refuse()?, name));
         targets.push(target);
     }
     let drives = args.open_all(&targets, new_files)?;
     let identities: Vec<&Identity> = drives.iter().map(Drive::identity).collect();
     let shares = share_cpus(&identities, &shared.settings.engine.cores).or_refuse()?;
+    output::note(format_args!("run folders: in {}", root.display()));
     let lines = MultiProgress::new();
     let parts = targets.into_iter().zip(drives).zip(folders).zip(shares);
     let members = parts.map(|(((target, drive), (mut folder, name)), cpus)| {
@@ -205,7 +206,7 @@ impl Member {
 }
 
 /// Such as `2-S5GXNX0T`. The number keeps the order, and tells like names apart.
-fn folder_name(number: usize, drive: &Identity) -> String {
+fn folder_name(number: usize, count: usize, drive: &Identity) -> String {
     let is_virtual = drive.path.is_none() && drive.pci_address.is_none();
     let name = if is_virtual {
         drive.target.split(',').next().unwrap_or_default()
@@ -214,5 +215,5 @@ fn folder_name(number: usize, drive: &Identity) -> String {
     };
     let tame = |c: char| if c.is_ascii_alphanumeric() || "._".contains(c) { c } else { '-' };
     let name: String = name.trim().chars().map(tame).take(FOLDER_NAME_CHARS_MAX).collect();
-    format!("{number}-{name}")
+    format!("{number:0digits$}-{name}", digits = count.to_string().len())
 }

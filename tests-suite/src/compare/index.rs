@@ -1,6 +1,6 @@
 //! The page that leads to the runs of several drives.
 
-use super::report::listing;
+use super::report::{listing, report_date};
 use crate::analysis::words;
 use crate::folder::Summary;
 use crate::pages::{Cell, Header, Headline, Notice, Page, Report, Section, Table, Tone};
@@ -40,7 +40,8 @@ pub fn index(entries: &[IndexEntry], report_file: &str) -> Report {
     let troubles = named(|entry| {
         let alarms = entry.summary.iter().flat_map(|summary| summary.health_alarms.clone());
         let failure = entry.summary.as_ref().and_then(|summary| summary.failure.clone());
-        entry.error.clone().or(failure).into_iter().chain(alarms).collect()
+        let error = entry.error.clone().or(failure).map(|text| text.replace('\n', ". "));
+        error.into_iter().chain(alarms).collect()
     });
     let warnings = named(|entry| entry.summary.iter().flat_map(|s| s.warnings.clone()).collect());
     let page = Page::new("Drives")
@@ -50,8 +51,12 @@ pub fn index(entries: &[IndexEntry], report_file: &str) -> Report {
         .with(runs(entries, report_file))
         .with_all(Some(figures(entries)).filter(|table| !table.rows.is_empty()));
     let simulated = summaries().any(|summary| summary.simulated).then(|| "Simulated".to_owned());
-    let header =
-        Header { title: title.clone(), stamps: Vec::from_iter(simulated), ..Header::default() };
+    let header = Header {
+        title: title.clone(),
+        facts: report_date(),
+        stamps: Vec::from_iter(simulated),
+        ..Header::default()
+    };
     Report::new(title, vec![Section::new("Summary", header, vec![page])])
 }
 
@@ -96,9 +101,7 @@ fn figures(entries: &[IndexEntry]) -> Table {
         }
         let values = entries.iter().map(|entry| {
             let own = headlines(entry).iter().find(|own| is_like(own, figure));
-            own.map_or(Cell::Missing, |own| {
-                Cell::measured(own.value).marked_if(own.caveat.is_some())
-            })
+            own.map_or(Cell::Missing, |own| own.cell().marked_if(own.caveat.is_some()))
         });
         let names =
             [Cell::text(&figure.test), Cell::text(format!("{} ({})", figure.name, figure.unit))];

@@ -184,6 +184,10 @@ impl Comparison {
     }
 }
 
+pub(super) fn report_date() -> Vec<Field> {
+    vec![Field::new("Report date", words::date(jiff::Timestamp::now()))]
+}
+
 pub(super) fn listing(tone: Tone, title: &str, items: &[String]) -> Option<Notice> {
     (!items.is_empty()).then(|| Notice::new(tone, title, items.to_vec()))
 }

@@ -258,8 +258,13 @@ impl Headline {
 
     /// The figure as reports print it, without its unit.
     pub fn value_text(&self) -> String {
+        self.cell().to_string()
+    }
+
+    /// The figure as a table holds it.
+    pub(crate) fn cell(&self) -> Cell {
         let rounded = |digits| Cell::significant(self.value, digits);
-        self.significant_digits.map_or(Cell::measured(self.value), rounded).to_string()
+        self.significant_digits.map_or(Cell::measured(self.value), rounded)
     }
 }
 

@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::cells::MeasuredCell;
 use super::metric::Ios;
-use super::report::listing;
+use super::report::{listing, report_date};
 use super::run::{Run, runs_in};
 use super::{FORMAT, Presentation, doubts};
 use crate::journal::JournalError;
@@ -173,7 +173,12 @@ impl LimitsVerdict {
             .with_all(listing(Tone::Warning, "Warnings", &self.warnings))
             .with_all(self.results.chunk_by(|a, b| a.run == b.run).map(table));
         let stamps = Vec::from_iter(self.simulated.then(|| "Simulated".to_owned()));
-        let header = Header { title: "Limits".to_owned(), stamps, ..Header::default() };
+        let header = Header {
+            title: "Limits".to_owned(),
+            stamps,
+            facts: report_date(),
+            ..Header::default()
+        };
         let whole = Check {
             group: "limits".to_owned(),
             name: "verdict".to_owned(),
