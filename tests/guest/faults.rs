@@ -192,7 +192,9 @@ fn a_media_error_under_io_uring_keeps_the_steps_before_it() {
 
 #[test]
 fn a_drive_that_is_pulled_ends_the_run() {
-    assert_failed(BOOT.step("pulled from vfio"), "pulled-vfio", 3, "the drive is gone");
+    let ran = BOOT.step("pulled from vfio");
+    assert_failed(ran, "pulled-vfio", 3, "the drive is gone");
+    assert!(!ran.stderr.contains("drivelab detach"), "{ran}");
     // Either our time limit or the kernel's may end first.
     let ran = BOOT.step("pulled from the kernel");
     let cause = if ran.stderr.contains("timed out") { "timed out" } else { "Input/output error" };

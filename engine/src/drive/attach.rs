@@ -3,6 +3,7 @@
 use std::fmt;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
+use std::sync::Mutex;
 
 use drivelab_hugepages::Pool;
 use serde::Serialize;
@@ -13,7 +14,7 @@ use super::error::During;
 use super::guard::Guard;
 use super::list::list;
 use super::pci::{KERNEL_DRIVER, PciDevice, VFIO_DRIVER};
-use super::{Drive, DriveError, Intent, PciAddress, Target};
+use super::{Drive, DriveError, Intent, PciAddress, Target, lock};
 use crate::host::System;
 
 /// What [`attach`] or [`detach`] did.
@@ -67,7 +68,11 @@ pub fn attach(
     }
     if let Some(wanted) = hugepages.checked_sub(binding.hugepages_added).filter(|&more| more > 0) {
         binding.hugepages_node = device.numa_node();
-        let added = reserve_hugepages(binding.hugepages_node, wanted, &mut handover.warnings);
+        let added = reserve_hugepages(
+            &pool(system, binding.hugepages_node),
+            wanted,
+            &mut handover.warnings,
+        );
         binding.hugepages_added += added;
         handover.hugepages_change = added.cast_signed();
     }
@@ -152,9 +157,16 @@ fn restore_settings(target: &Target) -> Result<bool, DriveError> {
     Ok(true)
 }
 
+/// Held while a pool's size is read and written: several drives may be run from one process.
+static RESIZING: Mutex<()> = Mutex::new(());
+
+pub(super) fn pool(system: &System, node: Option<u32>) -> Pool {
+    Pool::under(system.path("/sys"), node)
+}
+
 /// Adds up to `pages`, and says how many the kernel found.
-fn reserve_hugepages(node: Option<u32>, pages: u64, warnings: &mut Vec<String>) -> u64 {
-    let pool = Pool::new(node);
+pub(super) fn reserve_hugepages(pool: &Pool, pages: u64, warnings: &mut Vec<String>) -> u64 {
+    let _turn = lock(&RESIZING);
     let grow = || -> Result<u64, drivelab_hugepages::Error> {
         let before = pool.status()?.total_pages;
         pool.set_total_pages(before.saturating_add(pages))?;
@@ -187,8 +199,8 @@ fn reserve_hugepages(node: Option<u32>, pages: u64, warnings: &mut Vec<String>) 
 }
 
 /// Subtracts, so that the pages of other drives and programs stay.
-pub(super) fn release_hugepages(node: Option<u32>, pages: u64) -> Result<(), DriveError> {
-    let pool = Pool::new(node);
+pub(super) fn release_hugepages(pool: &Pool, pages: u64) -> Result<(), DriveError> {
+    let _turn = lock(&RESIZING);
     (pool.status())
         .and_then(|now| pool.set_total_pages(now.total_pages.saturating_sub(pages)))
         .map_err(|error| DriveError::Failed(error.to_string()))

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use super::attach::{pool, release_hugepages, reserve_hugepages};
 use super::disk::{Disk, KernelController};
 use super::error::During;
 use super::guard::{Guard, is_busy, persists};
@@ -138,7 +139,7 @@ pub(super) fn forget(
     binding: &Binding,
 ) -> Result<(), DriveError> {
     if binding.hugepages_added > 0 {
-        super::attach::release_hugepages(binding.hugepages_node, binding.hugepages_added)?;
+        release_hugepages(&pool(system, binding.hugepages_node), binding.hugepages_added)?;
     }
     Binding::note(system, address).remove();
     Ok(())
@@ -235,7 +236,37 @@ impl Loan {
         } else {
             take(system, device, guard, false)?;
         }
-        Ok(Self(Some((system.clone(), device.clone()))))
+        let loan = Self(Some((system.clone(), device.clone())));
+        // For the admin queue.
+        loan.reserve_hugepages(1);
+        Ok(loan)
+    }
+
+    /// Adds hugepages near the drive until `pages` are free; they go back with the drive. Memory
+    /// that finds none all the same has its own warning.
+    pub(super) fn reserve_hugepages(&self, pages: u64) {
+        let Some((system, device)) = &self.0 else { return };
+        let Some(mut binding) = Binding::read(system, &device.address) else { return };
+        let pool = pool(system, device.numa_node());
+        let lacking = pool.status().map_or(0, |now| pages.saturating_sub(now.free_pages));
+        if lacking > 0 {
+            let added = reserve_hugepages(&pool, lacking, &mut Vec::new());
+            binding.hugepages_node = device.numa_node();
+            binding.hugepages_added += added;
+            if Binding::note(system, &device.address).write(&binding).is_err() {
+                // Nothing would give them back.
+                let _ = release_hugepages(&pool, added);
+            }
+        }
+    }
+
+    /// Ends the loan of a drive that is gone, which no driver could take back.
+    pub(super) fn write_off(&mut self) -> Result<(), DriveError> {
+        let Some((system, device)) = self.0.take() else { return Ok(()) };
+        let Some(binding) = Binding::read(&system, &device.address) else { return Ok(()) };
+        // Its entry in sysfs stays if the slot does not report removals.
+        let _ = device.set_driver_override(binding.driver_override.as_deref());
+        forget(&system, &device.address, &binding)
     }
 
     pub(super) fn end(&mut self) -> Result<(), DriveError> {

@@ -72,6 +72,8 @@ pub(super) fn open(
     let medium = Medium::File { file, direct: true, block_device: true };
     let mut parts = Parts::new(identity, medium, control, intent).guarded_by(guard);
     parts.warnings = warnings;
+    let directory = whole.directory.clone();
+    parts.presence.probe_with(move || directory.exists());
     let discards = whole.text("queue/discard_max_bytes").is_some_and(|bytes| bytes != "0");
     parts.discard = discards.then_some("Discard (TRIM)");
     let neighbours = whole.controllers().into_iter().flat_map(|c| c.namespaces(system));
@@ -141,6 +143,13 @@ pub(super) fn describe(system: &System, target: &Target, path: &Path, disk: &Dis
     let schedulers = whole.text("queue/scheduler").unwrap_or_default();
     if let Some(chosen) = schedulers.split(['[', ']']).nth(1) {
         identity.record("IO scheduler", chosen);
+    }
+    if let Some(level) = whole.value("queue/nomerges") {
+        let merging = match level {
+            2 => "off",
+            _ => "on: sequential IOs may reach the drive as larger ones (queue/nomerges)",
+        };
+        identity.record("Kernel merging", merging);
     }
     if let Some(kib) = whole.value("queue/max_sectors_kb") {
         identity.record("Largest kernel request", format!("{kib} KiB"));

@@ -235,3 +235,29 @@ fn file_system(system: &System, file: &File) -> Option<String> {
 pub(super) fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Drive, Engine, Envelope, Options, Step, Stream, Until};
+
+    /// No kernel has direct IO in /proc.
+    #[test]
+    fn without_direct_io_a_file_is_read_through_the_page_cache_with_a_warning() {
+        let (target, file) = ("/proc/meminfo".parse().unwrap(), File::open("/proc/meminfo"));
+        let parts = describe(&System::real(), &target, file.unwrap(), 512, Intent::Read);
+        let drive = Drive(Arc::new(parts.unwrap()));
+        assert!(drive.identity().page_cached);
+        assert!(drive.warnings()[0].starts_with("proc has no direct IO"), "{:?}", drive.warnings());
+
+        let step = Step::new(Stream::sequential(512, 100.0), 1, 1, Until::passes(1));
+        let mut envelope = Envelope::default();
+        envelope.cover(&step);
+        let polled = Options { io_poll: true, ..Options::default() };
+        let refusal = Engine::start(&drive, &envelope, polled, drop).err().unwrap();
+        assert!(refusal.to_string().contains("needs direct IO"), "{refusal}");
+        let mut engine = Engine::start(&drive, &envelope, Options::default(), drop).unwrap();
+        let totals = engine.run(&step).unwrap().totals;
+        assert_eq!((totals.read.bytes, totals.failed_ios), (512, 0));
+    }
+}

@@ -19,6 +19,7 @@ mod null;
 mod nvme;
 mod open;
 pub(crate) mod pci;
+mod presence;
 mod purge;
 mod settings;
 mod sg;
@@ -31,7 +32,7 @@ pub(crate) mod usage;
 
 use std::fs::File;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 
 pub use address::PciAddress;
 pub use attach::{Handover, attach, detach};
@@ -41,6 +42,8 @@ pub use health::Health;
 pub use identity::{Backend, Identity, Setting};
 pub use intent::{Consent, Intent};
 pub use list::{ListedDrive, list_drives};
+pub use presence::Loss;
+pub(crate) use presence::Presence;
 pub use purge::{PurgeChoice, PurgeChoiceError, PurgeMethod, PurgePlan, PurgeProgress};
 pub use target::{Target, TargetError};
 
@@ -51,6 +54,7 @@ use crate::host::System;
 use control::Watch;
 use error::During;
 use open::{Parts, whole_blocks_bytes};
+use settings::Settings;
 
 /// An open drive. Clones share it; what was changed is put back by [`close`](Self::close), or
 /// when the last clone is dropped.
@@ -115,6 +119,28 @@ impl Drive {
 
     pub(crate) fn medium(&self) -> Medium {
         self.0.medium.clone()
+    }
+
+    pub(crate) fn presence(&self) -> Presence {
+        self.0.presence.clone()
+    }
+
+    /// Sees that `pages` hugepages are free, if the drive is borrowed from the kernel.
+    pub(crate) fn reserve_hugepages(&self, pages: u64) {
+        self.0.loan.reserve_hugepages(pages);
+    }
+
+    /// Why the drive is sent no more commands, if it is not.
+    pub fn loss(&self) -> Option<Loss> {
+        self.0.presence.loss()
+    }
+
+    /// The settings, unless a command would only wait for a drive that is lost.
+    fn reach(&self) -> Result<MutexGuard<'_, Settings>, DriveError> {
+        match self.loss() {
+            Some(loss) => Err(DriveError::Failed(format!("{loss}, so it was not asked"))),
+            None => Ok(lock(&self.0.settings)),
+        }
     }
 
     /// Decides how `choice` would be carried out, and checks that it would erase nothing but the
@@ -197,30 +223,36 @@ impl Drive {
 
     /// The state of the volatile write cache, read from the drive.
     pub fn write_cache(&self) -> Result<WriteCache, DriveError> {
-        lock(&self.0.settings).control.write_cache()
+        self.reach()?.control.write_cache()
     }
 
     /// Sets the volatile write cache until the drive is closed, and gives the state read back.
     /// A cache that is absent or will not be set is no error: see [`WriteCache::conforms`].
     pub fn set_write_cache(&self, enabled: bool) -> Result<WriteCache, DriveError> {
-        lock(&self.0.settings).set_write_cache(enabled)
+        self.reach()?.set_write_cache(enabled)
     }
 
     /// The drive's health now; `None` if it reports none. Safe to call while IO runs, but on a
     /// simulated drive it waits for the step to end.
     pub fn health(&self) -> Result<Option<Health>, DriveError> {
-        lock(&self.0.settings).control.health()
+        self.reach()?.control.health()
     }
 
     /// Puts back the settings that were changed. The last clone also lets go of the drive, so
     /// call this once the engine is gone, to learn of any failure.
     pub fn close(self) -> Result<(), DriveError> {
-        let restored = lock(&self.0.settings).restore();
+        let is_busy = matches!(self.0.settings.try_lock(), Err(TryLockError::WouldBlock));
+        let loss = self.loss();
+        let restored = match loss {
+            // A reading of its health is still waiting for the drive.
+            Some(loss) if is_busy => Err(settings::left_changed(loss)),
+            _ => lock(&self.0.settings).restore(),
+        };
         let Some(Parts { settings, medium, mut loan, guard, .. }) = Arc::into_inner(self.0) else {
             return restored;
         };
         drop((settings, medium));
-        let returned = loan.end();
+        let returned = if loss == Some(Loss::Gone) { loan.write_off() } else { loan.end() };
         drop(guard);
         restored.and(returned)
     }

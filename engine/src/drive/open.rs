@@ -14,7 +14,9 @@ use super::guard::Guard;
 use super::settings::Settings;
 use super::target::Place;
 use super::usage::block_number;
-use super::{DriveError, Identity, Intent, Medium, Target, block, file, lock, null, nvme, sim};
+use super::{
+    DriveError, Identity, Intent, Medium, Presence, Target, block, file, lock, null, nvme, sim,
+};
 use crate::host::System;
 
 /// An open drive. The fields drop in this order: settings go back while the drive is still ours.
@@ -26,6 +28,7 @@ pub(super) struct Parts {
     /// The name of the target's way to discard, if it has one.
     pub(super) discard: Option<&'static str>,
     pub(super) settings: Mutex<Settings>,
+    pub(super) presence: Presence,
     pub(super) medium: Medium,
     pub(super) loan: Loan,
     pub(super) guard: Mutex<Guard>,
@@ -99,6 +102,7 @@ impl Parts {
         control: Box<dyn Control>,
         intent: Intent<'_>,
     ) -> Self {
+        let presence = Presence::default();
         Self {
             guard: Mutex::new(Guard::new(&identity.target)),
             identity,
@@ -106,7 +110,8 @@ impl Parts {
             writable: intent.writes(),
             needs_first_fill: false,
             discard: None,
-            settings: Mutex::new(Settings::new(control)),
+            settings: Mutex::new(Settings::new(control, presence.clone())),
+            presence,
             medium,
             loan: Loan::NONE,
         }

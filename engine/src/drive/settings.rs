@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::control::{Control, Power};
 use super::ledger::Note;
-use super::{DriveError, Identity, WriteCache};
+use super::{DriveError, Identity, Loss, Presence, WriteCache};
 use crate::host::System;
 
 /// A drive's control, with a record of every change made through it. Dropping it restores them.
@@ -14,6 +14,7 @@ pub(super) struct Settings {
     pub(super) frozen: Option<String>,
     original: Original,
     note: Option<Note>,
+    presence: Presence,
 }
 
 /// The values from before drivelab's changes.
@@ -25,8 +26,8 @@ struct Original {
 }
 
 impl Settings {
-    pub(super) fn new(control: Box<dyn Control>) -> Self {
-        Self { control, frozen: None, original: Original::default(), note: None }
+    pub(super) fn new(control: Box<dyn Control>, presence: Presence) -> Self {
+        Self { control, frozen: None, original: Original::default(), note: None, presence }
     }
 
     /// Whether a note says that this drive's settings are not as drivelab found them.
@@ -142,7 +143,14 @@ impl Settings {
 
     /// Puts everything back. What fails stays in the note, for the next run or `detach`.
     pub(super) fn restore(&mut self) -> Result<(), DriveError> {
-        let Original { write_cache, power } = std::mem::take(&mut self.original);
+        let original = std::mem::take(&mut self.original);
+        if original != Original::default()
+            && let Some(loss) = self.presence.loss()
+        {
+            self.note = None;
+            return Err(left_changed(loss));
+        }
+        let Original { write_cache, power } = original;
         let cache = write_cache.map_or(Ok(()), |enabled| self.restore_write_cache(enabled));
         let power = power.zip(self.control.power()).map_or(Ok(()), |(power, to)| to.write(&power));
         if let Err(error) = cache.and(power) {
@@ -172,6 +180,16 @@ impl Settings {
             let _ = note.write(&self.original);
         }
     }
+}
+
+pub(super) fn left_changed(loss: Loss) -> DriveError {
+    let remedy = match loss {
+        Loss::Gone => "They are not saved on it, and end when it loses power",
+        Loss::Silent => "A power cycle restores them, or `drivelab detach` once it answers again",
+    };
+    DriveError::Failed(format!(
+        "{loss}, so any changes to its write cache and power settings were left. {remedy}"
+    ))
 }
 
 /// Cloud drives can share a serial, so the address is part of the key.

@@ -1,6 +1,6 @@
 //! What uses a drive, and which names lead to it, on made-up sysfs trees.
 
-use super::binding::guard_controller;
+use super::binding::{Binding, Loan, guard_controller};
 use super::disk::Disk;
 use super::guard::Guard;
 use super::list::list;
@@ -167,4 +167,44 @@ fn one_lock_covers_every_name_of_a_drive() {
     assert_eq!(["dm-0", "nvme0n1", "sdaa"].map(is_free), [false, false, true]);
     drop(first);
     assert_eq!(["dm-0", "nvme0n1"].map(is_free), [true, true]);
+}
+
+#[test]
+fn a_borrowed_drive_gets_the_hugepages_that_it_lacks_until_it_is_given_back() {
+    const POOL: &str = "/sys/kernel/mm/hugepages/hugepages-2048kB";
+    let fake = Fake::new();
+    let total_file = format!("{POOL}/nr_hugepages");
+    fake.pci("0000:01:00.0", "0x010802", "vfio-pci", 1);
+    fake.file(&total_file, "10").file(&format!("{POOL}/free_hugepages"), "3");
+    let total = || std::fs::read_to_string(fake.system.path(&total_file)).unwrap();
+    let device = PciDevice::find(&fake.system, &"0000:01:00.0".parse().unwrap()).unwrap();
+    let borrow = |lasting| {
+        let binding = Binding { lasting, driver: Some("vfio-pci".into()), ..Binding::default() };
+        Binding::note(&fake.system, &device.address).write(&binding).unwrap();
+        let loan = Loan::begin(&fake.system, &device, &mut Guard::new("test")).unwrap();
+        loan.reserve_hugepages(8);
+        loan
+    };
+    for end in [Loan::end, Loan::write_off] {
+        let mut loan = borrow(false);
+        assert_eq!(total(), "15\n");
+        end(&mut loan).unwrap();
+        assert_eq!(total(), "10\n");
+        assert!(Binding::read(&fake.system, &device.address).is_none());
+    }
+    let _attached = borrow(true);
+    assert_eq!(total(), "10\n");
+}
+
+#[test]
+fn the_kernels_merging_is_among_a_disks_settings() {
+    let fake = partitioned();
+    for (level, expected) in [("0", "on"), ("1", "on"), ("2", "off")] {
+        fake.file(&format!("{SDA}/queue/nomerges"), level);
+        let (target, disk) = ("/dev/sda1".parse().unwrap(), disk(&fake, "sda1"));
+        let settings = super::block::describe(&fake.system, &target, &disk.node(), &disk).settings;
+        assert!(
+            settings.iter().any(|s| s.name == "Kernel merging" && s.value.starts_with(expected))
+        );
+    }
 }

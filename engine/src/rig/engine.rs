@@ -12,6 +12,7 @@ use super::recording::Recording;
 use super::summing::Reports;
 use super::{EngineError, Envelope, Housekeeping, Options, Setup};
 use crate::data::Ledger;
+use crate::drive::Presence;
 use crate::generator::{Geometry, Layout};
 use crate::poller::{Feed, Job, Role};
 use crate::recorder::Message;
@@ -43,6 +44,8 @@ pub(super) struct Plan {
     pub setup: Setup,
     pub virtual_time: bool,
     pub ledger: Option<Arc<Ledger>>,
+    /// Is told when IOs are left with the kernel, which cannot be made to give them up.
+    pub presence: Option<Presence>,
 }
 
 /// What is known as soon as a step ends.
@@ -198,6 +201,9 @@ impl Engine {
         };
         let pollers = self.crew.run(shares.into_iter().map(job).collect())?;
         self.history.abandoned = pollers.iter().any(|report| report.abandoned);
+        if self.history.abandoned {
+            self.plan.presence.iter().for_each(Presence::mark_silent);
+        }
         let reports = Reports {
             pollers: &pollers,
             start_ns,

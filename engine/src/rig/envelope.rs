@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use drivelab_hugepages::HUGEPAGE_BYTES;
+
 use crate::Step;
 use crate::generator::slot_bytes;
 
@@ -120,6 +122,18 @@ impl Envelope {
 }
 
 impl Needs {
+    /// Enough for the buffers and for NVMe queues, whose every command has a page for its list.
+    pub fn nvme_hugepages(&self) -> u64 {
+        // Few drives take less in one command, and no pair of rings is larger by much.
+        const PART_BYTES: usize = 128 << 10;
+        let parts = self.max_io_bytes.div_ceil(PART_BYTES).max(1);
+        let queue_bytes = |&ios: &usize| (ios * parts).min(1024).max(ios) * 4096 + PART_BYTES;
+        let queues_bytes: usize = self.queue_ios.iter().map(queue_bytes).sum();
+        // A list that does not fit the rest of a hugepage begins a new one.
+        let pages = [self.buffer_bytes, 2 * queues_bytes].map(|b| b.div_ceil(HUGEPAGE_BYTES));
+        pages.iter().sum::<usize>() as u64
+    }
+
     pub fn holds(&self, wanted: &Self) -> bool {
         self.queue_ios.iter().zip(&wanted.queue_ios).all(|(ios, wanted)| ios >= wanted)
             && self.ios >= wanted.ios

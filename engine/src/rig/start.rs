@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::assembly::{Kit, Traits};
 use super::crew::{Builder, Crew, Notes};
 use super::engine::Plan;
-use super::envelope::Spread;
+use super::envelope::{Needs, Spread};
 use super::history::History;
 use super::placement::Placement;
 use super::recording::Recording;
@@ -48,7 +48,15 @@ impl Engine {
         if options.spare_queue && !traits.virtual_time {
             traits.hardware_queues = traits.hardware_queues.map(refusals::but_one).transpose()?;
         }
-        Self::assemble(&identities, &traits, envelope, options, observer, |kit| kit.builder(media))
+        // Of several drives, it is not known which one has stopped answering.
+        let presence = matches!(media[..], [Medium::File { .. }]).then(|| drives[0].presence());
+        let mut engine =
+            Self::assemble(&identities, &traits, envelope, options, observer, |kit| {
+                drives[0].reserve_hugepages(kit.needs.iter().map(Needs::nvme_hugepages).sum());
+                kit.builder(media)
+            })?;
+        engine.plan.presence = presence;
+        Ok(engine)
     }
 
     pub(super) fn assemble(
@@ -121,8 +129,17 @@ impl Engine {
         .to_owned();
         setup.warnings.extend(warnings.into_iter().chain(memory_fallback));
         let (envelope, virtual_time) = (envelope.clone(), traits.virtual_time);
-        let plan =
-            Plan { envelope, options, geometries, spread, needs, setup, virtual_time, ledger };
+        let plan = Plan {
+            envelope,
+            options,
+            geometries,
+            spread,
+            needs,
+            setup,
+            virtual_time,
+            ledger,
+            presence: None,
+        };
         Ok(Self { crew, recording, placement, plan, history: History::default() })
     }
 }

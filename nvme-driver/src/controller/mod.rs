@@ -192,6 +192,11 @@ impl<D: Device> Controller<D> {
         self.state == State::Running
     }
 
+    /// Whether the drive still answers on the PCI bus. It sends no command.
+    pub fn is_present(&self) -> bool {
+        self.device.is_present()
+    }
+
     /// Stops the controller after a fault, abandoning what is outstanding. If it will not be
     /// disabled, it is reset, and failing that loses its right to DMA.
     ///
@@ -222,6 +227,10 @@ impl<D: Device> Controller<D> {
     /// such as the write cache may be back at their defaults.
     pub fn restart(&mut self) -> Result<()> {
         self.stop()?;
+        // The kernel would try for a minute to reset a function that is not there.
+        if !self.is_present() {
+            return Err(Error::Removed);
+        }
         if self.state == State::Fenced {
             self.device.reset_function()?;
             power::settle_after_reset(&*self.device);

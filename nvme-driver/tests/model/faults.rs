@@ -88,6 +88,7 @@ fn a_stall_is_explained_by_the_status_register() {
         rig.queue.submit(0, Op::Read, 0, 1, 0).unwrap();
         assert!(matches!(rig.queue.drain(IO_TIMEOUT, |_, _| {}), Err(Error::Removed)));
         rig.controller.stop().unwrap();
+        assert!(matches!(rig.controller.restart(), Err(Error::Removed)));
     }
 }
 

@@ -99,7 +99,11 @@ impl Sampler {
     pub(super) fn stop(&mut self) {
         if let Some((keep_going, thread)) = self.thread.take() {
             drop(keep_going);
-            let _ = thread.join();
+            // The kernel holds a reading of a lost drive for a minute, and nothing can end it.
+            let drive = &self.shared.drive;
+            if drive.identity().backend != Backend::IoUring || drive.loss().is_none() {
+                let _ = thread.join();
+            }
         }
     }
 

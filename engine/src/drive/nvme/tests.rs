@@ -9,8 +9,9 @@ use drivelab_nvme::{Op, SmartLog};
 
 use super::vfio::on_model;
 use crate::drive::control::Power;
+use crate::drive::settings::Settings;
 use crate::drive::{
-    Consent, Drive, DriveError, Intent, Medium, PurgeMethod, PurgeProgress, WriteCache, lock,
+    Consent, Drive, DriveError, Intent, Loss, Medium, PurgeMethod, PurgeProgress, WriteCache, lock,
 };
 use crate::host::fake::Fake;
 
@@ -210,10 +211,7 @@ fn the_note_of_a_killed_run_is_enough_to_put_its_settings_back() {
     let mut settings = lock(&drive.0.settings);
     let nothing = || Box::new(crate::drive::control::NoControl::new(WriteCache::Absent));
     let control = std::mem::replace(&mut settings.control, nothing());
-    std::mem::forget(std::mem::replace(
-        &mut *settings,
-        crate::drive::settings::Settings::new(control),
-    ));
+    std::mem::forget(std::mem::replace(&mut *settings, Settings::new(control, drive.presence())));
     assert!(settings.recover(&lab.machine.system, drive.identity()).unwrap());
     assert!(!settings.recover(&lab.machine.system, drive.identity()).unwrap());
     drop(settings);
@@ -262,4 +260,37 @@ fn a_drive_without_the_ocp_log_is_asked_for_it_once() {
         commands.iter().filter(|c| c.opcode() == 2 && c.dwords()[0] as u8 == 0xc0).count(),
         1
     );
+}
+
+#[test]
+fn a_drive_that_is_gone_is_neither_reset_nor_advised_to_be_detached() {
+    let lab = Lab::new(|_| {});
+    let drive = lab.open();
+    drive.set_write_cache(false).unwrap();
+    assert_eq!(drive.loss(), None);
+    lab.model.change(|config| config.faults.removed_after_commands = Some(0));
+    assert_eq!(drive.loss(), Some(Loss::Gone));
+    assert_eq!(drive.health().unwrap_err().to_string(), "the drive is gone, so it was not asked");
+    let left = drive.close().unwrap_err().to_string();
+    assert!(left.starts_with("the drive is gone") && !left.contains("detach"), "{left}");
+}
+
+#[test]
+fn a_silent_drive_is_not_waited_for_and_keeps_its_note() {
+    let lab = Lab::new(|_| {});
+    let drive = lab.open();
+    drive.set_write_cache(false).unwrap();
+    drive.presence().mark_silent();
+    let commands = lab.model.admin_commands().len();
+    assert!(drive.health().is_err() && drive.write_cache().is_err());
+
+    let stuck_reading = lock(&drive.0.settings);
+    assert!(drive.clone().close().unwrap_err().to_string().contains("stopped answering"));
+    drop(stuck_reading);
+    assert!(drive.clone().close().unwrap_err().to_string().contains("drivelab detach"));
+    assert_eq!(lab.model.admin_commands().len(), commands);
+
+    let serial = drive.identity().serial.clone().unwrap();
+    drop(drive);
+    assert!(Settings::are_changed(&lab.machine.system, &serial, Some("0000:01:00.0")));
 }

@@ -154,7 +154,9 @@ fn assemble<D: Device>(
     let discard = info.deallocate.then_some("NVMe Deallocate (TRIM)");
     let controller = Arc::new(Mutex::new(controller));
     let control = Box::new(NvmeControl::new(controller.clone(), info, namespace.clone()));
+    let watched = Arc::downgrade(&controller);
     let parts = Parts::new(identity, medium(controller, namespace), control, intent);
+    parts.presence.probe_with(move || watched.upgrade().is_none_or(|c| lock(&c).is_present()));
     Ok(Parts { warnings, discard, ..parts })
 }
 
