@@ -9,6 +9,7 @@ use drivelab_engine::{
     Drive, DriveError, Engine, EngineError, Outcome, PurgePlan, PurgeProgress, Step, Stop, Totals,
 };
 
+use super::cache::CacheWatch;
 use super::health::Sampler;
 use super::scribe::{Message, Post};
 use super::{Event, Watcher};
@@ -19,6 +20,7 @@ use crate::{Bench, Geometry, Halt, Schedule};
 pub(super) struct LiveBench {
     pub(super) engine: Engine,
     pub(super) health: Sampler,
+    pub(super) cache: CacheWatch,
     pub(super) drive: Drive,
     pub(super) purge: Option<PurgePlan>,
     pub(super) post: Post,
@@ -36,6 +38,13 @@ impl LiveBench {
         totals_of(self.engine.run(step))?;
         self.engine.mark_break();
         Ok(())
+    }
+
+    /// Records a deviation if a cache is no longer as it was set.
+    pub(super) fn check_write_cache(&mut self) {
+        for deviation in self.cache.deviations() {
+            self.note(Note::Deviation(deviation));
+        }
     }
 
     /// Stops the engine, and reads the drive's health for the last time.
@@ -92,6 +101,7 @@ impl Bench for LiveBench {
         self.go_on()?;
         self.engine.mark_break();
         self.health.leaving();
+        self.check_write_cache();
         let plan = self.purge.as_ref().ok_or_else(|| failed("the purge was not planned"))?;
         self.send(Message::Purging(None));
         let progress = |news| match news {
@@ -118,7 +128,9 @@ impl Bench for LiveBench {
     }
 
     fn set_write_cache(&mut self, enabled: bool) -> Result<(), Halt> {
+        self.check_write_cache();
         let state = self.drive.set_write_cache(enabled).map_err(failed)?;
+        self.cache.expect(&self.drive, &state);
         let record = CacheRecord { wanted_enabled: enabled, state: state.to_string() };
         self.record(Record::WriteCache(record));
         if let Some(deviation) = forced_by_cache(&state, enabled) {

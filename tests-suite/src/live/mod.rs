@@ -1,6 +1,7 @@
 //! Runs a procedure on a drive, new or resumed, and keeps its journal.
 
 mod bench;
+mod cache;
 mod health;
 #[cfg(test)]
 mod nvme_tests;
@@ -214,7 +215,17 @@ impl<'a> Run<'a> {
         let health =
             health::Sampler::new(drive, job.settings, scribe.post(), engine.housekeeping());
         let (drive, post) = (drive.clone(), scribe.post());
-        let bench = LiveBench { engine, health, drive, purge, post, watcher, interrupt, recorded };
+        let bench = LiveBench {
+            engine,
+            cache: cache::CacheWatch::default(),
+            health,
+            drive,
+            purge,
+            post,
+            watcher,
+            interrupt,
+            recorded,
+        };
         Ok(Self { job, plan, bench, meter, scribe, opening, first_fill, resumption })
     }
 
@@ -247,6 +258,10 @@ impl<'a> Run<'a> {
                 None => (job.procedure)(&mut bench),
             }
         });
+        // After a failure, drivelab may itself have reset the drive.
+        if !matches!(ran, Err(Halt::Failed(_))) {
+            bench.check_write_cache();
+        }
         let finished = bench.finish();
         drop(meter);
         let ending = match ran.and(finished) {

@@ -86,3 +86,27 @@ fn an_idle_drive_is_not_asked_for_its_health() {
     // Readings are at least 1 ms apart, so more than this would not fit outside the idle time.
     assert!(records.iter().filter(in_run).count() as u128 <= busy_ms + 2);
 }
+
+#[test]
+fn a_cache_that_comes_back_on_in_mid_cycle_is_a_deviation() {
+    let settings = Settings::default();
+    // The cycle ends with the run, or with the next one's purge.
+    for (is_reset, purges) in [(false, true), (true, false), (true, true)] {
+        let drive = drive_with(|_| {});
+        let procedure = |bench: &mut dyn Bench| {
+            bench.set_write_cache(false)?;
+            let step =
+                Step::new(Stream::random(4096, 0.0), 1, 1, Until::time(Duration::from_millis(1)));
+            bench.run(Label::new(Test::Hir, 1, Phase::Burst, 1), &step)?;
+            drive.set_write_cache(is_reset).unwrap();
+            if purges {
+                bench.purge()?;
+                drive.set_write_cache(false).unwrap();
+            }
+            Ok(())
+        };
+        let (ending, records) = execute(&drive, &settings, &procedure);
+        let tells = |record: &Record| matches!(record, Record::Note(Note::Deviation(found)) if found.text.contains("found enabled"));
+        assert_eq!((ending, records.iter().any(tells)), (Ending::Complete, is_reset));
+    }
+}
