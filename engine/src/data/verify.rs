@@ -36,14 +36,23 @@ struct Entry {
     outstanding_writes: u16,
 }
 
+/// What every block that a step reads must hold, whatever the ledger knows of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Expected {
+    Anything,
+    /// The run only reads, and so checks what an earlier one wrote.
+    AnyStamp,
+    /// The step reads back what was just written. A large drive's ledger follows few of its blocks.
+    OwnStamp,
+}
+
 /// One polling core's part in verification.
 #[derive(Debug)]
 pub(crate) struct Verifier {
     ledger: Arc<Ledger>,
     /// The entry of each buffer block when its read was submitted.
     before_read: Vec<u64>,
-    /// Set for a step that only reads what an earlier run wrote: then no block is excused.
-    expects_stamps: bool,
+    expected: Expected,
     pub counts: VerifyCounts,
 }
 
@@ -103,10 +112,11 @@ impl Ledger {
         self.entries.iter().for_each(|entry| entry.store(0, SeqCst));
     }
 
-    /// Notes that a step is about to run, and tells whether every block that it reads must be
-    /// stamped. Otherwise a read-only run over foreign data would pass without checking anything.
-    pub fn begin_step(&self, changes_data: bool) -> bool {
-        !self.written.fetch_or(changes_data, SeqCst) && !changes_data
+    /// Notes that a step is about to run, and tells what its reads must find. A read-only run
+    /// needs stamps, or over foreign data it would pass without checking anything.
+    pub fn begin_step(&self, changes_data: bool) -> Expected {
+        let has_written = self.written.fetch_or(changes_data, SeqCst) || changes_data;
+        if has_written { Expected::Anything } else { Expected::AnyStamp }
     }
 
     fn entry(&self, offset_bytes: u64) -> &AtomicU64 {
@@ -129,11 +139,11 @@ impl Ledger {
 impl Verifier {
     pub fn new(ledger: Arc<Ledger>, buffer_bytes: usize) -> Self {
         let before_read = vec![0; buffer_bytes >> ledger.block_shift];
-        Self { ledger, before_read, expects_stamps: false, counts: VerifyCounts::default() }
+        Self { ledger, before_read, expected: Expected::Anything, counts: VerifyCounts::default() }
     }
 
-    pub fn begin_step(&mut self, expects_stamps: bool) {
-        (self.expects_stamps, self.counts) = (expects_stamps, VerifyCounts::default());
+    pub fn begin_step(&mut self, expected: Expected) {
+        (self.expected, self.counts) = (expected, VerifyCounts::default());
     }
 
     /// Call with the IO's buffer, which starts at `buffer_offset`, after filling it for a write.
@@ -179,13 +189,18 @@ impl Verifier {
             }
             let written = (first && known.oldest != 0).then_some(known);
             match stamp::read(&buffer[block]) {
-                Found::Unstamped if written.is_none() && !self.expects_stamps => {
+                Found::Unstamped if written.is_none() && self.expected == Expected::Anything => {
                     self.counts.unwritten_blocks += 1;
                 }
                 found => {
-                    judge(found, offset_bytes, written, ledger.run_id).map_err(|fault| {
-                        format!("verification: the block at byte address {offset_bytes} {fault}")
-                    })?;
+                    let is_own = written.is_some() || self.expected == Expected::OwnStamp;
+                    judge(found, offset_bytes, written, is_own.then_some(ledger.run_id)).map_err(
+                        |fault| {
+                            format!(
+                                "verification: the block at byte address {offset_bytes} {fault}"
+                            )
+                        },
+                    )?;
                     self.counts.checked_blocks += 1;
                 }
             }
@@ -194,22 +209,25 @@ impl Verifier {
     }
 }
 
+/// `writer` is the run that is known to have written the block.
 fn judge(
     found: Found,
     offset_bytes: u64,
     written: Option<Entry>,
-    run_id: u64,
+    writer: Option<u64>,
 ) -> Result<(), String> {
     match (found, written) {
         (Found::Corrupt, _) => Err("does not match its checksum".to_owned()),
-        (Found::Unstamped, Some(_)) => Err("has lost what was written to it".to_owned()),
-        (Found::Unstamped, None) => Err("carries no stamp: it is damaged, or was never written \
+        (Found::Unstamped, _) if writer.is_some() => {
+            Err("has lost what was written to it".to_owned())
+        }
+        (Found::Unstamped, _) => Err("carries no stamp: it is damaged, or was never written \
                                          with --verify (write the whole range with it first)"
             .to_owned()),
         (Found::Sound(stamp), _) if stamp.offset_bytes != offset_bytes => {
             Err(format!("holds the data of byte address {}", stamp.offset_bytes))
         }
-        (Found::Sound(stamp), Some(_)) if stamp.run_id != run_id => {
+        (Found::Sound(stamp), _) if writer.is_some_and(|run_id| stamp.run_id != run_id) => {
             Err("holds stale data from an earlier run".to_owned())
         }
         (Found::Sound(stamp), Some(entry)) if !entry.allows(stamp.sequence) => Err(format!(

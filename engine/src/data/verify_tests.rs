@@ -112,10 +112,13 @@ fn trimmed_and_purged_blocks_may_hold_anything() {
 #[test]
 fn a_run_that_only_reads_needs_stamps_everywhere() {
     let mut verifier = verifier();
-    let expects_stamps = verifier.ledger.begin_step(false);
-    verifier.begin_step(expects_stamps);
+    let expected = verifier.ledger.begin_step(false);
+    verifier.begin_step(expected);
     assert!(read(&mut verifier, 0, &[0; 1024]).unwrap_err().contains("carries no stamp"));
-    assert!(!verifier.ledger.begin_step(true) && !verifier.ledger.begin_step(false));
+    assert_eq!(
+        [true, false].map(|writes| verifier.ledger.begin_step(writes)),
+        [Expected::Anything; 2]
+    );
 }
 
 #[test]
@@ -129,4 +132,16 @@ fn a_large_drive_checks_every_block_and_the_sequence_of_some() {
     assert!(read(&mut verifier, straddling, &old).unwrap_err().contains("4096 holds stale"));
     new[100] ^= 1;
     assert!(read(&mut verifier, straddling, &new).unwrap_err().contains("3584 does not match"));
+}
+
+#[test]
+fn reading_back_finds_a_lost_write_to_a_block_that_the_ledger_does_not_follow() {
+    let earlier_run = write(&mut verifier_of(Ledger::new(GEOMETRY, 2)), 1024);
+    let mut verifier = verifier_of(Ledger::with_entries_at_most(16, GEOMETRY, 1));
+    let data = write(&mut verifier, 1024);
+    assert_eq!(read(&mut verifier, 1024, &[0; 1024]), Ok(()));
+    verifier.begin_step(Expected::OwnStamp);
+    assert_eq!(read(&mut verifier, 1024, &data), Ok(()));
+    assert!(read(&mut verifier, 1024, &[0; 1024]).unwrap_err().contains("has lost"));
+    assert!(read(&mut verifier, 1024, &earlier_run).unwrap_err().contains("earlier run"));
 }

@@ -239,7 +239,8 @@ pub(super) fn file_name(path: &Path) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Drive, Engine, Envelope, Options, Step, Stream, Until};
+    use crate::drive::Drive;
+    use crate::{Engine, Envelope, Options, Step, Stream, Until};
 
     /// No kernel has direct IO in /proc.
     #[test]

@@ -9,6 +9,7 @@ use super::member::Progress;
 use super::scribe::StepNotes;
 use super::{Course, Feed, Lane, Poller, Slot, Thread, Watch, stalls};
 use crate::backend::Backend;
+use crate::data::Expected;
 use crate::generator::{Layout, Pacer, ThreadLoad};
 use crate::{Stop, VerifyCounts};
 
@@ -26,7 +27,7 @@ pub(crate) struct Job {
     pub io_timeout_ns: u64,
     /// Turns every IO into a read of the same blocks.
     pub reading_back: bool,
-    pub expects_stamps: bool,
+    pub expected: Expected,
     pub interrupt: Arc<AtomicBool>,
     /// Set by the first core on which something fails.
     pub failed: Arc<AtomicBool>,
@@ -168,7 +169,7 @@ impl<B: Backend> Poller<B> {
                 energy_joules,
             );
         }
-        self.verifier.iter_mut().for_each(|verifier| verifier.begin_step(job.expects_stamps));
+        self.verifier.iter_mut().for_each(|verifier| verifier.begin_step(job.expected));
         let changes_data = job.layouts.iter().any(|layout| layout.step.workload.changes_data());
         let unpaced_slots = self.lanes.iter().map(|lane| lane.free_tags.len() as u32);
         self.course = Course {

@@ -11,7 +11,7 @@ use super::placement::Placement;
 use super::recording::Recording;
 use super::summing::Reports;
 use super::{EngineError, Envelope, Housekeeping, Options, Setup};
-use crate::data::Ledger;
+use crate::data::{Expected, Ledger};
 use crate::drive::Presence;
 use crate::generator::{Geometry, Layout};
 use crate::poller::{Feed, Job, Role};
@@ -126,7 +126,10 @@ impl Engine {
     /// start again.
     pub fn forget_data(&mut self) {
         self.history.positions.clear();
-        self.plan.ledger.iter().for_each(|ledger| ledger.forget());
+        if let Some(ledger) = &self.plan.ledger {
+            ledger.forget();
+            self.history.last = None;
+        }
     }
 
     /// Has sequential streams go on from where they stopped in `measurement`.
@@ -185,7 +188,14 @@ impl Engine {
         let start_ns = self.begin(shares.len(), layouts.len(), layouts[0].step.interval_ns)?;
         let Plan { options, ledger, spread, virtual_time, .. } = &self.plan;
         let changes_data = steps().any(|step| step.workload.changes_data());
-        let expects_stamps = ledger.as_ref().is_some_and(|ledger| ledger.begin_step(changes_data));
+        let only_wrote = |step: &Step| {
+            step.workload.used_streams().all(|s| s.read_percent + s.trim_percent == 0.0)
+        };
+        let expected = match ledger {
+            Some(_) if reading_back && steps().all(only_wrote) => Expected::OwnStamp,
+            Some(ledger) => ledger.begin_step(changes_data),
+            None => Expected::Anything,
+        };
         let failed = Arc::default();
         let job = |lanes| Job {
             layouts: Arc::clone(layouts),
@@ -195,7 +205,7 @@ impl Engine {
             start_ns,
             io_timeout_ns: options.io_timeout.as_nanos().try_into().unwrap_or(u64::MAX),
             reading_back,
-            expects_stamps,
+            expected,
             interrupt: Arc::clone(&options.interrupt),
             failed: Arc::clone(&failed),
         };
