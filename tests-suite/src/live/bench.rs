@@ -11,7 +11,7 @@ use drivelab_engine::{
 
 use super::cache::CacheWatch;
 use super::health::Sampler;
-use super::scribe::{Message, Post};
+use super::scribe::{Message, Post, settle};
 use super::{Event, Watcher};
 use crate::journal::{CacheRecord, Deviation, Label, Note, PurgeRecord, Record};
 use crate::plan::forced_by_cache;
@@ -98,6 +98,8 @@ impl Bench for LiveBench {
     }
 
     fn purge(&mut self) -> Result<(), Halt> {
+        // If a crash lost the start of this cycle, the one before would resume on a purged drive.
+        settle(|request| self.send(request)).map_err(failed)?;
         self.go_on()?;
         self.engine.mark_break();
         self.health.leaving();

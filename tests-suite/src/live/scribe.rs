@@ -48,6 +48,13 @@ impl Post {
     }
 }
 
+/// Waits until all that precedes the request which `send` delivers is on the disk.
+pub(super) fn settle(send: impl FnOnce(Message)) -> Result<(), String> {
+    let (reply, answer) = channel::bounded(1);
+    send(Message::Settle(reply));
+    answer.recv().unwrap_or_else(|_| Err(LOST.to_owned()))
+}
+
 pub(super) struct Scribe {
     post: Post,
     thread: Option<JoinHandle<()>>,
@@ -85,9 +92,7 @@ impl Scribe {
 
     /// Waits until everything posted is on the disk.
     pub(super) fn settle(&self) -> Result<(), String> {
-        let (reply, answer) = channel::bounded(1);
-        self.post.send(Message::Settle(reply));
-        answer.recv().unwrap_or_else(|_| Err(LOST.to_owned()))
+        settle(|request| self.post.send(request))
     }
 
     pub(super) fn finish(self) -> Result<(), String> {

@@ -220,3 +220,27 @@ fn the_ios_of_ecw_have_the_shares_of_tables_13_1_and_13_2() {
     }
     assert_share(ios.iter().filter(|io| io.direction == Direction::Read).count(), 40.0, "reads");
 }
+
+#[test]
+fn no_purge_begins_before_the_journal_says_that_its_cycle_has() {
+    let folder = tempfile::tempdir().unwrap();
+    let (run, copy) = (folder.path().join("run"), folder.path().join("copy"));
+    fs::create_dir(&copy).unwrap();
+    let purge = format!("command:cp {} {}", run.join(JOURNAL_FILE).display(), copy.display());
+    let settings = Settings::from_toml(&format!("{SHORT}purge = '{purge}'")).unwrap();
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Throughput, &settings);
+    let target = NULL.parse().unwrap();
+    let job =
+        Job { test: Test::Throughput, settings: &settings, target: &target, procedure: &procedure };
+    let slow_disk = Arc::new(|event: Event<'_>| {
+        if matches!(event, Event::Record(Record::Note(Note::CycleEnd(_)))) {
+            std::thread::sleep(std::time::Duration::from_millis(300));
+        }
+    });
+    let drive = Drive::open(&target, Intent::Write(Consent::Missing)).unwrap();
+    let start = Start::New(RunFolder::claim(&run).unwrap());
+    let ending = Run::prepare(job, &drive, start, Arc::default(), slow_disk).unwrap().execute();
+    assert_eq!(ending, Ending::Complete);
+    let purged: Vec<bool> = summary(&copy).cycles.iter().map(|c| c.purge.is_some()).collect();
+    assert_eq!(purged, [true, false]);
+}
