@@ -60,6 +60,15 @@ pub(crate) fn choose_points(
         let text = format!("{test_title}: the MinIOPS point is {}, not {SINGLE_IO}.", min.demand);
         deviations.push(Deviation::new("min_point", text));
     }
+    let is_between = |mid: &&OperatingPoint| min.iops < mid.iops && mid.iops < max.iops;
+    for mid in mids.iter().filter(|mid| !named.mids.is_empty() && !is_between(mid)) {
+        let text = format!(
+            "{test_title}: the IOPS of the operator's MidIOPS point, {}, do not lie between those \
+             of MinIOPS and MaxIOPS.",
+            mid.demand
+        );
+        deviations.push(Deviation::new("mid_point", text));
+    }
 
     let mut points = vec![
         max.chosen(Part::Max, named.max.is_some()),
@@ -146,7 +155,8 @@ mod tests {
     fn the_operator_may_name_points_and_is_told_of_those_against_the_rules() {
         let [max, min, mid] = [32, 2, 16].map(|level| Demand { tc: level, qd: level });
         let named = PointChoices { max: Some(max), min: Some(min), mids: &[mid, min] };
-        let expected = (vec![(32, 32), (2, 2), (16, 16), (2, 2)], "max_point min_point".to_owned());
+        let expected =
+            (vec![(32, 32), (2, 2), (16, 16), (2, 2)], "max_point min_point mid_point".to_owned());
         assert_eq!(choose(SWEEP, named), expected);
     }
 }
