@@ -196,7 +196,11 @@ impl<'a> Facts<'a> {
 
     fn memory(&self) -> String {
         let gibibytes = |bytes: u64| format!("{:.1} GiB", bytes as f64 / f64::from(1u32 << 30));
-        stated(&self.given.memory, self.host.memory_bytes.map(gibibytes))
+        let size = stated(&self.given.memory, self.host.memory_bytes.map(gibibytes));
+        match self.given.memory_speed.as_deref().filter(|speed| !speed.trim().is_empty()) {
+            Some(speed) => format!("{size}, {speed}"),
+            None => size,
+        }
     }
 
     fn host_bus_adapter(&self) -> String {
