@@ -45,7 +45,7 @@ pub(super) fn pages(run: &RunDigest) -> Vec<Page> {
     let pages = [
         Page::new("Health before and after")
             .with_all(alarm_notice(run).into_iter().chain(standing))
-            .with(before_and_after(&first.health, later, run.ending.is_some()))
+            .with(before_and_after(&first.health, later, run.standing.end.is_some()))
             .with_all(amplification_figure(health, unit))
             .note(amplification_note(health, &last.health)),
         Page::new("Temperature and throttling")
@@ -56,7 +56,7 @@ pub(super) fn pages(run: &RunDigest) -> Vec<Page> {
 }
 
 pub(super) fn alarm_notice(run: &RunDigest) -> Option<Notice> {
-    let alarms = run.health.alarms();
+    let alarms = run.standing.health_alarms();
     (!alarms.is_empty())
         .then(|| Notice::new(Tone::Alarm, "The drive's health got worse during the run", alarms))
 }

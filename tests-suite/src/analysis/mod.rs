@@ -81,7 +81,7 @@ fn analyse_records(
         cycles.extend(run.read(record).map(|ended| CycleReport::of(header, source, &ended)));
         metered.iter().for_each(|step| run.meter(step, meter.source()));
     }
-    run.deviations.extend(meter.deviations());
+    run.standing.deviate(meter.deviations());
     cycles.extend(run.finish().map(|last| CycleReport::of(header, source, &last)));
 
     let overview = vec![summary::page(&run, &cycles), setup::page(&run, &cycles)];

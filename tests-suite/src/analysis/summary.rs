@@ -71,7 +71,7 @@ fn overview(cycles: &[CycleReport]) -> Table {
 fn ending(run: &RunDigest) -> Option<Notice> {
     let so_far =
         format!("This report holds what was measured up to {}.", words::date(run.last_record_at));
-    Some(match &run.ending {
+    Some(match run.standing.ending() {
         Some(Ending::Complete) => return None,
         Some(Ending::Failed(cause)) => {
             Notice::new(Tone::Alarm, "The run failed", [words::capitalised(cause), so_far])
@@ -107,8 +107,8 @@ fn source(run: &RunDigest) -> Option<Notice> {
 
 fn conformance(run: &RunDigest) -> Option<Notice> {
     let spec = run.header.settings.spec.title();
-    let texts = run.deviations.iter().map(|deviation| deviation.text.clone());
-    match (run.header.test, run.deviations.len() as u64) {
+    let texts = run.standing.deviations.iter().map(|deviation| deviation.text.clone());
+    match (run.header.test, run.standing.deviations.len() as u64) {
         (Test::Io, 0) => None,
         (Test::Io, _) => {
             Some(Notice::new(Tone::Warning, "Conditions that bear on the results", texts))

@@ -22,6 +22,7 @@ pub(super) fn row(record: &StepRecord, block_bytes: u32) -> [String; 19] {
         Stop::Time => "time",
         Stop::Bytes => "bytes",
         Stop::Passes => "passes",
+        Stop::Replayed => "replayed",
         Stop::Interrupted => "interrupted",
         _ => "failed",
     };

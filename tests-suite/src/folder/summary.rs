@@ -1,12 +1,12 @@
 //! `summary.json`: what a script needs to know of a run.
 
-use drivelab_engine::{Backend, Health, Identity};
+use drivelab_engine::{Backend, Identity};
 use jiff::Timestamp;
 use serde::Serialize;
 
 use crate::journal::{
-    ChosenPoint, Cycle, Deviation, Ending, FORMAT, Journal, JournalError, Note, Phase, Reason,
-    Record, SteadyVerdict, StepRecord, Tracked,
+    ChosenPoint, Cycle, Ending, FORMAT, Journal, JournalError, Note, Phase, Reason, Record,
+    Standing, SteadyVerdict, StepRecord, Tracked,
 };
 use crate::pages::Headline;
 use crate::power::{Meter, PowerSummary};
@@ -145,7 +145,7 @@ impl Summary {
             drive: header.drive.clone(),
             warnings: [&header.warnings[..], &header.setup.warnings].concat(),
         };
-        let mut last_health = None;
+        let mut standing = Standing::default();
         let mut meter = Meter::open(journal)?;
         for record in journal.records()? {
             let record = record?;
@@ -153,19 +153,19 @@ impl Summary {
                 on_step(step)?;
             }
             meter.read(&record)?;
-            summary.add(record, &mut last_health);
+            standing.read(&record);
+            summary.add(record);
         }
         summary.power = meter.summary();
-        meter.deviations().into_iter().for_each(|deviation| summary.deviate(deviation));
-        summary.conforming = summary.complete && summary.deviations.is_empty();
+        standing.deviate(meter.deviations());
+        summary.conclude(standing);
         summary.steady_state = summary.deciding_verdict().cloned().unwrap_or_default();
         Ok(summary)
     }
 
-    fn add(&mut self, record: Record, last_health: &mut Option<Health>) {
+    fn add(&mut self, record: Record) {
         match (record, self.cycles.last_mut()) {
             (Record::Note(Note::Cycle(cycle)), _) => self.cycles.push(CycleSummary::new(cycle)),
-            (Record::Note(Note::Deviation(deviation)), _) => self.deviate(deviation),
             (Record::Note(Note::Steady(verdict)), Some(cycle)) => {
                 cycle.steady_state.push(verdict.into());
             }
@@ -179,35 +179,23 @@ impl Summary {
                 self.bytes_read = self.bytes_read.saturating_add(totals.read.bytes);
                 self.bytes_written = self.bytes_written.saturating_add(totals.write.bytes);
             }
-            (Record::Health(reading), _) => {
-                let earlier = last_health.replace(reading.health.clone());
-                for alarm in earlier.iter().flat_map(|earlier| reading.health.alarms_since(earlier))
-                {
-                    if !self.health_alarms.contains(&alarm) {
-                        self.health_alarms.push(alarm);
-                    }
-                }
-            }
-            (Record::Resume(_), _) => {
-                (self.status, self.failure, self.ended_at) = ("unfinished", None, None);
-            }
-            (Record::End(end), _) => {
-                (self.complete, self.ended_at) = (end.ending == Ending::Complete, Some(end.at));
-                (self.status, self.failure) = match end.ending {
-                    Ending::Complete => ("complete", None),
-                    Ending::Interrupted => ("interrupted", None),
-                    Ending::Failed(cause) => ("failed", Some(cause)),
-                };
-            }
             _ => {}
         }
     }
 
-    fn deviate(&mut self, deviation: Deviation) {
-        if !self.deviations.contains(&deviation.text) {
-            self.deviations.push(deviation.text);
-            self.deviation_kinds.push(deviation.kind);
-        }
+    fn conclude(&mut self, standing: Standing) {
+        self.complete = standing.is_complete();
+        self.conforming = self.complete && standing.deviations.is_empty();
+        (self.status, self.failure) = match standing.ending() {
+            None => ("unfinished", None),
+            Some(Ending::Complete) => ("complete", None),
+            Some(Ending::Interrupted) => ("interrupted", None),
+            Some(Ending::Failed(cause)) => ("failed", Some(cause.clone())),
+        };
+        self.health_alarms = standing.health_alarms();
+        self.ended_at = standing.end.map(|end| end.at);
+        (self.deviations, self.deviation_kinds) =
+            standing.deviations.into_iter().map(|found| (found.text, found.kind)).unzip();
     }
 
     /// Among other tests, a WSAT that ended at its own limits does not count against the run.

@@ -1,7 +1,10 @@
+use drivelab_engine::Health;
+use jiff::Timestamp;
 use proptest::prelude::*;
 use tempfile::TempDir;
 
 use super::*;
+use crate::journal::{HealthRecord, Label, Phase, ResumeRecord};
 use crate::scripted::{totals_at, write_run};
 use crate::{Geometry, Settings, Test};
 
@@ -137,4 +140,44 @@ fn a_journal_cut_anywhere_gives_the_steps_that_are_whole() {
         prop_assert_eq!(summary.steps, steps.count() as u64);
         prop_assert!(!summary.complete && !summary.conforming && !summary.steady_state.reached);
     });
+}
+
+#[test]
+fn a_replay_that_ran_out_of_requests_has_not_failed() {
+    let folder = run_of(Test::Latency, "", 0);
+    edit(&folder, |text| text.replacen("\"stop\":\"time\"", "\"stop\":\"replayed\"", 1));
+    results(&folder).unwrap();
+    let text = fs::read_to_string(folder.path().join(STEPS_FILE)).unwrap();
+    assert_eq!(text.lines().nth(1).unwrap().rsplit(',').next(), Some("replayed"));
+}
+
+/// A reading in the first round of a latency test.
+fn reading(media_errors: u64, warning: Option<&str>) -> Record {
+    let mut health = Health::default();
+    health.media_errors = Some(media_errors);
+    health.critical_warnings.extend(warning.map(String::from));
+    let label = Some(Label::new(Test::Latency, 1, Phase::Loop, 1));
+    Record::Health(Box::new(HealthRecord { at: Timestamp::now(), elapsed_ns: 0, label, health }))
+}
+
+/// The alarms of a run whose journal has `records` from its second line on.
+fn alarms_with(records: impl IntoIterator<Item = Record>) -> Vec<String> {
+    let folder = run_of(Test::Latency, "", 0);
+    let lines: String =
+        records.into_iter().map(|record| serde_json::to_string(&record).unwrap() + "\n").collect();
+    edit(&folder, |text| text.replacen('\n', &format!("\n{lines}"), 1));
+    results(&folder).unwrap().health_alarms
+}
+
+#[test]
+fn media_errors_that_keep_rising_are_one_alarm() {
+    let alarms = alarms_with((2..=50).map(|errors| reading(errors, None)));
+    assert_eq!(alarms, ["The drive's count of media errors rose from 2 to 50."]);
+}
+
+#[test]
+fn a_warning_in_a_round_that_was_repeated_is_still_an_alarm() {
+    let resume = Record::Resume(ResumeRecord { at: Timestamp::now(), repeat_from_line: 3 });
+    let records = [reading(0, None), reading(0, Some("too hot")), resume, reading(0, None)];
+    assert_eq!(alarms_with(records), ["The drive raised a critical warning: too hot."]);
 }

@@ -7,11 +7,13 @@ mod label;
 mod note;
 mod reader;
 mod record;
+mod standing;
 
 pub use label::{Label, Part, Phase};
 pub use note::{ChosenPoint, Cycle, Deviation, Metric, Note, Reason, SteadyVerdict, Tracked};
 pub use reader::{Journal, JournalError, Records};
 pub use record::*;
+pub(crate) use standing::Standing;
 
 /// The journal's name in a run folder.
 pub const JOURNAL_FILE: &str = "journal.jsonl";

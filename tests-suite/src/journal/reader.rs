@@ -148,6 +148,13 @@ impl Records {
             if !repeated || outlasts_a_repeat(&record) {
                 return Ok(Some(record));
             }
+            // A warning may have cleared by now. Its reading counts, but for no step.
+            if let Record::Health(mut reading) = record
+                && !reading.health.critical_warnings.is_empty()
+            {
+                (reading.label, reading.health.power_w) = (None, None);
+                return Ok(Some(Record::Health(reading)));
+            }
         }
         Ok(None)
     }

@@ -1,7 +1,5 @@
 //! The drive's own account of its condition, over a run.
 
-use drivelab_engine::Health;
-
 use super::thinned::Thinned;
 use crate::journal::{HealthRecord, Label};
 
@@ -23,8 +21,6 @@ pub(crate) struct HealthDigest {
     pub(crate) first: Option<HealthRecord>,
     pub(crate) last: Option<HealthRecord>,
     pub(crate) samples: u64,
-    /// New critical warnings, also those that cleared again.
-    warnings: Vec<String>,
     /// (ns, °C).
     pub(crate) temperature: Thinned<2>,
     /// (ns at the end of a window, write amplification in it).
@@ -43,7 +39,6 @@ impl HealthDigest {
             first: None,
             last: None,
             samples: 0,
-            warnings: Vec::new(),
             temperature: Thinned::default(),
             amplification: Thinned::default(),
             throttlings: Vec::new(),
@@ -66,12 +61,7 @@ impl HealthDigest {
         if let Some(celsius) = health.temperature_celsius {
             self.temperature.push([clock_ns as f64, celsius]);
         }
-        let first = &self.first.get_or_insert_with(|| record.clone()).health;
-        for warning in &health.critical_warnings {
-            if !first.critical_warnings.contains(warning) && !self.warnings.contains(warning) {
-                self.warnings.push(warning.clone());
-            }
-        }
+        self.first.get_or_insert_with(|| record.clone());
         if self.last.as_ref().is_some_and(|last| health.throttled_since(&last.health)) {
             self.throttled_until(clock_ns);
         }
@@ -84,16 +74,6 @@ impl HealthDigest {
         self.samples += 1;
         self.last_ns = clock_ns;
         self.last = Some(record);
-    }
-
-    /// Every critical warning and media error that is new in this run, in words.
-    pub(crate) fn alarms(&self) -> Vec<String> {
-        let Some((first, last)) = self.first.as_ref().zip(self.last.as_ref()) else {
-            return Vec::new();
-        };
-        let mut worst: Health = last.health.clone();
-        worst.critical_warnings.clone_from(&self.warnings);
-        worst.alarms_since(&first.health)
     }
 
     /// Over the whole run, if that is long enough.

@@ -12,7 +12,7 @@ mod thinned;
 use drivelab_engine::Totals;
 use jiff::Timestamp;
 
-use crate::journal::{Cycle, Deviation, Ending, Header, Label, Note, Record};
+use crate::journal::{Cycle, Header, Label, Note, Record, Standing};
 use crate::power::{MeteredStep, Source};
 pub(super) use bins::{Additive, BandCounts, Bins};
 pub(super) use cycle::CycleDigest;
@@ -28,9 +28,7 @@ const RATE_BINS: usize = 400;
 pub(super) struct RunDigest<'a> {
     pub(super) header: &'a Header,
     pub(super) report_date: Timestamp,
-    pub(super) deviations: Vec<Deviation>,
-    /// `None` while the run goes on, or if it was killed.
-    pub(super) ending: Option<Ending>,
+    pub(super) standing: Standing,
     pub(super) last_record_at: Timestamp,
     /// All steps together. Its elapsed time is the clock of the health plots.
     pub(super) totals: Totals,
@@ -46,8 +44,7 @@ impl<'a> RunDigest<'a> {
         Self {
             header,
             report_date,
-            deviations: Vec::new(),
-            ending: None,
+            standing: Standing::default(),
             last_record_at: header.started_at,
             totals: Totals::default(),
             rate: Bins::new(RATE_BINS),
@@ -60,13 +57,9 @@ impl<'a> RunDigest<'a> {
     /// Takes in a record, and gives back the cycle before it if it begins a new one.
     pub(super) fn read(&mut self, record: Record) -> Option<CycleDigest> {
         let clock_ns = self.totals.elapsed_ns;
+        self.standing.read(&record);
         match record {
             Record::Note(Note::Cycle(cycle)) => return self.begin(cycle),
-            Record::Note(Note::Deviation(deviation)) => {
-                if !self.deviations.contains(&deviation) {
-                    self.deviations.push(deviation);
-                }
-            }
             Record::Note(note) => self.cycle.as_mut()?.note(note),
             Record::Purge(purge) => self.cycle.as_mut()?.purge = Some(purge),
             Record::WriteCache(cache) => self.cycle.as_mut()?.cache = Some(cache),
@@ -91,8 +84,8 @@ impl<'a> RunDigest<'a> {
             Record::Health(record) => {
                 self.health.add(clock_ns.saturating_add(self.into_step_ns), *record);
             }
-            Record::Resume(_) => (self.ending, self.into_step_ns) = (None, 0),
-            Record::End(end) => (self.ending, self.last_record_at) = (Some(end.ending), end.at),
+            Record::Resume(_) => self.into_step_ns = 0,
+            Record::End(end) => self.last_record_at = end.at,
             // A notice may hold a password, which has no place in a report.
             Record::Notice(_) | Record::Run(_) | Record::FirstFill(_) | Record::Checkpoint {} => {}
         }
@@ -117,7 +110,7 @@ impl<'a> RunDigest<'a> {
     }
 
     pub(super) fn is_complete(&self) -> bool {
-        self.ending == Some(Ending::Complete)
+        self.standing.is_complete()
     }
 
     fn begin(&mut self, cycle: Cycle) -> Option<CycleDigest> {

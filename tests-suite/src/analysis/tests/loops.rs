@@ -185,3 +185,33 @@ fn profiles_get_their_own_pages_and_say_where_they_come_from() {
     assert_eq!(verified.count(), 3);
     assert!(notices(section(&second, "Summary"))[0].items[0].contains("second-hand"));
 }
+
+#[test]
+fn every_field_that_the_operator_states_is_in_the_report() {
+    let keys = serde_json::to_value(crate::settings::ReportFields::default()).unwrap();
+    let keys: Vec<&String> = keys.as_object().unwrap().keys().collect();
+    let settings: String = keys.iter().map(|key| format!("report.{key} = '<{key}>'\n")).collect();
+    let report = format!("{:?}", Run::scripted(Test::Latency, &settings, |_, _| 1e3).analyse());
+    assert!(keys.len() >= 20);
+    for key in keys {
+        assert!(report.contains(&format!("<{key}>")), "{key}");
+    }
+}
+
+#[test]
+fn a_host_that_stalls_for_seconds_does_not_conform() {
+    let verdict = |gap_ms: u64, pause_ms: u64| {
+        let mut run = Run::scripted(Test::Latency, "", |_, _| 1e3);
+        for step in run.steps().filter(|step| step.label.round >= 3) {
+            let instrument = &mut step.measurement.instrument;
+            instrument.gap_ns = Some(gap_ms * 1_000_000);
+            instrument.longest_pause_ns = pause_ms * 1_000_000;
+        }
+        notices(section(&run.analyse(), "Summary"))[0].clone()
+    };
+    assert_eq!(verdict(4999, 4999).title, "Conforms to PTS-E 1.1: no deviations");
+    for stalled in [verdict(7000, 0), verdict(0, 7000)] {
+        assert_eq!(stalled.title, "Does not conform to PTS-E 1.1: 1 deviation");
+        assert!(stalled.items[0].contains("for 7 s in latency, loop round 3"), "{stalled:?}");
+    }
+}
