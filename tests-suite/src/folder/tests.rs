@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use tempfile::TempDir;
 
 use super::*;
-use crate::journal::{HealthRecord, Label, Phase, ResumeRecord};
+use crate::journal::{Deviation, HealthRecord, Label, Note, Phase, ResumeRecord};
 use crate::scripted::{totals_at, write_run};
 use crate::{Geometry, Settings, Test};
 
@@ -160,18 +160,18 @@ fn reading(media_errors: u64, warning: Option<&str>) -> Record {
     Record::Health(Box::new(HealthRecord { at: Timestamp::now(), elapsed_ns: 0, label, health }))
 }
 
-/// The alarms of a run whose journal has `records` from its second line on.
-fn alarms_with(records: impl IntoIterator<Item = Record>) -> Vec<String> {
+/// The summary of a run whose journal has `records` from its second line on.
+fn summary_with(records: impl IntoIterator<Item = Record>) -> Summary {
     let folder = run_of(Test::Latency, "", 0);
     let lines: String =
         records.into_iter().map(|record| serde_json::to_string(&record).unwrap() + "\n").collect();
     edit(&folder, |text| text.replacen('\n', &format!("\n{lines}"), 1));
-    results(&folder).unwrap().health_alarms
+    results(&folder).unwrap()
 }
 
 #[test]
 fn media_errors_that_keep_rising_are_one_alarm() {
-    let alarms = alarms_with((2..=50).map(|errors| reading(errors, None)));
+    let alarms = summary_with((2..=50).map(|errors| reading(errors, None))).health_alarms;
     assert_eq!(alarms, ["The drive's count of media errors rose from 2 to 50."]);
 }
 
@@ -179,5 +179,16 @@ fn media_errors_that_keep_rising_are_one_alarm() {
 fn a_warning_in_a_round_that_was_repeated_is_still_an_alarm() {
     let resume = Record::Resume(ResumeRecord { at: Timestamp::now(), repeat_from_line: 3 });
     let records = [reading(0, None), reading(0, Some("too hot")), resume, reading(0, None)];
-    assert_eq!(alarms_with(records), ["The drive raised a critical warning: too hot."]);
+    assert_eq!(
+        summary_with(records).health_alarms,
+        ["The drive raised a critical warning: too hot."]
+    );
+}
+
+#[test]
+fn a_changed_cache_stays_a_deviation_when_the_work_after_it_is_repeated() {
+    let deviation = |kind| Record::Note(Note::Deviation(Deviation::new(kind, kind)));
+    let resume = Record::Resume(ResumeRecord { at: Timestamp::now(), repeat_from_line: 2 });
+    let records = [deviation("write_cache"), deviation("short_preconditioning"), resume];
+    assert_eq!(summary_with(records).deviation_kinds, ["write_cache"]);
 }

@@ -171,7 +171,10 @@ impl Iterator for Records {
 /// What happened to the drive stays true when the work around it is done again.
 fn outlasts_a_repeat(record: &Record) -> bool {
     match record {
-        Record::Note(Note::Deviation(deviation)) => deviation.kind == Deviation::INTERRUPTED,
+        Record::Note(Note::Deviation(deviation)) => {
+            // A cache that changed in one cycle is found only as the next begins.
+            [Deviation::INTERRUPTED, "write_cache"].contains(&deviation.kind.as_str())
+        }
         Record::Health(reading) => reading.label.is_none(),
         Record::Resume(_) | Record::Notice(_) | Record::FirstFill(_) => true,
         _ => false,
