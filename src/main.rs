@@ -27,6 +27,7 @@ struct Cli {
 enum Command {
     Io(commands::io::Args),
     IoLog(commands::io_log::Args),
+    Job(commands::job::Args),
     Run(commands::run::Args),
     Plan(commands::plan::Args),
     Resume(commands::resume::Args),
@@ -52,6 +53,7 @@ fn run(command: Command) -> exit::Outcome {
     match command {
         Command::Io(args) => commands::io::run(&args),
         Command::IoLog(args) => commands::io_log::run(&args),
+        Command::Job(args) => commands::job::run(&args),
         Command::Run(args) => commands::run::run(&args),
         Command::Plan(args) => commands::plan::run(&args),
         Command::Resume(args) => commands::resume::run(&args),

@@ -185,6 +185,8 @@ impl State {
                     self.latest = Some(interval.totals);
                 }
             }
+            // One member shows how far the step is, but not how fast it goes.
+            Event::MemberInterval(interval) => self.step_totals.append(&interval.totals),
             Event::Purging(share) => {
                 let done = share.map(|share| format!(", {:.0}%", share * 100.0));
                 self.chore = Some(format!("purging{}", done.unwrap_or_default()));
@@ -251,7 +253,8 @@ fn place_of(label: Label) -> String {
         _ if label.round == 0 => place,
         Phase::Study => format!("step {}", label.round),
         Phase::ReadBack => format!("reading back step {}", label.round),
-        Phase::Replay => format!("{place}, step {}", label.round),
+        Phase::WarmUp if label.test == Test::Io => format!("ramp of step {}", label.round),
+        Phase::Replay | Phase::Event => format!("{place}, step {}", label.round),
         Phase::Tuning => format!("{place}, point {}", label.round),
         Phase::Loop | Phase::Sweep | Phase::RoundPrewrite | Phase::ConditioningRun => {
             format!("{place}, round {}", label.round)

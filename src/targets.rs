@@ -78,27 +78,39 @@ impl TargetsArgs {
     /// Opens all of `targets` for writing, or none. Each uses up one `--erase`, in any order, or
     /// is asked about at the terminal.
     pub fn open_all(&self, targets: &[Target], new_files: &mut NewFiles) -> Outcome<Vec<Drive>> {
-        let unused = RefCell::new(self.erase.clone());
-        let consent = |drive: &Identity| {
-            let mut unused = unused.borrow_mut();
-            match unused.iter().position(|name| name.trim() == drive.erase_name.trim()) {
-                Some(index) => Some(unused.remove(index)),
-                None => (self.erase.is_empty() && target::can_ask()).then(|| target::ask(drive))?,
-            }
-        };
-        let mut drives = Vec::new();
-        for target in targets {
-            let drive = target::open(target, Intent::Write(Consent::Ask(&consent)))?;
-            new_files.0.extend(drive.identity().path.clone().filter(|_| drive.needs_first_fill()));
-            drives.push(drive);
-        }
+        let drives = open_each(targets, true, &self.erase, new_files)?;
         // A drive that is already on vfio-pci may tell its serial only now.
         require_distinct(drives.iter().map(Drive::identity))?;
-        for name in unused.take() {
-            output::warn(format_args!("--erase {name} was needed for none of the targets"));
-        }
         Ok(drives)
     }
+}
+
+/// Opens all of `targets`, or none. If that `writes`, each uses up one of the `erase` names.
+pub fn open_each(
+    targets: &[Target],
+    writes: bool,
+    erase: &[String],
+    new_files: &mut NewFiles,
+) -> Outcome<Vec<Drive>> {
+    let unused = RefCell::new(erase.to_vec());
+    let consent = |drive: &Identity| {
+        let mut unused = unused.borrow_mut();
+        match unused.iter().position(|name| name.trim() == drive.erase_name.trim()) {
+            Some(index) => Some(unused.remove(index)),
+            None => (erase.is_empty() && target::can_ask()).then(|| target::ask(drive))?,
+        }
+    };
+    let mut drives = Vec::new();
+    for target in targets {
+        let intent = if writes { Intent::Write(Consent::Ask(&consent)) } else { Intent::Read };
+        let drive = target::open(target, intent)?;
+        new_files.0.extend(drive.identity().path.clone().filter(|_| drive.needs_first_fill()));
+        drives.push(drive);
+    }
+    for name in unused.take() {
+        output::warn(format_args!("--erase {name} was needed for none of the targets"));
+    }
+    Ok(drives)
 }
 
 impl NewFiles {

@@ -10,6 +10,7 @@ pub mod example_config;
 pub mod identify;
 pub mod io;
 pub mod io_log;
+pub mod job;
 pub mod list;
 pub mod plan;
 pub mod power;

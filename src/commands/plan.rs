@@ -48,6 +48,9 @@ struct Document<'a> {
     test: Test,
     spec: Spec,
     drive: &'a Identity,
+    /// The other LUNs of a system.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    further_drives: Vec<&'a Identity>,
     purge: Option<String>,
     #[serde(flatten)]
     plan: Plan,
@@ -59,18 +62,29 @@ pub fn run(args: &Args) -> Outcome {
     let beside = args.out.as_deref().and_then(Path::parent).unwrap_or(Path::new("."));
     let is_simulated = args.target.target.as_ref().is_some_and(Target::is_simulated);
     let (settings, source) = args.test.settings(is_simulated, beside)?;
-    let target = args.target.resolve(beside, super::run::scratch_bytes(&settings))?;
-    let drive = target::open(&target, Intent::Look)?;
+    let luns =
+        session::system::luns(test, &settings, args.target.target.iter().len(), args.target.size)?;
+    let (target, drives) = match luns.first() {
+        Some(first) => (first.clone(), session::system::look(&luns)?),
+        None => {
+            let target = args.target.resolve(beside, super::run::scratch_bytes(&settings))?;
+            let drive = target::open(&target, Intent::Look)?;
+            (target, vec![drive])
+        }
+    };
+    let drive = &drives[0];
     let mut speed = Speed::typical_of(drive.identity());
     speed.mb_per_s = args.assume_mb_per_s.unwrap_or(speed.mb_per_s);
     speed.iops = args.assume_iops.unwrap_or(speed.iops);
     let procedure =
         |bench: &mut dyn Bench| session::procedure(bench, test, &settings, source.as_ref());
     let job = Job { test, settings: &settings, target: &target, procedure: &procedure };
-    let mut checked = job.check(&drive, speed).or_refuse()?;
+    let mut checked = job.check_on(&drives, speed).or_refuse()?;
 
     // Whether a cache that can be read can also be set is known only by trying.
-    if let Ok(state @ drivelab_engine::WriteCache::Uncontrolled(_)) = drive.write_cache() {
+    if let Ok(state @ drivelab_engine::WriteCache::Uncontrolled(_)) = drive.write_cache()
+        && (test != Test::S4 || settings.write_cache.is_some())
+    {
         checked
             .deviations
             .extend(forced_by_cache(&state, procedures::write_cache(test, &settings)));
@@ -79,7 +93,8 @@ pub fn run(args: &Args) -> Outcome {
         test,
         spec: settings.spec,
         drive: drive.identity(),
-        purge: checked.purge.map(|purge| purge.description),
+        further_drives: drives[1..].iter().map(drivelab_engine::Drive::identity).collect(),
+        purge: checked.purges.first().map(|purge| purge.description.clone()),
         plan: checked.plan,
         deviations: checked.deviations.into_iter().map(|deviation| deviation.text).collect(),
     };
@@ -91,7 +106,7 @@ fn parse_rate(text: &str) -> Result<f64, &'static str> {
 }
 
 fn describe(document: &Document<'_>) -> String {
-    let Document { test, spec, drive, purge, plan, deviations } = document;
+    let Document { test, spec, drive, further_drives, purge, plan, deviations } = document;
     let mut rows = vec![["Test", "Phase", "Load", "TC x QD", "Steps", "Time"].map(String::from)];
     let mut cycle = 0;
     for phase in &plan.phases {
@@ -129,6 +144,10 @@ fn describe(document: &Document<'_>) -> String {
         format!("\n{}\n\n{}\n", output::table(&rows, 4), output::table(&totals, 2)),
         if deviations.is_empty() { "Deviations: none" } else { "Deviations:" }.to_owned(),
     ];
+    let lun = |lun: &&Identity| {
+        format!("and on {}: {}", output::safe(&lun.target), format_capacity(lun.capacity_bytes))
+    };
+    lines.splice(1..1, further_drives.iter().map(lun));
     lines.extend(deviations.iter().map(|text| format!("  - {}", output::safe(text))));
     lines.extend(spec.caveat().map(String::from));
     lines.join("\n")

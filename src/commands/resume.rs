@@ -26,11 +26,15 @@ pub struct Args {
 
     /// Allow the drive's data to be destroyed, as for `run`
     #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
-    erase: Option<String>,
+    erase: Vec<String>,
 
     /// Where the same drive is now, if its address or device name has changed
     #[arg(long)]
     target: Option<Target>,
+
+    /// Where the LUNs of an s4 run are now, if their names have changed: all, in their order
+    #[arg(long, value_name = "PATH", conflicts_with = "target")]
+    lun: Vec<Target>,
 
     /// Print summary.json instead of the result tables
     #[arg(long)]
@@ -50,14 +54,23 @@ pub fn run(args: &Args) -> Outcome {
     }
     let target = args.target.clone().map_or(header.target.clone(), |to| moved(&header.target, to));
     let (test, settings) = (header.test, &header.settings);
-    let source =
-        test.is_rwsw().then(|| Source::to_resume(path, settings)).transpose().or_refuse()?;
+    let has_source = test.is_rwsw() || (test == Test::S4 && Source::is_in(path));
+    let source = has_source.then(|| Source::to_resume(path, settings)).transpose().or_refuse()?;
     let procedure =
         |bench: &mut dyn Bench| session::procedure(bench, test, settings, source.as_ref());
     let job = Job { test, settings, target: &target, procedure: &procedure };
 
-    let drive =
-        TargetArgs { erase: args.erase.clone(), ..TargetArgs::default() }.open(&target, true)?;
+    session::system::require_operator(test, settings)?;
+    if !header.further_drives.is_empty() || !args.lun.is_empty() {
+        let further = header.further_drives.iter().map(|lun| lun.target.parse::<Target>());
+        let former = std::iter::once(Ok(target.clone())).chain(further).collect::<Result<_, _>>();
+        let luns: Vec<Target> =
+            if args.lun.is_empty() { former.or_refuse()? } else { args.lun.clone() };
+        let start = Start::Resume(folder, Box::new(journal));
+        return session::system::go_on(job, &luns, &args.erase, start, (path, args.json));
+    }
+    let drive = TargetArgs { erase: args.erase.last().cloned(), ..TargetArgs::default() }
+        .open(&target, true)?;
     let mut options = options_for(&target, drive.identity());
     if args.target.is_some() {
         options += &format!(" --target {}", shell_word(&target.to_string()));

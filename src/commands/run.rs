@@ -11,7 +11,7 @@ use drivelab_suite::{Bench, Settings, Test};
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
 use crate::session::several::{self, Shared};
-use crate::session::{self, TestArgs};
+use crate::session::{self, TestArgs, system};
 use crate::targets::TargetsArgs;
 
 /// Run a SNIA test, and write its run folder and report
@@ -21,6 +21,7 @@ use crate::targets::TargetsArgs;
   drivelab run pts --target sim:enterprise --quick --out demo
   drivelab run iops --target 0000:01:00.0 --erase SERIAL1 --target /dev/sdb --erase SERIAL2
   drivelab run pts --target 0000:01:00.0 --erase SERIAL --config lab.toml --out runs/fw-2.1
+  drivelab run s4 --config array.toml --lun /dev/sdb --erase NAME1 --lun /dev/sdc --erase NAME2
   drivelab run rwsw-replay --capture db.capture --target 0000:01:00.0 --erase SERIAL")]
 pub struct Args {
     /// The run folder, which must not hold a run; with several targets, each gets one in it
@@ -51,6 +52,14 @@ pub fn run(args: &Args) -> Outcome {
     let furnish = |folder: &mut RunFolder| {
         source.iter().try_for_each(|source| source.save(folder)).or_refuse()
     };
+    system::require_operator(test, &settings)?;
+    let luns = system::luns(test, &settings, args.targets.targets.len(), args.targets.size)?;
+    if let Some(target) = luns.first() {
+        let job = Job { test, settings: &settings, target, procedure: &procedure };
+        let mut folder = RunFolder::claim(&path).or_refuse()?;
+        furnish(&mut folder)?;
+        return system::run(job, &luns, &args.targets.erase, folder, args.json);
+    }
     let Some(single) = args.targets.single()? else {
         let shared = Shared { test, settings: &settings, procedure: &procedure, furnish: &furnish };
         return several::run(shared, &args.targets, &path, args.json);

@@ -21,7 +21,7 @@ const SETTINGS_FILE_BYTES_MAX: u64 = 1 << 20;
 #[command(next_help_heading = "Test")]
 pub struct TestArgs {
     /// iops, throughput, latency, wsat, hir, xsr, ecw, dirth, or pts for all of those; emerald; rwsw-self,
-    /// rwsw-replay, rwsw-multi-wsat, rwsw-streams-wsat or rwsw-dirth
+    /// rwsw-replay, rwsw-multi-wsat, rwsw-streams-wsat or rwsw-dirth; s4
     #[arg(help_heading = None)]
     pub test: Test,
 
@@ -82,6 +82,10 @@ pub struct TestArgs {
     /// Write data that deduplicates by this ratio [default: 1, all unique]
     #[arg(long, value_name = "RATIO")]
     duplication_ratio: Option<f64>,
+
+    /// For s4: a block device or file of the system under test. Repeat it for each LUN
+    #[arg(long, value_name = "PATH", help_heading = "Target")]
+    lun: Vec<String>,
 
     #[command(flatten)]
     workload: WorkloadArgs,
@@ -186,6 +190,12 @@ impl TestArgs {
         lay_over(&mut settings.amount, self.amount);
         lay_over(&mut settings.data.compression_ratio, self.compression_ratio);
         lay_over(&mut settings.data.duplication_ratio, self.duplication_ratio);
+        if !self.lun.is_empty() {
+            if self.test != Test::S4 {
+                return Err(anyhow!("only s4 takes --lun; name a drive with --target")).or_refuse();
+            }
+            settings.s4.luns.clone_from(&self.lun);
+        }
         self.workload.apply(self.test, &mut settings)?;
         self.engine.apply(&mut settings)?;
         let source = self.workload.load(self.test, &settings, folder)?;

@@ -4,6 +4,7 @@ mod flags;
 mod index;
 mod results;
 pub mod several;
+pub mod system;
 mod workload;
 
 use std::sync::Arc;
@@ -15,7 +16,7 @@ use drivelab_suite::journal::{Ending, Record};
 use drivelab_suite::live::{Event, Job, Run, Start};
 use drivelab_suite::plan::Speed;
 use drivelab_suite::rwsw::{self, Source};
-use drivelab_suite::{Bench, Halt, Settings, Test, procedures};
+use drivelab_suite::{Bench, Halt, Settings, Test, procedures, s4};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 pub use flags::{EngineArgs, TestArgs, read_settings};
@@ -34,6 +35,7 @@ pub fn procedure(
     source: Option<&Source>,
 ) -> Result<(), Halt> {
     match source {
+        _ if test == Test::S4 => s4::run(bench, settings, source),
         Some(source) => rwsw::run(bench, test, settings, source),
         None => procedures::run(bench, test, settings),
     }
@@ -71,15 +73,25 @@ pub fn run(
     start: Start,
     on_record: impl Fn(&Record) + Send + Sync + 'static,
 ) -> Outcome<Ended> {
+    run_on(job, vec![drive], start, on_record)
+}
+
+/// As [`run`], on one or more LUNs or files.
+pub fn run_on(
+    job: Job<'_>,
+    drives: Vec<Drive>,
+    start: Start,
+    on_record: impl Fn(&Record) + Send + Sync + 'static,
+) -> Outcome<Ended> {
     let interrupt = catch_signals().context("cannot catch Ctrl-C").or_refuse()?;
-    let progress = Progress::new(drive.identity(), job.settings);
-    supervise(job, drive, start, Seat { interrupt, progress }, on_record, || true)
+    let progress = Progress::new(drives[0].identity(), job.settings);
+    supervise(job, drives, start, Seat { interrupt, progress }, on_record, || true)
 }
 
 /// `may_begin` is asked when nothing more can be refused, and before anything is written.
 fn supervise(
     job: Job<'_>,
-    drive: Drive,
+    drives: Vec<Drive>,
     start: Start,
     Seat { interrupt, progress }: Seat,
     on_record: impl Fn(&Record) + Send + Sync + 'static,
@@ -92,7 +104,7 @@ fn supervise(
             on_record(record);
         }
     });
-    let run = Run::prepare(job, &drive, start, interrupt, watcher).or_refuse()?;
+    let run = Run::prepare_on(job, &drives, start, interrupt, watcher).or_refuse()?;
     if !may_begin() {
         return Err(anyhow!("the run was called off")).or_refuse();
     }
@@ -100,7 +112,8 @@ fn supervise(
     let display = progress.show(run.plan().timeline.clone(), run.housekeeping());
     let ending = run.execute();
     drop(display);
-    Ok(Ended { ending, unrestored: drive.close().err().map(|error| error.to_string()) })
+    let unrestored = drives.into_iter().filter_map(|drive| Some(drive.close().err()?.to_string()));
+    Ok(Ended { ending, unrestored: unrestored.reduce(|all, next| format!("{all}; {next}")) })
 }
 
 impl Ended {

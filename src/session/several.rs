@@ -191,7 +191,7 @@ impl Member {
         let (settings, progress) = (shared.settings_in(&path), seat.progress.clone());
         let resume_options = resume::options_for(&target, drive.identity());
         let job = shared.job(&target, &settings);
-        let ended = supervise(job, drive, Start::New(folder), seat, |_| {}, may_begin)?;
+        let ended = supervise(job, vec![drive], Start::New(folder), seat, |_| {}, may_begin)?;
         // Said at once, since the others may go on for hours.
         progress.print(
             &ended.outcome("").map_or_else(|failure| failure.text(), |()| "complete".to_owned()),

@@ -14,7 +14,7 @@ use crate::exit::{Outcome, WithStatus};
 use crate::output;
 
 #[derive(clap::Args, Debug)]
-#[command(next_help_heading = "Real-world workloads (the rwsw tests)")]
+#[command(next_help_heading = "Real-world workloads (the rwsw tests and s4)")]
 pub struct WorkloadArgs {
     /// A capture, a trace, a table of streams, or snia-example
     #[arg(long, value_name = "FILE", num_args = 1..)]
@@ -50,15 +50,16 @@ impl WorkloadArgs {
         let options = self.trace.options()?;
         let (is_rwsw, is_replay) = (test.is_rwsw(), test == Test::RwswReplay);
         let takes_depth = is_rwsw && !matches!(test, Test::RwswSelf | Test::RwswDirth);
+        let takes_workload = is_rwsw || test == Test::S4;
         let choice = &mut settings.rwsw;
         choice.timed = is_replay && (choice.timed || self.timed);
         let flags = [
-            ("--capture", !self.capture.is_empty(), is_rwsw),
-            ("--threshold", self.threshold.is_some(), is_rwsw),
+            ("--capture", !self.capture.is_empty(), takes_workload),
+            ("--threshold", self.threshold.is_some(), takes_workload),
             (
                 "a filter or --step",
                 !options.selection.is_everything() || options.step_ns.is_some(),
-                is_rwsw,
+                takes_workload,
             ),
             ("--qd-scale", self.qd_scale.is_some(), takes_depth),
             ("--precondition", self.precondition.is_some(), is_replay),
@@ -81,7 +82,7 @@ impl WorkloadArgs {
 
     /// The workload of `test`, if it has one. A timed replay keeps its requests near `folder`.
     pub fn load(&self, test: Test, settings: &Settings, folder: &Path) -> Outcome<Option<Source>> {
-        if !test.is_rwsw() {
+        if !test.is_rwsw() && self.capture.is_empty() {
             return Ok(None);
         }
         if self.capture.is_empty() {

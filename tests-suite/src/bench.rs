@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use drivelab_engine::{Identity, Request, Step, Totals};
 
-use crate::journal::{Label, Note};
+use crate::journal::{ActionRecord, Label, Note};
 
 /// What a procedure may ask for. A procedure depends only on its settings and on the answers, so
 /// the same code gives a real run, a plan, a resumed run and an exact test.
@@ -18,8 +18,24 @@ pub trait Bench {
     /// Turns the volatile write cache on or off, where the drive allows it.
     fn set_write_cache(&mut self, enabled: bool) -> Result<(), Halt>;
 
-    /// Runs `step` to its end.
+    /// Runs `step` to its end. On a system of LUNs, each runs it, and the totals are of them all.
     fn run(&mut self, label: Label, step: &Step) -> Result<Totals, Halt>;
+
+    /// Starts `steps` at one moment, each on its own LUN, and gives the totals of them all.
+    fn run_together(&mut self, label: Label, steps: &[Step]) -> Result<Totals, Halt>;
+
+    /// Has sequential streams start from their beginnings again.
+    fn rewind(&mut self) {}
+
+    /// Sets `action` going, to be carried out during the steps that follow.
+    fn begin_action(&mut self, _action: &Action) -> Result<(), Halt> {
+        Ok(())
+    }
+
+    /// What the action did, once it is over. On a bench that is not a drive it does nothing.
+    fn action_result(&mut self) -> Result<Option<ActionRecord>, Halt> {
+        Ok(Some(ActionRecord::default()))
+    }
 
     /// Reads every address that `step`, which has just run, touched. A bench that is not a drive
     /// takes that as the same step with reads.
@@ -54,6 +70,24 @@ pub struct Schedule {
     pub(crate) requests: Box<dyn Iterator<Item = Request> + Send>,
     /// What they amount to, for a bench that issues none.
     pub(crate) expected: Totals,
+}
+
+/// Something that the operator does to a system under load.
+#[derive(Clone, Debug)]
+pub struct Action {
+    pub(crate) number: u32,
+    pub(crate) name: String,
+    pub(crate) kind: &'static str,
+    /// What causes it and then what undoes it, each with the wait before it.
+    pub(crate) deeds: Vec<(Duration, Deed)>,
+    /// For each deed.
+    pub(crate) timeout: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Deed {
+    Command(String),
+    Prompt(String),
 }
 
 /// A test as code. It runs once to be planned and checked, and again for real.

@@ -40,6 +40,8 @@ pub enum Test {
     RwswStreamsWsat,
     /// DIRTH, RWSW section 10.
     RwswDirth,
+    /// The S4 method for arrays.
+    S4,
     /// The operator's own steps, from `drivelab io`.
     Io,
 }
@@ -67,6 +69,9 @@ pub enum Spec {
     /// Real World Storage Workload 1.0.7, which its tests follow whatever is chosen.
     #[serde(rename = "rwsw-1.0.7")]
     Rwsw107,
+    /// The slides of the S4 working group, which only its own test follows.
+    #[serde(rename = "s4")]
+    S4,
 }
 
 impl Test {
@@ -87,6 +92,7 @@ impl Test {
         Self::RwswMultiWsat,
         Self::RwswStreamsWsat,
         Self::RwswDirth,
+        Self::S4,
     ];
 
     /// Its name on the command line and in files.
@@ -107,6 +113,7 @@ impl Test {
             Self::RwswMultiWsat => "rwsw-multi-wsat",
             Self::RwswStreamsWsat => "rwsw-streams-wsat",
             Self::RwswDirth => "rwsw-dirth",
+            Self::S4 => "s4",
             Self::Io => "io",
         }
     }
@@ -137,6 +144,7 @@ impl Test {
             Self::RwswMultiWsat => "RWSW Multi-WSAT",
             Self::RwswStreamsWsat => "RWSW Individual Streams WSAT",
             Self::RwswDirth => "RWSW DIRTH",
+            Self::S4 => "Solid State Storage System",
             Self::Io => "Workload study",
         }
     }
@@ -155,6 +163,7 @@ impl Spec {
             Self::Pts2Client => "pts-2-client",
             Self::Emerald => "emerald-0.0.36",
             Self::Rwsw107 => "rwsw-1.0.7",
+            Self::S4 => "s4",
         }
     }
 
@@ -167,6 +176,7 @@ impl Spec {
             Self::Pts2Client => "PTS 2.0 Client",
             Self::Emerald => "Emerald draft 0.0.36",
             Self::Rwsw107 => "RWSW 1.0.7",
+            Self::S4 => "the S4 method",
         }
     }
 
@@ -174,6 +184,10 @@ impl Spec {
     pub fn caveat(self) -> Option<&'static str> {
         match self {
             Self::PtsE11 | Self::Rwsw107 => None,
+            Self::S4 => Some(
+                "This follows the slides of SNIA's S4 working group, which give steps and few \
+                 numbers. The rules for the knee and for a recovery are drivelab's own.",
+            ),
             Self::Emerald => Some(
                 "This follows the method of the Emerald draft, but is no official SNIA Emerald \
                  result: Annex D requires one vendor's test software.",

@@ -6,6 +6,7 @@ mod blocks;
 mod catalogue;
 pub mod compare;
 pub mod emerald;
+pub mod fio;
 pub mod folder;
 pub mod journal;
 pub mod live;
@@ -15,6 +16,7 @@ pub mod power;
 pub mod procedures;
 pub mod pts;
 pub mod rwsw;
+pub mod s4;
 #[doc(hidden)]
 pub mod scripted;
 pub mod series;
@@ -22,7 +24,8 @@ pub mod settings;
 pub mod steady;
 mod study;
 
-pub use bench::{Bench, Geometry, Halt, Procedure, Schedule};
+pub(crate) use bench::Deed;
+pub use bench::{Action, Bench, Geometry, Halt, Procedure, Schedule};
 pub use blocks::workload_name;
 pub use catalogue::{Spec, Test};
 pub use settings::Settings;

@@ -3,12 +3,13 @@
 use drivelab_engine::Identity;
 
 use crate::journal::Deviation;
-use crate::{Bench, Halt, Settings, Spec, Test, emerald, pts};
+use crate::{Bench, Halt, Settings, Spec, Test, emerald, pts, s4};
 
 /// Runs `test` on `bench`.
 pub fn run(bench: &mut dyn Bench, test: Test, settings: &Settings) -> Result<(), Halt> {
     match test {
         Test::Emerald => emerald::run(bench, settings),
+        Test::S4 => s4::run(bench, settings, None),
         _ => pts::run(bench, test, settings),
     }
 }
@@ -21,12 +22,16 @@ pub fn complete(settings: &mut Settings, test: Test, simulated: bool) {
     if test == Test::Emerald {
         emerald::complete(settings);
     }
+    if test == Test::S4 {
+        s4::complete(settings);
+    }
 }
 
 /// Warns of choices that `test` does not use.
 pub fn unused_settings(test: Test, settings: &Settings) -> Option<String> {
     match test {
         Test::Emerald => emerald::unused_settings(settings),
+        Test::S4 => s4::unused_settings(settings),
         _ => pts::unused_settings(test, settings),
     }
 }
@@ -54,11 +59,15 @@ pub(crate) fn deviations(
     if !test.is_rwsw() && settings.spec == Spec::Rwsw107 {
         return Err(format!("RWSW has no {test} test; leave `spec` out, or run an rwsw test"));
     }
+    if test != Test::S4 && settings.spec == Spec::S4 {
+        return Err(format!("S4 has no {test} test; leave `spec` out, or run `s4`"));
+    }
     pts::check_drive(test, settings, drive.into())?;
     Ok(match test {
         Test::Emerald => {
             [pts::shortened(test, settings), emerald::deviations(settings, drive)].concat()
         }
+        Test::S4 => [pts::shortened(test, settings), s4::deviations(settings)].concat(),
         _ => pts::deviations(test, settings, drive.into()),
     })
 }

@@ -11,7 +11,7 @@ use jiff::Timestamp;
 
 use crate::folder::RunFolder;
 use crate::journal::{
-    CacheRecord, EndRecord, Ending, Header, Label, Note, PurgeRecord, Record, StepRecord,
+    CacheRecord, EndRecord, Ending, Header, Label, Member, Note, PurgeRecord, Record, StepRecord,
 };
 use crate::{Bench, Geometry, Halt, Schedule, Settings, Test, procedures};
 
@@ -31,7 +31,13 @@ impl<A: FnMut(Label, &Step) -> Totals, S: FnMut(Record)> Scripted<A, S> {
     fn record(&mut self, label: Label, step: Option<Step>, totals: Totals) {
         let measurement = Measurement::new(self.now_ns, totals, Stop::Time);
         self.now_ns = self.now_ns.saturating_add(totals.elapsed_ns);
-        let record = StepRecord { label, step, measurement, ended_at: Timestamp::now() };
+        let record = StepRecord {
+            label,
+            step,
+            measurement,
+            ended_at: Timestamp::now(),
+            members: Vec::new(),
+        };
         (self.sink)(Record::Step(Box::new(record)));
     }
 }
@@ -61,6 +67,19 @@ impl<A: FnMut(Label, &Step) -> Totals, S: FnMut(Record)> Bench for Scripted<A, S
     fn replay(&mut self, label: Label, step: &Step, schedule: Schedule) -> Result<Totals, Halt> {
         self.record(label, Some(step.clone()), schedule.expected);
         Ok(schedule.expected)
+    }
+
+    fn run_together(&mut self, label: Label, steps: &[Step]) -> Result<Totals, Halt> {
+        let member = |step: &Step| Member {
+            step: step.clone(),
+            measurement: Measurement::new(self.now_ns, (self.answer)(label, step), Stop::Time),
+        };
+        let record =
+            StepRecord::of_members(label, steps.iter().map(member).collect(), Timestamp::now());
+        let totals = record.measurement.totals;
+        self.now_ns = self.now_ns.saturating_add(totals.elapsed_ns);
+        (self.sink)(Record::Step(Box::new(record)));
+        Ok(totals)
     }
 
     fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt> {

@@ -12,5 +12,6 @@ mod faults;
 mod io;
 mod machine;
 mod pts;
+mod s4;
 mod sata_sas;
 mod several;

@@ -1,7 +1,7 @@
 //! What the analysis of one cycle yields.
 
 use super::digest::{CycleDigest, Evidence, RunDigest, Stretch};
-use super::{emerald, header, health, instrument, io, power, pts, rwsw, tails, words};
+use super::{emerald, header, health, instrument, io, power, pts, rwsw, s4, tails, words};
 use crate::Test;
 use crate::journal::{Header, Phase, Reason, SteadyVerdict};
 use crate::pages::{Field, Fields, Figure, Headline, Page, Section, Table};
@@ -94,12 +94,13 @@ impl CycleReport {
         let mut findings = match (test, source) {
             (_, Some(source)) => rwsw::findings(&subject, source),
             (Test::Io, _) => io::findings(&subject),
+            (Test::S4, _) => s4::findings(&subject),
             (Test::Emerald, _) => emerald::findings(&subject),
             _ => pts::findings(&subject),
         };
         let mut study = tails::pages(&subject, &std::mem::take(&mut findings.cases));
         study.extend(instrument::page(&subject));
-        if !cycle.cycle.variant.is_empty() || header.test == Test::Pts {
+        if (!cycle.cycle.variant.is_empty() && test != Test::S4) || header.test == Test::Pts {
             for table in &mut findings.results {
                 table.title = format!("{}: {}", subject.name, table.title);
             }

@@ -13,6 +13,7 @@ mod io;
 mod power;
 mod pts;
 mod rwsw;
+mod s4;
 mod setup;
 mod steady_state;
 mod summary;

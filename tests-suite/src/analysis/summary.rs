@@ -97,8 +97,11 @@ fn source(run: &RunDigest) -> Option<Notice> {
         _ => None,
     };
     let caveat = run.header.settings.spec.caveat().filter(|_| run.header.test != Test::Io);
-    let standing =
-        if run.header.test == Test::Emerald { "No official result" } else { "Second-hand profile" };
+    let standing = if matches!(run.header.test, Test::Emerald | Test::S4) {
+        "No official result"
+    } else {
+        "Second-hand profile"
+    };
     let parts = || stand_in.into_iter().chain(caveat.map(|text| (standing, text)));
     let title = parts().map(|part| part.0).collect::<Vec<_>>().join(". ");
     (!title.is_empty())

@@ -17,7 +17,7 @@ pub(super) const NONE: &str = "–";
 pub(crate) fn short_title(test: Test, spec: Spec) -> String {
     match test {
         Test::Ecw if matches!(spec, Spec::Pts2Enterprise | Spec::Pts2Client) => "CBW".to_owned(),
-        Test::Wsat | Test::Hir | Test::Xsr | Test::Ecw | Test::Dirth | Test::Pts => {
+        Test::Wsat | Test::Hir | Test::Xsr | Test::Ecw | Test::Dirth | Test::Pts | Test::S4 => {
             test.name().to_uppercase()
         }
         Test::Emerald => "Emerald".to_owned(),
@@ -100,6 +100,8 @@ pub(crate) fn part(part: Part) -> String {
     match part {
         Part::WaitState(state) => format!("wait state {state}"),
         Part::Group(group) => format!("access group {group}"),
+        Part::Threads(threads) => counted(threads.into(), "thread"),
+        Part::Event(number) => format!("event {number}"),
         Part::Max => "MaxIOPS".to_owned(),
         Part::Min => "MinIOPS".to_owned(),
         Part::Mid(1) => "MidIOPS".to_owned(),
@@ -118,7 +120,11 @@ pub(crate) fn phase(phase: Phase) -> &'static str {
         Phase::Conditioning => "Preconditioning",
         Phase::Burst => "Bursts",
         Phase::Idle => "Idle",
-        Phase::Baseline => "Baseline",
+        Phase::Baseline | Phase::ArrayBaseline => "Baseline",
+        Phase::Scaling => "Rising threads",
+        Phase::Settling => "Settling",
+        Phase::Event => "Firing",
+        Phase::Recovery => "Recovery",
         Phase::Stimulus => "Stimulus",
         Phase::RoundPrewrite => "Between-round pre-writes",
         Phase::Sweep => "Demand variation",
@@ -157,7 +163,8 @@ pub(super) fn place(label: &Label) -> String {
         _ if label.round == 0 => return stretch(label),
         Phase::Loop | Phase::Sweep | Phase::RoundPrewrite | Phase::ConditioningRun => "round",
         Phase::Tuning | Phase::WarmUp | Phase::Measurement => "point",
-        Phase::Replay => "step",
+        Phase::ArrayBaseline | Phase::Settling | Phase::Recovery => "round",
+        Phase::Replay | Phase::Scaling | Phase::Event => "step",
         Phase::Burst | Phase::Idle | Phase::Baseline => "repeat",
         Phase::Saturation | Phase::Conditioning | Phase::Stimulus | Phase::PointPrewrite => {
             "minute"

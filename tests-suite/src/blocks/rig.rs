@@ -17,6 +17,8 @@ pub(crate) const MINUTE: Duration = Duration::from_secs(60);
 pub(crate) struct Rig<'a> {
     bench: &'a mut dyn Bench,
     pub(crate) settings: &'a Settings,
+    /// Whether steps count failed IOs and go on.
+    pub(crate) counts_errors: bool,
     cycle: Cycle,
     steps_made: u64,
 }
@@ -30,24 +32,34 @@ pub(crate) struct Load {
 
 impl<'a> Rig<'a> {
     pub(crate) fn new(bench: &'a mut dyn Bench, settings: &'a Settings) -> Self {
-        Self { bench, settings, cycle: Cycle::new(0, Test::Pts), steps_made: 0 }
+        Self {
+            bench,
+            settings,
+            counts_errors: false,
+            cycle: Cycle::new(0, Test::Pts),
+            steps_made: 0,
+        }
+    }
+
+    pub(crate) fn bench(&mut self) -> &mut dyn Bench {
+        self.bench
     }
 
     pub(crate) fn geometry(&self) -> Geometry {
         self.bench.geometry()
     }
 
-    /// Purges, sets the cache and runs `body`, whose timed steps keep to `range`.
+    /// Purges, sets the cache unless that is `None`, and runs `body`, whose timed steps keep to `range`.
     pub(crate) fn cycle(
         &mut self,
         test: Test,
         variant: String,
         range: ActiveRange,
-        write_cache: bool,
+        write_cache: impl Into<Option<bool>>,
         body: impl FnOnce(&mut Self) -> Result<Reason, Halt>,
     ) -> Result<(), Halt> {
         self.cycle = Cycle { variant, range, ..Cycle::new(self.cycle.number + 1, test) };
-        self.run_cycle(write_cache, body)
+        self.run_cycle(write_cache.into(), body)
     }
 
     /// A cycle on the drive and range that the cycle before it left.
@@ -59,12 +71,12 @@ impl<'a> Rig<'a> {
     ) -> Result<(), Halt> {
         self.cycle =
             Cycle { number: self.cycle.number + 1, test, is_unpurged: true, ..self.cycle.clone() };
-        self.run_cycle(write_cache, body)
+        self.run_cycle(Some(write_cache), body)
     }
 
     fn run_cycle(
         &mut self,
-        write_cache: bool,
+        write_cache: Option<bool>,
         body: impl FnOnce(&mut Self) -> Result<Reason, Halt>,
     ) -> Result<(), Halt> {
         self.checkpoint()?;
@@ -72,7 +84,7 @@ impl<'a> Rig<'a> {
         if !self.cycle.is_unpurged {
             self.bench.purge()?;
         }
-        self.bench.set_write_cache(write_cache)?;
+        write_cache.map_or(Ok(()), |enabled| self.bench.set_write_cache(enabled))?;
         let reason = body(self)?;
         self.note(Note::CycleEnd(reason));
         Ok(())
@@ -162,7 +174,7 @@ impl<'a> Rig<'a> {
         Ok(())
     }
 
-    fn scaled(&self, duration: Duration) -> Duration {
+    pub(crate) fn scaled(&self, duration: Duration) -> Duration {
         let ns = duration.as_nanos() as f64 * self.settings.time_scale();
         Duration::from_nanos((ns.round() as u64).max(1))
     }
@@ -173,6 +185,7 @@ impl<'a> Rig<'a> {
         let mut step = Step::new(workload, demand.tc, demand.qd, until);
         step.seed = scramble(scramble(self.settings.seed).wrapping_add(self.steps_made));
         step.interval_ns = u64::try_from(self.settings.interval().as_nanos()).unwrap_or(u64::MAX);
+        step.counts_errors = self.counts_errors;
         step.data = DataPattern::new(
             data.compression_ratio.unwrap_or(1.0),
             data.duplication_ratio.unwrap_or(1.0),

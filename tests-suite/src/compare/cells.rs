@@ -251,6 +251,7 @@ mod tests {
                     label: Label::new(Test::Wsat, 1, Phase::Saturation, minute)
                         .within(Part::Stream(stream)),
                     step: Some(step.clone()),
+                    members: Vec::new(),
                     measurement: Measurement::new(0, totals, Stop::Time),
                     ended_at: jiff::Timestamp::UNIX_EPOCH,
                 });

@@ -29,13 +29,17 @@ impl Role {
             | Phase::Baseline
             | Phase::RoundPrewrite
             | Phase::PointPrewrite
+            | Phase::Scaling
+            | Phase::Settling
+            | Phase::Recovery
             | Phase::ReadBack => Self::Preparation,
-            Phase::Loop | Phase::Sweep => Self::Rounds,
+            Phase::Loop | Phase::Sweep | Phase::ArrayBaseline => Self::Rounds,
             Phase::Saturation => Self::Minutes,
             Phase::Burst
             | Phase::Stimulus
             | Phase::Histogram
             | Phase::Measurement
+            | Phase::Event
             | Phase::Replay
             | Phase::TimedReplay => Self::Course,
             Phase::Study => Self::Alone,

@@ -58,10 +58,20 @@ pub enum Phase {
     ConditioningRun,
     /// Emerald's self-optimising sweep. The round counts its points within a [`Part::Segment`].
     Tuning,
-    /// The rest of an Emerald warm-up, at the point that the sweep chose.
+    /// The rest of an Emerald warm-up, at the point that the sweep chose; a fio job's ramp.
     WarmUp,
     /// An Emerald measurement interval.
     Measurement,
+    /// S4's search for the knee: one step for each [`Part::Threads`].
+    Scaling,
+    /// S4's baseline: one step for each round.
+    ArrayBaseline,
+    /// The rounds before a [`Part::Event`]; with no part, while the data reduction is asked for.
+    Settling,
+    /// The steps during which a [`Part::Event`] is fired, held and undone.
+    Event,
+    /// The rounds back to steady state after a [`Part::Event`].
+    Recovery,
     /// RWSW Replay. The round is the step of the capture, which may be idle.
     Replay,
     /// One step that replays each request of a capture at its own time.
@@ -89,6 +99,10 @@ pub enum Part {
     Mid(u32),
     /// An active test step of Emerald.
     Segment(Segment),
+    /// A thread count for each LUN, in S4.
+    Threads(u32),
+    /// An event of S4, counted from 1 over features and then failures.
+    Event(u32),
     /// The MaxIOPS prime point of RWSW DIRTH.
     Prime,
     /// A stream of Individual Streams WSAT, counted from 1, and the idle time before it.
@@ -125,7 +139,11 @@ impl fmt::Display for Phase {
             Self::Conditioning | Self::ConditioningRun => "conditioning",
             Self::Burst => "burst",
             Self::Idle => "idle",
-            Self::Baseline => "baseline",
+            Self::Baseline | Self::ArrayBaseline => "baseline",
+            Self::Scaling => "scaling",
+            Self::Settling => "settling",
+            Self::Event => "firing",
+            Self::Recovery => "recovery",
             Self::Stimulus => "stimulus",
             Self::RoundPrewrite => "round_prewrite",
             Self::Sweep | Self::Tuning => "sweep",
@@ -150,6 +168,8 @@ impl fmt::Display for Part {
             Self::Min => f.write_str("min"),
             Self::Mid(number) => write!(f, "mid_{number}"),
             Self::Segment(segment) => segment.fmt(f),
+            Self::Threads(threads) => write!(f, "threads_{threads}"),
+            Self::Event(number) => write!(f, "event_{number}"),
             Self::Prime => f.write_str("prime"),
             Self::Stream(number) => write!(f, "stream_{number}"),
         }

@@ -3,17 +3,21 @@
 //! After the [`Header`], each [`Cycle`] is its note, the purge, the cache setting, its steps (each
 //! after its intervals) with the verdicts among them, and [`Note::CycleEnd`].
 
+mod action;
 mod label;
 mod note;
 mod reader;
 mod record;
 mod standing;
+mod together;
 
+pub use action::{ActionRecord, DeedRecord};
 pub use label::{Label, Part, Phase};
 pub use note::{ChosenPoint, Cycle, Deviation, Metric, Note, Reason, SteadyVerdict, Tracked};
 pub use reader::{Journal, JournalError, Records};
 pub use record::*;
 pub(crate) use standing::Standing;
+pub use together::{Member, side_by_side};
 
 /// The journal's name in a run folder.
 pub const JOURNAL_FILE: &str = "journal.jsonl";

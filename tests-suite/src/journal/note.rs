@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use drivelab_engine::{ActiveRange, Totals};
 use serde::{Deserialize, Serialize};
 
-use super::{Part, Phase};
+use super::{ActionRecord, Part, Phase};
 use crate::Test;
 use crate::settings::Demand;
 use crate::steady::{WINDOW_ROUNDS, Window};
@@ -22,6 +22,8 @@ pub enum Note {
     /// The operating points for the histograms of ECW or DIRTH, in the order in which they run;
     /// or all that Emerald's sweeps have chosen so far.
     Points(Vec<ChosenPoint>),
+    /// The operator's commands or prompts for an event are over.
+    Action(ActionRecord),
     /// The cycle has run to its end, for this reason.
     CycleEnd(Reason),
     /// A departure from the specification.

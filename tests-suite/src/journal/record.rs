@@ -6,7 +6,7 @@ use drivelab_engine::{
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Label, Note};
+use super::{Label, Member, Note};
 use crate::{Settings, Test};
 
 /// The version of the journal and of `summary.json`.
@@ -61,6 +61,9 @@ pub struct Header {
     pub target: Target,
     /// The drive.
     pub drive: Identity,
+    /// The other LUNs or files, if the run has several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub further_drives: Vec<Identity>,
     /// Whether the target is a file that this run created.
     pub new_file: bool,
     /// The test system.
@@ -99,6 +102,9 @@ pub struct IntervalRecord {
     pub label: Label,
     /// The sample.
     pub interval: Interval,
+    /// Each member's part of it, if the step has members.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub members: Vec<Totals>,
 }
 
 /// A step and what it measured.
@@ -113,6 +119,9 @@ pub struct StepRecord {
     pub measurement: Measurement,
     /// When it was recorded, by the host's clock.
     pub ended_at: Timestamp,
+    /// The steps that it sums up, if several ran together.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub members: Vec<Member>,
 }
 
 /// A reading of the drive's health.
@@ -163,6 +172,11 @@ pub enum Ending {
 }
 
 impl Header {
+    /// Every drive of the run, in the order of their LUNs.
+    pub fn drives(&self) -> impl Iterator<Item = &Identity> {
+        std::iter::once(&self.drive).chain(&self.further_drives)
+    }
+
     /// The header of a run that begins now, on this host.
     pub(crate) fn new(test: Test, settings: &Settings, target: &Target, drive: &Identity) -> Self {
         Self {
@@ -173,6 +187,7 @@ impl Header {
             settings: settings.clone(),
             target: target.clone(),
             drive: drive.clone(),
+            further_drives: Vec::new(),
             new_file: false,
             host: Host::detect(),
             setup: Setup::default(),

@@ -6,23 +6,31 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use drivelab_engine::{
-    Drive, DriveError, Engine, EngineError, Outcome, PurgePlan, PurgeProgress, Step, Stop, Totals,
+    Backend, Drive, DriveError, Engine, EngineError, Outcome, PurgePlan, PurgeProgress, Step, Stop,
+    Totals,
 };
 
+use super::action::{Running, Stage};
 use super::cache::CacheWatch;
 use super::health::Sampler;
 use super::scribe::{Message, Post, settle};
-use super::{Event, Watcher};
-use crate::journal::{CacheRecord, Deviation, Label, Note, PurgeRecord, Record};
+use super::{Event, Watcher, on_each, system_geometry};
+use crate::journal::{
+    ActionRecord, CacheRecord, Deviation, Label, Note, PurgeRecord, Record, side_by_side,
+};
 use crate::plan::forced_by_cache;
-use crate::{Bench, Geometry, Halt, Schedule};
+use crate::{Action, Bench, Geometry, Halt, Schedule};
 
 pub(super) struct LiveBench {
     pub(super) engine: Engine,
     pub(super) health: Sampler,
     pub(super) cache: CacheWatch,
-    pub(super) drive: Drive,
-    pub(super) purge: Option<PurgePlan>,
+    pub(super) drives: Vec<Drive>,
+    /// Whether a lone step runs on every drive.
+    pub(super) is_system: bool,
+    /// For each drive, if the job purges.
+    pub(super) purges: Vec<PurgePlan>,
+    pub(super) action: Option<Running>,
     pub(super) post: Post,
     pub(super) watcher: Watcher,
     pub(super) interrupt: Arc<AtomicBool>,
@@ -49,7 +57,8 @@ impl LiveBench {
 
     /// Stops the engine, and reads the drive's health for the last time.
     pub(super) fn finish(self) -> Result<(), Halt> {
-        let Self { engine, mut health, .. } = self;
+        let Self { engine, mut health, action, .. } = self;
+        drop(action);
         health.stop();
         let finished = engine.finish().map_err(failed);
         health.read_outside_run();
@@ -64,6 +73,10 @@ impl LiveBench {
 
     fn record(&self, record: Record) {
         self.send(Message::Record(record));
+    }
+
+    fn is_simulated(&self) -> bool {
+        self.drives.iter().any(|drive| drive.identity().backend == Backend::Sim)
     }
 
     fn go_on(&self) -> Result<(), Halt> {
@@ -94,7 +107,7 @@ impl LiveBench {
 
 impl Bench for LiveBench {
     fn geometry(&self) -> Geometry {
-        self.drive.identity().into()
+        system_geometry(self.drives.iter().map(Drive::identity))
     }
 
     fn purge(&mut self) -> Result<(), Halt> {
@@ -104,7 +117,9 @@ impl Bench for LiveBench {
         self.engine.mark_break();
         self.health.leaving();
         self.check_write_cache();
-        let plan = self.purge.as_ref().ok_or_else(|| failed("the purge was not planned"))?;
+        if self.purges.is_empty() {
+            return Err(failed("the purge was not planned"));
+        }
         self.send(Message::Purging(None));
         let progress = |news| match news {
             PurgeProgress::Fraction(share) => self.send(Message::Purging(Some(share))),
@@ -115,7 +130,8 @@ impl Bench for LiveBench {
             _ => {}
         };
         let (silence, began) = (self.health.silence(), Instant::now());
-        self.drive.purge(plan, progress, &self.interrupt).map_err(|error| match error {
+        let purge = |(drive, plan): (&Drive, _)| drive.purge(plan, progress, &self.interrupt);
+        self.drives.iter().zip(&self.purges).try_for_each(purge).map_err(|error| match error {
             DriveError::Interrupted(state) => {
                 progress(PurgeProgress::Notice(state));
                 Halt::Interrupted
@@ -123,7 +139,9 @@ impl Bench for LiveBench {
             other => failed(other),
         })?;
         drop(silence);
-        let (method, seconds) = (plan.description.clone(), began.elapsed().as_secs_f64());
+        let mut methods: Vec<&str> = self.purges.iter().map(|plan| &*plan.description).collect();
+        methods.dedup();
+        let (method, seconds) = (methods.join("; "), began.elapsed().as_secs_f64());
         self.record(Record::Purge(PurgeRecord { method, seconds }));
         self.engine.forget_data();
         Ok(())
@@ -131,21 +149,71 @@ impl Bench for LiveBench {
 
     fn set_write_cache(&mut self, enabled: bool) -> Result<(), Halt> {
         self.check_write_cache();
-        let state = self.drive.set_write_cache(enabled).map_err(failed)?;
-        self.cache.expect(&self.drive, &state);
-        let record = CacheRecord { wanted_enabled: enabled, state: state.to_string() };
-        self.record(Record::WriteCache(record));
-        if let Some(deviation) = forced_by_cache(&state, enabled) {
-            self.note(Note::Deviation(deviation));
+        for drive in self.drives.clone() {
+            let state = drive.set_write_cache(enabled).map_err(failed)?;
+            self.cache.expect(&drive, &state);
+            let record = CacheRecord { wanted_enabled: enabled, state: state.to_string() };
+            self.record(Record::WriteCache(record));
+            if let Some(deviation) = forced_by_cache(&state, enabled) {
+                self.note(Note::Deviation(deviation));
+            }
         }
         self.engine.mark_break();
         Ok(())
     }
 
     fn run(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
+        if self.is_system && self.drives.len() > 1 {
+            return self.run_together(label, &on_each(step, self.drives.len()));
+        }
         self.begin(label, step.clone())?;
         let outcome = self.engine.run(step);
         self.conclude(label, outcome)
+    }
+
+    fn run_together(&mut self, label: Label, steps: &[Step]) -> Result<Totals, Halt> {
+        if let [only] = steps {
+            return self.run(label, only);
+        }
+        self.go_on()?;
+        self.health.entering(label);
+        self.send(Message::BeginTogether(label, steps.to_vec()));
+        let mut outcomes = self.engine.run_together(steps).map_err(failed)?;
+        let totals = side_by_side(outcomes.iter().map(|outcome| &outcome.totals));
+        // A failure of one interrupts the others.
+        outcomes.sort_by_key(|o| (matches!(o.stop, Stop::Failed(_)), o.stop == Stop::Interrupted));
+        let mut gravest = outcomes.pop().ok_or_else(|| failed("there is no step to run"))?;
+        gravest.totals = totals;
+        self.conclude(label, Ok(gravest))
+    }
+
+    fn rewind(&mut self) {
+        // The engine would also forget what verification expects.
+        if !self.engine.setup().verify {
+            self.engine.forget_data();
+        }
+    }
+
+    fn begin_action(&mut self, action: &Action) -> Result<(), Halt> {
+        self.go_on()?;
+        let stage = Stage {
+            luns: self.drives.iter().map(|drive| drive.identity().target.clone()).collect(),
+            post: self.post.clone(),
+            housekeeping: self.engine.housekeeping(),
+            interrupt: Arc::clone(&self.interrupt),
+            is_simulated: self.is_simulated(),
+        };
+        let (running, start) = Running::new(action, stage);
+        self.engine.in_order(start);
+        self.action = Some(running);
+        Ok(())
+    }
+
+    fn action_result(&mut self) -> Result<Option<ActionRecord>, Halt> {
+        let running = self.action.as_ref().ok_or_else(|| failed("no event was fired"))?;
+        let result = running.result(self.is_simulated()).map_err(failed)?;
+        // An action that was cut short has no result worth keeping.
+        self.go_on().map(|()| result)
     }
 
     fn read_back(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {

@@ -1,5 +1,6 @@
 //! Runs a procedure on a drive, new or resumed, and keeps its journal.
 
+mod action;
 mod bench;
 mod cache;
 mod health;
@@ -15,8 +16,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use drivelab_engine::{
-    Drive, DriveError, Engine, EngineError, Envelope, Housekeeping, Interval, LoadError, Options,
-    PurgeMethod, PurgePlan, Setup, Step, Stream, Target, Until,
+    Drive, DriveError, Engine, EngineError, Envelope, Housekeeping, Identity, Interval, LoadError,
+    Options, PurgeMethod, PurgePlan, Setup, Step, Stream, Target, Until,
 };
 use jiff::Timestamp;
 
@@ -64,6 +65,8 @@ pub enum Event<'a> {
     Began(Option<Label>, Option<&'a Step>),
     /// A sample of that step.
     Interval(&'a Interval),
+    /// A sample of the first of several steps that run together, which is the one that `Began`.
+    MemberInterval(&'a Interval),
     /// A purge is under way, and has done this share if the drive tells.
     Purging(Option<f64>),
     /// Text that the operator must see before the watcher returns.
@@ -108,8 +111,8 @@ pub enum Refusal {
 pub struct Checked {
     /// What it will do.
     pub plan: Plan,
-    /// How it will purge, if it does.
-    pub purge: Option<PurgePlan>,
+    /// How it will purge each drive, if it does.
+    pub purges: Vec<PurgePlan>,
     /// The deviations that are certain before it begins.
     pub deviations: Vec<Deviation>,
 }
@@ -117,21 +120,63 @@ pub struct Checked {
 impl Job<'_> {
     /// Checks every step that the job can take, and its purge. Changes nothing.
     pub fn check(&self, drive: &Drive, speed: Speed) -> Result<Checked, Refusal> {
-        let geometry = Geometry::from(drive.identity());
+        self.check_on(std::slice::from_ref(drive), speed)
+    }
+
+    /// As [`check`](Self::check), for a job on several LUNs or files.
+    pub fn check_on(&self, drives: &[Drive], speed: Speed) -> Result<Checked, Refusal> {
+        let drive = drives.first().ok_or(Refusal::Unsuitable("there is no target".to_owned()))?;
+        let geometry = system_geometry(drives.iter().map(Drive::identity));
         self.settings.check()?;
         let mut deviations = procedures::deviations(self.test, self.settings, drive.identity())
             .map_err(Refusal::Unsuitable)?;
         let plan = Plan::of(self.procedure, geometry, speed);
         let plan = plan.map_err(|halt| Refusal::Unsuitable(halt.to_string()))?;
-        for step in &plan.shapes {
-            step.check(geometry.capacity_bytes, geometry.block_bytes)?;
+        for step in self.groups(&plan, drives.len()).iter().flatten() {
+            let own = drives.get(usize::from(step.lun)).unwrap_or(drive).identity();
+            step.check(own.capacity_bytes, own.block_bytes)?;
         }
-        let purge =
-            (plan.purges > 0).then(|| drive.plan_purge(&self.settings.purge)).transpose()?;
+        let purged = drives.iter().filter(|_| plan.purges > 0);
+        let purges: Vec<PurgePlan> =
+            purged.map(|drive| drive.plan_purge(&self.settings.purge)).collect::<Result<_, _>>()?;
         deviations.extend(plan.deviations.iter().cloned());
-        deviations.extend(forced_by_drive(drive.identity(), purge.as_ref()));
-        Ok(Checked { plan, purge, deviations })
+        for (lun, drive) in drives.iter().enumerate() {
+            let mut forced = forced_by_drive(drive.identity(), purges.get(lun));
+            forced.retain(|deviation| !deviations.contains(deviation));
+            deviations.append(&mut forced);
+        }
+        Ok(Checked { plan, purges, deviations })
     }
+
+    /// Whether its drives are one system, all of which runs every step.
+    fn is_system(&self) -> bool {
+        self.test == Test::S4
+    }
+
+    /// Every set of steps that can run at once.
+    fn groups(&self, plan: &Plan, drives: usize) -> Vec<Vec<Step>> {
+        let group =
+            |step: &Step| if self.is_system() { on_each(step, drives) } else { vec![step.clone()] };
+        plan.shapes.iter().map(group).chain(plan.groups.iter().cloned()).collect()
+    }
+}
+
+/// `step` for each LUN, with addresses of its own.
+fn on_each(step: &Step, luns: usize) -> Vec<Step> {
+    let on = |lun: u8| {
+        let mut own = step.clone();
+        (own.lun, own.seed) = (lun, step.seed.wrapping_add(lun.into()));
+        own
+    };
+    (0..=u8::MAX).take(luns).map(on).collect()
+}
+
+/// The capacity of all `drives`, and the largest block.
+fn system_geometry<'a>(drives: impl Iterator<Item = &'a Identity>) -> Geometry {
+    drives.fold(Geometry { capacity_bytes: 0, block_bytes: 0 }, |all, drive| Geometry {
+        capacity_bytes: all.capacity_bytes.saturating_add(drive.capacity_bytes),
+        block_bytes: all.block_bytes.max(drive.block_bytes),
+    })
 }
 
 /// A run that is ready, and has not yet touched the drive.
@@ -143,7 +188,7 @@ pub struct Run<'a> {
     scribe: Scribe,
     /// What the journal gets before the first step.
     opening: Vec<Record>,
-    first_fill: Option<Step>,
+    first_fill: Vec<Step>,
     resumption: Option<Resumption>,
 }
 
@@ -157,22 +202,36 @@ impl<'a> Run<'a> {
         interrupt: Arc<AtomicBool>,
         watcher: Watcher,
     ) -> Result<Self, Refusal> {
-        let Checked { plan, purge, mut deviations } =
-            job.check(drive, Speed::typical_of(drive.identity()))?;
+        Self::prepare_on(job, std::slice::from_ref(drive), start, interrupt, watcher)
+    }
+
+    /// As [`prepare`](Self::prepare), on several LUNs or files. The first one's health is read.
+    pub fn prepare_on(
+        job: Job<'a>,
+        drives: &[Drive],
+        start: Start,
+        interrupt: Arc<AtomicBool>,
+        watcher: Watcher,
+    ) -> Result<Self, Refusal> {
+        let drive = drives.first().ok_or(Refusal::Unsuitable("there is no target".to_owned()))?;
+        let Checked { plan, purges, mut deviations } =
+            job.check_on(drives, Speed::typical_of(drive.identity()))?;
         let (folder, resumption) = match start {
             Start::Unrecorded => (None, None),
             Start::New(folder) => (Some(folder), None),
             Start::Resume(mut folder, journal) => {
-                let resumption = Resumption::find(*journal, drive)?;
+                let resumption = Resumption::find(*journal, drives)?;
                 folder.mend(&resumption.journal)?;
                 (Some(folder), Some(resumption))
             }
         };
-        let is_blank = drive.needs_first_fill() || resumption.as_ref().is_some_and(|r| r.unfilled);
-        let first_fill = is_blank
-            .then(|| Step::new(Stream::sequential(128 << 10, 0.0), 1, 16, Until::passes(1)));
+        let unfilled = resumption.as_ref().is_some_and(|resumption| resumption.unfilled);
+        let fill = Step::new(Stream::sequential(128 << 10, 0.0), 1, 16, Until::passes(1));
+        let mut first_fill = on_each(&fill, drives.len());
+        first_fill.retain(|step| unfilled || drives[usize::from(step.lun)].needs_first_fill());
         let mut envelope = Envelope::default();
-        plan.shapes.iter().chain(&first_fill).for_each(|step| envelope.cover(step));
+        first_fill.iter().for_each(|step| envelope.cover(step));
+        job.groups(&plan, drives.len()).iter().for_each(|steps| envelope.cover_together(steps));
 
         let folder_path = folder.as_ref().map(|folder| folder.path().to_owned());
         let offset_ns = resumption.as_ref().map_or(0, |resumption| resumption.elapsed_ns);
@@ -180,10 +239,9 @@ impl<'a> Run<'a> {
             Scribe::start(folder, offset_ns, Arc::clone(&watcher), Arc::clone(&interrupt))?;
         let mut options =
             engine_options(&job.settings.engine, resumption.is_some(), Arc::clone(&interrupt));
-        options.spare_queue =
-            purge.as_ref().is_some_and(|plan| plan.method == PurgeMethod::Discard);
+        options.spare_queue = purges.iter().any(|plan| plan.method == PurgeMethod::Discard);
         let post = scribe.post();
-        let mut engine = Engine::start(drive, &envelope, options, move |event| {
+        let mut engine = Engine::start_on(drives, &envelope, options, move |event| {
             post.send(Message::Measured(Box::new(event), Timestamp::now()));
         })?;
         scribe.post().send(Message::MoveTo(engine.housekeeping()));
@@ -199,9 +257,10 @@ impl<'a> Run<'a> {
             deviations.push(resumption.interruption.clone());
         } else {
             let mut header = Header::new(job.test, job.settings, job.target, drive.identity());
-            header.new_file = drive.needs_first_fill();
+            header.new_file = drives.iter().any(Drive::needs_first_fill);
+            header.further_drives = drives[1..].iter().map(|lun| lun.identity().clone()).collect();
             header.setup = engine.setup().clone();
-            header.warnings = drive.warnings().to_vec();
+            header.warnings = drives.iter().flat_map(Drive::warnings).cloned().collect();
             opening.push(Record::Run(Box::new(header)));
         }
         recorded.extend(deviations.iter().cloned());
@@ -214,13 +273,15 @@ impl<'a> Run<'a> {
             .map_err(Refusal::Unsuitable)?;
         let health =
             health::Sampler::new(drive, job.settings, scribe.post(), engine.housekeeping());
-        let (drive, post) = (drive.clone(), scribe.post());
+        let (drives, is_system, post) = (drives.to_vec(), job.is_system(), scribe.post());
         let bench = LiveBench {
             engine,
             cache: cache::CacheWatch::default(),
             health,
-            drive,
-            purge,
+            drives,
+            is_system,
+            purges,
+            action: None,
             post,
             watcher,
             interrupt,

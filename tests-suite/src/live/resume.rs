@@ -6,9 +6,9 @@ use std::time::Duration;
 use drivelab_engine::{Backend, Drive, Engine, Identity, Step, Totals};
 use jiff::Timestamp;
 
-use super::Refusal;
-use crate::journal::{Deviation, Ending, Journal, Label, Note, Record, Records};
-use crate::{Bench, Geometry, Halt, Procedure, Schedule};
+use super::{Refusal, system_geometry};
+use crate::journal::{ActionRecord, Deviation, Ending, Journal, Label, Note, Record, Records};
+use crate::{Action, Bench, Geometry, Halt, Procedure, Schedule};
 
 /// Where a run goes on, and what it had done until there.
 pub(super) struct Resumption {
@@ -60,9 +60,18 @@ fn check_same_drive(began_on: &Identity, drive: &Identity) -> Result<(), Refusal
 }
 
 impl Resumption {
-    pub(super) fn find(journal: Journal, drive: &Drive) -> Result<Self, Refusal> {
+    pub(super) fn find(journal: Journal, drives: &[Drive]) -> Result<Self, Refusal> {
         let header = journal.header();
-        check_same_drive(&header.drive, drive.identity())?;
+        if header.drives().count() != drives.len() {
+            let luns = header.drives().count();
+            return Err(Refusal::Unsuitable(format!(
+                "this run has {luns} LUNs; name each of them"
+            )));
+        }
+        header
+            .drives()
+            .zip(drives)
+            .try_for_each(|(then, now)| check_same_drive(then, now.identity()))?;
         let (mut last, mut cycle_start) = (None::<Checkpoint>, None);
         let (mut elapsed_ns, mut unfilled) = (0, header.new_file);
         let (mut place, mut stopped_at, mut how) = (None, header.started_at, None);
@@ -87,7 +96,8 @@ impl Resumption {
                 _ => {}
             }
         }
-        let state_is_gone = drive.needs_first_fill() || header.drive.backend == Backend::Sim;
+        let state_is_gone =
+            drives.iter().any(Drive::needs_first_fill) || header.drive.backend == Backend::Sim;
         let end = Checkpoint { line: records.line(), elapsed_ns };
         // From a purge on, a new drive is as good as the old one.
         let from = if state_is_gone { cycle_start.or(last) } else { last }.unwrap_or(end);
@@ -119,7 +129,7 @@ impl Resumption {
 
     fn replay<'a>(&'a self, sequel: Sequel<'a>) -> Result<Replay<'a>, Refusal> {
         let records = Some(self.journal.records()?);
-        Ok(Replay { resumption: self, records, write_cache: None, sequel })
+        Ok(Replay { resumption: self, records, peeked: None, write_cache: None, sequel })
     }
 }
 
@@ -163,6 +173,8 @@ struct Replay<'a> {
     resumption: &'a Resumption,
     /// `None` once the run is live.
     records: Option<Records>,
+    /// A landmark that was read ahead.
+    peeked: Option<Record>,
     /// What the cycle that is being replayed has set the cache to.
     write_cache: Option<bool>,
     sequel: Sequel<'a>,
@@ -176,12 +188,18 @@ impl Replay<'_> {
         }
     }
 
-    /// The next step or checkpoint before the place to go on from.
+    /// The next step, end of an action or checkpoint before the place to go on from.
     fn next_landmark(&mut self) -> Result<Option<Record>, Halt> {
+        if self.peeked.is_some() {
+            return Ok(self.peeked.take());
+        }
         let Some(records) = &mut self.records else { return Ok(None) };
         while let Some(record) = records.next().filter(|_| records.line() < self.resumption.line) {
             let record = record.map_err(|error| Halt::Failed(error.to_string()))?;
-            if matches!(record, Record::Step(_) | Record::Checkpoint {}) {
+            if matches!(
+                record,
+                Record::Step(_) | Record::Checkpoint {} | Record::Note(Note::Action(_))
+            ) {
                 return Ok(Some(record));
             }
         }
@@ -190,9 +208,11 @@ impl Replay<'_> {
 
     fn answer(&mut self, label: Label, step: Option<&Step>) -> Result<Totals, Halt> {
         match self.next_landmark()? {
-            Some(Record::Step(done)) if done.label == label && done.step.as_ref() == step => {
+            Some(Record::Step(done))
+                if done.label == label && done.parts().first().map(|part| part.0) == step =>
+            {
                 if let Sequel::Stop(engine) = &mut self.sequel {
-                    engine.restore(&done.measurement);
+                    done.parts().iter().for_each(|part| engine.restore(part.1));
                 }
                 Ok(done.measurement.totals)
             }
@@ -212,7 +232,7 @@ impl Replay<'_> {
 
 impl Bench for Replay<'_> {
     fn geometry(&self) -> Geometry {
-        (&self.resumption.journal.header().drive).into()
+        system_geometry(self.resumption.journal.header().drives())
     }
 
     fn purge(&mut self) -> Result<(), Halt> {
@@ -239,6 +259,28 @@ impl Bench for Replay<'_> {
             Some(bench) => bench.replay(label, step, schedule),
             None => self.answer(label, Some(step)),
         }
+    }
+
+    fn run_together(&mut self, label: Label, steps: &[Step]) -> Result<Totals, Halt> {
+        match self.live() {
+            Some(bench) => bench.run_together(label, steps),
+            None => self.answer(label, steps.first()),
+        }
+    }
+
+    fn begin_action(&mut self, action: &Action) -> Result<(), Halt> {
+        self.live().map_or(Ok(()), |bench| bench.begin_action(action))
+    }
+
+    fn action_result(&mut self) -> Result<Option<ActionRecord>, Halt> {
+        if let Some(bench) = self.live() {
+            return bench.action_result();
+        }
+        match self.next_landmark()? {
+            Some(Record::Note(Note::Action(done))) => return Ok(Some(done)),
+            other => self.peeked = other,
+        }
+        Ok(None)
     }
 
     fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt> {

@@ -6,12 +6,12 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
-use drivelab_engine::{Health, Housekeeping, Step};
+use drivelab_engine::{Health, Housekeeping, Interval, Step};
 use jiff::Timestamp;
 
 use super::{Event, Refusal, Watcher};
 use crate::folder::{FolderError, RunFolder};
-use crate::journal::{HealthRecord, IntervalRecord, Label, Record, StepRecord};
+use crate::journal::{HealthRecord, IntervalRecord, Label, Member, Record, StepRecord};
 
 /// Enough to ride out a slow disk; beyond it the sender waits, so that memory stays flat.
 const QUEUE_MESSAGES: usize = 4096;
@@ -22,6 +22,8 @@ const LOST: &str = "the thread that writes the journal has ended; please report 
 pub(super) enum Message {
     /// The step that the next measurements belong to, as in [`Event::Began`].
     Begin(Option<Label>, Option<Box<Step>>),
+    /// As `Begin`, for two or more steps that run together.
+    BeginTogether(Label, Vec<Step>),
     Measured(Box<drivelab_engine::Event>, Timestamp),
     /// A reading in this step at this time on the engine's clock, or else before or after the run.
     Health(Box<Health>, Option<(Label, u64)>),
@@ -79,6 +81,7 @@ impl Scribe {
             end_ns: offset_ns,
             label: None,
             step: None,
+            group: None,
         };
         let thread =
             thread::Builder::new().name("journal".into()).spawn(move || desk.work(&messages));
@@ -119,6 +122,15 @@ struct Desk {
     end_ns: u64,
     label: Option<Label>,
     step: Option<Step>,
+    group: Option<Group>,
+}
+
+/// Steps that run together. The engine tells of each in turn, and they are recorded as one.
+struct Group {
+    label: Label,
+    steps: Vec<Step>,
+    intervals: Vec<Vec<Interval>>,
+    ended: Vec<Member>,
 }
 
 impl Desk {
@@ -141,11 +153,21 @@ impl Desk {
 
     fn handle(&mut self, message: Message) {
         match message {
+            Message::BeginTogether(label, steps) => {
+                (self.watcher)(Event::Began(Some(label), steps.first()));
+                let intervals = vec![Vec::new(); steps.len()];
+                (self.label, self.group) =
+                    (Some(label), Some(Group { label, steps, intervals, ended: Vec::new() }));
+            }
             Message::Begin(label, step) => {
+                self.group = None;
                 (self.label, self.step) = (label, step.map(|step| *step));
                 (self.watcher)(Event::Began(self.label, self.step.as_ref()));
             }
-            Message::Measured(event, at) => self.measured(*event, at),
+            Message::Measured(event, at) => match self.group.take() {
+                Some(group) => self.measured_in(group, *event, at),
+                None => self.measured(*event, at),
+            },
             Message::Health(health, during) => {
                 let (label, engine_ns) = during.unzip();
                 let elapsed_ns =
@@ -183,13 +205,23 @@ impl Desk {
             (drivelab_engine::Event::Interval(interval), label) => {
                 (self.watcher)(Event::Interval(&interval));
                 if let Some(label) = label {
-                    self.write(&Record::Interval(IntervalRecord { label, interval }));
+                    self.write(&Record::Interval(IntervalRecord {
+                        label,
+                        interval,
+                        members: Vec::new(),
+                    }));
                 }
             }
             (drivelab_engine::Event::Step(mut measurement), Some(label)) => {
                 measurement.start_ns = measurement.start_ns.saturating_add(self.offset_ns);
                 self.end_ns = measurement.start_ns.saturating_add(measurement.totals.elapsed_ns);
-                let record = StepRecord { label, step: self.step.take(), measurement, ended_at };
+                let record = StepRecord {
+                    label,
+                    step: self.step.take(),
+                    measurement,
+                    ended_at,
+                    members: Vec::new(),
+                };
                 self.write(&Record::Step(Box::new(record)));
             }
             (drivelab_engine::Event::Step(fill), None)
@@ -199,6 +231,39 @@ impl Desk {
             }
             _ => {}
         }
+    }
+
+    fn measured_in(
+        &mut self,
+        mut group: Group,
+        event: drivelab_engine::Event,
+        ended_at: Timestamp,
+    ) {
+        let member = group.ended.len();
+        match event {
+            drivelab_engine::Event::Interval(interval) => {
+                if member == 0 {
+                    (self.watcher)(Event::MemberInterval(&interval));
+                }
+                group.intervals[member].push(interval);
+            }
+            drivelab_engine::Event::Step(mut measurement) => {
+                measurement.start_ns = measurement.start_ns.saturating_add(self.offset_ns);
+                group.ended.push(Member { step: group.steps[member].clone(), measurement });
+            }
+            _ => {}
+        }
+        if group.ended.len() < group.steps.len() {
+            self.group = Some(group);
+            return;
+        }
+        let record = StepRecord::of_members(group.label, group.ended, ended_at);
+        let elapsed_ns = record.measurement.totals.elapsed_ns;
+        self.end_ns = record.measurement.start_ns.saturating_add(elapsed_ns);
+        for interval in IntervalRecord::of_members(group.label, &group.intervals, elapsed_ns) {
+            self.write(&Record::Interval(interval));
+        }
+        self.write(&Record::Step(Box::new(record)));
     }
 
     fn write(&mut self, record: &Record) {

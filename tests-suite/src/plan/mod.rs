@@ -44,6 +44,9 @@ pub struct Plan {
     /// One step of each shape that can run.
     #[serde(skip)]
     pub(crate) shapes: Vec<Step>,
+    /// The steps that run together.
+    #[serde(skip)]
+    pub(crate) groups: Vec<Vec<Step>>,
     /// The least time left at each place in the run.
     #[serde(skip)]
     pub timeline: Timeline,
@@ -102,6 +105,7 @@ impl Plan {
             phases: Vec::new(),
             deviations: Vec::new(),
             shapes: Vec::new(),
+            groups: Vec::new(),
             timeline: Timeline::default(),
         };
         for drive in [Imagined::SteadyAtOnce, Imagined::NeverSteady, Imagined::Crawling] {
@@ -114,8 +118,9 @@ impl Plan {
                     plan.deviations.push(found)
                 }
                 Record::Step(record) => {
-                    let unpaced =
-                        record.step.as_ref().filter(|_| record.label.phase != Phase::TimedReplay);
+                    let is_plain =
+                        record.label.phase != Phase::TimedReplay && record.members.is_empty();
+                    let unpaced = record.step.as_ref().filter(|_| is_plain);
                     let totals = unpaced.map_or(record.measurement.totals, expected);
                     plan.add(drive, &record, &totals, &variant, geometry);
                 }
@@ -146,9 +151,21 @@ impl Plan {
                 self.seconds.least += seconds;
                 self.bytes_written.least = self.bytes_written.least.saturating_add(bytes);
                 self.timeline.push(record.label, seconds);
-                record.step.iter().for_each(|step| self.add_shape(record.label, step, geometry));
+                if record.members.is_empty() {
+                    record
+                        .step
+                        .iter()
+                        .for_each(|step| self.add_shape(record.label, step, geometry));
+                } else {
+                    self.groups
+                        .push(record.members.iter().map(|member| member.step.clone()).collect());
+                }
             }
             Imagined::NeverSteady => {
+                if let (Phase::Scaling, Some(step)) = (record.label.phase, &record.step) {
+                    phase.describe(record.label, step);
+                    self.add_shape(record.label, step, geometry);
+                }
                 self.bytes_written.most = self.bytes_written.most.saturating_add(bytes);
             }
             Imagined::Crawling => {
@@ -163,18 +180,27 @@ impl Plan {
     fn phase_of(&mut self, label: Label, variant: &str) -> &mut PlannedPhase {
         let name = label.phase_name();
         let is_it = |phase: &PlannedPhase| phase.cycle == label.cycle && phase.phase == name;
-        let index = self.phases.iter().rposition(is_it).unwrap_or(self.phases.len());
-        if index == self.phases.len() {
-            self.phases.push(PlannedPhase {
-                test: label.test,
-                cycle: label.cycle,
-                variant: variant.to_owned(),
-                phase: name,
-                workloads: Vec::new(),
-                demands: Vec::new(),
-                steps: Bounds::default(),
-                seconds: Bounds::default(),
-            });
+        // Thread counts beyond the earliest knee are met late, and belong with the others.
+        let kind = label.phase.to_string();
+        let is_kin =
+            |phase: &PlannedPhase| label.phase == Phase::Scaling && phase.phase.starts_with(&kind);
+        let known = self.phases.iter().rposition(is_it);
+        let free = || self.phases.iter().rposition(is_kin).map_or(self.phases.len(), |kin| kin + 1);
+        let index = known.unwrap_or_else(free);
+        if known.is_none() {
+            self.phases.insert(
+                index,
+                PlannedPhase {
+                    test: label.test,
+                    cycle: label.cycle,
+                    variant: variant.to_owned(),
+                    phase: name,
+                    workloads: Vec::new(),
+                    demands: Vec::new(),
+                    steps: Bounds::default(),
+                    seconds: Bounds::default(),
+                },
+            );
         }
         &mut self.phases[index]
     }
@@ -217,7 +243,11 @@ impl PlannedPhase {
                 label.phase,
                 Phase::PointPrewrite | Phase::Histogram | Phase::WarmUp | Phase::Measurement
             );
-        if !is_chosen_later && !self.demands.contains(&demand) {
+        let is_at_knee = matches!(
+            label.phase,
+            Phase::ArrayBaseline | Phase::Settling | Phase::Event | Phase::Recovery
+        );
+        if !is_chosen_later && !is_at_knee && !self.demands.contains(&demand) {
             self.demands.push(demand);
         }
     }
@@ -226,6 +256,14 @@ impl PlannedPhase {
 impl Imagined {
     /// What the procedure is told of a step that would give `totals`.
     fn distort(self, label: Label, step: &Step, mut totals: Totals) -> Totals {
+        if label.phase == Phase::Recovery {
+            // A system that does not recover would end the run early.
+            return totals;
+        }
+        if self != Self::SteadyAtOnce && label.phase == Phase::Scaling {
+            // With no response time there is no knee.
+            (totals.read.sum_ns, totals.write.sum_ns) = (0, 0);
+        }
         // Tracked minutes are 31 apart, so they alternate just as rounds do.
         if self != Self::SteadyAtOnce && label.round.is_multiple_of(2) {
             totals.elapsed_ns = totals.elapsed_ns.saturating_mul(2);

@@ -107,7 +107,7 @@ const RWSW: Profile = Profile {
 impl Profile {
     pub(super) fn of(spec: Spec) -> &'static Self {
         match spec {
-            Spec::PtsE11 | Spec::Emerald => &PTS_E,
+            Spec::PtsE11 | Spec::Emerald | Spec::S4 => &PTS_E,
             Spec::PtsC10 => &PTS_C,
             Spec::Pts2Enterprise => &PTS_2_ENTERPRISE,
             Spec::Pts2Client => &PTS_2_CLIENT,

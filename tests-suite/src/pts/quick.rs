@@ -19,6 +19,7 @@ pub fn shorten(settings: &mut Settings, test: Test, simulated: bool) {
         Test::Wsat | Test::RwswMultiWsat => 0.003,
         Test::Pts => 0.0002,
         Test::Emerald => 0.002,
+        Test::S4 => 0.01,
         _ => 0.0006,
     };
     let floor = if simulated { SIMULATED_TIME_SCALE_MIN } else { 0.0 };

@@ -18,6 +18,7 @@ use jiff::Timestamp;
 pub(crate) use replay::Intensity;
 pub(crate) use source::STEPS_FILE;
 pub use source::Source;
+pub(crate) use workload::cumulative;
 
 use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
 use crate::folder::{FolderError, RunFolder};

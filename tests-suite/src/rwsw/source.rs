@@ -30,6 +30,11 @@ impl Source {
         Ok(Self { input, mix, ranks })
     }
 
+    /// Whether the run folder `folder` has a copy of a workload.
+    pub fn is_in(folder: &Path) -> bool {
+        [CAPTURE_FILE, TABLE_FILE].iter().any(|name| folder.join(name).exists())
+    }
+
     /// Reads the copy in the run folder `folder`, for going on with its run.
     pub fn to_resume(folder: &Path, settings: &Settings) -> Result<Self, Error> {
         Self::read(folder, settings, settings.rwsw.timed.then(|| folder.to_owned()))

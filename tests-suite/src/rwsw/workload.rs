@@ -8,7 +8,7 @@ use drivelab_engine::{SizeShare, Stream, Workload};
 const PAGE_BYTES: u32 = 4096;
 
 /// The Applied Test Workload as one fixed blend.
-pub(super) fn cumulative(mix: &Mix) -> Workload {
+pub(crate) fn cumulative(mix: &Mix) -> Workload {
     blend(mix.streams.iter().map(|share| (share.stream, share.weight)))
 }
 

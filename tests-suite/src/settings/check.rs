@@ -54,6 +54,7 @@ impl Settings {
             return Err(invalid("dirth.block_size", format!("is {} bytes; {problem}", size.0)));
         }
         crate::emerald::check(self)?;
+        crate::s4::check(self)?;
         self.power.log_options()?;
         self.check_times()?;
         self.check_points()

@@ -18,6 +18,7 @@ mod emerald;
 mod file;
 mod power;
 mod rwsw;
+mod s4;
 mod values;
 
 use std::time::Duration;
@@ -30,6 +31,7 @@ pub use file::FileError;
 pub(crate) use file::parse_toml;
 pub use power::{OwnPower, PowerSettings};
 pub use rwsw::{CaptureFields, ReplayPrecondition, RwswSettings};
+pub use s4::{EventSettings, S4Settings};
 use serde::{Deserialize, Serialize};
 pub use values::{Demand, Range, Size, Time};
 
@@ -92,6 +94,8 @@ pub struct Settings {
     pub emerald: EmeraldSettings,
     /// What places the drive in Emerald's taxonomy.
     pub taxonomy: TaxonomySettings,
+    /// The S4 method.
+    pub s4: S4Settings,
     /// The power meter.
     pub power: PowerSettings,
     /// The instrument.

@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use super::stretch::Timeline;
 use super::{BandCounts, Bins, Rounds, Samples, Stretch};
 use crate::analysis::power::CyclePower;
+use crate::analysis::s4::SystemDigest;
 use crate::journal::{
     CacheRecord, ChosenPoint, Cycle, Header, IntervalRecord, Label, Note, Part, Phase, PurgeRecord,
     Reason, SteadyVerdict, StepRecord,
@@ -55,6 +56,7 @@ pub(crate) struct CycleDigest {
     /// Blocks that verification checked, found unwritten, and skipped as racing.
     pub(crate) verified_blocks: Option<[u64; 3]>,
     pub(crate) power: CyclePower,
+    pub(crate) system: SystemDigest,
     slowest_kept: usize,
 }
 
@@ -79,6 +81,7 @@ impl CycleDigest {
             host_limited: Vec::new(),
             verified_blocks: None,
             power: CyclePower::default(),
+            system: SystemDigest::default(),
             slowest_kept: slowest_kept.min(MOST_SLOWEST_IOS),
         }
     }
@@ -104,12 +107,15 @@ impl CycleDigest {
                 self.verdicts.push(verdict);
             }
             Note::Points(points) => self.points = points,
+            Note::Action(action) => self.system.action(action),
             Note::CycleEnd(reason) => self.end = Some(reason),
             Note::Cycle(_) | Note::Deviation(_) => {}
         }
     }
 
-    pub(super) fn interval(&mut self, IntervalRecord { label, interval }: &IntervalRecord) {
+    pub(super) fn interval(&mut self, record: &IntervalRecord) {
+        let IntervalRecord { label, interval, .. } = record;
+        self.system.interval(record);
         let mut before = self.totals;
         before.elapsed_ns = before.elapsed_ns.saturating_add(interval.start_ns);
         if label.phase != Phase::Precondition {
@@ -125,6 +131,9 @@ impl CycleDigest {
     }
 
     pub(super) fn step(&mut self, record: StepRecord) {
+        if record.label.test == crate::Test::S4 {
+            self.system.step(&record);
+        }
         let known = self.stretches.iter().rposition(|stretch| stretch.takes(&record.label));
         let index = known.unwrap_or_else(|| {
             self.stretches.push(Stretch::starting_with(&record, self.totals.elapsed_ns));

@@ -4,6 +4,7 @@ mod health;
 mod loops;
 mod over_time;
 mod rwsw;
+mod s4;
 mod study;
 mod unfinished;
 

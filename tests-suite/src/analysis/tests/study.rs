@@ -14,8 +14,13 @@ fn study(depths: &[u32]) -> Run {
         let step =
             Step::new(Stream::random(4096, 100.0), 1, depth, Until::time(Duration::from_secs(1)));
         let measurement = Measurement::new(0, totals_at(&step, DRIVE, 1.0), Stop::Time);
-        let mut record =
-            StepRecord { label, step: Some(step), measurement, ended_at: Timestamp::UNIX_EPOCH };
+        let mut record = StepRecord {
+            label,
+            step: Some(step),
+            measurement,
+            ended_at: Timestamp::UNIX_EPOCH,
+            members: Vec::new(),
+        };
         let depth = u64::from(depth);
         set_latencies(
             &mut record,
@@ -25,7 +30,7 @@ fn study(depths: &[u32]) -> Run {
         let mut interval = Interval::default();
         (interval.totals, interval.bands) = (record.measurement.totals, vec![(40, 3), (44, depth)]);
         run.records.extend([
-            Record::Interval(IntervalRecord { label, interval }),
+            Record::Interval(IntervalRecord { label, interval, members: Vec::new() }),
             Record::Step(Box::new(record)),
         ]);
     }

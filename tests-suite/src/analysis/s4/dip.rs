@@ -1,0 +1,120 @@
+//! How far an event pulled the system down, and for how long.
+
+use drivelab_engine::Totals;
+
+use super::digest::Sample;
+
+/// A system has recovered when this many samples in a row are good.
+pub(super) const CALM_SAMPLES: usize = 5;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Dip {
+    /// How far the worst sample lies below the level before the event.
+    pub(super) depth_percent: f64,
+    /// The time below the floor or with failing IOs, up to the recovery.
+    pub(super) length_ns: u64,
+    /// The longest that one IO took, or that one LUN completed none.
+    pub(super) stall_ns: u64,
+    pub(super) failed_ios: u64,
+    /// From the firing; `None` if it had not recovered when the samples end.
+    pub(super) recovery_ns: Option<u64>,
+}
+
+/// What the samples after a firing are judged by.
+#[derive(Clone, Copy)]
+pub(super) struct Yardstick {
+    pub(super) level_iops: f64,
+    pub(super) floor_iops: f64,
+    /// `None` after a prompt: nobody knows when the operator acted, so the first bad sample counts.
+    pub(super) fired_ns: Option<u64>,
+}
+
+impl Dip {
+    pub(super) fn of(samples: &[Sample], yardstick: Yardstick) -> Option<Self> {
+        let Yardstick { level_iops, floor_iops, fired_ns } = yardstick;
+        let iops = |index: &usize| samples[*index].totals.iops();
+        let deepest = (0..samples.len()).min_by(|a, b| iops(a).total_cmp(&iops(b)))?;
+        let is_bad =
+            |sample: &Sample| sample.totals.iops() < floor_iops || sample.totals.failed_ios > 0;
+        let last_error = samples.iter().rposition(|sample| sample.totals.failed_ios > 0);
+        let worst = last_error.max(Some(deepest).filter(|&index| is_bad(&samples[index])));
+        let is_calm = |&index: &usize| {
+            samples.get(index..index + CALM_SAMPLES).is_some_and(|run| !run.iter().any(is_bad))
+        };
+        let recovered = worst.map_or(Some(0), |worst| (worst..samples.len()).find(is_calm));
+        let bad = || samples[..recovered.unwrap_or(samples.len())].iter().filter(|s| is_bad(s));
+        let from_ns = fired_ns.or(bad().next().map(|first| first.start_ns));
+        let mut all = Totals::default();
+        samples.iter().for_each(|sample| all.append(&sample.totals));
+        Some(Self {
+            depth_percent: (100.0 * (1.0 - iops(&deepest) / level_iops)).max(0.0),
+            length_ns: bad().map(|sample| sample.totals.elapsed_ns).fold(0, u64::saturating_add),
+            stall_ns: longest_silence_ns(samples).max(all.all().max_ns),
+            failed_ios: all.failed_ios,
+            recovery_ns: recovered
+                .map(|index| samples[index].start_ns.saturating_sub(from_ns.unwrap_or(u64::MAX))),
+        })
+    }
+}
+
+fn longest_silence_ns(samples: &[Sample]) -> u64 {
+    let of_lun = |lun: usize| {
+        let silences = samples.split(move |sample| sample.lun_ios.get(lun) != Some(&0));
+        silences.filter_map(|run| Some(run.last()?.end_ns() - run.first()?.start_ns))
+    };
+    (0..samples.first().map_or(0, |first| first.lun_ios.len())).flat_map(of_lun).max().unwrap_or(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SECOND: u64 = 1_000_000_000;
+    const AT_1000: Yardstick =
+        Yardstick { level_iops: 1000.0, floor_iops: 900.0, fired_ns: Some(SECOND / 2) };
+
+    /// One second each, as (IOs of LUN 1, IOs of LUN 2, failed IOs).
+    fn seconds(rows: &[(u64, u64, u64)]) -> Vec<Sample> {
+        let sample = |(index, &(first, second, failed_ios)): (u64, &(u64, u64, u64))| {
+            let mut totals = Totals::default();
+            (totals.elapsed_ns, totals.failed_ios) = (SECOND, failed_ios);
+            (totals.read.ios, totals.read.max_ns) = (first + second, 7_000_000);
+            Sample { start_ns: index * SECOND, totals, lun_ios: vec![first, second] }
+        };
+        (0..).zip(rows).map(sample).collect()
+    }
+
+    #[test]
+    fn a_dip_ends_where_five_good_seconds_begin() {
+        let good = (500, 500, 0);
+        let mut rows = vec![good, (500, 0, 0), (250, 0, 3), (500, 0, 0), good, (400, 400, 0)];
+        rows.extend([good; 5]);
+        // A shallow wobble after the recovery is not part of it.
+        rows.push((440, 440, 0));
+        let expected = Dip {
+            depth_percent: 75.0,
+            length_ns: 4 * SECOND,
+            stall_ns: 3 * SECOND,
+            failed_ios: 3,
+            recovery_ns: Some(5 * SECOND + SECOND / 2),
+        };
+        assert_eq!(Dip::of(&seconds(&rows), AT_1000), Some(expected));
+        let prompted = Dip::of(&seconds(&rows), Yardstick { fired_ns: None, ..AT_1000 });
+        assert_eq!(prompted.unwrap().recovery_ns, Some(5 * SECOND));
+        assert_eq!(Dip::of(&seconds(&rows[..10]), AT_1000).unwrap().recovery_ns, None);
+    }
+
+    #[test]
+    fn errors_alone_are_a_dip_and_a_small_loss_is_none() {
+        let mut rows = vec![(475, 475, 0); 9];
+        let calm = Dip::of(&seconds(&rows), AT_1000).unwrap();
+        assert_eq!((calm.length_ns, calm.stall_ns, calm.recovery_ns), (0, 7_000_000, Some(0)));
+        assert_eq!(calm.depth_percent.round(), 5.0);
+        rows[2].2 = 1;
+        let failing = Dip::of(&seconds(&rows), AT_1000).unwrap();
+        assert_eq!(
+            (failing.length_ns, failing.recovery_ns),
+            (SECOND, Some(2 * SECOND + SECOND / 2))
+        );
+    }
+}

@@ -1,0 +1,103 @@
+//! The S4 report: the baseline and its knee, each LUN, and what each event did.
+
+mod baseline;
+mod digest;
+mod dip;
+mod events;
+
+use drivelab_engine::Totals;
+
+pub(super) use self::digest::SystemDigest;
+use super::findings::{Case, Findings, Subject};
+use super::{steady_state, words};
+use crate::journal::Phase;
+use crate::pages::{Cell, Field, Page, Table};
+use crate::s4::Choices;
+
+/// What the slides require of every test.
+const FIGURES: [&str; 6] = ["IOPS", "MB/s", "Min (ms)", "Mean (ms)", "Max (ms)", "Failed IOs"];
+
+pub(super) fn findings(subject: &Subject) -> Findings {
+    let (cycle, choices) = (subject.cycle, Choices::of(&subject.header.settings));
+    let window = cycle.system.baseline();
+    let whole = window.as_ref().map(|(evidence, _)| evidence.totals);
+    let events = events::of_run(subject, &choices);
+
+    let mut results = Table::new("Results of each test", ["Test"].into_iter().chain(FIGURES));
+    results.push(figures("Baseline", whole.as_ref()));
+    events.iter().for_each(|event| results.push(figures(&event.title, event.totals())));
+    let results = results.note(
+        "All LUNs together. The baseline is its last five rounds. An event is the steps from just \
+         before it is fired to just after it is undone.",
+    );
+    let luns = baseline::luns(subject, window.as_ref().map_or(&[], |(_, luns)| luns));
+    let dips = (!events.is_empty()).then(|| events::dips(&events, &choices));
+    let (knee_table, knee_figure) = baseline::knee(subject, &choices);
+    let verdict = cycle.verdict(Phase::ArrayBaseline);
+    let tables: Vec<Table> = [results].into_iter().chain(dips).chain([luns]).collect();
+
+    let mut pages = vec![
+        Page::new("Results").with_all(tables.clone()),
+        baseline::system_page(subject),
+        Page::new("Baseline: the knee").with(knee_figure.clone()).with(knee_table),
+        baseline::conditioning_page(cycle),
+    ];
+    pages.extend(steady_state::window_pages("Baseline steady state", verdict));
+    pages.extend(events.iter().flat_map(events::pages));
+
+    let figures = [
+        ("Baseline rate", whole.map(|totals| totals.iops()), "IOPS"),
+        ("Baseline throughput", whole.map(|totals| totals.mb_per_s()), "MB/s"),
+        ("Mean response time", whole.and_then(|totals| Some(totals.all().mean_ns()? / 1e6)), "ms"),
+        ("Data reduction", baseline::data_reduction(subject).ok(), ": 1"),
+        ("Longest stall in an event", events::longest_stall_s(&events), "s"),
+    ];
+    let knee =
+        cycle.points.first().map_or(words::NONE.to_owned(), |point| point.demand.to_string());
+    let mut cases = Vec::from_iter(window.map(|(evidence, _)| Case {
+        name: "Baseline".to_owned(),
+        evidence,
+        plotted: true,
+    }));
+    cases.extend(
+        events.iter().filter_map(|event| Some(Case::of_stretch(&event.title, event.stretch?))),
+    );
+    Findings {
+        pages,
+        headlines: figures
+            .into_iter()
+            .filter_map(|(name, value, unit)| subject.headline(name, value, unit))
+            .collect(),
+        results: tables,
+        key_figure: Some(knee_figure),
+        parameters: vec![
+            Field::new("LUNs", subject.header.drives().count().to_string()),
+            Field::new("Each LUN", knee),
+            Field::new("Baseline", steady_state::in_brief(verdict)),
+        ],
+        cases,
+    }
+}
+
+/// A row of a name and the [`FIGURES`].
+fn figures(name: &str, totals: Option<&Totals>) -> Vec<Cell> {
+    let all = totals.map(Totals::all).filter(|all| !all.is_empty());
+    vec![
+        Cell::text(name),
+        Cell::measured(totals.map(Totals::iops)),
+        Cell::measured(totals.map(Totals::mb_per_s)),
+        Cell::measured(all.map(|all| all.min_ns as f64 / 1e6)),
+        Cell::measured(all.and_then(|all| Some(all.mean_ns()? / 1e6))),
+        Cell::measured(all.map(|all| all.max_ns as f64 / 1e6)),
+        Cell::fixed(totals.map(|totals| totals.failed_ios as f64), 0),
+    ]
+}
+
+/// The [`FIGURES`] of each LUN.
+fn lun_table(title: &str, luns: &[Totals]) -> Table {
+    let mut table = Table::new(title, ["LUN"].into_iter().chain(FIGURES));
+    for (number, totals) in (1..).zip(luns) {
+        table.push(figures(&format!("LUN {number}"), Some(totals)));
+    }
+    table
+}

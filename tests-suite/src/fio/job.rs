@@ -1,0 +1,351 @@
+//! One job's options, with fio's defaults.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use drivelab_engine::{Arrivals, Direction, SizeShare, Target};
+
+use super::JobError;
+use super::options::{pass_over, unsupported};
+use super::syntax::{Section, Setting};
+use super::values::{Base, Extent, Parsed, by_direction, switch, time};
+
+const QUEUEING_ENGINES: &[&str] =
+    &["libaio", "io_uring", "io_uring_cmd", "posixaio", "windowsaio", "spdk", "xnvme"];
+const BLOCKING_ENGINES: &[&str] = &["sync", "psync", "vsync", "pvsync", "pvsync2"];
+const USUAL_PERCENTILES: [f64; 17] = [
+    1.0, 5.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 95.0, 99.0, 99.5, 99.9, 99.95,
+    99.99,
+];
+/// New files are whole numbers of these, which suits any file system's direct IO.
+const FILE_GRAIN_BYTES: u64 = 4096;
+
+/// What a job runs on.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Place {
+    File(PathBuf),
+    Device(Target),
+    /// fio would make a file in this folder for each clone.
+    Unnamed(PathBuf),
+}
+
+impl Default for Place {
+    fn default() -> Self {
+        Self::Unnamed(PathBuf::new())
+    }
+}
+
+/// Arrays of three are for reads, writes and trims.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Job {
+    pub section: String,
+    pub name: String,
+    /// The options of its own section.
+    pub options: Vec<(String, String)>,
+    pub place: Place,
+    /// `None` for a mix of reads and writes.
+    pub direction: Option<Direction>,
+    pub is_random: bool,
+    pub read_percent: f64,
+    pub random_percent: [f64; 3],
+    pub align_bytes: [Option<u32>; 3],
+    /// Each zone's share of the random IOs, and its size.
+    pub zones: Vec<(f64, Extent)>,
+    pub no_random_map: bool,
+    pub depth: u32,
+    pub clones: u32,
+    pub size: Option<Extent>,
+    pub io_size: Option<Extent>,
+    pub number_ios: u64,
+    pub offset: Option<Extent>,
+    pub offset_increment: Option<Extent>,
+    pub loops: u32,
+    pub runtime: Duration,
+    pub ramp: Duration,
+    pub is_time_based: bool,
+    pub rate_iops: [u64; 3],
+    pub rate_bytes: [u64; 3],
+    pub arrivals: Option<Arrivals>,
+    pub compress_percent: f64,
+    pub dedupe_percent: f64,
+    pub repeats: bool,
+    pub seed: Option<u64>,
+    pub counts_errors: bool,
+    pub stonewall: bool,
+    pub new_group: bool,
+    pub group_reporting: bool,
+    pub exit_all: bool,
+    pub percentiles: Vec<f64>,
+    /// From `bs`, `bsrange` and `bssplit`. The last that is given wins, wherever it stands.
+    sizes: [[Vec<SizeShare>; 3]; 3],
+    filename: Option<Setting>,
+    directory: PathBuf,
+    engine: Option<Setting>,
+    /// The setting that last turned direct IO on or off.
+    direct: Option<(bool, Setting)>,
+}
+
+impl Job {
+    pub fn new(
+        section: &Section,
+        inherited: &[Setting],
+        is_redirected: bool,
+        notes: &mut Vec<String>,
+    ) -> Result<Self, JobError> {
+        let mut job = Self {
+            section: section.name.clone(),
+            name: section.name.clone(),
+            options: section.settings.iter().map(|s| (s.key.clone(), s.value.clone())).collect(),
+            direction: Some(Direction::Read),
+            read_percent: 50.0,
+            random_percent: [100.0; 3],
+            depth: 1,
+            clones: 1,
+            loops: 1,
+            repeats: true,
+            percentiles: USUAL_PERCENTILES.to_vec(),
+            ..Self::default()
+        };
+        job.sizes[0] = [(); 3].map(|()| vec![SizeShare { bytes: 4096, weight: 1.0 }]);
+        let settings = || inherited.iter().chain(&section.settings);
+        let base = match settings().rfind(|setting| setting.key == "kb_base") {
+            None => Base(1024),
+            Some(setting) if setting.value == "1024" => Base(1024),
+            Some(setting) if setting.value == "1000" => Base(1000),
+            Some(setting) => return Err(setting.error("must be 1000 or 1024")),
+        };
+        let mut found = Vec::new();
+        for setting in settings() {
+            if !job.set(setting, base).map_err(|problem| setting.error(problem))? {
+                found.extend(pass_over(setting)?);
+            }
+        }
+        job.settle_engine(is_redirected, &mut found)?;
+        if !is_redirected {
+            job.place = job.locate()?;
+        }
+        if job.is_time_based && job.runtime.is_zero() {
+            job.is_time_based = false;
+            found.push("`time_based` has no effect without `runtime`".to_owned());
+        }
+        for note in found {
+            if !notes.contains(&note) {
+                notes.push(note);
+            }
+        }
+        Ok(job)
+    }
+
+    pub fn error(&self, problem: impl Into<String>) -> JobError {
+        JobError::new(format!("job [{}]", self.section), problem)
+    }
+
+    pub fn writes(&self) -> bool {
+        self.direction.map_or(self.read_percent < 100.0, |only| only != Direction::Read)
+    }
+
+    pub fn sizes(&self, direction: Direction) -> &[SizeShare] {
+        let given = self.sizes.iter().rev().map(|sizes| &sizes[direction as usize]);
+        given.map(Vec::as_slice).find(|sizes| !sizes.is_empty()).unwrap_or_default()
+    }
+
+    /// The room that one clone has in a scratch file, where fio would give it a file.
+    pub fn own_file_bytes(&self) -> Result<u64, JobError> {
+        self.end_bytes(0)
+    }
+
+    /// How much of a new file the job needs.
+    pub fn extent_bytes(&self) -> Result<u64, JobError> {
+        match self.place {
+            Place::Unnamed(_) => Ok(self.own_file_bytes()?.saturating_mul(self.clones.into())),
+            _ => self.end_bytes(u64::from(self.clones) - 1),
+        }
+    }
+
+    fn end_bytes(&self, clone: u64) -> Result<u64, JobError> {
+        let Some(Extent::Bytes(size)) = self.size else {
+            return Err(self.error(
+                "its file does not exist, and it has no `size` in bytes to make one; give a \
+                 `filename` that exists, a `size`, or --target",
+            ));
+        };
+        let bytes = |extent: Option<Extent>| extent.map_or(0, |extent| extent.of(size));
+        let first = bytes(self.offset_increment).saturating_mul(clone);
+        let end = first.saturating_add(bytes(self.offset)).saturating_add(size);
+        Ok(end.checked_next_multiple_of(FILE_GRAIN_BYTES).unwrap_or(u64::MAX))
+    }
+
+    /// Whether the option is one that drivelab acts on.
+    fn set(&mut self, setting: &Setting, base: Base) -> Parsed<bool> {
+        let (text, word) = (setting.value.as_str(), setting.value.to_lowercase());
+        let extent = || Ok::<_, String>(Some(base.extent(text)?).filter(|e| e.of(100) > 0));
+        let one_size =
+            |text: &str| Ok(vec![SizeShare { bytes: base.io_bytes(text)?, weight: 1.0 }]);
+        match setting.key.as_str() {
+            "name" => text.clone_into(&mut self.name),
+            "description" | "kb_base" => {}
+            // Buffers are always refilled.
+            "refill_buffers" => drop(switch(text)?),
+            "filename" => self.filename = Some(setting.clone()),
+            "directory" => self.directory = text.into(),
+            "ioengine" => self.engine = Some(setting.clone()),
+            "direct" => self.direct = Some((switch(text)?, setting.clone())),
+            "buffered" => self.direct = Some((!switch(text)?, setting.clone())),
+            "rw" | "readwrite" => (self.direction, self.is_random) = pattern(&word)?,
+            "rwmixread" => self.read_percent = base.percent(text)?,
+            "rwmixwrite" => self.read_percent = 100.0 - base.percent(text)?,
+            "bs" | "blocksize" => by_direction(&mut self.sizes[0], text, one_size)?,
+            "bsrange" | "blocksize_range" => {
+                by_direction(&mut self.sizes[1], text, |text| base.range(text))?;
+            }
+            "bssplit" => by_direction(&mut self.sizes[2], text, |text| base.split(text))?,
+            "ba" | "blockalign" => {
+                by_direction(&mut self.align_bytes, text, |text| base.io_bytes(text).map(Some))?;
+            }
+            "percentage_random" => {
+                by_direction(&mut self.random_percent, text, |text| base.percent(text))?;
+            }
+            "random_distribution" => self.zones = zones(&word, base)?,
+            "norandommap" => self.no_random_map = switch(text)?,
+            "iodepth" => self.depth = base.within(text, 1, 32_768)?,
+            "numjobs" => self.clones = base.within(text, 1, 4096)?,
+            "size" | "filesize" => self.size = extent()?,
+            "fill_device" | "fill_fs" => self.size = self.size.filter(|_| text == "0"),
+            "io_size" | "io_limit" => self.io_size = extent()?,
+            "number_ios" => self.number_ios = base.number(text)?,
+            "offset" | "fileoffset" => self.offset = extent()?,
+            "offset_increment" => self.offset_increment = extent()?,
+            "loops" => self.loops = base.within(text, 0, u32::MAX)?.max(1),
+            "runtime" | "timeout" => self.runtime = time(text)?,
+            "ramp_time" => self.ramp = time(text)?,
+            "time_based" => self.is_time_based = switch(text)?,
+            "rate_iops" => by_direction(&mut self.rate_iops, text, |text| base.number(text))?,
+            "rate" => by_direction(&mut self.rate_bytes, text, |text| base.number(text))?,
+            "rate_process" => self.arrivals = Some(arrivals(&word)?),
+            "buffer_compress_percentage" => {
+                self.compress_percent = base.within(text, 0, 95)?.into()
+            }
+            "dedupe_percentage" => self.dedupe_percent = base.within(text, 0, 99)?.into(),
+            "randrepeat" => self.repeats = switch(text)?,
+            "randseed" => self.seed = Some(base.number(text)?),
+            "continue_on_error" => self.counts_errors = goes_on(&word)?,
+            "stonewall" | "wait_for_previous" => self.stonewall = switch(text)?,
+            "new_group" => self.new_group = switch(text)?,
+            "group_reporting" => self.group_reporting = switch(text)?,
+            "exitall" => self.exit_all = switch(text)?,
+            "percentile_list" => self.percentiles = percentiles(text)?,
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn settle_engine(
+        &mut self,
+        is_redirected: bool,
+        notes: &mut Vec<String>,
+    ) -> Result<(), JobError> {
+        let engine = self.engine.as_ref().map_or("psync".into(), |s| s.value.to_lowercase());
+        let is_null = engine == "null";
+        // SPDK's engine is named by the path of its library.
+        let queues = QUEUEING_ENGINES.contains(&&*engine) || engine.ends_with("spdk_nvme");
+        let blocks = BLOCKING_ENGINES.contains(&&*engine);
+        match (&self.engine, &self.direct) {
+            (Some(setting), _) if is_null && !is_redirected => {
+                return Err(setting.error("touches no drive; give --target null for the same"));
+            }
+            (Some(setting), _) if !(queues || blocks || is_null) => {
+                return Err(setting.error(unsupported("use libaio, io_uring or psync")));
+            }
+            (_, Some((false, setting))) => {
+                return Err(setting.error(unsupported("its IO is always direct, so set direct=1")));
+            }
+            (_, None) => notes.push(
+                "`direct=1` is missing: fio would use the page cache, and drivelab does not".into(),
+            ),
+            _ => {}
+        }
+        if blocks && self.depth > 1 {
+            self.depth = 1;
+            notes
+                .push(format!("`iodepth` is 1, as in fio, because ioengine {engine} has no queue"));
+        }
+        Ok(())
+    }
+
+    fn locate(&self) -> Result<Place, JobError> {
+        let Some(setting) = &self.filename else {
+            return Ok(Place::Unnamed(self.directory.clone()));
+        };
+        let name = &setting.value;
+        let field = |key: &str| name.split_whitespace().find_map(|word| word.strip_prefix(key));
+        if let (Some("PCIe" | "pcie"), Some(address)) = (field("trtype="), field("traddr=")) {
+            let target =
+                format!("{}/{}", address.replacen('.', ":", 2), field("ns=").unwrap_or("1"));
+            let target =
+                target.parse().map_err(|error| setting.error(format!("is wrong: {error}")));
+            return target.map(Place::Device);
+        }
+        if name.replace("\\:", "").contains([':', '$']) || name == "-" {
+            let advice = "give each job one path (a `:` in it is written `\\:`), or give --target";
+            return Err(setting.error(unsupported(advice)));
+        }
+        let path = self.directory.join(name.replace("\\:", ":"));
+        // Two spellings of one file must not be opened as two.
+        Ok(Place::File(path.canonicalize().or_else(|_| std::path::absolute(&path)).unwrap_or(path)))
+    }
+}
+
+fn pattern(word: &str) -> Parsed<(Option<Direction>, bool)> {
+    let direction = match word.strip_prefix("rand").unwrap_or(word) {
+        "read" => Some(Direction::Read),
+        "write" => Some(Direction::Write),
+        "trim" => Some(Direction::Trim),
+        "rw" | "readwrite" => None,
+        _ => return Err(unsupported("use read, write, trim or rw, with or without `rand` before")),
+    };
+    Ok((direction, word.starts_with("rand")))
+}
+
+fn zones(word: &str, base: Base) -> Parsed<Vec<(f64, Extent)>> {
+    let (kind, list) = word.split_once(':').unwrap_or((word, ""));
+    let zone = |entry: &str| {
+        let (share, size) = entry.split_once('/').ok_or("needs zones such as zoned:80/20:20/80")?;
+        let size = base.number(size)?;
+        let size = if kind == "zoned" { Extent::Percent(size) } else { Extent::Bytes(size) };
+        Ok((base.percent(share)?, size))
+    };
+    let zones: Vec<(f64, Extent)> = match kind {
+        "random" => return Ok(Vec::new()),
+        "zoned" | "zoned_abs" => list.split(':').map(zone).collect::<Parsed<_>>()?,
+        _ => return Err(unsupported("use random, zoned or zoned_abs")),
+    };
+    let shares: f64 = zones.iter().map(|zone| zone.0).sum();
+    if shares != 100.0 {
+        return Err(format!("has shares of the IOs that add up to {shares}%; make them 100"));
+    }
+    Ok(zones)
+}
+
+fn arrivals(word: &str) -> Parsed<Arrivals> {
+    match word {
+        "linear" => Ok(Arrivals::Fixed),
+        "poisson" => Ok(Arrivals::Poisson),
+        _ => Err("must be linear or poisson".to_owned()),
+    }
+}
+
+fn goes_on(word: &str) -> Parsed<bool> {
+    match word {
+        "none" | "0" => Ok(false),
+        "io" | "all" | "1" => Ok(true),
+        _ => Err(unsupported("use none, io or all")),
+    }
+}
+
+fn percentiles(text: &str) -> Parsed<Vec<f64>> {
+    let percent = |part: &str| part.trim().parse().ok().filter(|&p: &f64| p > 0.0 && p <= 100.0);
+    let mut list: Vec<f64> = (text.split(':').map(percent).collect::<Option<_>>())
+        .ok_or("needs percentages above 0 and up to 100, such as 50:99:99.99")?;
+    list.sort_by(f64::total_cmp);
+    Ok(list)
+}

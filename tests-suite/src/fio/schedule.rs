@@ -1,0 +1,177 @@
+//! Which jobs run together, and which are reported together.
+
+use std::hash::{BuildHasher, RandomState};
+use std::ops::Range;
+
+use drivelab_engine::{Step, Until};
+
+use super::job::{Job, Place};
+use super::load::{self, Site};
+use super::options::unsupported;
+use super::{JobError, JobFile};
+use crate::journal::{Cycle, Label, Note, Phase, Reason};
+use crate::{Bench, Geometry, Halt, Settings, Test};
+
+const MEMBERS_MAX: usize = 256;
+/// The samples of steps that run together wait in memory until the last has ended.
+const HELD_SAMPLES_MAX: u64 = 100_000;
+
+/// The steps of a job file on its drives.
+#[derive(Clone, Debug)]
+pub struct Schedule {
+    waves: Vec<Wave>,
+    entries: Vec<Entry>,
+    notes: Vec<String>,
+}
+
+/// The jobs from one stonewall to the next.
+#[derive(Clone, Debug)]
+struct Wave {
+    ramp_ns: Option<u64>,
+    steps: Vec<Step>,
+}
+
+/// What fio reports as one job: a clone, or a group with `group_reporting`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The name of its first job.
+    pub name: String,
+    /// fio's `groupid`.
+    pub group: u32,
+    /// The options of its first job's own section.
+    pub options: Vec<(String, String)>,
+    /// The latency percentiles that it asks for.
+    pub percentiles: Vec<f64>,
+    /// The round of the step that measures it.
+    pub round: u32,
+    /// Which members of that step it sums up.
+    pub members: Range<usize>,
+}
+
+impl Schedule {
+    pub(super) fn new(
+        file: &JobFile,
+        drives: &[Geometry],
+        settings: &Settings,
+    ) -> Result<Self, JobError> {
+        let mut schedule =
+            Self { waves: Vec::new(), entries: Vec::new(), notes: file.notes.clone() };
+        let (places, mut scratch_ends) = (file.places(), vec![0u64; drives.len()]);
+        let mut group = 0;
+        for jobs in file.jobs.chunk_by(|_, next| !next.stonewall) {
+            check_wave(jobs)?;
+            let ramp_ns = load::scaled_ns(jobs[0].ramp, settings.time_scale());
+            let mut steps = Vec::new();
+            for job in jobs {
+                group +=
+                    u32::from((job.stonewall || job.new_group) && !schedule.entries.is_empty());
+                let lun = places.iter().position(|place| **place == job.place).unwrap_or(0);
+                let (Some(&drive), Ok(number)) = (drives.get(lun), u8::try_from(lun)) else {
+                    return Err(job.error("it has no target; name at most 256 files"));
+                };
+                let has_own_files = !file.is_redirected && matches!(job.place, Place::Unnamed(_));
+                let are_alike = job.offset_increment.is_none() && !has_own_files;
+                let threads = if job.group_reporting && are_alike { job.clones } else { 1 };
+                for clone in 0..u64::from(job.clones / threads) {
+                    let mut site =
+                        Site { drive, file_bytes: (0, drive.capacity_bytes), increments: clone };
+                    if has_own_files {
+                        site.file_bytes = (scratch_ends[lun], job.own_file_bytes()?);
+                        site.increments = 0;
+                        scratch_ends[lun] = scratch_ends[lun].saturating_add(site.file_bytes.1);
+                    }
+                    let mut step =
+                        load::step(job, site, threads, settings.time_scale(), &mut schedule.notes)?;
+                    (step.lun, step.seed) = (number, seed(job, schedule.waves.len(), steps.len()));
+                    schedule.report(job, group, steps.len());
+                    steps.push(step);
+                    if steps.len() > MEMBERS_MAX {
+                        return Err(job.error(format!(
+                            "over {MEMBERS_MAX} jobs would be measured apart at once; set \
+                             `group_reporting`, or lower `numjobs`"
+                        )));
+                    }
+                }
+            }
+            set_interval(&mut steps, settings);
+            schedule.waves.push(Wave { ramp_ns, steps });
+        }
+        schedule.notes.dedup();
+        Ok(schedule)
+    }
+
+    /// What is reported, in the order of the file.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The options that are passed over, and the ways in which the load is not quite fio's.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Runs every job.
+    pub fn run(&self, bench: &mut dyn Bench) -> Result<(), Halt> {
+        bench.note(Note::Cycle(Cycle::new(1, Test::Io)));
+        for (round, wave) in (1..).zip(&self.waves) {
+            bench.rewind();
+            if let Some(ramp_ns) = wave.ramp_ns {
+                let mut steps = wave.steps.clone();
+                for step in &mut steps {
+                    (step.until, step.seed) = (Until::default(), !step.seed);
+                    step.until.time_ns = Some(ramp_ns);
+                }
+                bench.run_together(Label::new(Test::Io, 1, Phase::WarmUp, round), &steps)?;
+            }
+            bench.run_together(Label::new(Test::Io, 1, Phase::Study, round), &wave.steps)?;
+        }
+        bench.note(Note::CycleEnd(Reason::SequenceDone));
+        Ok(())
+    }
+
+    fn report(&mut self, job: &Job, group: u32, member: usize) {
+        match self.entries.last_mut().filter(|last| job.group_reporting && last.group == group) {
+            Some(last) => last.members.end = member + 1,
+            None => self.entries.push(Entry {
+                name: job.name.clone(),
+                group,
+                options: job.options.clone(),
+                percentiles: job.percentiles.clone(),
+                round: self.waves.len() as u32 + 1,
+                members: member..member + 1,
+            }),
+        }
+    }
+}
+
+fn check_wave(jobs: &[Job]) -> Result<(), JobError> {
+    if let Some(job) = jobs.iter().find(|job| job.ramp != jobs[0].ramp) {
+        let problem = unsupported("give jobs that run together the same one");
+        return Err(
+            job.error(format!("a `ramp_time` other than [{}]'s {problem}", jobs[0].section))
+        );
+    }
+    let end_together = jobs.iter().all(|job| job.is_time_based && job.runtime == jobs[0].runtime);
+    let is_alone = matches!(jobs, [only] if only.clones == 1);
+    match jobs.iter().find(|job| job.exit_all && !end_together && !is_alone) {
+        Some(job) => {
+            let problem = unsupported("give the jobs `time_based` and one `runtime`");
+            Err(job.error(format!("`exitall` {problem}")))
+        }
+        None => Ok(()),
+    }
+}
+
+/// As in fio, every clone has addresses of its own, and `randrepeat=0` makes them new in each run.
+fn seed(job: &Job, wave: usize, member: usize) -> u64 {
+    let usual = || if job.repeats { 0 } else { RandomState::new().hash_one(0) };
+    job.seed.unwrap_or_else(usual) ^ (((wave * MEMBERS_MAX + member) as u64) << 32)
+}
+
+fn set_interval(steps: &mut [Step], settings: &Settings) {
+    let longest_ns = steps.iter().filter_map(|step| step.until.time_ns).max().unwrap_or(0);
+    let least_ns = longest_ns / HELD_SAMPLES_MAX * (steps.len() as u64 - 1);
+    let interval_ns = (settings.interval().as_nanos() as u64).max(least_ns);
+    steps.iter_mut().for_each(|step| step.interval_ns = interval_ns);
+}

@@ -1,0 +1,185 @@
+//! Job files against the steps that fio's manual, and separate arithmetic, lead one to expect.
+
+use drivelab_engine::{Step, Stream};
+use proptest::prelude::*;
+
+use super::values::Base;
+use super::*;
+use crate::Settings;
+use crate::journal::{Phase, Record};
+use crate::scripted::{Scripted, totals_at};
+
+const GIB: u64 = 1 << 30;
+const DRIVE: Geometry = Geometry { capacity_bytes: GIB, block_bytes: 512 };
+const HEAD: &str = "[global]\nioengine=libaio\ndirect=1\n";
+
+fn read(text: &str, is_redirected: bool) -> Result<JobFile, JobError> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("test.fio");
+    std::fs::write(&path, text).unwrap();
+    let variable = |name: &str| (name == "QD").then(|| "16".to_owned());
+    JobFile::read(&path, &[], is_redirected, &variable)
+}
+
+/// Spaces in `jobs` stand for line ends.
+fn schedule(jobs: &str) -> Result<Schedule, JobError> {
+    read(&(HEAD.to_owned() + &jobs.replace(' ', "\n")), true)?
+        .schedule(&[DRIVE], &Settings::default())
+}
+
+/// What runs together, in order.
+fn waves(jobs: &str) -> Vec<(Phase, Vec<Step>)> {
+    let mut waves = Vec::new();
+    let sink = |record| {
+        if let Record::Step(record) = record {
+            let steps = record.parts().into_iter().map(|(step, _)| step.clone());
+            waves.push((record.label.phase, steps.collect()));
+        }
+    };
+    let answer = |_, step: &Step| totals_at(step, DRIVE, 1000.0);
+    schedule(jobs).unwrap().run(&mut Scripted::new(DRIVE, answer, sink)).unwrap();
+    waves
+}
+
+fn step(options: &str) -> Step {
+    waves(&format!("[a] {options}")).remove(0).1.remove(0)
+}
+
+fn streams(options: &str) -> Vec<Stream> {
+    step(options).workload.streams
+}
+
+#[test]
+fn numbers_are_read_as_fio_reads_them() {
+    let bytes = ["4k", "4K", "4kB", "4KiB", "0x1000", "1g"].map(|text| Base(1024).number(text));
+    assert_eq!(bytes, [4096, 4096, 4096, 4000, 4096, GIB].map(Ok));
+    assert_eq!(["4k", "4KiB"].map(|text| Base(1000).number(text)), [Ok(4000), Ok(4096)]);
+    assert!(["1.5m", "-1", "4x", "", "99999999999p"].iter().all(|t| Base(1024).number(t).is_err()));
+    let seconds = ["90", "2m", "500ms", "1H"].map(|text| values::time(text).unwrap().as_secs_f64());
+    assert_eq!(seconds, [90.0, 120.0, 0.5, 3600.0]);
+}
+
+#[test]
+fn stonewalls_part_the_jobs_and_a_later_global_serves_later_jobs() {
+    let jobs = "[a] numjobs=2 ramp_time=5 [b] ramp_time=5 [global] iodepth=${QD} \
+                [c] stonewall numjobs=3 group_reporting [d] group_reporting [e] new_group";
+    let shape = |(phase, steps): (Phase, Vec<Step>)| {
+        (phase, steps.iter().map(|step| (step.threads, step.queue_depth)).collect::<Vec<_>>())
+    };
+    let expected = [
+        (Phase::WarmUp, vec![(1, 1); 3]),
+        (Phase::Study, vec![(1, 1); 3]),
+        (Phase::Study, vec![(3, 16), (1, 16), (1, 16)]),
+    ];
+    assert_eq!(waves(jobs).into_iter().map(shape).collect::<Vec<_>>(), expected);
+    let schedule = schedule(jobs).unwrap();
+    let entries = schedule.entries().iter().map(|e| (&*e.name, e.group, e.members.clone()));
+    let expected = [("a", 0, 0..1), ("a", 0, 1..2), ("b", 0, 2..3), ("c", 1, 0..2), ("e", 2, 2..3)];
+    assert_eq!(entries.collect::<Vec<_>>(), expected);
+    let mut seeds: Vec<u64> = waves(jobs).iter().flat_map(|w| &w.1).map(|step| step.seed).collect();
+    seeds.sort_unstable();
+    seeds.dedup();
+    assert_eq!(seeds.len(), 9);
+}
+
+#[test]
+fn size_offset_and_loops_give_the_window_and_the_bytes() {
+    let found =
+        |options| (step(options).workload.range.window_bytes.unwrap(), step(options).until.bytes);
+    assert_eq!(found("size=100% offset=256m loops=2"), ((GIB / 4, GIB / 4 * 3), Some(GIB / 2 * 3)));
+    assert_eq!(found("size=50% offset=75%"), ((GIB / 4 * 3, GIB / 4), Some(GIB / 4)));
+    assert_eq!(found("size=1m numjobs=4 group_reporting"), ((0, 1 << 20), Some(4 << 20)));
+    assert_eq!(found("size=1m runtime=9 time_based"), ((0, 1 << 20), None));
+    assert_eq!(found("size=1m time_based"), ((0, 1 << 20), Some(1 << 20)));
+}
+
+#[test]
+fn the_random_map_is_given_up_where_fio_gives_it_up() {
+    let [mapped] = &streams("rw=randrw rwmixread=70")[..] else { panic!("one map for both") };
+    assert!(mapped.once_each && (mapped.read_percent - 70.0).abs() < 1e-9);
+    for option in ["norandommap", "blockalign=512", "random_distribution=zoned:50/10:50/90"] {
+        assert!(streams(&format!("rw=randread {option}")).iter().all(|s| !s.once_each), "{option}");
+    }
+}
+
+#[test]
+fn rates_are_for_each_clone_and_direction_and_so_set_the_mix() {
+    let step = step("rw=rw rwmixread=90 rate_iops=300,100 numjobs=2 group_reporting");
+    assert_eq!((step.pace.unwrap().iops, step.workload.read_percent()), (800.0, 75.0));
+    assert_eq!(self::step("bs=8k rate=1m").pace.unwrap().iops, 128.0);
+}
+
+#[test]
+fn buffer_options_become_ratios() {
+    let data = step("rw=write buffer_compress_percentage=75 dedupe_percentage=50").data;
+    assert_eq!((data.compression_ratio, data.duplication_ratio), (4.0, 2.0));
+}
+
+#[test]
+fn a_blocking_engine_has_no_queue_and_harmless_options_are_noted_once() {
+    assert_eq!(step("ioengine=psync iodepth=32").queue_depth, 1);
+    let schedule = schedule("gtod_reduce=1 fsync=0 verify=0 [a] [b]").unwrap();
+    let [note] = schedule.notes() else { panic!("{:?}", schedule.notes()) };
+    assert!(note.starts_with("`gtod_reduce` is not used"));
+}
+
+#[test]
+fn what_would_change_the_load_is_refused_by_name() {
+    for (jobs, words) in [
+        ("[a] fsync=32", "line 5: `fsync=32` would change the load"),
+        ("[a] verify=crc32c", "use --verify"),
+        ("[a] zero_buffers", "`zero_buffers` would change"),
+        ("[a] direct=0", "`direct=0` would change"),
+        ("[a] ioengine=mmap", "`ioengine=mmap` would change"),
+        ("[a] rw=write:4k", "`rw=write:4k` would change"),
+        ("[a] random_distribution=zipf:1.2", "zipf"),
+        ("[a] rw=randread bssplit=4k/50:8k/50", "add `norandommap`"),
+        ("[a] rw=rw rate_iops=100,", "one direction of a mix"),
+        ("[a] ramp_time=1 [b]", "job [b]: a `ramp_time` other than [a]'s"),
+        ("[a] exitall [b]", "`exitall` would change"),
+        ("[a] iodpeth=4", "did you mean `iodepth`?"),
+        ("[a] bs=4KiB", "to fio, 4KiB is 4000"),
+        ("[a] bssplit=4k/60:8k/60", "add up to 120%"),
+        ("[a] iodepth=${DEPTH}", "${DEPTH} is not set"),
+        ("[a] offset=2g", "beyond the target's"),
+        ("[a] numjobs=300", "set `group_reporting`"),
+    ] {
+        let message = schedule(jobs).unwrap_err().to_string();
+        assert!(message.contains(words), "{jobs}: {message}");
+    }
+}
+
+#[test]
+fn a_file_names_its_targets_and_sizes_those_that_are_new() {
+    let text = "[global]\ndirectory=/no/such\nsize=1m\nnumjobs=3\n\
+                [a]\nfilename=null\nrw=write\noffset_increment=2m\n[b]\n\
+                [c]\nfilename=trtype=PCIe traddr=0000.04.00.0 ns=2\n";
+    let expected = [
+        Target::new_file("/no/such/null", 5 << 20),
+        Target::scratch("/no/such", 3 << 20),
+        "0000:04:00.0/2".parse().unwrap(),
+    ];
+    assert_eq!(read(text, false).unwrap().targets().unwrap(), expected);
+}
+
+#[test]
+fn spelling_that_does_not_matter_gives_the_same_step() {
+    let text = "\u{feff}; title\r\n[ Global ]\r\n DIRECT = 1 # why\r\nioengine=libaio\r\n\r\nRW=RandRead\r\nbs = 8K ;x\r\n";
+    let schedule = read(text, true).unwrap().schedule(&[DRIVE], &Settings::default()).unwrap();
+    assert_eq!(schedule.notes(), ["the file has only [global], which runs as one job"]);
+    let mut found = None;
+    let answer = |_, step: &Step| totals_at(found.insert(step.clone()), DRIVE, 1000.0);
+    schedule.run(&mut Scripted::new(DRIVE, answer, drop)).unwrap();
+    assert_eq!(found, Some(step("rw=randread bs=8k")));
+}
+
+proptest! {
+    #[test]
+    fn no_values_cause_a_panic(options in prop::collection::vec((
+        "bs|bssplit|bsrange|ba|size|io_size|offset|offset_increment|loops|number_ios|rate|runtime|random_distribution",
+        "(zoned:|zoned_abs:)?((0|1|100|512|4096|18446744073709551615)[kp%]?[/:,-]?){1,4}",
+    ), 1..4)) {
+        let lines: Vec<String> = options.iter().map(|(key, value)| format!("{key}={value}")).collect();
+        let _ = schedule(&format!("[a] rw=randrw norandommap numjobs=2 {}", lines.join(" ")));
+    }
+}
