@@ -203,7 +203,8 @@ impl Gathering {
 fn name_of(label: Label, step: &Step, role: Role) -> String {
     let is_plain = matches!(label.phase, Phase::Loop | Phase::Study);
     let phase = (!is_plain).then(|| words::phase(label.phase).to_owned());
-    let load = (role != Role::Course).then(|| words::load(step));
+    let is_chosen = role == Role::Course || label.phase == Phase::ArrayBaseline;
+    let load = (!is_chosen).then(|| words::load(step));
     let lun = (step.lun > 0).then(|| format!("LUN {}", u32::from(step.lun) + 1));
     let parts = [phase, label.part.map(words::part), load, lun];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
