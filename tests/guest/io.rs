@@ -117,6 +117,7 @@ fn verification_notices_a_drive_that_keeps_nothing() {
 #[test]
 fn bytes_written_through_io_uring_are_in_the_image() {
     assert_eq!(result("sata")["backend"], "io_uring");
+    BOOT.step("sata").says("sda/queue/nomerges");
     assert_stamped(&BOOT.image("LABSATA")[..4 << 20]);
 }
 

@@ -17,6 +17,7 @@ pub struct Envelope {
     pub(super) trims: bool,
     pub(super) duplicates: bool,
     pub(super) counts_errors: bool,
+    pub(super) smallest_sequential_bytes: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -64,6 +65,10 @@ impl Envelope {
             self.trims |= step.workload.trims();
             self.duplicates |= step.data.duplication_ratio > 1.0;
             self.counts_errors |= step.counts_errors;
+            let sequential = step.workload.used_streams().filter(|s| s.random_percent < 100.0);
+            let sizes_bytes = sequential.flat_map(|stream| &stream.sizes).map(|size| size.bytes);
+            self.smallest_sequential_bytes =
+                sizes_bytes.chain(self.smallest_sequential_bytes).min();
         }
     }
 

@@ -6,6 +6,7 @@ mod engine;
 mod envelope;
 mod error;
 mod history;
+mod merging;
 mod options;
 mod placement;
 mod recording;

@@ -10,8 +10,8 @@ use super::envelope::{Needs, Spread};
 use super::history::History;
 use super::placement::Placement;
 use super::recording::Recording;
-use super::refusals;
 use super::{Engine, EngineError, Envelope, Options, Setup};
+use super::{merging, refusals};
 use crate::backend::Clock;
 use crate::data::{Keystream, Ledger};
 use crate::drive::Medium;
@@ -48,6 +48,13 @@ impl Engine {
         if options.spare_queue && !traits.virtual_time {
             traits.hardware_queues = traits.hardware_queues.map(refusals::but_one).transpose()?;
         }
+        let merging = |medium: &Medium| match medium {
+            Medium::File { file, block_device: true, .. } => {
+                merging::warning(file, envelope.smallest_sequential_bytes?)
+            }
+            _ => None,
+        };
+        let warnings: Vec<String> = media.iter().filter_map(merging).collect();
         // Of several drives, it is not known which one has stopped answering.
         let presence = matches!(media[..], [Medium::File { .. }]).then(|| drives[0].presence());
         let mut engine =
@@ -56,6 +63,7 @@ impl Engine {
                 kit.builder(media)
             })?;
         engine.plan.presence = presence;
+        engine.plan.setup.warnings.extend(warnings);
         Ok(engine)
     }
 
