@@ -32,11 +32,12 @@ add_board() {
     )
 }
 
-# add_image OUT NAME SIZE [OPTIONS]: a backing file, created unless it is there.
+# add_image OUT NAME SIZE [OPTIONS]: a backing file, created unless it is there. It is never synced,
+# or a drive with its write cache off would wait for the host's disk at every write.
 add_image() {
     local file=$1/$2.img
     [[ -e $file ]] || truncate --size "$3" "$file"
-    machine+=(-drive "if=none,id=$2,format=raw,discard=unmap,${4:-file.filename}=$(qemu_escaped "$file")")
+    machine+=(-drive "if=none,id=$2,format=raw,discard=unmap,cache=unsafe,${4:-file.filename}=$(qemu_escaped "$file")")
 }
 
 # add_nvme SERIAL PROPERTIES: a controller whose one namespace is the image of that name.

@@ -64,8 +64,8 @@ fn fio_logs_of_single_ios_add_up_to_its_own_total() {
     let totals = &read_json(folder.path().join("fio.json"))["jobs"][0];
     let ios = ["read", "write"].map(|direction| totals[direction]["total_ios"].as_f64().unwrap());
 
-    // One IO far beyond the end makes every real one fall into five whole rounds of an hour.
-    fs::write(folder.path().join("end.log"), "18000000, 1, 0, 4096, 0\n").unwrap();
+    // IOs far beyond the end make every real one fall into five whole rounds of an hour.
+    fs::write(folder.path().join("end.log"), "18000000, 1, 0, 4096, 0\n".repeat(2)).unwrap();
     let line = "steady a_iops.1.log a_iops.2.log end.log --round 1h --json";
     let verdict = drivelab_in(&folder, line).exits(1).json();
     assert_eq!((verdict["average"].as_f64().unwrap() * 18_000.0).round(), ios[0] + ios[1]);

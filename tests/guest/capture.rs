@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::support::{Guest, GuestRun, drivelab_in};
 
 const PRELUDE: &str = r#"
-disk=$(disk-of LAB512 2>/dev/null || true)
+[ ! -d /sys/bus/pci/devices/0000:00:04.0/nvme ] || disk=$(disk-of LAB512)
 load() { fio --name=load --filename="${1:-$disk}" --direct=1 --ioengine=libaio --iodepth=4 --rw=randrw \
     --norandommap --bssplit=4k/70:16k/30 --number_ios=1500 --output-format=json; }
 record() {
