@@ -97,12 +97,11 @@ impl Guest {
         self.push(name.to_owned(), script, false)
     }
 
-    /// Boots, runs every step and powers off. Only one guest runs at a time.
+    /// Boots, runs every step and powers off. At most two guests run at a time.
     pub fn run(self) -> GuestRun {
         let guests = Path::new(env!("CARGO_TARGET_TMPDIR")).join("guest");
         fs::create_dir_all(&guests).unwrap();
-        let turn = File::create(guests.join("lock")).unwrap();
-        turn.lock().unwrap();
+        let _turn = wait_for_a_turn(&guests);
 
         let out = guests.join(&self.name);
         if out.exists() {
@@ -159,6 +158,19 @@ impl Guest {
         assert!(self.steps.iter().all(|step| step.name != name), "two steps are named {name}");
         self.steps.push(Step { name, script: script.to_owned(), must_succeed });
         self
+    }
+}
+
+/// A guest spends much of its time on one core or waiting, so two fit even a two-core machine.
+fn wait_for_a_turn(guests: &Path) -> File {
+    loop {
+        for name in ["turn-1", "turn-2"] {
+            let turn = File::create(guests.join(name)).unwrap();
+            if turn.try_lock().is_ok() {
+                return turn;
+            }
+        }
+        std::thread::sleep(std::time::Duration::from_millis(200));
     }
 }
 

@@ -39,12 +39,18 @@ impl<B: Backend> Poller<B> {
 
     #[inline(always)]
     fn prepare_free(&mut self, lane: usize, job: &Job) {
-        let mut filled_bytes = 0;
-        while filled_bytes < FILL_BUDGET_BYTES
-            && let Some(tag) = self.lanes[lane].free_tags.pop_front()
-        {
-            filled_bytes += self.draw(lane, tag, job);
+        if self.lanes[lane].free_tags.is_empty() {
+            return;
         }
+        // Taken out, so that the compiler can keep its ends in registers.
+        let mut free_tags = std::mem::take(&mut self.lanes[lane].free_tags);
+        let (mut filled_bytes, first_slot) = (0, self.lanes[lane].first_slot);
+        while filled_bytes < FILL_BUDGET_BYTES
+            && let Some(tag) = free_tags.pop_front()
+        {
+            filled_bytes += self.draw(lane, tag, first_slot + tag, job);
+        }
+        self.lanes[lane].free_tags = free_tags;
     }
 
     #[inline(never)]
@@ -57,7 +63,7 @@ impl<B: Backend> Poller<B> {
             && let Some(tag) = self.threads[thread].take_turn()
         {
             self.slots[(first_slot + tag) as usize].intended_ns = due_ns;
-            filled_bytes += self.draw(lane, tag, job);
+            filled_bytes += self.draw(lane, tag, first_slot + tag, job);
         }
     }
 
@@ -78,7 +84,7 @@ impl<B: Backend> Poller<B> {
         {
             self.feed.iter_mut().for_each(|feed| feed.pass());
             self.slots[tag as usize].intended_ns = due_ns;
-            filled_bytes += self.send(lane, tag, io);
+            filled_bytes += self.send(lane, tag, tag, io);
         }
     }
 
@@ -94,10 +100,10 @@ impl<B: Backend> Poller<B> {
         None
     }
 
-    /// Draws the slot's next IO and sends it. Returns the bytes of data that this made.
+    /// Draws the next IO of the slot at `index` and sends it. Returns the bytes of data that this made.
     #[inline(always)]
-    fn draw(&mut self, lane: usize, tag: u32, job: &Job) -> usize {
-        let slot = &self.slots[(self.lanes[lane].first_slot + tag) as usize];
+    fn draw(&mut self, lane: usize, tag: u32, index: u32, job: &Job) -> usize {
+        let slot = &self.slots[index as usize];
         let member = usize::from(slot.member);
         let load = &mut self.threads[usize::from(slot.thread_index)].load;
         if load.budget_bytes == 0 || !self.members[member].progress.issuing {
@@ -106,7 +112,7 @@ impl<B: Backend> Poller<B> {
         }
         let io = load.next(&job.layouts[member]);
         let spent = load.budget_bytes == 0;
-        let filled_bytes = self.send(lane, tag, io);
+        let filled_bytes = self.send(lane, tag, index, io);
         if spent {
             self.thread_spent(member);
         }
@@ -114,8 +120,7 @@ impl<B: Backend> Poller<B> {
     }
 
     #[inline(always)]
-    fn send(&mut self, lane: usize, tag: u32, mut io: Io) -> usize {
-        let index = self.lanes[lane].first_slot + tag;
+    fn send(&mut self, lane: usize, tag: u32, index: u32, mut io: Io) -> usize {
         let slot = &mut self.slots[index as usize];
         let member = &mut self.members[usize::from(slot.member)];
         let mut filled_bytes = 0;

@@ -24,8 +24,19 @@ pub(crate) struct Sheet {
     pub energy_joules: Option<f64>,
 }
 
+/// IOs in a row with one direction and latency, as those of a batch that complete together have.
+/// They go into the histogram as one addition.
+#[derive(Clone, Copy, Debug)]
+struct Streak {
+    direction: Direction,
+    latency_ns: u64,
+    ios: u64,
+    bytes: u64,
+}
+
 pub(crate) struct Scribe {
     sheet: Box<Sheet>,
+    streak: Streak,
     poller: usize,
     member: usize,
     interval: u64,
@@ -95,6 +106,7 @@ impl Scribe {
         thresholds_ns.dedup();
         Self {
             sheet: Box::default(),
+            streak: Streak { direction: Direction::Read, latency_ns: 0, ios: 0, bytes: 0 },
             poller,
             member,
             first_failure: None,
@@ -133,7 +145,12 @@ impl Scribe {
     #[inline(always)]
     pub(super) fn record(&mut self, slot: &Slot, seen_ns: u64, paused_ns: u64) {
         let (io, latency_ns) = (slot.io, seen_ns - slot.submitted_ns);
-        self.sheet.by_direction[io.direction as usize].record(latency_ns, 1, io.bytes.into());
+        if latency_ns != self.streak.latency_ns || io.direction != self.streak.direction {
+            self.end_streak();
+            (self.streak.latency_ns, self.streak.direction) = (latency_ns, io.direction);
+        }
+        self.streak.ios += 1;
+        self.streak.bytes += u64::from(io.bytes);
         if self.paced {
             self.sheet.from_intended_start.record(seen_ns - slot.intended_ns, 1, io.bytes.into());
             self.sheet.lateness.record(slot.submitted_ns - slot.intended_ns, 1, io.bytes.into());
@@ -151,6 +168,15 @@ impl Scribe {
                 thread: slot.thread_number.into(),
                 direction: io.direction,
             });
+        }
+    }
+
+    #[inline]
+    fn end_streak(&mut self) {
+        let Streak { direction, latency_ns, ios, bytes } = self.streak;
+        if ios > 0 {
+            self.sheet.by_direction[direction as usize].record(latency_ns, ios, bytes);
+            (self.streak.ios, self.streak.bytes) = (0, 0);
         }
     }
 
@@ -218,6 +244,7 @@ impl Scribe {
     }
 
     fn hand_in(&mut self, next_interval: Option<u64>, joules: Option<f64>) {
+        self.end_streak();
         // A recorder that is gone returns no sheets, and the engine reports it after the step.
         let clean = self.clean_sheets.recv_timeout(RECORDER_PATIENCE).unwrap_or_default();
         let mut sheet = std::mem::replace(&mut self.sheet, clean);
