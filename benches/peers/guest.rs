@@ -4,11 +4,10 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Result, ensure};
-use serde_json::Value;
 
 use crate::ROUNDS;
 use crate::figures::{print_ratio, rounds, spread};
-use crate::tools::{DRIVELAB, FIO, FIO_QD32, FIO_URING, number, spdk_iops};
+use crate::tools::{DRIVELAB, FIO, FIO_QD32, FIO_URING, document, number, spdk_iops};
 
 const DRIVE: &str = "0000:00:06.0";
 const SECONDS: u32 = 3;
@@ -55,20 +54,19 @@ fn script(spdk_perf: Option<&str>) -> String {
 
 pub fn run() -> Result<()> {
     let spdk_perf = std::env::var("SPDK_PERF").ok().filter(|path| !path.is_empty());
-    let out = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
+    // Kept, so that each tool's own output can be read afterwards.
+    let out = Path::new(env!("CARGO_TARGET_TMPDIR")).join("bench-guest");
     let status = Command::new(Path::new(env!("CARGO_MANIFEST_DIR")).join("ci/guest"))
         .args(["--drivelab", DRIVELAB, "--seconds", "900", "--out"])
-        .arg(out.path())
+        .arg(&out)
         .arg(script(spdk_perf.as_deref()))
         .status()?;
     ensure!(status.success(), "the guest failed: {status}");
 
-    let text = |name: &str, round: usize| {
-        std::fs::read_to_string(out.path().join(format!("{name}.{round}")))
-    };
-    let figure = |name: &str, round: usize, pointer: &str| {
-        number(&serde_json::from_str::<Value>(&text(name, round)?)?, pointer)
-    };
+    let text =
+        |name: &str, round: usize| std::fs::read_to_string(out.join(format!("{name}.{round}")));
+    let figure =
+        |name: &str, round: usize, pointer: &str| number(&document(&text(name, round)?)?, pointer);
     let kiops = |name: &str, round: usize| {
         Ok::<f64, anyhow::Error>(match name {
             _ if name.starts_with("spdk") => spdk_iops(&text(name, round)?)? / 1e3,

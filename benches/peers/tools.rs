@@ -35,7 +35,13 @@ fn json_of(command: &mut Command) -> Result<Value> {
         "{command:?} failed: {}",
         String::from_utf8_lossy(&output.stderr)
     );
-    Ok(serde_json::from_slice(&output.stdout)?)
+    document(&String::from_utf8_lossy(&output.stdout))
+}
+
+/// The JSON in a tool's output. fio may print a remark before it.
+pub fn document(output: &str) -> Result<Value> {
+    let json = &output[output.find('{').unwrap_or(0)..];
+    serde_json::from_str(json).with_context(|| format!("not JSON:\n{output}"))
 }
 
 /// The number at a JSON pointer.

@@ -134,6 +134,16 @@ impl Layout {
         Ok(Self { step: step.clone(), max_io_bytes, streams, choices })
     }
 
+    /// The only choice, if that is one size at uniform addresses in one range. Its first offset is
+    /// then from the start of the drive.
+    fn uniform_choice(&self) -> Option<Choice> {
+        let ([choice], [stream]) = (&self.choices[..], &self.streams[..]) else { return None };
+        let [start] = stream.extents.starts[..] else { return None };
+        let first_offset_bytes = start + choice.first_offset_bytes;
+        (choice.random_below == u64::MAX && stream.shuffled_addresses.is_none())
+            .then_some(Choice { first_offset_bytes, ..*choice })
+    }
+
     /// The distance between its buffers.
     pub fn slot_bytes(&self) -> usize {
         self.max_io_bytes.next_multiple_of(PAGE_BYTES) as usize

@@ -21,6 +21,9 @@ pub(crate) struct Io {
 #[derive(Clone, Debug)]
 pub(crate) struct ThreadLoad {
     random: Pcg64Mcg,
+    /// A copy of the layout's, so that the commonest load follows no pointer for an IO.
+    uniform: Option<Choice>,
+    lun: u8,
     /// Each has one for every stream, or is empty if no stream needs it.
     cursors: Vec<Cursor>,
     shuffles: Vec<Option<Shuffle>>,
@@ -51,12 +54,24 @@ impl ThreadLoad {
             let addresses = layout.streams.iter().map(|stream| stream.shuffled_addresses);
             shuffles.extend(addresses.map(|count| Some(Shuffle::new(count?, random.next_u64()))));
         }
-        Self { random, cursors, shuffles, budget_bytes }
+        Self {
+            random,
+            uniform: layout.uniform_choice(),
+            lun: layout.step.lun,
+            cursors,
+            shuffles,
+            budget_bytes,
+        }
     }
 
     /// The next IO. Call it only while there is budget.
     #[inline(always)]
     pub fn next(&mut self, layout: &Layout) -> Io {
+        if let Some(choice) = self.uniform {
+            let index = below(self.random.next_u64(), choice.addresses_per_extent);
+            let offset_bytes = choice.first_offset_bytes + index * choice.align_bytes;
+            return self.spend(&choice, offset_bytes, choice.io_bytes);
+        }
         let choice = self.choose(&layout.choices);
         let extents = &layout.streams[choice.stream].extents;
         let (offset_bytes, bytes) = if self.happens(choice.random_below) {
@@ -72,8 +87,13 @@ impl ThreadLoad {
         } else {
             self.cursors[choice.stream].advance(extents, choice.io_bytes)
         };
+        self.spend(choice, offset_bytes, bytes)
+    }
+
+    #[inline(always)]
+    fn spend(&mut self, choice: &Choice, offset_bytes: u64, bytes: u32) -> Io {
         self.budget_bytes = self.budget_bytes.saturating_sub(bytes.into());
-        Io { offset_bytes, bytes, direction: self.direction(choice), lun: layout.step.lun }
+        Io { offset_bytes, bytes, direction: self.direction(choice), lun: self.lun }
     }
 
     pub fn slice_offset_bytes(&self, layout: &Layout, stream: usize) -> u64 {

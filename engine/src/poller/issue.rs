@@ -1,9 +1,9 @@
 //! The half of the loop that starts IOs.
 
 use super::{Job, Poller};
+use crate::IoFailure;
 use crate::backend::Backend;
 use crate::generator::Io;
-use crate::{Direction, IoFailure};
 
 /// A batch is handed over once this much data has been made for it, so that neither the drive
 /// nor the next look at the completions waits long for data.
@@ -31,8 +31,9 @@ impl<B: Backend> Poller<B> {
         self.course.outstanding_ios += self.batch.len() as u32;
         self.course.first_submitted_ns.get_or_insert(self.watch.now_ns);
         let outstanding_ios = self.lanes[lane].outstanding_ios;
+        let (slots, watch) = (&mut self.slots[..], self.watch);
         for index in self.batch.drain(..) {
-            self.slots[index as usize].mark_submitted(&self.watch, outstanding_ios);
+            slots[index as usize].mark_submitted(&watch, outstanding_ios);
         }
         committed.map(|()| true).map_err(IoFailure::new)
     }
@@ -42,15 +43,16 @@ impl<B: Backend> Poller<B> {
         if self.lanes[lane].free_tags.is_empty() {
             return;
         }
-        // Taken out, so that the compiler can keep its ends in registers.
         let mut free_tags = std::mem::take(&mut self.lanes[lane].free_tags);
-        let (mut filled_bytes, first_slot) = (0, self.lanes[lane].first_slot);
-        while filled_bytes < FILL_BUDGET_BYTES
+        let (layouts, mut outbox) = (&*job.layouts, self.outbox(lane));
+        while outbox.sent.filled_bytes < FILL_BUDGET_BYTES
             && let Some(tag) = free_tags.pop_front()
         {
-            filled_bytes += self.draw(lane, tag, first_slot + tag, job);
+            outbox.draw(tag, layouts);
         }
+        let sent = outbox.sent;
         self.lanes[lane].free_tags = free_tags;
+        self.note_sent(sent);
     }
 
     #[inline(never)]
@@ -63,7 +65,10 @@ impl<B: Backend> Poller<B> {
             && let Some(tag) = self.threads[thread].take_turn()
         {
             self.slots[(first_slot + tag) as usize].intended_ns = due_ns;
-            filled_bytes += self.draw(lane, tag, first_slot + tag, job);
+            let mut outbox = self.outbox(lane);
+            outbox.draw(tag, &job.layouts);
+            let sent = outbox.sent;
+            filled_bytes += self.note_sent(sent);
         }
     }
 
@@ -84,7 +89,9 @@ impl<B: Backend> Poller<B> {
         {
             self.feed.iter_mut().for_each(|feed| feed.pass());
             self.slots[tag as usize].intended_ns = due_ns;
-            filled_bytes += self.send(lane, tag, tag, io);
+            let mut outbox = self.outbox(lane);
+            outbox.send(tag, io);
+            filled_bytes += outbox.sent.filled_bytes;
         }
     }
 
@@ -94,56 +101,13 @@ impl<B: Backend> Poller<B> {
         match feed.peek(B::VIRTUAL_TIME).cloned() {
             Some(Ok((due_ns, io))) => return Some((job.start_ns.saturating_add(due_ns), io)),
             Some(Err(failure)) => self.fail(*failure),
-            None if feed.is_spent() => self.thread_spent(0),
+            None if feed.is_spent() => {
+                self.members[0].progress.issuing = false;
+                self.take_stock();
+            }
             None => {}
         }
         None
-    }
-
-    /// Draws the next IO of the slot at `index` and sends it. Returns the bytes of data that this made.
-    #[inline(always)]
-    fn draw(&mut self, lane: usize, tag: u32, index: u32, job: &Job) -> usize {
-        let slot = &self.slots[index as usize];
-        let member = usize::from(slot.member);
-        let load = &mut self.threads[usize::from(slot.thread_index)].load;
-        if load.budget_bytes == 0 || !self.members[member].progress.issuing {
-            self.course.wanted_ios = self.course.wanted_ios.saturating_sub(1);
-            return 0;
-        }
-        let io = load.next(&job.layouts[member]);
-        let spent = load.budget_bytes == 0;
-        let filled_bytes = self.send(lane, tag, index, io);
-        if spent {
-            self.thread_spent(member);
-        }
-        filled_bytes
-    }
-
-    #[inline(always)]
-    fn send(&mut self, lane: usize, tag: u32, index: u32, mut io: Io) -> usize {
-        let slot = &mut self.slots[index as usize];
-        let member = &mut self.members[usize::from(slot.member)];
-        let mut filled_bytes = 0;
-        if self.course.touches_buffers {
-            if self.course.reading_back {
-                io.direction = Direction::Read;
-            }
-            if let Some(buffers) = &mut self.buffers {
-                let buffer = buffers.idle_part(slot.buffer_offset, io.bytes as usize);
-                if io.direction == Direction::Write {
-                    member.source.fill(buffer);
-                    filled_bytes = buffer.len();
-                }
-                if let Some(verifier) = &mut self.verifier {
-                    verifier.submitting(io, buffer, slot.buffer_offset);
-                }
-            }
-        }
-        slot.io = io;
-        member.progress.outstanding_ios += 1;
-        self.backend.submit(lane, tag, io, slot.buffer_offset);
-        self.batch.push(index);
-        filled_bytes
     }
 
     /// How far virtual time may move before the loop has something to do. It has one lane.

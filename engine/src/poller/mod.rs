@@ -8,6 +8,7 @@ mod feed;
 mod issue;
 mod job;
 mod member;
+mod outbox;
 mod scribe;
 mod slots;
 mod stalls;
@@ -114,9 +115,10 @@ impl<B: Backend> Poller<B> {
             self.verify(first_slot);
         }
         let (seen_ns, paused_ns) = (self.watch.now_ns, self.watch.paused_ns);
+        let (slots, members) = (&mut self.slots[first_slot as usize..], &mut self.members[..]);
         for &tag in &self.reaped.tags {
-            let slot = &mut self.slots[(first_slot + tag) as usize];
-            let member = &mut self.members[usize::from(slot.member)];
+            let slot = &mut slots[tag as usize];
+            let member = &mut members[usize::from(slot.member)];
             slot.outstanding = false;
             member.scribe.record(slot, seen_ns, paused_ns);
             member.progress.outstanding_ios -= 1;

@@ -90,16 +90,6 @@ impl<B: Backend> Poller<B> {
         course.next_attention_ns = course.next_boundary_ns.min(now_ns + FLAG_CHECK_NS);
     }
 
-    #[cold]
-    pub(super) fn thread_spent(&mut self, member: usize) {
-        let progress = &mut self.members[member].progress;
-        progress.threads_with_budget -= 1;
-        if progress.threads_with_budget == 0 {
-            progress.issuing = false;
-            self.take_stock();
-        }
-    }
-
     /// Failed IOs are counted apart, with no latency. Their slots join the reaped ones.
     #[cold]
     pub(super) fn complete_failed(&mut self, first_slot: u32) {

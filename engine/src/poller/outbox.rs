@@ -1,0 +1,108 @@
+//! Makes one IO and hands it to the back end.
+
+use super::{Member, Poller, Slot, Thread};
+use crate::Direction;
+use crate::backend::{Backend, Buffers};
+use crate::data::Verifier;
+use crate::generator::{Io, Layout};
+
+/// A poller's parts, borrowed for one batch on one lane. As slices in a local they stay in
+/// registers, where the poller's own fields would be loaded again after every store.
+pub(super) struct Outbox<'a, B> {
+    backend: &'a mut B,
+    lane: usize,
+    first_slot: u32,
+    slots: &'a mut [Slot],
+    threads: &'a mut [Thread],
+    members: &'a mut [Member],
+    batch: &'a mut Vec<u32>,
+    /// `None` if no IO needs its buffer filled or checked.
+    buffers: Option<&'a mut Buffers>,
+    verifier: Option<&'a mut Verifier>,
+    reading_back: bool,
+    pub sent: Sent,
+}
+
+/// What a batch means for the rest of the loop.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Sent {
+    pub filled_bytes: usize,
+    /// Slots whose thread had nothing left to issue.
+    pub retired_slots: u32,
+    pub member_spent: bool,
+}
+
+impl<B: Backend> Poller<B> {
+    #[inline(always)]
+    pub(super) fn outbox(&mut self, lane: usize) -> Outbox<'_, B> {
+        Outbox {
+            backend: &mut self.backend,
+            lane,
+            first_slot: self.lanes[lane].first_slot,
+            slots: &mut self.slots,
+            threads: &mut self.threads,
+            members: &mut self.members,
+            batch: &mut self.batch,
+            buffers: self.buffers.as_mut().filter(|_| self.course.touches_buffers),
+            verifier: self.verifier.as_mut(),
+            reading_back: self.course.reading_back,
+            sent: Sent::default(),
+        }
+    }
+
+    /// Takes note of a batch, and returns the bytes of data that were made for it.
+    #[inline(always)]
+    pub(super) fn note_sent(&mut self, sent: Sent) -> usize {
+        self.course.wanted_ios = self.course.wanted_ios.saturating_sub(sent.retired_slots);
+        if sent.member_spent {
+            self.take_stock();
+        }
+        sent.filled_bytes
+    }
+}
+
+impl<B: Backend> Outbox<'_, B> {
+    /// Draws the next IO of the slot's thread and sends it.
+    #[inline(always)]
+    pub fn draw(&mut self, tag: u32, layouts: &[Layout]) {
+        let slot = &self.slots[(self.first_slot + tag) as usize];
+        let member = usize::from(slot.member);
+        let load = &mut self.threads[usize::from(slot.thread_index)].load;
+        let progress = &mut self.members[member].progress;
+        if load.budget_bytes == 0 || !progress.issuing {
+            self.sent.retired_slots += 1;
+            return;
+        }
+        let io = load.next(&layouts[member]);
+        if load.budget_bytes == 0 {
+            progress.threads_with_budget -= 1;
+            progress.issuing = progress.threads_with_budget > 0;
+            self.sent.member_spent |= !progress.issuing;
+        }
+        self.send(tag, io);
+    }
+
+    #[inline(always)]
+    pub fn send(&mut self, tag: u32, mut io: Io) {
+        let index = self.first_slot + tag;
+        let slot = &mut self.slots[index as usize];
+        let member = &mut self.members[usize::from(slot.member)];
+        if self.reading_back {
+            io.direction = Direction::Read;
+        }
+        if let Some(buffers) = &mut self.buffers {
+            let buffer = buffers.idle_part(slot.buffer_offset, io.bytes as usize);
+            if io.direction == Direction::Write {
+                member.source.fill(buffer);
+                self.sent.filled_bytes += buffer.len();
+            }
+            if let Some(verifier) = &mut self.verifier {
+                verifier.submitting(io, buffer, slot.buffer_offset);
+            }
+        }
+        slot.io = io;
+        member.progress.outstanding_ios += 1;
+        self.backend.submit(self.lane, tag, io, slot.buffer_offset);
+        self.batch.push(index);
+    }
+}
