@@ -8,10 +8,9 @@ use serde_json::Value;
 pub const DRIVELAB: &str = env!("CARGO_BIN_EXE_drivelab");
 
 /// fio at its best, doing the same work: no map of blocks, the CPU's counter, and percentiles of
-/// the whole latency.
+/// the whole latency. With `disable_slat` it takes no start time, and its latencies are nonsense.
 pub const FIO: &str = "fio --name=peer --output-format=json --thread --time_based --norandommap \
-    --clocksource=cpu --disable_slat=1 --disable_clat=1 --disable_bw_measurement=1 \
-    --clat_percentiles=0 --lat_percentiles=1";
+    --clocksource=cpu --disable_bw_measurement=1 --clat_percentiles=0 --lat_percentiles=1";
 
 pub const FIO_URING: &str = "--ioengine=io_uring --direct=1 --fixedbufs --registerfiles";
 
