@@ -173,9 +173,7 @@ fn a_stopped_process_is_a_host_pause_and_not_a_slow_drive() {
         )
         .succeeds();
     };
-    let is_reading = || {
-        std::fs::read_to_string(folder.path().join("log")).is_ok_and(|log| log.contains("Tag=read"))
-    };
+    let is_reading = || folder.path().join("log.read").exists();
     assert!((0..30_000).any(|_| is_reading() || {
         std::thread::sleep(std::time::Duration::from_millis(2));
         false

@@ -1,49 +1,76 @@
-//! The interval log that HdrHistogram's own tools read (log format 1.3).
+//! The interval logs that HdrHistogram's own tools read (log format 1.3).
+//!
+//! Each kind of latency has a file of its own. Tags could keep them in one, but some readers
+//! ignore tags and would count every IO twice.
 
 use std::fs::File;
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use crate::Distribution;
 use crate::poller::Sheet;
-use crate::{Direction, Distribution};
+
+/// Added to the log's name: the directions, then the latency from the intended start.
+const EXTENSIONS: [&str; 4] = ["read", "write", "trim", "intended"];
 
 pub(crate) struct HdrLog {
-    file: File,
+    header: String,
+    all: File,
+    /// Each is created when it gets its first line.
+    kinds: [(PathBuf, Option<File>); 4],
     /// Writing stops at the first error, so that the log has no holes.
     status: io::Result<()>,
 }
 
 impl HdrLog {
-    pub fn new(mut file: File) -> io::Result<Self> {
+    /// `all` is the new file at `path`.
+    pub fn new(path: &Path, mut all: File) -> io::Result<Self> {
+        let kinds = EXTENSIONS.map(|extension| (path.with_added_extension(extension), None));
+        if let Some((taken, _)) = kinds.iter().find(|(path, _)| path.exists()) {
+            std::fs::remove_file(path)?;
+            let cause = format!("{} exists already; name a new file", taken.display());
+            return Err(io::Error::new(io::ErrorKind::AlreadyExists, cause));
+        }
         let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
-        write!(
-            file,
+        let header = format!(
             "#[Histogram log format version 1.3]\n\
-             #[Latencies in ns, Interval_Max in ms. Untagged lines hold all IOs.]\n\
+             #[Latencies in ns, Interval_Max in ms]\n\
              #[StartTime: {since_epoch:.3} (seconds since epoch)]\n\
              #[BaseTime: {since_epoch:.3} (seconds since epoch)]\n\
              \"StartTimestamp\",\"Interval_Length\",\"Interval_Max\",\
              \"Interval_Compressed_Histogram\"\n"
-        )?;
-        Ok(Self { file, status: Ok(()) })
+        );
+        all.write_all(header.as_bytes())?;
+        Ok(Self { header, all, kinds, status: Ok(()) })
     }
 
     pub(super) fn write(&mut self, start_ns: u64, elapsed_ns: u64, sheet: &Sheet) {
+        if self.status.is_ok() {
+            self.status = self.try_write(start_ns as f64 / 1e9, elapsed_ns as f64 / 1e9, sheet);
+        }
+    }
+
+    fn try_write(&mut self, start_s: f64, length_s: f64, sheet: &Sheet) -> io::Result<()> {
+        let line = |latencies: &Distribution| {
+            let (max_ms, packed) = (latencies.tally().max_ns as f64 / 1e6, latencies.pack()?);
+            Some(format!("{start_s:.6},{length_s:.6},{max_ms:.6},{}\n", packed.hdr_base64()))
+        };
         let mut all = Distribution::default();
         sheet.by_direction.iter().for_each(|latencies| all.merge(latencies));
-        let tags = Direction::ALL.map(|direction| format!("Tag={direction},"));
-        let series = [("", &all), ("Tag=intended,", &sheet.from_intended_start)];
-        let series =
-            series.into_iter().chain(tags.iter().map(String::as_str).zip(&sheet.by_direction));
-        let line = |(tag, latencies): (&str, &Distribution)| {
-            let (start_s, length_s) = (start_ns as f64 / 1e9, elapsed_ns as f64 / 1e9);
-            let (max_ms, packed) = (latencies.tally().max_ns as f64 / 1e6, latencies.pack()?);
-            Some(format!("{tag}{start_s:.6},{length_s:.6},{max_ms:.6},{}\n", packed.hdr_base64()))
-        };
-        if self.status.is_ok() {
-            self.status =
-                self.file.write_all(series.filter_map(line).collect::<String>().as_bytes());
+        self.all.write_all(line(&all).unwrap_or_default().as_bytes())?;
+        let kinds = sheet.by_direction.iter().chain([&sheet.from_intended_start]);
+        for (latencies, (path, file)) in kinds.zip(&mut self.kinds) {
+            let Some(line) = line(latencies) else { continue };
+            match file {
+                Some(file) => file.write_all(line.as_bytes())?,
+                None => {
+                    let text = format!("{}{line}", self.header);
+                    file.insert(File::create_new(path)?).write_all(text.as_bytes())?;
+                }
+            }
         }
+        Ok(())
     }
 
     pub(super) fn finish(self) -> io::Result<()> {

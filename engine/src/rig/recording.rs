@@ -50,8 +50,11 @@ impl Recording {
             Ok::<_, EngineError>((path.clone(), create_log(path, start)?))
         };
         let io_log = options.io_log.as_ref().map(start_io_log).transpose()?;
-        let hdr_log =
-            options.hdr_log.as_ref().map(|path| create_log(path, HdrLog::new)).transpose()?;
+        let hdr_log = options
+            .hdr_log
+            .as_ref()
+            .map(|path| create_log(path, |file| HdrLog::new(path, file)))
+            .transpose()?;
         let ((sender, messages), housekeeping) = (bounded(QUEUED_MESSAGES), housekeeping.clone());
         let recorder = thread::Builder::new().name("recorder".into()).spawn(move || {
             housekeeping.enter();

@@ -302,17 +302,17 @@ fn the_logs_hold_every_io() {
     );
     assert_eq!(ios.len(), 15_000);
 
-    let text = std::fs::read(hdr_log).unwrap();
-    let lines = IntervalLogIterator::new(&text).filter_map(|entry| match entry.unwrap() {
-        LogEntry::Interval(line) => {
-            let tag = line.tag().map(|tag| tag.as_str());
-            Some((tag, line.start_timestamp().as_millis(), line.duration().as_millis(), line.max()))
-        }
-        _ => None,
-    });
-    let expected = [(0, 1000), (1000, 500)]
-        .map(|(start, length)| [None, Some("read")].map(|tag| (tag, start, length, 1.0)));
-    assert_eq!(lines.collect::<Vec<_>>(), expected.concat());
+    for name in ["hlog", "hlog.read"] {
+        let text = std::fs::read(folder.path().join(name)).unwrap();
+        let lines = IntervalLogIterator::new(&text).filter_map(|entry| match entry.unwrap() {
+            LogEntry::Interval(line) => {
+                Some((line.start_timestamp().as_millis(), line.duration().as_millis(), line.max()))
+            }
+            _ => None,
+        });
+        assert_eq!(lines.collect::<Vec<_>>(), [(0, 1000, 1.0), (1000, 500, 1.0)]);
+    }
+    assert!(!hdr_log.with_added_extension("write").exists());
 }
 
 #[test]
