@@ -23,3 +23,8 @@ pub use results::*;
 pub use rig::{
     Engine, EngineError, Envelope, Housekeeping, Options, Outcome, Request, Setup, share_cpus,
 };
+
+/// A panic elsewhere must not keep a drive from being stopped, or its settings from being put back.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

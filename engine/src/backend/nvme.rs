@@ -1,16 +1,17 @@
 //! Our own NVMe driver: one hardware queue pair for each of the core's queues.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use drivelab_nvme::{Controller, Device, Op, QueuePair};
 
 use super::{Backend, Clock, Io, Reaped};
-use crate::Direction;
+use crate::{Direction, lock};
 
 pub(crate) struct Nvme<D: Device> {
     queues: Vec<QueuePair<D>>,
     controller: Arc<Mutex<Controller<D>>>,
     block_shift: u32,
+    doorbell_traps: bool,
     clock: Clock,
     /// Why the driver would not take an IO of this batch.
     refusal: Option<String>,
@@ -23,7 +24,10 @@ impl<D: Device> Nvme<D> {
         block_bytes: u32,
         clock: Clock,
     ) -> Self {
-        Self { queues, controller, block_shift: block_bytes.trailing_zeros(), clock, refusal: None }
+        // Only a controller made of software offers shadow doorbells.
+        let doorbell_traps = lock(&controller).shadow_doorbells();
+        let block_shift = block_bytes.trailing_zeros();
+        Self { queues, controller, block_shift, doorbell_traps, clock, refusal: None }
     }
 }
 
@@ -64,6 +68,11 @@ impl<D: Device> Backend for Nvme<D> {
         found.map(drop).map_err(|error| error.to_string())
     }
 
+    #[inline(always)]
+    fn doorbell_traps(&self) -> bool {
+        self.doorbell_traps
+    }
+
     fn check_health(&mut self) -> Result<(), String> {
         self.queues
             .first()
@@ -73,7 +82,7 @@ impl<D: Device> Backend for Nvme<D> {
 
     fn abandon(&mut self) {
         // If the controller will not stop, the driver keeps its memory mapped for good.
-        let _ = self.controller.lock().unwrap_or_else(PoisonError::into_inner).stop();
+        let _ = lock(&self.controller).stop();
     }
 
     fn split_ios(&self) -> u64 {

@@ -1,11 +1,11 @@
 //! The simulated drive, in virtual time.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use drivelab_ssd_model::{Op, SimDrive};
 
 use super::{Backend, Io, Reaped};
-use crate::Direction;
+use crate::{Direction, lock};
 
 pub(crate) struct Sim {
     drive: Arc<Mutex<SimDrive>>,
@@ -13,10 +13,6 @@ pub(crate) struct Sim {
     origin_ns: u64,
     now_ns: u64,
     queued: Vec<(u32, Io)>,
-}
-
-fn lock(drive: &Mutex<SimDrive>) -> MutexGuard<'_, SimDrive> {
-    drive.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Sim {

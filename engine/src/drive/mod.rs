@@ -32,7 +32,9 @@ pub(crate) mod usage;
 
 use std::fs::File;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
+
+use crate::lock;
 
 pub use address::PciAddress;
 pub use attach::{Handover, attach, detach};
@@ -256,9 +258,4 @@ impl Drive {
         drop(guard);
         restored.and(returned)
     }
-}
-
-/// A panic elsewhere must not keep a drive's settings from being put back.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -21,6 +21,12 @@ impl<B: Backend> Poller<B> {
         } else {
             self.prepare_free(lane, job);
         }
+        self.commit_batch(lane)
+    }
+
+    /// Rings the doorbell for what has been prepared, and tells whether there was anything.
+    #[inline(always)]
+    pub(super) fn commit_batch(&mut self, lane: usize) -> Result<bool, IoFailure> {
         if self.batch.is_empty() {
             return Ok(false);
         }
@@ -39,7 +45,7 @@ impl<B: Backend> Poller<B> {
     }
 
     #[inline(always)]
-    fn prepare_free(&mut self, lane: usize, job: &Job) {
+    pub(super) fn prepare_free(&mut self, lane: usize, job: &Job) {
         if self.lanes[lane].free_tags.is_empty() {
             return;
         }

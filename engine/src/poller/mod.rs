@@ -4,6 +4,7 @@
 //! after a queue's completions are seen and once before its doorbell, so the IOs of a batch share
 //! those two readings.
 
+mod burst;
 mod feed;
 mod issue;
 mod job;
@@ -81,6 +82,10 @@ impl<B: Backend> Poller<B> {
                     self.tick();
                     self.attend_if_due(job);
                     self.complete(lane);
+                    // An IO with a time of its own must not be held back.
+                    if self.backend.doorbell_traps() && !self.course.paced && self.feed.is_none() {
+                        self.wait_out_burst(lane, job)?;
+                    }
                     worked = true;
                 }
                 if self.course.issuing {

@@ -1,6 +1,6 @@
 //! Makes each polling core's parts for the kind of drive that it is to run.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use crossbeam::channel::Sender;
 use drivelab_hugepages::Region;
@@ -13,6 +13,7 @@ use crate::backend::{Backend, Buffers, Clock, Null, Nvme, Sim, Uring, UringSetti
 use crate::data::{DataSource, Keystream, Ledger, Verifier};
 use crate::drive::Medium;
 use crate::io_log::LogTap;
+use crate::lock;
 use crate::poller::{Member, Poller, Scribe};
 use crate::recorder::Message;
 
@@ -70,8 +71,7 @@ impl Traits {
     }
 
     fn of_nvme<D: Device>(controller: &Mutex<Controller<D>>) -> Self {
-        let granted =
-            controller.lock().unwrap_or_else(PoisonError::into_inner).queue_pairs_granted();
+        let granted = lock(controller).queue_pairs_granted();
         Self {
             hardware_queues: Some(granted.max(1)),
             queue_name: "hardware queue pair",
@@ -159,7 +159,7 @@ impl Kit {
         namespace: &Namespace,
     ) -> Result<Built, EngineError> {
         let needs = &self.needs[index];
-        let mut controller = shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut controller = lock(shared);
         if self.trims && !controller.info().deallocate {
             let refusal = "this drive does not support trim (Dataset Management); leave it out";
             return Err(EngineError::Unsupported(refusal.to_owned()));
