@@ -1,4 +1,25 @@
 //! Runs storage workloads on polling cores and measures every IO.
+//!
+//! Open a [`Drive`], describe each load as a [`Step`], and start an [`Engine`] whose [`Envelope`]
+//! covers them all. Each run returns its [`Totals`] at once, and an observer on another thread gets
+//! the whole [`Measurement`].
+//!
+//! ```
+//! use drivelab_engine::{Drive, Engine, Envelope, Intent, Options, Step, Stream, Until};
+//!
+//! let drive = Drive::open(&"sim:enterprise".parse()?, Intent::Read)?;
+//! let step = Step::new(Stream::random(4096, 100.0), 1, 32, Until::bytes(4096 * 1000));
+//! let mut envelope = Envelope::default();
+//! envelope.cover(&step);
+//! let mut engine = Engine::start(&drive, &envelope, Options::default(), |_event| {})?;
+//! assert_eq!(engine.run(&step)?.totals.read.ios, 1000);
+//! engine.finish()?;
+//! drive.close()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! What this documentation shows keeps working in later versions. Hidden items serve the
+//! `drivelab` command alone, and may change in any.
 
 mod backend;
 mod data;
@@ -11,17 +32,31 @@ mod poller;
 mod recorder;
 mod results;
 mod rig;
+#[doc(hidden)]
 pub mod units;
 
-pub use drive::*;
+pub use drive::{
+    Backend, Consent, Drive, DriveError, Health, Identity, Intent, PurgeChoice, PurgeChoiceError,
+    PurgeMethod, PurgePlan, PurgeProgress, Setting, Target, TargetError, WriteCache,
+};
 pub use generator::LoadError;
-pub use host::*;
 pub use io_log::{IoLog, IoLogError, LoggedIo};
-pub use load::*;
+pub use load::{
+    ActiveRange, Arrivals, DataPattern, Pace, SizeShare, Span, Step, Stream, Until, Workload,
+};
 pub use recorder::Event;
-pub use results::*;
-pub use rig::{
-    Engine, EngineError, Envelope, Housekeeping, Options, Outcome, Request, Setup, share_cpus,
+pub use results::{
+    Direction, Distribution, Distributions, Instrument, Interval, IoFailure, Measurement,
+    PackedDistribution, Percentile, SlowIo, Stop, Tally, ThresholdCount, Totals, VerifyCounts,
+};
+pub use rig::{Engine, EngineError, Envelope, Options, Outcome, Setup};
+#[doc(hidden)]
+pub use {
+    drive::{Handover, ListedDrive, Loss, PciAddress, attach, detach, list_drives},
+    host::{Finding, Host, Severity, diagnose},
+    load::{Access, Amount, size_on_drive_bytes},
+    results::Position,
+    rig::{Housekeeping, Request, share_cpus},
 };
 
 /// A panic elsewhere must not keep a drive from being stopped, or its settings from being put back.

@@ -63,7 +63,7 @@ fn open(target: &Target) -> Drive {
 
 #[test]
 fn not_on_the_null_target_paced_or_not() {
-    let pace = Pace { iops: 1e6, arrivals: Arrivals::Poisson };
+    let pace = Pace::new(1e6, Arrivals::Poisson);
     for pace in [None, Some(pace)] {
         assert_flat(&open(&"null".parse().unwrap()), Options::default(), pace, 3000);
     }

@@ -34,6 +34,7 @@ mod device;
 mod dma;
 mod error;
 #[cfg(feature = "model")]
+#[doc(hidden)]
 pub mod model;
 mod passthrough;
 mod queue;

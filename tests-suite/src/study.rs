@@ -75,7 +75,7 @@ impl Study {
     }
 
     fn steps(&self) -> Vec<Step> {
-        let pace = |&iops: &f64| Some(Pace { iops, arrivals: self.arrivals });
+        let pace = |&iops: &f64| Some(Pace::new(iops, self.arrivals));
         let mut paces: Vec<Option<Pace>> = self.rates_iops.iter().map(pace).collect();
         paces.resize(paces.len().max(1), None);
         let mut steps = Vec::new();

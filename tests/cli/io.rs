@@ -146,6 +146,19 @@ fn a_sweep_runs_every_combination_and_writes_a_run_folder() {
 }
 
 #[test]
+fn a_rate_that_is_not_kept_is_a_warning_with_the_count() {
+    let (folder, flags) = (folder(), "--target sim:hdd --qd 1 --time 2s --rate");
+    let step = &io(&folder, &format!("{flags} 5k"))["steps"][0];
+    let unsent_ios = 10_000 - step["read"]["ios"].as_u64().unwrap();
+    assert_eq!(step["instrument"]["unsent_ios"], unsent_ios);
+    let warning = format!("{unsent_ios} IOs were due but not sent");
+    drivelab_in(&folder, &format!("io {flags} 5k --out run")).succeeds().prints(&warning);
+    let report = std::fs::read_to_string(folder.path().join("run/report.html")).unwrap();
+    assert!(report.contains(&warning));
+    assert!(!drivelab_in(&folder, &format!("io {flags} 10")).succeeds().stdout.contains("due but"));
+}
+
+#[test]
 fn a_seed_repeats_its_addresses_and_steps_do_not() {
     let addresses = |seed: u32| {
         let folder = folder();

@@ -51,8 +51,8 @@ static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
             echo 0 >/sys/kernel/tracing/events/block/enable; cp /sys/kernel/tracing/trace real.ftrace
             blkparse -i real -d real.merged >real.blkparse; cp real.* $OUT")
         .step("source", SOURCE)
-        // The kernel merges and reorders sequential IOs that it gets together, so these go one by one.
-        .step("steps", "echo 2 >/sys/block/${disk#/dev/}/queue/nomerges; record $disk --out steps.capture
+        // IOs that are outstanding together can overtake each other, so these go one by one.
+        .step("steps", "record $disk --out steps.capture
             drivelab run rwsw-replay --capture source.capture --target $disk --erase LAB512 --qd 1 \
                 --precondition none --time-scale 12 --out /dev/shm/steps >&2; finish")
         .step("timed", "record $disk --out timed.capture

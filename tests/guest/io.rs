@@ -10,6 +10,8 @@ use crate::support::{Guest, GuestRun};
 const VFIO_512: &str = "drivelab io --json --target 0000:00:04.0 --erase LAB512";
 const VFIO_4K: &str = "drivelab io --json --target 0000:00:05.0 --erase LAB4K";
 const MIX: &str = "--rw randrw --trim-percent 5 --range 50:52 --bytes 12MiB --verify";
+const SEQUENTIAL: &str =
+    "/dev/shm/drivelab io --target /dev/sda --rw read --bs 4k --qd 16 --bytes 1MiB";
 
 static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
     let smart = |file: &str| format!("nvme smart-log -o json $(disk-of LAB512) >{file}");
@@ -25,6 +27,10 @@ static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
         .step("too deep", "drivelab io --target 0000:00:05.0 --tc 8 --qd 2048")
         .step("no medium", "drivelab io --target 0000:00:06.0 --erase LABNULL --rw write --bytes 4k --verify")
         .step("sata", "drivelab io --json --target /dev/sda --erase LABSATA --rw write --bs 64k --qd 4 --bytes 4MiB --verify")
+        .prelude("merges() { awk '{ print $2 }' /sys/block/sda/stat; }")
+        .setup("chmod a+r /dev/sda; cp $(command -v drivelab) /dev/shm")
+        .step("unmerged", &format!("before=$(merges); {SEQUENTIAL} >&2; echo $(($(merges) - before)) $(</sys/block/sda/queue/nomerges)"))
+        .step("merged", &format!("before=$(merges); setpriv --reuid 65534 {SEQUENTIAL} >&2; (($(merges) > before))"))
         .step("timed", "drivelab io --json --target /dev/nullb0 --qd 2 --bytes 800k")
         .step("io poll", "drivelab io --json --target /dev/nullb0 --qd 8 --bytes 2MiB --io-poll")
         .step("sq poll", "drivelab io --json --target /dev/nullb0 --qd 8 --bytes 2MiB --sq-poll")
@@ -117,8 +123,14 @@ fn verification_notices_a_drive_that_keeps_nothing() {
 #[test]
 fn bytes_written_through_io_uring_are_in_the_image() {
     assert_eq!(result("sata")["backend"], "io_uring");
-    BOOT.step("sata").says("sda/queue/nomerges");
     assert_stamped(&BOOT.image("LABSATA")[..4 << 20]);
+}
+
+#[test]
+fn the_kernel_merges_nothing_during_a_run_or_else_there_is_a_warning() {
+    // No merge was counted, and the switch is back at 0.
+    assert_eq!(BOOT.step("unmerged").succeeds().stdout.trim(), "0 0");
+    BOOT.step("merged").succeeds().says("sda/queue/nomerges");
 }
 
 #[test]

@@ -11,10 +11,12 @@ use super::disk::Disk;
 use super::error::During;
 use super::file::file_name;
 use super::guard::{Guard, require_device};
+use super::merging::Merging;
 use super::pci::PciDevice;
 use super::usage::Usage;
 use super::{Backend, DriveError, Identity, Intent, Medium, Parts, Target, WriteCache, nvme};
 use crate::host::System;
+use crate::lock;
 
 pub(super) fn open(
     system: &System,
@@ -72,6 +74,7 @@ pub(super) fn open(
     let medium = Medium::File { file, direct: true, block_device: true };
     let mut parts = Parts::new(identity, medium, control, intent).guarded_by(guard);
     parts.warnings = warnings;
+    lock(&parts.settings).merging = Some(Merging::of(&whole));
     let directory = whole.directory.clone();
     parts.presence.probe_with(move || directory.exists());
     let discards = whole.text("queue/discard_max_bytes").is_some_and(|bytes| bytes != "0");
@@ -143,13 +146,6 @@ pub(super) fn describe(system: &System, target: &Target, path: &Path, disk: &Dis
     let schedulers = whole.text("queue/scheduler").unwrap_or_default();
     if let Some(chosen) = schedulers.split(['[', ']']).nth(1) {
         identity.record("IO scheduler", chosen);
-    }
-    if let Some(level) = whole.value("queue/nomerges") {
-        let merging = match level {
-            2 => "off",
-            _ => "on: sequential IOs may reach the drive as larger ones (queue/nomerges)",
-        };
-        identity.record("Kernel merging", merging);
     }
     if let Some(kib) = whole.value("queue/max_sectors_kb") {
         identity.record("Largest kernel request", format!("{kib} KiB"));

@@ -145,6 +145,17 @@ impl Disk {
         }
         KernelController::within(parent)
     }
+
+    /// The sysfs directories of a multipath namespace's paths, one for each controller.
+    pub(super) fn hidden_paths(&self) -> Vec<PathBuf> {
+        let within = |KernelController(directory)| {
+            names(&directory).into_iter().map(move |name| directory.join(name))
+        };
+        let is_path = |path: &PathBuf| {
+            *path != self.directory && number(path.join("nsid")) == self.value("nsid")
+        };
+        self.controllers().into_iter().flat_map(within).filter(is_path).collect()
+    }
 }
 
 /// The sysfs directory of an NVMe controller on the kernel's driver.

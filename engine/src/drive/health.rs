@@ -79,6 +79,7 @@ pub struct Health {
 impl Health {
     /// Media bytes per host byte written since `earlier`, read `window_s` seconds ago. `None` if
     /// the drive does not count them, or the window is too short for its counters.
+    #[doc(hidden)]
     pub fn write_amplification_since(&self, earlier: &Self, window_s: f64) -> Option<f64> {
         let media_bytes = self.media_bytes_written?.checked_sub(earlier.media_bytes_written?)?;
         let host_bytes = self.host_bytes_written?.checked_sub(earlier.host_bytes_written?)?;
@@ -87,6 +88,7 @@ impl Health {
     }
 
     /// Whether the drive throttled itself at any time since `earlier`.
+    #[doc(hidden)]
     pub fn throttled_since(&self, earlier: &Self) -> bool {
         let rose = |now: Option<u64>, then: Option<u64>| now.zip(then).is_some_and(|(a, b)| a > b);
         self.throttle_level.is_some_and(|level| level > 0)
@@ -95,6 +97,7 @@ impl Health {
     }
 
     /// The critical warnings and media errors that are new since `earlier`, in words.
+    #[doc(hidden)]
     pub fn alarms_since(&self, earlier: &Self) -> Vec<String> {
         let new_errors = self.media_errors.zip(earlier.media_errors).filter(|(a, b)| a > b);
         (self.critical_warnings.iter())

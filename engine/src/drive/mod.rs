@@ -15,6 +15,7 @@ mod intent;
 mod ioctl;
 mod ledger;
 pub(crate) mod list;
+mod merging;
 mod null;
 mod nvme;
 mod open;
@@ -34,8 +35,6 @@ use std::fs::File;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
-use crate::lock;
-
 pub use address::PciAddress;
 pub use attach::{Handover, attach, detach};
 pub use control::WriteCache;
@@ -53,6 +52,7 @@ use drivelab_nvme::{Controller, Namespace, Vfio};
 use drivelab_ssd_model::SimDrive;
 
 use crate::host::System;
+use crate::lock;
 use control::Watch;
 use error::During;
 use open::{Parts, whole_blocks_bytes};
@@ -93,6 +93,7 @@ impl Drive {
 
     /// Opens the in-process model controller as a drive that may be written, for tests.
     #[cfg(feature = "nvme-model")]
+    #[doc(hidden)]
     pub fn on_model(model: drivelab_nvme::model::Model) -> Result<Self, DriveError> {
         let medium = |controller, namespace| Medium::Model { controller, namespace };
         let parts = nvme::vfio::on_model(model, None, medium)?;
@@ -127,12 +128,18 @@ impl Drive {
         self.0.presence.clone()
     }
 
+    /// If the kernel may still join sequential IOs of `io_bytes`: that, and how to stop it.
+    pub(crate) fn merging_warning(&self, io_bytes: u32) -> Option<String> {
+        lock(&self.0.settings).merging.as_ref()?.warning(io_bytes)
+    }
+
     /// Sees that `pages` hugepages are free, if the drive is borrowed from the kernel.
     pub(crate) fn reserve_hugepages(&self, pages: u64) {
         self.0.loan.reserve_hugepages(pages);
     }
 
     /// Why the drive is sent no more commands, if it is not.
+    #[doc(hidden)]
     pub fn loss(&self) -> Option<Loss> {
         self.0.presence.loss()
     }

@@ -121,7 +121,7 @@ impl Parts {
         Self { guard: Mutex::new(guard), ..self }
     }
 
-    /// Forbids changes to the write cache and power settings; `reason` follows "because".
+    /// Forbids changes to the write cache, power settings and merging; `reason` follows "because".
     pub(super) fn freeze_settings(&mut self, reason: &str) {
         lock(&self.settings).frozen = Some(reason.to_owned());
     }
@@ -136,6 +136,7 @@ impl Parts {
         if intent.looks() {
             lock(&self.settings).look_at_power(power_state, &mut self.identity)?;
             self.freeze_settings("the drive was opened only to look at it");
+            lock(&self.settings).merging.iter().for_each(|it| it.record(&mut self.identity));
             return Ok(self);
         }
         let mut settings = lock(&self.settings);
@@ -148,6 +149,7 @@ impl Parts {
             ),
             Err(error) => self.warnings.push(format!("after a killed run, {error}")),
         }
+        settings.stop_merging(&mut self.identity);
         match settings.hold_power(power_state, &mut self.identity) {
             Err(error) if power_state.is_none() => self
                 .warnings

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::control::{Control, Power};
 use super::ledger::Note;
+use super::merging::{self, Merging};
 use super::{DriveError, Identity, Loss, Presence, WriteCache};
 use crate::host::System;
 
@@ -12,6 +13,8 @@ pub(super) struct Settings {
     pub(super) control: Box<dyn Control>,
     /// Why no setting may change, if none may.
     pub(super) frozen: Option<String>,
+    /// Present for a block device.
+    pub(super) merging: Option<Merging>,
     original: Original,
     note: Option<Note>,
     presence: Presence,
@@ -23,11 +26,13 @@ pub(super) struct Settings {
 struct Original {
     write_cache: Option<bool>,
     power: Option<Power>,
+    merging_level: Option<u8>,
 }
 
 impl Settings {
     pub(super) fn new(control: Box<dyn Control>, presence: Presence) -> Self {
-        Self { control, frozen: None, original: Original::default(), note: None, presence }
+        let original = Original::default();
+        Self { control, frozen: None, merging: None, original, note: None, presence }
     }
 
     /// Whether a note says that this drive's settings are not as drivelab found them.
@@ -73,6 +78,21 @@ impl Settings {
             ))),
             (_, Err(error)) => Ok(WriteCache::Uncontrolled(format!("still {before}: {error}"))),
         }
+    }
+
+    /// Has the kernel pass each IO on as it is, if that may be changed, and records how it stands.
+    pub(super) fn stop_merging(&mut self, identity: &mut Identity) {
+        let Some(switch) = &self.merging else { return };
+        if let Some(level) = switch.level().filter(|&level| level != merging::OFF)
+            && self.frozen.is_none()
+            && rustix::process::geteuid().is_root()
+        {
+            self.original.merging_level = Some(level);
+            self.remember();
+            // If it stays on, that is recorded below, and a run that it would distort is warned.
+            let _ = switch.set_level(merging::OFF);
+        }
+        switch.record(identity);
     }
 
     /// Stops the drive from changing its power state by itself, whose wake-ups would be measured
@@ -143,14 +163,19 @@ impl Settings {
 
     /// Puts everything back. What fails stays in the note, for the next run or `detach`.
     pub(super) fn restore(&mut self) -> Result<(), DriveError> {
-        let original = std::mem::take(&mut self.original);
-        if original != Original::default()
-            && let Some(loss) = self.presence.loss()
-        {
-            self.note = None;
-            return Err(left_changed(loss));
+        let Original { write_cache, power, merging_level } = std::mem::take(&mut self.original);
+        if let Some(loss) = self.presence.loss() {
+            let changed_on_drive = write_cache.is_some() || power.is_some();
+            // Even a write to sysfs can wait for the drive's outstanding IO.
+            if changed_on_drive || merging_level.is_some() {
+                self.note = None;
+                return if changed_on_drive { Err(left_changed(loss)) } else { Ok(()) };
+            }
         }
-        let Original { write_cache, power } = original;
+        if let Some((switch, level)) = self.merging.as_ref().zip(merging_level) {
+            // It fails only if the disk has gone, and the setting with it.
+            let _ = switch.set_level(level);
+        }
         let cache = write_cache.map_or(Ok(()), |enabled| self.restore_write_cache(enabled));
         let power = power.zip(self.control.power()).map_or(Ok(()), |(power, to)| to.write(&power));
         if let Err(error) = cache.and(power) {

@@ -52,11 +52,13 @@ const NULL_OPTIONS: [&str; 2] = ["capacity", "block"];
 
 impl Target {
     /// A file in `directory` that has no name, and so vanishes however the process ends.
+    #[doc(hidden)]
     pub fn scratch(directory: impl Into<PathBuf>, size_bytes: u64) -> Self {
         Place::Scratch { directory: absolute(&directory.into()), size_bytes }.into()
     }
 
     /// A file of `size_bytes`, created if it is not there. One of another size is refused.
+    #[doc(hidden)]
     pub fn new_file(path: impl Into<PathBuf>, size_bytes: u64) -> Self {
         Place::Path { path: absolute(&path.into()), size_bytes: Some(size_bytes) }.into()
     }
@@ -86,6 +88,7 @@ impl Target {
     }
 
     /// The power state that was asked for.
+    #[doc(hidden)]
     pub fn power_state(&self) -> Option<u8> {
         self.power_state
     }
@@ -99,6 +102,7 @@ impl Target {
     }
 
     /// Whether this is a [scratch file](Self::scratch), whose data ends with the process.
+    #[doc(hidden)]
     pub fn is_scratch(&self) -> bool {
         matches!(self.place, Place::Scratch { .. })
     }

@@ -201,8 +201,9 @@ fn the_kernels_merging_is_among_a_disks_settings() {
     let fake = partitioned();
     for (level, expected) in [("0", "on"), ("1", "on"), ("2", "off")] {
         fake.file(&format!("{SDA}/queue/nomerges"), level);
-        let (target, disk) = ("/dev/sda1".parse().unwrap(), disk(&fake, "sda1"));
-        let settings = super::block::describe(&fake.system, &target, &disk.node(), &disk).settings;
+        let mut identity = super::Identity::default();
+        super::merging::Merging::of(&disk(&fake, "sda1").whole()).record(&mut identity);
+        let settings = identity.settings;
         assert!(
             settings.iter().any(|s| s.name == "Kernel merging" && s.value.starts_with(expected))
         );

@@ -36,6 +36,8 @@ pub(crate) struct Layout {
     pub step: Step,
     /// The largest IO, in whole blocks.
     pub max_io_bytes: u64,
+    /// The distance between its buffers.
+    pub slot_bytes: usize,
     streams: Vec<StreamLayout>,
     choices: Vec<Choice>,
 }
@@ -131,7 +133,8 @@ impl Layout {
             });
         }
         let max_io_bytes = on_drive(workload.max_io_bytes());
-        Ok(Self { step: step.clone(), max_io_bytes, streams, choices })
+        let slot_bytes = slot_bytes(workload.max_io_bytes(), geometry.block_bytes);
+        Ok(Self { step: step.clone(), max_io_bytes, slot_bytes, streams, choices })
     }
 
     /// The only choice, if that is one size at uniform addresses in one range. Its first offset is
@@ -142,11 +145,6 @@ impl Layout {
         let first_offset_bytes = start + choice.first_offset_bytes;
         (choice.random_below == u64::MAX && stream.shuffled_addresses.is_none())
             .then_some(Choice { first_offset_bytes, ..*choice })
-    }
-
-    /// The distance between its buffers.
-    pub fn slot_bytes(&self) -> usize {
-        self.max_io_bytes.next_multiple_of(PAGE_BYTES) as usize
     }
 
     /// For each stream that carries its position across steps: its index, and its key with no

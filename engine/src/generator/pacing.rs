@@ -38,6 +38,12 @@ impl Pacer {
         self.due_ns
     }
 
+    /// The IOs that fall due before `end_ns`. With Poisson gaps it is the expected number, since
+    /// drawing them all would lengthen the gap before the next step.
+    pub fn backlog_ios(&self, end_ns: u64) -> u64 {
+        (end_ns.saturating_sub(self.due_ns) as f64 / self.mean_gap_ns).ceil() as u64
+    }
+
     #[inline]
     pub fn advance(&mut self) {
         let factor = self.random.as_mut().map_or(1.0, |random| {

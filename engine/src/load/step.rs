@@ -30,9 +30,11 @@ pub struct Step {
     pub pace: Option<Pace>,
     /// Which drive it runs on, when the engine has several.
     #[serde(default)]
+    #[doc(hidden)]
     pub lun: u8,
     /// Count failed IOs and go on, instead of stopping at the first. A timeout still stops it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[doc(hidden)]
     pub counts_errors: bool,
 }
 
@@ -60,6 +62,7 @@ pub struct DataPattern {
 
 /// A set rate of IO, over all threads.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Pace {
     /// IOs per second.
     pub iops: f64,
@@ -116,6 +119,13 @@ impl Until {
     /// Stop after `passes` over the range. The workload must be one sequential stream.
     pub fn passes(passes: u32) -> Self {
         Self { passes: Some(passes), ..Self::default() }
+    }
+}
+
+impl Pace {
+    /// `iops` IOs a second, spaced as `arrivals`.
+    pub fn new(iops: f64, arrivals: Arrivals) -> Self {
+        Self { iops, arrivals }
     }
 }
 

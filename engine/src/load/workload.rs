@@ -34,9 +34,11 @@ pub struct Stream {
     pub align_bytes: Option<u32>,
     /// Each thread visits every random address once before any twice. Needs a single size.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[doc(hidden)]
     pub once_each: bool,
     /// Each thread walks the whole range sequentially, instead of a slice of its own.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[doc(hidden)]
     pub unsliced: bool,
 }
 
@@ -64,10 +66,12 @@ pub struct Span {
 pub struct ActiveRange {
     /// A first byte and a length, in whole blocks, that stand in for the whole drive.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
     pub window_bytes: Option<(u64, u64)>,
     /// The part of the drive's capacity.
     pub span: Span,
     /// Narrows the span to scattered segments.
+    #[doc(hidden)]
     pub amount: Option<Amount>,
 }
 
@@ -112,6 +116,7 @@ impl Default for Span {
 
 impl ActiveRange {
     /// The range that covers `span` of the drive, or only `amount` within it.
+    #[doc(hidden)]
     pub fn new(span: Span, amount: Option<Amount>) -> Self {
         Self { window_bytes: None, span, amount }
     }
@@ -158,6 +163,7 @@ impl Workload {
     }
 
     /// Whether the addresses are random, sequential or both.
+    #[doc(hidden)]
     pub fn access(&self) -> Access {
         if self.used_streams().all(|stream| stream.random_percent >= 100.0) {
             Access::Random
@@ -169,6 +175,7 @@ impl Workload {
     }
 
     /// The transfer size, or `None` for a mix of sizes.
+    #[doc(hidden)]
     pub fn io_bytes(&self) -> Option<u32> {
         let mut sizes = self.used_sizes();
         let first = sizes.next()?;
@@ -176,11 +183,13 @@ impl Workload {
     }
 
     /// The largest transfer size.
+    #[doc(hidden)]
     pub fn max_io_bytes(&self) -> u32 {
         self.used_sizes().max().unwrap_or(0)
     }
 
     /// The share of reads over all streams.
+    #[doc(hidden)]
     pub fn read_percent(&self) -> f64 {
         let weight: f64 = self.used_streams().map(|stream| stream.weight).sum();
         let reads: f64 = self.used_streams().map(|s| s.weight * s.read_percent).sum();
@@ -189,11 +198,13 @@ impl Workload {
     }
 
     /// Whether any IO writes or trims.
+    #[doc(hidden)]
     pub fn changes_data(&self) -> bool {
         self.used_streams().any(|stream| stream.read_percent < 100.0)
     }
 
     /// Whether any IO trims.
+    #[doc(hidden)]
     pub fn trims(&self) -> bool {
         self.used_streams().any(|stream| stream.trim_percent > 0.0)
     }

@@ -58,6 +58,7 @@ pub(crate) struct PollerReport {
 #[derive(Debug)]
 pub(crate) struct MemberReport {
     pub notes: StepNotes,
+    pub unsent_ios: u64,
     /// `None` if the budget ran out.
     pub stop: Option<Stop>,
     pub end_ns: u64,
@@ -93,6 +94,7 @@ impl<B: Backend> Poll for Poller<B> {
         let energy_joules = self.backend.energy_joules();
         let members = self.members[..job.layouts.len()].iter_mut().map(|member| MemberReport {
             notes: member.scribe.end_step(energy_joules),
+            unsent_ios: member.progress.unsent_ios,
             stop: member.progress.stop.take(),
             end_ns: member.progress.end_ns.unwrap_or(self.watch.now_ns),
         });
@@ -145,7 +147,7 @@ impl<B: Backend> Poller<B> {
                         None => free_tags.push_back(tag),
                     }
                     self.slots.push(Slot::new(thread, index, buffer_offset));
-                    buffer_offset += job.layouts[thread.member].slot_bytes();
+                    buffer_offset += job.layouts[thread.member].slot_bytes;
                 }
             }
             // The slots of a paced member that stops early come here too.

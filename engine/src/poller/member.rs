@@ -21,6 +21,8 @@ pub(super) struct Progress {
     /// Why issuing stopped; `None` if the budget ran out.
     pub stop: Option<Stop>,
     pub deadline_ns: u64,
+    /// Paced IOs that were due before the deadline and found no turn.
+    pub unsent_ios: u64,
     pub interval_end_ns: u64,
     /// When its last IO had completed.
     pub end_ns: Option<u64>,

@@ -57,6 +57,12 @@ impl Thread {
         self.pacer.as_ref().filter(|_| ready).map(Pacer::due_ns)
     }
 
+    /// The paced IOs that it still owes from before `end_ns`.
+    pub fn backlog_ios(&self, end_ns: u64) -> u64 {
+        let pacer = self.pacer.as_ref().filter(|_| self.load.budget_bytes > 0);
+        pacer.map_or(0, |pacer| pacer.backlog_ios(end_ns))
+    }
+
     #[inline]
     pub fn take_turn(&mut self) -> Option<u32> {
         self.pacer.as_mut()?.advance();

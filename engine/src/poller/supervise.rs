@@ -53,8 +53,8 @@ impl<B: Backend> Poller<B> {
             job.failed.store(true, Relaxed);
         }
         let told_to_stop = job.interrupt.load(Relaxed) || job.failed.load(Relaxed);
-        let members = self.members[..self.course.members].iter_mut();
-        for member in members.filter(|member| member.progress.end_ns.is_none()) {
+        let members = self.members[..self.course.members].iter_mut().enumerate();
+        for (number, member) in members.filter(|(_, member)| member.progress.end_ns.is_none()) {
             let progress = &mut member.progress;
             if now_ns >= progress.interval_end_ns {
                 let index = (now_ns.min(progress.deadline_ns - 1) - job.start_ns) / interval_ns;
@@ -62,7 +62,10 @@ impl<B: Backend> Poller<B> {
                 let next_ns = (index + 1).saturating_mul(interval_ns);
                 progress.end_interval_at(job.start_ns.saturating_add(next_ns));
             }
-            if now_ns >= progress.deadline_ns {
+            if now_ns >= progress.deadline_ns && progress.issuing {
+                let own = self.threads.iter().filter(|thread| thread.member == number);
+                let backlogs = own.map(|thread| thread.backlog_ios(progress.deadline_ns));
+                progress.unsent_ios = backlogs.fold(0, u64::saturating_add);
                 progress.stop_issuing(&Stop::Time);
             } else if told_to_stop {
                 progress.stop_issuing(&Stop::Interrupted);

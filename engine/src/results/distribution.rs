@@ -56,11 +56,13 @@ impl Default for Distribution {
 
 impl Distribution {
     /// The percentiles that reports list.
+    #[doc(hidden)]
     pub const REPORTED_PERCENTS: &[f64] =
         &[50.0, 90.0, 99.0, 99.9, 99.99, 99.999, 99.9999, 99.99999];
 
     /// Adds `ios` IOs that took `latency_ns` each and moved `bytes` together.
     #[inline]
+    #[doc(hidden)]
     pub fn record(&mut self, latency_ns: u64, ios: u64, bytes: u64) {
         self.histogram.saturating_record_n(latency_ns, ios);
         let sum_ns = latency_ns.saturating_mul(ios);
@@ -106,6 +108,7 @@ impl Distribution {
     }
 
     /// The stored form, or `None` if there were no IOs.
+    #[doc(hidden)]
     pub fn pack(&self) -> Option<PackedDistribution> {
         if self.tally.is_empty() {
             return None;

@@ -29,8 +29,9 @@ pub struct Measurement {
     /// What verification checked, when it is on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub verified: Option<VerifyCounts>,
-    /// Where its sequential streams stopped, for [`Engine::restore`](crate::Engine::restore).
+    /// Where its sequential streams stopped, for `Engine::restore`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
     pub positions: Vec<Position>,
     /// The first IO that failed, also in a step that counts errors and goes on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -68,7 +69,7 @@ pub struct Distributions {
 #[non_exhaustive]
 pub struct Instrument {
     /// From the end of the step before to this one's start; `None` for the first after the
-    /// engine started or was told of a [break](crate::Engine::mark_break).
+    /// engine started, or after a purge.
     pub gap_ns: Option<u64>,
     /// The achieved queue depth of a thread, averaged over time.
     pub mean_queue_depth: f64,
@@ -91,6 +92,8 @@ pub struct Instrument {
     pub host_limited: bool,
     /// IOs missing from the per-IO log because its writer fell behind.
     pub lost_log_records: u64,
+    /// Paced IOs that were due, but not sent before the time was up. No latency includes them.
+    pub unsent_ios: u64,
 }
 
 /// A sample within a step. A step's intervals sum exactly to its totals.
@@ -103,6 +106,7 @@ pub struct Interval {
     pub totals: Totals,
     /// A coarse latency histogram of those IOs as (band, count), for heat maps.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
     pub bands: Vec<(u8, u64)>,
     /// The energy that a simulated drive used in this time. Real drives have none here.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -166,6 +170,7 @@ pub struct Position {
 
 impl Measurement {
     /// A measurement with no more than `totals`, for benches that estimate or are scripted.
+    #[doc(hidden)]
     pub fn new(start_ns: u64, totals: Totals, stop: Stop) -> Self {
         Self {
             start_ns,
@@ -204,10 +209,25 @@ impl Distributions {
     }
 }
 
+impl Instrument {
+    /// A warning, if `unsent_ios` are over a thousandth of `sent_ios`. A step that keeps its rate
+    /// may still miss the few that fall due in its last microseconds.
+    #[doc(hidden)]
+    pub fn backlog_warning(unsent_ios: u64, sent_ios: u64) -> Option<String> {
+        (unsent_ios > 1 && unsent_ios > sent_ios / 1000).then(|| {
+            format!(
+                "{unsent_ios} IOs were due but not sent in time, so latency from the intended \
+                 start is understated; raise the queue depth or lower the rate"
+            )
+        })
+    }
+}
+
 impl Interval {
     const BANDS_PER_OCTAVE: f64 = 4.0;
 
     /// The lowest latency in `band`, which ends where the next begins.
+    #[doc(hidden)]
     pub fn band_start_ns(band: u8) -> f64 {
         (f64::from(band) / Self::BANDS_PER_OCTAVE).exp2()
     }
@@ -226,6 +246,7 @@ impl SlowIo {
 
 impl VerifyCounts {
     /// The sum of those that there are; `None` if verification was off throughout.
+    #[doc(hidden)]
     pub fn sum(counts: impl Iterator<Item = Option<Self>>) -> Option<Self> {
         counts.flatten().reduce(|a, b| Self {
             checked_blocks: a.checked_blocks.saturating_add(b.checked_blocks),

@@ -197,6 +197,7 @@ impl Totals {
 
 impl IoFailure {
     /// A failure of the drive as a whole.
+    #[doc(hidden)]
     pub fn new(cause: impl Into<String>) -> Self {
         Self { cause: cause.into(), direction: None, offset_bytes: None, io_bytes: None }
     }

@@ -79,6 +79,7 @@ impl Engine {
 
     /// Reads, as a step of its own, every address that the last step touched. With verification
     /// on, this checks a step that only wrote.
+    #[doc(hidden)]
     pub fn read_back(&mut self) -> Result<Outcome, EngineError> {
         let last = self.history.last.take().filter(|(layouts, _)| layouts.len() == 1);
         let no_step =
@@ -112,12 +113,14 @@ impl Engine {
     }
 
     /// Runs `call` on the observer's thread, after the observer has seen every event so far.
+    #[doc(hidden)]
     pub fn in_order(&self, call: impl FnOnce() + Send + 'static) {
         // A lost recorder is reported by the next step, or by `finish`.
         let _ = self.recording.send(Message::Call(Box::new(call)));
     }
 
     /// Says that the time since the last step was meant, as for a purge, and is not a gap.
+    #[doc(hidden)]
     pub fn mark_break(&mut self) {
         self.history.previous_end_ns = None;
     }
@@ -133,6 +136,7 @@ impl Engine {
     }
 
     /// Has sequential streams go on from where they stopped in `measurement`.
+    #[doc(hidden)]
     pub fn restore(&mut self, measurement: &Measurement) {
         self.history.restore(measurement);
     }
@@ -143,6 +147,7 @@ impl Engine {
     }
 
     /// The CPUs on which other work disturbs no measurement.
+    #[doc(hidden)]
     pub fn housekeeping(&self) -> Housekeeping {
         self.placement.housekeeping.clone()
     }

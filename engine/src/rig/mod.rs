@@ -6,7 +6,6 @@ mod engine;
 mod envelope;
 mod error;
 mod history;
-mod merging;
 mod options;
 mod placement;
 mod recording;

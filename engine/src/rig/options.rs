@@ -20,6 +20,7 @@ pub struct Options {
     /// io_uring only: let a kernel thread submit, so that the loop makes no system call.
     pub sq_poll: bool,
     /// VFIO only: leave one hardware queue pair free, which a purge by discard needs.
+    #[doc(hidden)]
     pub spare_queue: bool,
     /// How many of each step's slowest IOs to keep.
     pub slowest_ios: usize,

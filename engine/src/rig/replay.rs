@@ -33,6 +33,7 @@ impl Engine {
     /// `step` has one thread and no rate. It bounds the replay: its queue depth is the most IOs
     /// outstanding, its workload gives the largest IO and the directions allowed, and its time is
     /// a limit. A request beyond those bounds or the drive's stops the replay as failed.
+    #[doc(hidden)]
     pub fn replay(
         &mut self,
         step: &Step,

@@ -10,8 +10,7 @@ use super::envelope::{Needs, Spread};
 use super::history::History;
 use super::placement::Placement;
 use super::recording::Recording;
-use super::{Engine, EngineError, Envelope, Options, Setup};
-use super::{merging, refusals};
+use super::{Engine, EngineError, Envelope, Options, Setup, refusals};
 use crate::backend::Clock;
 use crate::data::{Keystream, Ledger};
 use crate::drive::Medium;
@@ -35,6 +34,7 @@ impl Engine {
 
     /// As [`start`](Self::start), for block devices or files that are one system. A step's `lun`
     /// is an index into `drives`. The polling cores are chosen near the first.
+    #[doc(hidden)]
     pub fn start_on(
         drives: &[Drive],
         envelope: &Envelope,
@@ -48,13 +48,8 @@ impl Engine {
         if options.spare_queue && !traits.virtual_time {
             traits.hardware_queues = traits.hardware_queues.map(refusals::but_one).transpose()?;
         }
-        let merging = |medium: &Medium| match medium {
-            Medium::File { file, block_device: true, .. } => {
-                merging::warning(file, envelope.smallest_sequential_bytes?)
-            }
-            _ => None,
-        };
-        let warnings: Vec<String> = media.iter().filter_map(merging).collect();
+        let merging = |drive: &Drive| drive.merging_warning(envelope.smallest_sequential_bytes?);
+        let warnings: Vec<String> = drives.iter().filter_map(merging).collect();
         // Of several drives, it is not known which one has stopped answering.
         let presence = matches!(media[..], [Medium::File { .. }]).then(|| drives[0].presence());
         let mut engine =

@@ -33,6 +33,7 @@ impl Reports<'_> {
         measurement.instrument = Instrument {
             mean_queue_depth: totals.mean_outstanding_ios() / f64::from(step.threads),
             lost_log_records: notes().map(|notes| notes.lost_log_records).sum(),
+            unsent_ios: own().map(|report| report.unsent_ios).fold(0, u64::saturating_add),
             ..self.instrument()
         };
         measurement.energy_joules = notes().find_map(|notes| notes.energy_joules);

@@ -1,5 +1,6 @@
 //! The loop against a scripted drive in virtual time, where every figure is known beforehand.
 
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
@@ -25,6 +26,15 @@ impl Bench {
         options: Options,
         script: impl Fn(Io, u64) -> Result<u64, String> + Send + Sync + 'static,
     ) -> Self {
+        Self::with_doorbell(false, steps, options, script)
+    }
+
+    fn with_doorbell(
+        traps: bool,
+        steps: &[&Step],
+        options: Options,
+        script: impl Fn(Io, u64) -> Result<u64, String> + Send + Sync + 'static,
+    ) -> Self {
         let drive = Drive::open(&"null,capacity=1GiB".parse().unwrap(), Intent::Read).unwrap();
         let mut envelope = Envelope::default();
         envelope.cover_together(&steps.iter().map(|&step| step.clone()).collect::<Vec<_>>());
@@ -35,7 +45,11 @@ impl Bench {
             &envelope,
             options,
             move |event| drop(sender.send(event)),
-            |kit| Arc::new(move |index| Ok(kit.poller(index, Scripted::new(script.clone()), None))),
+            |kit| {
+                Arc::new(move |index| {
+                    Ok(kit.poller(index, Scripted::new(script.clone(), traps), None))
+                })
+            },
         );
         Self { engine: engine.unwrap(), events }
     }
@@ -82,6 +96,38 @@ fn thread_count_and_queue_depth_are_exact() {
         assert_eq!((measurement.totals.elapsed_ns, &measurement.stop), (10 * MS, &Stop::Time));
         assert!((measurement.instrument.mean_queue_depth - f64::from(queue_depth)).abs() < 1e-9);
     }
+}
+
+/// When the first IOs complete `spacing_ns` apart from 1 ms on, the times at which the next are sent.
+fn refill_times_ns(traps: bool, queue_depth: u32, spacing_ns: u64) -> Vec<u64> {
+    let mut step = timed(Stream::random(4096, 100.0), 1, queue_depth, SECOND);
+    step.until.bytes = Some(2 * 4096 * u64::from(queue_depth));
+    let options = Options { slowest_ios: 2 * queue_depth as usize, ..Options::default() };
+    let sent = AtomicU64::new(0);
+    let script = move |_, now_ns| match sent.fetch_add(1, Relaxed) {
+        index if now_ns == 0 => Ok(MS + index * spacing_ns),
+        _ => Ok(10 * MS),
+    };
+    let (measurement, _) = Bench::with_doorbell(traps, &[&step], options, script).run(&step);
+    let (first, next): (Vec<&SlowIo>, _) =
+        measurement.slowest.iter().partition(|io| io.submitted_ns == 0);
+    // Holding a refill back never delays the timing of a completion.
+    let true_latencies_ns = (0..queue_depth).rev().map(|index| MS + u64::from(index) * spacing_ns);
+    assert!(first.iter().map(|io| io.latency_ns).eq(true_latencies_ns));
+    let mut times_ns: Vec<u64> = next.iter().map(|io| io.submitted_ns - MS).collect();
+    times_ns.sort_unstable();
+    times_ns
+}
+
+#[test]
+fn only_a_doorbell_that_traps_waits_for_the_end_of_a_burst() {
+    assert_eq!(refill_times_ns(false, 4, 400), [0, 400, 800, 1200]);
+    assert_eq!(refill_times_ns(true, 4, 400), [1200; 4]);
+    assert_eq!(refill_times_ns(true, 1, 400), [0]);
+    // Each lone completion waits one quiet microsecond.
+    assert_eq!(refill_times_ns(true, 3, 5000), [1000, 6000, 11_000]);
+    // A stream of completions holds no refill for more than 20 µs.
+    assert_eq!(refill_times_ns(true, 64, 500), [&[20_000; 41][..], &[31_500; 23]].concat());
 }
 
 #[test]
@@ -139,6 +185,17 @@ fn a_paced_load_shows_a_stall_from_the_intended_start() {
     // The 101st latest was due 100 ms into the stall, and waited for 100 IOs after it.
     let intended = measurement.latency.from_intended_start.unwrap().unpack();
     assert!(within_a_thousandth(intended.percentile(99.0).unwrap().latency_ns, 901 * MS));
+    assert_eq!(measurement.instrument.unsent_ios, 0);
+}
+
+#[test]
+fn ios_that_a_last_stall_keeps_from_being_sent_are_counted() {
+    let pace = Some(Pace::new(1000.0, Arrivals::Fixed));
+    let step = Step { pace, ..timed(Stream::random(4096, 100.0), 2, 1, 10 * SECOND) };
+    let (measurement, _) =
+        run(&step, |_, now_ns| Ok(if now_ns >= 8 * SECOND { 5 * SECOND } else { 10 * US }));
+    // Of the 10,000 that were due, each thread got one into the stall.
+    assert_eq!((measurement.totals.read.ios, measurement.instrument.unsent_ios), (8002, 1998));
 }
 
 #[test]

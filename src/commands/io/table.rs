@@ -1,7 +1,7 @@
 //! The results of `drivelab io` as text.
 
 use drivelab_engine::units::{format_duration_ns, format_io_size};
-use drivelab_engine::{Backend, Direction, Distribution, Measurement, VerifyCounts};
+use drivelab_engine::{Backend, Direction, Distribution, Instrument, Measurement, VerifyCounts};
 use drivelab_suite::journal::{Header, Phase, StepRecord};
 use drivelab_suite::workload_name;
 
@@ -33,6 +33,9 @@ pub fn describe(header: &Header, records: &[StepRecord]) -> String {
                 .to_owned(),
         );
     }
+    let unsent_ios = instruments().map(|it| it.unsent_ios).fold(0, u64::saturating_add);
+    let sent_ios = studied.iter().map(|record| record.measurement.totals.all().ios).sum();
+    notes.extend(Instrument::backlog_warning(unsent_ios, sent_ios).map(|text| text + "."));
     match instruments().map(|instrument| instrument.lost_log_records).sum() {
         0u64 => {}
         lost => {

@@ -1,6 +1,6 @@
 //! How the host behaved, so that its faults are not blamed on the drive.
 
-use drivelab_engine::Backend;
+use drivelab_engine::{Backend, Instrument};
 
 use super::digest::{CycleDigest, Stretch};
 use super::findings::Subject;
@@ -16,6 +16,7 @@ pub(super) fn page(subject: &Subject) -> Option<Page> {
     let simulated = subject.header.drive.backend == Backend::Sim;
     let page = Page::new("Instrument")
         .with_all(verdicts(cycle, simulated))
+        .with_all(backlog(cycle))
         .with(by_stretch(cycle, simulated));
     Some(page.with_all(limited_steps(cycle)).with(counts(cycle)))
 }
@@ -44,6 +45,12 @@ fn verdicts(cycle: &CycleDigest, simulated: bool) -> Vec<Notice> {
         Notice::new(Tone::Warning, title, ["A gap over 1 ms may let the drive recover.".to_owned()])
     }));
     notices
+}
+
+fn backlog(cycle: &CycleDigest) -> Option<Notice> {
+    let unsent_ios = sum(cycle, |stretch| stretch.instrument.unsent_ios);
+    let detail = Instrument::backlog_warning(unsent_ios, cycle.totals.all().ios)?;
+    Some(Notice::new(Tone::Warning, "The rate was not kept", [detail]))
 }
 
 fn by_stretch(cycle: &CycleDigest, simulated: bool) -> Table {

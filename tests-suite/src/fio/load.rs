@@ -81,7 +81,7 @@ pub(super) fn step(
     }
     let mut step = Step::new(workload, threads, job.depth, until);
     let arrivals = job.arrivals.unwrap_or(Arrivals::Fixed);
-    step.pace = clone_iops.map(|iops| Pace { iops: iops * f64::from(threads), arrivals });
+    step.pace = clone_iops.map(|iops| Pace::new(iops * f64::from(threads), arrivals));
     let ratio = |saved_percent: f64| 100.0 / (100.0 - saved_percent);
     step.data = DataPattern::new(ratio(job.compress_percent), ratio(job.dedupe_percent));
     step.counts_errors = job.counts_errors;

@@ -95,7 +95,8 @@ fn joint_step(members: &[Member]) -> Step {
         steps().try_fold(0u64, |sum, step| Some(sum.saturating_add(step.until.bytes?)));
     joint.until.time_ns = steps().try_fold(0, |most, step| Some(step.until.time_ns?.max(most)));
     let iops: Option<f64> = steps().map(|step| Some(step.pace?.iops)).sum();
-    joint.pace = joint.pace.zip(iops).map(|(pace, iops)| drivelab_engine::Pace { iops, ..pace });
+    joint.pace =
+        joint.pace.zip(iops).map(|(pace, iops)| drivelab_engine::Pace::new(iops, pace.arrivals));
     if steps().any(|step| step.workload.range != joint.workload.range) {
         joint.workload.range = Default::default();
     }
@@ -138,6 +139,8 @@ fn joint_measurement(members: &[Member], threads: u32) -> Measurement {
     }
     (joint.instrument, joint.verified) = (first.instrument, first.verified);
     joint.instrument.mean_queue_depth = totals.mean_outstanding_ios() / f64::from(threads);
+    joint.instrument.unsent_ios =
+        all().map(|m| m.instrument.unsent_ios).fold(0, u64::saturating_add);
     joint.instrument.lost_log_records = all().map(|m| m.instrument.lost_log_records).sum();
     joint.first_failure = all().find_map(|m| m.first_failure.clone());
     // Each member has the whole drive's energy, over its own time.

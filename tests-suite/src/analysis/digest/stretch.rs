@@ -41,6 +41,7 @@ pub(crate) struct InstrumentExtremes {
     pub(crate) host_limited_steps: u64,
     pub(crate) split_ios: u64,
     pub(crate) lost_log_records: u64,
+    pub(crate) unsent_ios: u64,
 }
 
 pub(crate) struct Stretch {
@@ -167,6 +168,7 @@ impl InstrumentExtremes {
         self.queues = self.queues.max(instrument.queues);
         self.host_limited_steps += u64::from(instrument.host_limited);
         self.split_ios = self.split_ios.saturating_add(instrument.split_ios);
+        self.unsent_ios = self.unsent_ios.saturating_add(instrument.unsent_ios);
         self.lost_log_records = self.lost_log_records.saturating_add(instrument.lost_log_records);
     }
 }

@@ -108,7 +108,7 @@ fn the_host_is_named_where_it_is_to_blame() {
 fn a_paced_step_also_shows_latency_from_the_intended_start() {
     let mut run = study(&[1]);
     let step = run.steps().next().unwrap();
-    step.step.as_mut().unwrap().pace = Some(Pace { iops: 1000.0, arrivals: Arrivals::Fixed });
+    step.step.as_mut().unwrap().pace = Some(Pace::new(1000.0, Arrivals::Fixed));
     let mut late = Distribution::default();
     late.record(900_000_000, 1000, 0);
     step.measurement.latency.from_intended_start = late.pack();
