@@ -28,6 +28,7 @@ fn script(spdk_perf: Option<&str>) -> String {
         format!("for round in $(seq 0 {}); do\n{}done\n", ROUNDS - 1, lines.collect::<String>())
     };
     let mut vfio = vec![
+        ("unmerge", "unmerge $(disk-of LABNULL)".to_owned()),
         ("kernel-fio", format!("{fio} {FIO_QD32} --filename=$(disk-of LABNULL)")),
         ("rebind", format!("to-vfio {DRIVE}")),
         ("vfio-32", format!("{ours} --qd 32 --target {DRIVE}")),
@@ -37,7 +38,9 @@ fn script(spdk_perf: Option<&str>) -> String {
     vfio.extend(spdk_perf.map(|perf| ("spdk-1", format!("'{perf}' -q 1 {spdk}"))));
     vfio.push(("rebind", format!("to-kernel {DRIVE}")));
     [
-        "set -e\nmodprobe null_blk nr_devices=1 gb=16 irqmode=0\n".to_owned(),
+        // drivelab turns the kernel's merging off, so fio gets the same.
+        "set -e\nunmerge() { echo 2 >/sys/block/${1#/dev/}/queue/nomerges; }\n".to_owned(),
+        "modprobe null_blk nr_devices=1 gb=16 irqmode=0\nunmerge /dev/nullb0\n".to_owned(),
         turns(&[
             ("uring", format!("{ours} --qd 32 --target /dev/nullb0")),
             ("uring-fio", format!("{fio} {FIO_QD32} --filename=/dev/nullb0")),
