@@ -13,6 +13,8 @@ const DRIVE: &str = "0000:00:06.0";
 const SECONDS: u32 = 3;
 /// Long beside the emulated kernel's own time for an IO.
 const NULL_BLK_COMPLETION_NS: f64 = 10e6;
+/// Shows a command's progress and warnings only if it fails.
+const QUIETLY: &str = "2>$OUT/errors || { cat $OUT/errors; exit 1; }";
 
 /// Each command's output goes to `$OUT/NAME.ROUND`.
 fn script(spdk_perf: Option<&str>) -> String {
@@ -23,8 +25,9 @@ fn script(spdk_perf: Option<&str>) -> String {
         "-o 4096 -w randread -t {SECONDS} -L -c 0x2 -s 128 -r 'trtype:PCIe traddr:{DRIVE}'"
     );
     let turns = |commands: &[(&str, String)]| {
-        let lines =
-            commands.iter().map(|(name, command)| format!("  {command} >$OUT/{name}.$round\n"));
+        let lines = commands
+            .iter()
+            .map(|(name, command)| format!("  {command} >$OUT/{name}.$round {QUIETLY}\n"));
         format!("for round in $(seq 0 {}); do\n{}done\n", ROUNDS - 1, lines.collect::<String>())
     };
     let mut vfio = vec![
