@@ -58,7 +58,7 @@ pub enum Problem {
     Empty,
     /// A quoted cell does not end properly.
     #[error(
-        "a quoted cell is not closed, or text follows its closing quote; write a quote within a cell as \"\""
+        "a quoted cell is not closed within 100 lines, or text follows its closing quote; write a quote within a cell as \"\""
     )]
     BadQuote,
     /// A row does not fit the table.
@@ -111,7 +111,7 @@ pub enum Problem {
 }
 
 fn size_text(bytes: u64) -> String {
-    [(30, "GiB"), (20, "MiB"), (10, "KiB")]
+    [(40, "TiB"), (30, "GiB"), (20, "MiB"), (10, "KiB")]
         .into_iter()
         .find(|&(shift, _)| bytes.trailing_zeros() >= shift)
         .map_or_else(

@@ -3,8 +3,8 @@
 //! The danger is a damaged first value that passes for a heading, so whatever looks like an attempt at
 //! a value counts as data, and fails later as a bad cell.
 
-use crate::number::is_number;
-use crate::record::{Record, Separator, is_spreadsheet_error};
+use crate::number::{is_number, to_ascii};
+use crate::record::{Record, Separator, is_padding, is_spreadsheet_error, trim};
 
 /// What tools and people write for a value that they do not have.
 const MISSING: [&str; 20] = [
@@ -187,4 +187,21 @@ fn is_unit(cell: &str) -> bool {
         || cell.ends_with("/s")
         || cell.chars().all(|c| matches!(c, '-' | ':' | '='))
         || UNITS.contains(&cell.to_lowercase().as_str())
+}
+
+/// The names in a comment such as `#time,power`, if it has one for each of `width` columns.
+pub(crate) fn commented_names(
+    line: &str,
+    separator: Separator,
+    width: usize,
+) -> Option<Vec<String>> {
+    let row = Record::of(trim(line).strip_prefix('#')?, separator);
+    let fits = width > 1 && row.filled_len() == width && !row.cells().any(is_value);
+    fits.then(|| row.cells().take(width).map(String::from).collect())
+}
+
+/// A name without its case, spaces, `_` and `-`.
+pub(crate) fn comparable(name: &str) -> String {
+    let kept = name.chars().map(to_ascii).filter(|&c| !is_padding(c) && c != '_' && c != '-');
+    kept.flat_map(char::to_lowercase).collect()
 }

@@ -1,7 +1,7 @@
 //! The one reader for text files that people save or type.
 //!
-//! [`read_text`] gives a small file whole, [`Lines`] streams one of any size, and [`Table`] finds the
-//! rows, columns and numbers in it. A file gives the same result however it was saved, or an
+//! [`read_text`] gives a small file whole, and [`Toml`] the values in it. [`Lines`] streams one of any
+//! size, and [`Table`] finds the rows, columns and numbers in that. A file gives the same result however it was saved, or an
 //! [`InputError`] that names the line and the fix. Those fixes name the flags `--encoding`,
 //! `--separator` and `--decimal`, so a command that reads tables offers them, as [`Options`].
 
@@ -15,7 +15,9 @@ mod separator;
 mod table;
 #[cfg(test)]
 mod tests;
+mod toml;
 
+pub use self::toml::{Toml, TomlError};
 pub use encoding::Encoding;
 pub use error::{InputError, Problem};
 pub use lines::{Lines, read_text};

@@ -29,8 +29,9 @@ pub fn read_text(path: &Path, bytes_max: u64) -> Result<String, InputError> {
 
 /// Text copied from a README with its Markdown code fence. The lines keep their numbers.
 fn without_fence(text: &str) -> Option<String> {
-    let opening_end = text.strip_prefix("```")?.find('\n')? + "```".len();
-    text[opening_end..].trim_end().strip_suffix("```").map(String::from)
+    let (above, fenced) = text.split_at(text.len() - text.trim_start().len());
+    let within = &fenced[fenced.find('\n').filter(|_| fenced.starts_with("```"))?..];
+    Some([above, within.trim_end().strip_suffix("```")?].concat())
 }
 
 /// The lines of a text file in any encoding, with any line ends.

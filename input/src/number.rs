@@ -71,7 +71,7 @@ impl Decimal {
 }
 
 /// Full-width forms and the typographic minus as their ASCII twins.
-fn to_ascii(c: char) -> char {
+pub(crate) fn to_ascii(c: char) -> char {
     match c {
         '\u{2212}' => '-',
         '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - 0xfee0) as u8),

@@ -160,16 +160,18 @@ impl Record {
     }
 }
 
-/// Also drops padding with NULs, DOS's end-of-file mark, and the byte-order marks of joined files.
 #[inline]
 pub(crate) fn trim(text: &str) -> &str {
     let is_plain = |byte: Option<&u8>| byte.is_none_or(u8::is_ascii_graphic);
     if is_plain(text.as_bytes().first()) && is_plain(text.as_bytes().last()) {
         return text;
     }
-    text.trim_matches(|c: char| {
-        c.is_whitespace() || matches!(c, '\0' | '\x1a' | '\u{feff}' | '\u{200b}')
-    })
+    text.trim_matches(is_padding)
+}
+
+/// Any space; also NUL, DOS's end-of-file mark, and the byte-order marks of joined files.
+pub(crate) fn is_padding(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\0' | '\x1a' | '\u{feff}' | '\u{200b}')
 }
 
 /// Whether `line` is blank, a comment or the fence of a Markdown code block.

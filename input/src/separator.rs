@@ -65,8 +65,10 @@ fn is_one_column(rows: &[&str], decimal: Option<Decimal>) -> bool {
     }
     let leads: Vec<u64> =
         numbers.iter().filter_map(|row| row.split_once(mark)?.0.parse().ok()).collect();
-    let counts_rows =
-        leads.len() > 2 && leads.windows(2).all(|pair| pair[1].checked_sub(pair[0]) == Some(1));
+    // What rises in equal steps is a count of rows, or a time.
+    let step = |pair: &[u64]| pair[1].checked_sub(pair[0]).filter(|&step| step > 0);
+    let counts_rows = leads.len() > 2
+        && leads.windows(2).all(|pair| step(pair).is_some() && step(pair) == step(&leads));
     let is_single_heading = heading.is_some_and(|heading| !heading.contains(mark));
     let is_ever_unmarked = numbers.iter().any(|row| !row.contains(mark));
     let is_stated =

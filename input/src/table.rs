@@ -1,7 +1,7 @@
 //! Rows, columns and numbers from lines of text, a row at a time.
 
 use crate::error::excerpt;
-use crate::header::Layout;
+use crate::header::{Layout, commented_names, comparable};
 use crate::lines::LINE_BYTES_MAX;
 use crate::number::{Reading, evident_mark};
 use crate::record::{Cut, Record, is_no_row, trim};
@@ -10,6 +10,8 @@ use crate::{Decimal, InputError, Lines, Options, Problem, Separator, separator};
 /// The layout is judged from this many lines at most.
 const SAMPLE_LINES: usize = 1000;
 const LISTED_COLUMNS_MAX: usize = 30;
+/// A row is cut again for each line that a quoted cell spans.
+const ROW_LINES_MAX: usize = 100;
 
 /// A table with a cursor: call [`next_row`](Self::next_row), then read that row's cells.
 /// Columns count from 0 here, and from 1 in what users see and type.
@@ -18,6 +20,7 @@ pub struct Table {
     separator: Separator,
     layout: Layout,
     titles: Vec<String>,
+    commented_names: Vec<String>,
     first_rows: Vec<Record>,
     /// The decimal mark of each column, once it is known.
     marks: Vec<Option<Decimal>>,
@@ -55,6 +58,10 @@ impl Table {
         let first_gap_line = (header_lines..lines_above)
             .find(|&line| !layout.names.is_empty() && trim(preview[line]).is_empty())
             .map(|line| lines.line_number() + line as u64 + 1);
+        let above = preview[..lines_above].iter().rfind(|line| !trim(line).is_empty());
+        let commented_names = (above.filter(|_| layout.names.is_empty()))
+            .and_then(|line| commented_names(line, separator, layout.width))
+            .unwrap_or_default();
         for _ in 0..lines_above {
             lines.next_line()?;
         }
@@ -64,6 +71,7 @@ impl Table {
             separator,
             layout,
             titles,
+            commented_names,
             first_rows,
             marks,
             first_gap_line,
@@ -81,6 +89,18 @@ impl Table {
     /// The column names, with a unit from a row of units in brackets. Empty without a header.
     pub fn names(&self) -> &[String] {
         &self.layout.names
+    }
+
+    /// In a table without a header, the names in a comment such as `#time,power` just above it.
+    pub fn commented_names(&self) -> &[String] {
+        &self.commented_names
+    }
+
+    /// Gives a table without a header these `names`, if there is one for each column.
+    pub fn set_names(&mut self, names: Vec<String>) {
+        if self.layout.names.is_empty() && names.len() == self.width() {
+            self.layout.names = names;
+        }
     }
 
     /// The number of columns.
@@ -109,7 +129,7 @@ impl Table {
         let numbered = name.trim().parse::<usize>().ok().and_then(|number| number.checked_sub(1));
         let candidates = [
             matching(|name| name),
-            matching(|name| name.split(['(', '[']).next().unwrap_or(name)),
+            matching(|name| name.split(['(', '[', '（', '［']).next().unwrap_or(name)),
             numbered.into_iter().filter(|&column| column < self.width()).collect(),
         ];
         match candidates.iter().find(|columns| !columns.is_empty()).map(Vec::as_slice) {
@@ -176,6 +196,7 @@ impl Table {
     fn finish_row(&mut self, mut text: String, mut cut: Cut) -> Result<(), InputError> {
         while cut == Cut::OpenQuote
             && text.len() <= LINE_BYTES_MAX
+            && self.lines.line_number() - self.row_line + 1 < ROW_LINES_MAX as u64
             && let Some(line) = self.lines.next_line()?
         {
             text.extend(["\n", line]);
@@ -212,11 +233,13 @@ impl Table {
         }
     }
 
-    /// Most tools print `1.234` for a fraction, so that is taken, except in the semicolon files of
-    /// countries where it is a thousand. `1,234` is never guessed.
+    /// Most tools print `1.234` for a fraction, so that is taken, except where semicolons or decimal
+    /// commas show a country in which it is a thousand. `1,234` is never guessed.
     fn ambiguous_number(&mut self, column: usize) -> Result<f64, InputError> {
         let (value, label) = (excerpt(self.text(column)), self.label(column));
-        if !value.contains('.') || self.separator == Separator::Semicolon {
+        let may_be_thousands = self.separator == Separator::Semicolon
+            || (self.separator != Separator::Comma && self.marks.contains(&Some(Decimal::Comma)));
+        if !value.contains('.') || may_be_thousands {
             return Err(self.error(Problem::AmbiguousNumber { value, column: label }));
         }
         if self.separator != Separator::Comma {
@@ -280,7 +303,8 @@ fn sample_rows(lines: &[&str], separator: Separator) -> (Vec<usize>, Vec<Record>
         let mut row = Record::default();
         let mut end = start + 1;
         if !is_no_row(lines[start]) && row.cut(lines[start], separator) == Cut::OpenQuote {
-            let mut ends = (end..lines.len()).filter(|&last| can_close_quote(lines[last]));
+            let reach = lines.len().min(start + ROW_LINES_MAX);
+            let mut ends = (end..reach).filter(|&last| can_close_quote(lines[last]));
             let closes = |&last: &usize| {
                 row.cut(&lines[start..=last].join("\n"), separator) != Cut::OpenQuote
             };
@@ -307,8 +331,4 @@ fn evident_marks(rows: &[Record], width: usize, separator: Separator) -> Vec<Opt
     let usual = if separator == Separator::Semicolon { Decimal::Comma } else { Decimal::Point };
     let is_shared = own.contains(&Some(usual)) && own.iter().flatten().all(|&mark| mark == usual);
     own.iter().map(|mark| mark.or(is_shared.then_some(usual))).collect()
-}
-
-fn comparable(name: &str) -> String {
-    name.to_lowercase().replace(|c: char| c.is_whitespace() || c == '_' || c == '-', "")
 }

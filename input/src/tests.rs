@@ -73,6 +73,7 @@ fn every_encoding_and_line_end_gives_the_same_text() {
 #[test]
 fn a_code_fence_around_a_file_is_dropped() {
     assert_eq!(text_of(b"```toml\r\ntc = 2\r\n```\r\n", 100).unwrap(), "\ntc = 2\n");
+    assert_eq!(text_of(b"\n```\ntc = 2\n```", 100).unwrap(), "\n\ntc = 2\n");
 }
 
 #[test]
@@ -135,6 +136,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
         CLEAN.replace("ok", "a;b"),
         CLEAN.replace("note\n", "note\n,[1/s],\n"),
         CLEAN.replace("note\n", "note\n-,IOPS,\n"),
+        CLEAN.replace("iops", "ＩＯＰＳ（1/s）"),
         CLEAN.replace("16500.5", "1.65005E+04").replace("980", "９８０"),
         CLEAN.replace("16500.5", "\"16,500.5\"").replace("1234567", "1'234'567"),
         format!("Drive 7, second run\n\nSamples,3\nDate:,2025-03-01\n{CLEAN}"),
@@ -215,6 +217,24 @@ fn a_mark_that_may_be_either_needs_evidence_or_the_user() {
     let (values, table) = read("16.500\n", "1", &OPTIONS).unwrap();
     assert_eq!(values, [16.5]);
     assert!(table.warnings()[0].contains("--decimal comma"));
+}
+
+#[test]
+fn a_point_beside_decimal_commas_is_not_taken_for_a_decimal_one() {
+    assert_refused("t\tx\n0,5\t16.500\n1,5\t16.600\n", "x", "--decimal");
+}
+
+#[test]
+fn times_and_values_under_a_title_are_not_one_number() {
+    assert_eq!(column("Results\n1000,500\n2000,600\n3000,700\n", "2"), [500.0, 600.0, 700.0]);
+}
+
+#[test]
+fn a_quoted_cell_spans_a_hundred_lines_at_most() {
+    let spanning =
+        |lines: usize| format!("n,x\n{}2,\"{}\"\n", "1,a\n".repeat(2000), "x\n".repeat(lines - 1));
+    assert_eq!(column(spanning(100), "n").last(), Some(&2.0));
+    assert_refused(spanning(101), "n", "line 2002: a quoted cell is not closed within 100 lines");
 }
 
 #[test]

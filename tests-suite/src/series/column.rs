@@ -33,6 +33,9 @@ pub(super) fn read(mut table: Table, name: Option<&str>) -> Result<Series, Input
     if !table.next_row()? {
         return Err(InputError::new(table.name(), None, Problem::Empty));
     }
+    if table.preview(0).count() > 1 {
+        table.set_names(table.commented_names().to_vec());
+    }
     let column = match name {
         Some(name) => table.column(name)?,
         None if table.width() == 1 => 0,
@@ -41,9 +44,12 @@ pub(super) fn read(mut table: Table, name: Option<&str>) -> Result<Series, Input
     };
     let mut values = Vec::new();
     let round_column = table.column("round").ok();
+    let axes: Vec<usize> = (0..table.width())
+        .filter(|&other| other != column && table.holds_values(other) && is_axis(&table, other))
+        .collect();
     let mut numbering_warning = None;
     loop {
-        check_is_round(&table, column)?;
+        check_is_round(&table, column, &axes)?;
         if numbering_warning.is_none()
             && let Some(round_column) = round_column
         {
@@ -81,14 +87,15 @@ fn read_only_row(mut table: Table) -> Result<Series, InputError> {
     Ok(finish(&table, values?, "one row".to_owned()))
 }
 
+fn is_axis(table: &Table, column: usize) -> bool {
+    let name = table.names().get(column).map(|name| name.to_lowercase());
+    name.is_some_and(|name| AXES.contains(&name.split(['(', '[']).next().unwrap_or("").trim()))
+}
+
 /// The one column that is neither a count of rounds, a time nor a remark.
 fn only_measured_column(table: &Table) -> Result<usize, InputError> {
-    let is_axis = |column: usize| {
-        let name = table.names()[column].to_lowercase();
-        AXES.contains(&name.split(['(', '[']).next().unwrap_or("").trim())
-    };
     let measured: Vec<usize> = (0..table.width())
-        .filter(|&column| table.holds_values(column) && !is_axis(column))
+        .filter(|&column| table.holds_values(column) && !is_axis(table, column))
         .collect();
     if let [column] = measured[..] {
         return Ok(column);
@@ -112,13 +119,16 @@ fn misnumbered(table: &Table, round_column: usize, round: usize) -> Option<Strin
     })
 }
 
-fn check_is_round(table: &Table, column: usize) -> Result<(), InputError> {
+/// A total in any language lacks the count or the time that other rows have in their `axes`.
+fn check_is_round(table: &Table, column: usize, axes: &[usize]) -> Result<(), InputError> {
     let is_summary = |cell: &&str| {
         SUMMARIES.iter().any(|word| cell.trim_end_matches(':').eq_ignore_ascii_case(word))
     };
-    match (0..column).map(|left| table.text(left)).find(is_summary) {
+    let mut places = axes.iter().map(|&axis| table.text(axis));
+    let unplaced = places.find(|cell| !cell.contains(char::is_numeric));
+    match (0..column).map(|left| table.text(left)).find(is_summary).or(unplaced) {
         Some(label) => Err(table.error(Problem::Content(format!(
-            "the row {label:?} is not a round; remove it, or start the line with #"
+            "the row {label:?} is not a round; number it, remove it, or start the line with #"
         )))),
         None => Ok(()),
     }

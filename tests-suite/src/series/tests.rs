@@ -40,6 +40,8 @@ fn the_only_measured_column_needs_no_name() {
         "5 6 7 8 9\n",
         "5,\n6,\n7,\n8,\n9,\n",
         "Round,IOPS,Note\n1,5,a\n2,6,b\n3,7,c\n4,8,d\n5,9,e\n",
+        "# round,iops\n1,5\n2,6\n3,7\n4,8\n5,9\n",
+        "# five rounds of one drive\n5 6 7 8 9\n",
         ",iops\n0,5\n1,6\n2,7\n3,8\n4,9\n",
     ] {
         assert_eq!(series(text).values, [5.0, 6.0, 7.0, 8.0, 9.0], "{text}");
@@ -75,6 +77,16 @@ fn nothing_is_left_out_or_taken_in_unannounced() {
     );
     assert!(series("iops\noops\n6\n7\n").warnings[0].contains("taken as a title, up to \"iops\""));
     assert_eq!(series("iops\n6\n7\n\n").warnings, [""; 0]);
+}
+
+#[test]
+fn a_total_is_no_round_whatever_it_is_called() {
+    for label in ["Summe", ""] {
+        let rounds = "round,x\n1,5\n2,5\n3,5\n4,5\n";
+        assert_refused(read(&[("f", &format!("{rounds}{label},20"))], None, None), "not a round");
+    }
+    let reversed = "x,round\n5,1\n5,2\n5,3\n5,4\n20,Total\n";
+    assert_refused(read(&[("f", reversed)], None, None), "line 6: the row \"Total\"");
 }
 
 #[test]
