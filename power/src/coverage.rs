@@ -6,7 +6,7 @@ use crate::Sample;
 
 /// The most that samples may lie apart: Emerald's 1 s (11.2), and 5% for the jitter of a meter
 /// that reports once a second.
-pub const GAP_NS_MAX: i64 = 1_050_000_000;
+pub(crate) const GAP_NS_MAX: i64 = 1_050_000_000;
 
 /// Consecutive samples with no gap among them.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -10,7 +10,7 @@ mod log;
 mod overview;
 
 pub use clock::{Anchor, Found, NoFit, Profile, Stretch, find_offset};
-pub use coverage::{Chunk, Chunker, GAP_NS_MAX, Joiner, Reading};
+pub use coverage::{Chunk, Chunker, Joiner, Reading};
 pub use log::{Clock, DateOrder, Description, Log, LogOptions, Unit, Zone, parse_instant};
 pub use overview::Overview;
 

@@ -1,6 +1,7 @@
 //! The main figures of a whole log.
 
-use crate::{GAP_NS_MAX, Sample};
+use crate::Sample;
+use crate::coverage::GAP_NS_MAX;
 
 /// Sums over the samples so far, which come in order of time.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -16,7 +17,7 @@ pub struct Overview {
     pub min_w: f64,
     /// The highest.
     pub max_w: f64,
-    /// How often two neighbours lie more than [`GAP_NS_MAX`] apart.
+    /// How often two neighbours lie far enough apart to make a gap.
     pub gaps: u64,
     /// The furthest that two neighbours lie apart.
     pub longest_gap_ns: u64,

@@ -65,6 +65,7 @@ pub(crate) fn deviations(
     pts::check_drive(test, settings, drive.into())?;
     Ok(match test {
         Test::Emerald => {
+            emerald::check_drive(settings, drive)?;
             [pts::shortened(test, settings), emerald::deviations(settings, drive)].concat()
         }
         Test::S4 => [pts::shortened(test, settings), s4::deviations(settings)].concat(),

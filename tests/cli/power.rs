@@ -90,6 +90,9 @@ fn a_meters_command_is_recorded_and_stopped_with_the_run() {
     let power = ran.succeeds().json()["power"].take();
     assert_eq!((&power["source"]["kind"], &power["mean_w"]), (&json!("live"), &json!(4.5)));
     assert!(folder.path().join("stopped").exists());
+    assert_eq!(power["source"]["name"], "trap");
+    let report = fs::read_to_string(folder.path().join("run/report.html")).unwrap();
+    assert!(!report.contains("touch stopped"));
 }
 
 #[test]
@@ -117,4 +120,16 @@ fn a_source_that_cannot_work_is_refused_before_the_run() {
         run_with_meter(folder.path(), target, &meter).exits(2).says(words);
         assert!(!folder.path().join("run").exists(), "{words}");
     }
+}
+
+#[test]
+fn one_drives_report_is_not_taken_for_the_power_of_several() {
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    fs::write(folder.path().join("lab.toml"), "[power]\nsource = 'drive'").unwrap();
+    for lun in ["a", "b"] {
+        fs::write(folder.path().join(lun), vec![7; 4 << 20]).unwrap();
+    }
+    let line =
+        "run s4 --config lab.toml --lun a --lun b --erase a --erase b --purge none --out run";
+    drivelab_in(&folder, line).exits(2).says("not that of several");
 }

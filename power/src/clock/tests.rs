@@ -103,3 +103,24 @@ fn an_anchor_ignores_delays_and_follows_drift() {
     }
     assert!(worst_ns < 2_000_000, "{worst_ns}");
 }
+
+/// How far from its true time an anchor puts any of 20,000 events, a second apart.
+fn worst_error_s(own_s: impl Fn(f64) -> f64, seen_s: impl Fn(f64) -> f64) -> f64 {
+    let mut anchor = Anchor::default();
+    let error_s = |true_s: f64| {
+        let own_ns = ns(own_s(true_s));
+        (own_ns + anchor.offset_ns(own_ns, ns(seen_s(true_s))) - ns(true_s)).abs() as f64 / 1e9
+    };
+    (0..20_000).map(f64::from).map(error_s).fold(0.0, f64::max)
+}
+
+#[test]
+fn an_anchor_keeps_up_with_a_slow_clock_and_one_that_starts_again() {
+    let slow_s = worst_error_s(|s| s * 0.98, |s| s);
+    assert!(slow_s < 1.0, "{slow_s}");
+    assert_eq!(worst_error_s(|s| s % 7000.0, |s| s), 0.0);
+    assert_eq!(worst_error_s(|s| if s == 500.0 { 9e6 } else { s }, |s| s), 0.0);
+    // Lines that come in a burst each minute are late, and their clock is not.
+    let buffered_s = worst_error_s(|s| s, |s| (s / 60.0).ceil() * 60.0);
+    assert!(buffered_s < 0.02, "{buffered_s}");
+}

@@ -83,12 +83,13 @@ impl Dialect {
 }
 
 pub(super) fn is_ptdaemon_sample(line: &str) -> bool {
-    let separator = line.chars().find(|c| [',', ';', '\t', '|'].contains(c)).unwrap_or(',');
-    let cells = line.split(separator).map(|cell| cell.trim().trim_matches('"'));
-    let cells: Vec<&str> = cells.take(3).collect();
-    matches!(cells[..], [_, stamp, watts] if stamp.contains(':')
-        && stamp.starts_with(|c: char| c.is_ascii_digit())
-        && watts.eq_ignore_ascii_case("watts"))
+    [',', ';', '\t', '|'].into_iter().any(|separator| {
+        let cells = line.split(separator).map(|cell| cell.trim().trim_matches('"'));
+        let cells: Vec<&str> = cells.take(3).collect();
+        matches!(cells[..], [_, stamp, watts] if stamp.contains(':')
+            && stamp.starts_with(|c: char| c.is_ascii_digit())
+            && watts.eq_ignore_ascii_case("watts"))
+    })
 }
 
 /// The value in a line such as `"Sample interval: 0.01"`.

@@ -4,8 +4,10 @@ use drivelab_input::{InputError, Lines, Problem, Table};
 
 use super::date::evident_order;
 use super::dialect::{Dialect, PTDAEMON_LABEL_COLUMN, PTDAEMON_TIME_COLUMN, is_ptdaemon_sample};
+use super::heading::Heading;
 use super::recipe::{Columns, Recipe};
 use super::timing::Timing;
+use super::unit::Quantity;
 use super::{Clock, LogOptions};
 use crate::Sample;
 
@@ -14,13 +16,12 @@ pub(super) struct LogFile {
     pub dialect: Dialect,
     pub timing: Timing,
     pub recipe: Recipe,
-    /// The column names, which may be those of another file of the log.
-    pub names: Vec<String>,
     pub skipped_rows: u64,
     /// The line of a last row that was cut short.
     pub torn_line: Option<u64>,
     /// Whether the table stands on a row that has not been read.
     is_on_row: bool,
+    pub is_live: bool,
 }
 
 impl LogFile {
@@ -37,23 +38,27 @@ impl LogFile {
             lines.next_line()?;
         }
         let mut table = Table::new(lines, &options.text)?;
-        let is_continued = table.names().is_empty() && usual_names.len() == table.width();
-        let names = if is_continued { usual_names } else { table.names() }.to_vec();
-        let dialect = Dialect::detect(&start, &names);
+        let is_drawn =
+            |heading: Heading| heading.is(Quantity::Power) || heading.is(Quantity::Current);
+        if table.commented_names().iter().map(|name| Heading::of(name)).any(is_drawn) {
+            table.set_names(table.commented_names().to_vec());
+        }
+        table.set_names(usual_names.to_vec());
+        let dialect = Dialect::detect(&start, table.names());
         let mut torn_line = None;
-        if !advance(&mut table, &dialect, &mut torn_line)? {
+        if !advance(&mut table, &dialect, is_live, &mut torn_line)? {
             return Err(InputError::new(table.name(), None, Problem::Empty));
         }
-        let headings = dialect.headings(&names, table.width());
+        let headings = dialect.headings(table.names(), table.width());
         let columns = Columns { table: &table, headings: &headings, options };
         let recipe = Recipe::choose(&columns)?;
-        let timing = Timing::choose(&columns, &dialect, evident_order(&start), is_live)?;
+        let timing = Timing::choose(&columns, &recipe, &dialect, evident_order(&start), is_live)?;
         Ok(Self {
             table,
             dialect,
             timing,
             recipe,
-            names,
+            is_live,
             skipped_rows: 0,
             torn_line,
             is_on_row: true,
@@ -63,7 +68,7 @@ impl LogFile {
     #[inline]
     pub fn next_sample(&mut self) -> Result<Option<(Sample, Clock)>, InputError> {
         while std::mem::take(&mut self.is_on_row)
-            || advance(&mut self.table, &self.dialect, &mut self.torn_line)?
+            || advance(&mut self.table, &self.dialect, self.is_live, &mut self.torn_line)?
         {
             match self.read_row() {
                 Ok(Some(read)) => return Ok(Some(read)),
@@ -90,7 +95,7 @@ impl LogFile {
     /// Files that were joined repeat their header.
     fn is_on_header(&self) -> bool {
         let repeats = |(column, name): (usize, &String)| self.table.text(column) == name;
-        !self.names.is_empty() && self.names.iter().enumerate().all(repeats)
+        !self.table.names().is_empty() && self.table.names().iter().enumerate().all(repeats)
     }
 }
 
@@ -99,6 +104,7 @@ impl LogFile {
 fn advance(
     table: &mut Table,
     dialect: &Dialect,
+    is_live: bool,
     torn_line: &mut Option<u64>,
 ) -> Result<bool, InputError> {
     loop {
@@ -117,7 +123,7 @@ fn advance(
         return match moved {
             // A meter that is still logging, or was switched off, leaves half a row.
             Err(InputError { problem: Problem::Ragged { found, expected }, line, .. })
-                if found < expected && matches!(table.next_row(), Ok(false)) =>
+                if !is_live && found < expected && matches!(table.next_row(), Ok(false)) =>
             {
                 *torn_line = line;
                 Ok(false)

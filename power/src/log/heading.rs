@@ -1,5 +1,8 @@
 //! What a column's heading says: its quantity, its unit and its rail.
 
+use jiff::tz::Offset;
+
+use super::stamp::offset_of;
 use super::unit::{Quantity, Unit};
 
 const WORDS: [(Quantity, &[&str]); 4] = [
@@ -24,6 +27,7 @@ const OTHER_FIGURES: [&str; 21] = [
     "set", "setpoint", "apparent", "reactive", "factor", "state", "range", "per", "latency",
     "response",
 ];
+const ZONES: [&str; 2] = ["utc", "gmt"];
 const TOTALS: [&str; 6] = ["tot", "total", "sum", "all", "combined", "gesamt"];
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -33,7 +37,8 @@ pub(super) struct Heading {
     /// The words that are left, such as `12v`.
     pub rail: String,
     pub is_other_figure: bool,
-    pub is_utc: bool,
+    /// The zone of its times, as in `Time (UTC+1)`.
+    pub offset: Option<Offset>,
 }
 
 impl Heading {
@@ -74,7 +79,7 @@ impl Heading {
             // "Time per sample" and "IOPS/W" alike.
             is_other_figure: words.iter().any(|word| OTHER_FIGURES.contains(word))
                 || (is_rate && !words.is_empty()),
-            is_utc: words.contains(&"utc") || words.contains(&"gmt"),
+            offset: offset_in(&lower).filter(|_| words.iter().any(|word| ZONES.contains(word))),
             rail: words.join(" "),
         }
     }
@@ -85,6 +90,18 @@ impl Heading {
 
     pub fn is_total(&self) -> bool {
         self.rail.split(' ').any(|word| TOTALS.contains(&word))
+    }
+}
+
+/// `None` also for an offset that cannot be read, so that the times count as having no zone.
+fn offset_in(heading: &str) -> Option<Offset> {
+    let (_, after) = ZONES.iter().find_map(|zone| heading.split_once(zone))?;
+    let after = after.replace(' ', "").replace('−', "-");
+    let signed = after.split(|c: char| !c.is_ascii_digit() && !"+-:.".contains(c)).next()?;
+    if signed.contains(|c: char| c.is_ascii_digit()) {
+        offset_of(signed)
+    } else {
+        Some(Offset::UTC)
     }
 }
 

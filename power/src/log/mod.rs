@@ -6,6 +6,7 @@ mod file;
 mod heading;
 mod live;
 mod options;
+mod parts;
 mod recipe;
 mod stamp;
 #[cfg(test)]
@@ -69,17 +70,14 @@ pub struct Log {
     last_ns: i64,
     skipped_rows: u64,
     set_back_rows: u64,
+    negative_rows: u64,
     warnings: Vec<String>,
 }
 
 impl Log {
     /// Opens the log whose parts are at `paths`, in any order.
     pub fn open(paths: &[PathBuf], options: &LogOptions) -> Result<Self, InputError> {
-        let mut later = paths.to_vec();
-        let mut names = Vec::new();
-        if paths.len() > 1 {
-            (later, names) = in_order(paths, options)?;
-        }
+        let (mut later, names) = parts::in_order(paths, options)?;
         later.reverse();
         let path = later.pop().ok_or_else(|| InputError::new("the log", None, Problem::Empty))?;
         Self::begin(open_file(&path, options, &names)?, later, options)
@@ -108,6 +106,11 @@ impl Log {
             power: file.recipe.describe(&file.table),
             clock: if matches!(file.timing, Timing::Arrival) { Clock::Untimed } else { clock },
         };
+        let unordered = (!later.is_empty() && file.timing.starts_anew(clock)).then(|| {
+            "the files have no dates or running time, and are read in the order given; check it, \
+             since a shell puts part 10 before part 2"
+                .to_owned()
+        });
         Ok(Self {
             file,
             later,
@@ -117,7 +120,8 @@ impl Log {
             last_ns: first.time_ns,
             skipped_rows: 0,
             set_back_rows: 0,
-            warnings: Vec::new(),
+            negative_rows: u64::from(first.watts < 0.0),
+            warnings: Vec::from_iter(unordered),
         })
     }
 
@@ -126,7 +130,7 @@ impl Log {
         &self.description
     }
 
-    /// The next sample, which is no earlier than the last.
+    /// The next sample, which is no earlier than the last, unless a live meter's clock starts again.
     #[inline]
     pub fn next_sample(&mut self) -> Result<Option<Sample>, InputError> {
         if self.first.is_some() {
@@ -140,6 +144,7 @@ impl Log {
                         self.check_step(&mut sample, clock)?;
                     }
                     self.last_ns = sample.time_ns;
+                    self.negative_rows += u64::from(sample.watts < 0.0);
                     return Ok(Some(sample));
                 }
                 None if self.next_file()? => {}
@@ -161,8 +166,15 @@ impl Log {
         let set_back = (self.set_back_rows > 0).then(|| {
             format!("the log's clock was set back slightly, by {} row(s)", self.set_back_rows)
         });
+        let negative = (self.negative_rows > 0).then(|| {
+            format!(
+                "{} sample(s) are below 0 W, and count as they are; check the meter's polarity, \
+                 and empty any cell that only marks a failed reading",
+                self.negative_rows
+            )
+        });
         let of_files = self.warnings.iter().cloned().chain(file_warnings(&self.file));
-        of_files.chain(skipped).chain(set_back).collect()
+        of_files.chain(skipped).chain(set_back).chain(negative).collect()
     }
 
     #[cold]
@@ -179,6 +191,7 @@ impl Log {
                 (sample.time_ns, self.set_back_rows) = (self.last_ns, self.set_back_rows + 1);
                 return Ok(());
             }
+            _ if self.file.is_live => return Ok(()),
             _ => format!(
                 "the time goes back by {} s; the rows must be in order of time, and several files \
                  must be parts of one recording that do not overlap. If the clocks changed for \
@@ -192,10 +205,10 @@ impl Log {
     #[cold]
     fn next_file(&mut self) -> Result<bool, InputError> {
         let Some(path) = self.later.pop() else { return Ok(false) };
-        let mut next = open_file(&path, &self.options, &self.file.names)?;
+        let mut next = open_file(&path, &self.options, self.file.table.names())?;
         next.timing.follow(self.last_ns);
         let power = next.recipe.describe(&next.table);
-        if !next.table.names().is_empty() && power != self.description.power {
+        if power != self.description.power {
             self.warnings.push(format!("{}: its power is {power}", next.table.name()));
         }
         let done = std::mem::replace(&mut self.file, next);
@@ -224,25 +237,4 @@ fn first_sample(file: &mut LogFile) -> Result<(Sample, Clock), InputError> {
         );
         InputError::new(file.table.name(), None, Problem::Content(why))
     })
-}
-
-/// `paths` by their first samples, since part 10 comes before part 2 in a shell's order; and the
-/// column names for parts that have none.
-fn in_order(
-    paths: &[PathBuf],
-    options: &LogOptions,
-) -> Result<(Vec<PathBuf>, Vec<String>), InputError> {
-    let header_of = |path: &PathBuf| Some(open_file(path, options, &[]).ok()?.names);
-    let names = paths.iter().filter_map(header_of).find(|names| !names.is_empty());
-    let names = names.unwrap_or_default();
-    let mut starts = Vec::new();
-    for path in paths {
-        let mut file = open_file(path, options, &names)?;
-        let (first, clock) = first_sample(&mut file)?;
-        // Times of day start again at midnight, so only the user knows the order.
-        let wraps = clock == Clock::Relative && matches!(file.timing, Timing::Stamp { .. });
-        starts.push((if wraps { 0 } else { first.time_ns }, path.clone()));
-    }
-    starts.sort_by_key(|(start_ns, _)| *start_ns);
-    Ok((starts.into_iter().map(|(_, path)| path).collect(), names))
 }

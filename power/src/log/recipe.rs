@@ -8,6 +8,8 @@ use super::unit::{Quantity, Unit};
 
 /// What SCPI instruments write for "over range" and "no number" is above this.
 const READING_MAX: f64 = 1e37;
+/// How far rails may be from their total, for rounding.
+const TOTAL_TOLERANCE: f64 = 0.02;
 const NO_VALUE: [&str; 9] = ["", "nan", "-nan", "n/a", "na", "#n/a", "null", "-", "--"];
 
 /// A column, and the factor that makes its values watts, volts or amperes.
@@ -29,6 +31,8 @@ pub(super) struct Recipe {
     rails: Vec<Rail>,
     /// The rails whose total `rails` is, for rows in which that is empty.
     spare: Vec<Rail>,
+    /// Whether a row has shown that those add up to the total.
+    is_spare_whole: bool,
 }
 
 /// A table's columns, and what the user has said of them.
@@ -40,7 +44,7 @@ pub(super) struct Columns<'a> {
 
 impl Recipe {
     pub fn choose(columns: &Columns<'_>) -> Result<Self, InputError> {
-        let only = |rails| Ok(Self { rails, spare: Vec::new() });
+        let only = |rails| Ok(Self { rails, spare: Vec::new(), is_spare_whole: false });
         let named = columns.named_rails()?;
         if !named.is_empty() {
             return only(named);
@@ -53,7 +57,8 @@ impl Recipe {
             |column| Ok::<_, InputError>(Rail::Power(columns.scaled(column, Quantity::Power)?));
         match (&totals[..], &powers[..]) {
             (&[total], _) => {
-                Ok(Self { rails: vec![power(total)?], spare: columns.rails().unwrap_or_default() })
+                let spare = columns.rails().unwrap_or_default();
+                Ok(Self { rails: vec![power(total)?], spare, is_spare_whole: false })
             }
             ([], &[single]) if heading(single).rail.is_empty() => only(vec![power(single)?]),
             ([], _) => only(columns.rails()?),
@@ -63,11 +68,36 @@ impl Recipe {
 
     /// `None` if a cell that is needed is empty: a part of the rails is not the drive's power.
     #[inline]
-    pub fn watts(&self, table: &mut Table) -> Result<Option<f64>, InputError> {
+    pub fn watts(&mut self, table: &mut Table) -> Result<Option<f64>, InputError> {
         match sum(&self.rails, table)? {
             None if !self.spare.is_empty() => sum(&self.spare, table),
+            Some(total_w) if !self.spare.is_empty() && !self.is_spare_whole => {
+                self.try_spare(total_w, table);
+                Ok(Some(total_w))
+            }
             watts => Ok(watts),
         }
+    }
+
+    /// A log may have the total and only some of its rails.
+    #[cold]
+    fn try_spare(&mut self, total_w: f64, table: &mut Table) {
+        match sum(&self.spare, table) {
+            Ok(Some(rails_w)) if (rails_w - total_w).abs() <= TOTAL_TOLERANCE * total_w.abs() => {
+                self.is_spare_whole = total_w != 0.0;
+            }
+            Ok(None) => {}
+            _ => self.spare.clear(),
+        }
+    }
+
+    pub fn reads(&self, column: usize) -> bool {
+        self.rails.iter().any(|rail| match *rail {
+            Rail::Power(only) | Rail::Supplied { current: only, .. } => only.column == column,
+            Rail::Product { voltage, current } => {
+                [voltage.column, current.column].contains(&column)
+            }
+        })
     }
 
     /// Such as `"12V power uW" in uW + "5V power uW" in uW`.
@@ -198,7 +228,12 @@ impl Columns<'_> {
             rail(column).contains(|c: char| c.is_ascii_digit())
                 && all[..index].iter().all(|&other| !is_same_rail(rail(other), rail(column)))
         };
-        if all.len() > 1 && !all.iter().enumerate().all(is_distinct_rail) {
+        // "I1" may be the current of "Ch1", and "3V3" of "3.3V".
+        let digits = |column: usize| rail(column).replace(|c: char| !c.is_ascii_digit(), "");
+        let may_repeat = |&current: &usize| powers.iter().any(|&p| digits(p) == digits(current));
+        if currents.iter().any(may_repeat)
+            || (all.len() > 1 && !all.iter().enumerate().all(is_distinct_rail))
+        {
             return Err(self.unclear(&all));
         }
         let powers =

@@ -92,7 +92,7 @@ impl Stamps {
                     None if !zone.bytes().all(|byte| byte.is_ascii_alphabetic()) => {
                         return Err(None);
                     }
-                    None if self.zone.is_some() => {}
+                    None if self.zone.is_some() || around.offset.is_some() => {}
                     None => {
                         return Err(Some(format!(
                             "the zone {:?} means different things in different places; say which \

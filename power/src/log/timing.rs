@@ -1,17 +1,19 @@
 //! Where a row's time comes from.
 
-use drivelab_input::{InputError, Problem, Table};
-use jiff::tz::TimeZone;
+use drivelab_input::{Decimal, InputError, Problem, Table};
+use jiff::tz::{Offset, TimeZone};
 
 use super::date::is_date;
 use super::dialect::Dialect;
-use super::recipe::Columns;
+use super::recipe::{Columns, Recipe};
 use super::stamp::Stamps;
 use super::unit::{Quantity, Unit};
 use super::{Clock, DateOrder};
 
 /// Times from 2001 to 2100 count from 1970; no meter has been switched on for 31 years.
 const UNIX_TIMES_NS: std::ops::Range<f64> = 1e18..4.1e18;
+/// The same years, as a spreadsheet counts days.
+const DAY_NUMBERS: std::ops::Range<f64> = 36_892.0..73_051.0;
 /// Leaves room to subtract any two times.
 const TIME_NS_MAX: f64 = 4.5e18;
 
@@ -41,17 +43,18 @@ impl Timing {
     /// The table stands on its first row. `order` is the one that its dates show.
     pub fn choose(
         columns: &Columns<'_>,
+        recipe: &Recipe,
         dialect: &Dialect,
         order: Option<DateOrder>,
         is_live: bool,
     ) -> Result<Self, InputError> {
         let Columns { table, headings, options } = *columns;
         let usual = (*dialect == Dialect::PtDaemon).then_some(DateOrder::MonthFirst);
-        let stamps = |is_utc: bool| {
+        let stamps = |offset: Option<Offset>| {
             let zone = options.zone.as_ref().map(|zone| zone.0.clone());
             Stamps::new(
                 options.date_order.or(order).or(usual),
-                is_utc.then_some(TimeZone::UTC).or(zone),
+                offset.map(TimeZone::fixed).or(zone),
             )
         };
         let stated_ns = options.sample_interval.map(|interval| interval.as_nanos() as f64);
@@ -59,7 +62,7 @@ impl Timing {
             let interval_ns = stated_ns.or(interval_s.map(|s| s * 1e9)).filter(|&ns| ns > 0.0);
             let lacking = "the preamble has no \"Sample interval\"; give --sample-interval";
             let interval_ns = interval_ns.ok_or_else(|| columns.refuse(lacking.into()))?;
-            let start = date.as_ref().map(|date| stamps(false).parse("", date)).transpose();
+            let start = date.as_ref().map(|date| stamps(None).parse("", date)).transpose();
             let start = start.map_err(|why| columns.refuse(why))?;
             return Ok(Self::Counted {
                 column: table.column("sample").ok(),
@@ -75,16 +78,29 @@ impl Timing {
             table.text(column).contains(':') && table.text(column).contains(char::is_numeric)
         };
         let named = options.time_column.as_ref().map(|name| table.column(name)).transpose()?;
-        let headed = columns.all(Quantity::Time).into_iter().find(|&c| !is_date(table.text(c)));
+        let times = columns.all(Quantity::Time).into_iter().filter(|&c| !is_date(table.text(c)));
+        // "Time (s)" wins over "Interval (s)".
+        let headed = times.min_by_key(|c| !headings[*c].rail.is_empty() && !is_stamp(c));
         // Emerald 7.5.2.11 takes the first column for the time.
         let has_time_unit = options.units.iter().any(|unit| unit.quantity == Quantity::Time);
         let first = (0..table.width().min(2)).find(is_stamp).or(has_time_unit.then_some(0));
-        match named.or(headed).or(first) {
+        match named.or(headed.or(first).filter(|&column| !recipe.reads(column))) {
             Some(column) if is_stamp(&column) => {
                 let has_date =
                     table.text(column).split(':').next().is_some_and(|hour| hour.len() > 5);
                 let date_column = (0..table.width()).find(|&c| !has_date && is_date(table.text(c)));
-                Ok(Self::Stamp { column, date_column, stamps: stamps(headings[column].is_utc) })
+                Ok(Self::Stamp { column, date_column, stamps: stamps(headings[column].offset) })
+            }
+            Some(column)
+                if !has_time_unit
+                    && headings[column].unit.is_none()
+                    && is_day_number(table.text(column)) =>
+            {
+                Err(columns.refuse(format!(
+                    "column {} does not say its unit of time; give --time-unit, which for a \
+                     spreadsheet's day numbers is days, or save them as dates with seconds",
+                    table.label(column)
+                )))
             }
             Some(column) => {
                 Ok(Self::Number { column, unit: columns.unit(column, Quantity::Time)? })
@@ -105,6 +121,13 @@ impl Timing {
             Self::Counted { column, .. } => column,
             Self::Arrival => None,
         }
+    }
+
+    /// Whether only the user knows the order of several files: rows are counted from the start of
+    /// each, and times of day start again at midnight.
+    pub fn starts_anew(&self, clock: Clock) -> bool {
+        clock == Clock::Relative
+            && matches!(self, Self::Stamp { .. } | Self::Counted { column: None, .. })
     }
 
     /// Goes on from the file before, whose last sample was at `last_ns`.
@@ -156,4 +179,8 @@ impl Timing {
             Self::Arrival => "when each line arrives".to_owned(),
         }
     }
+}
+
+fn is_day_number(cell: &str) -> bool {
+    Decimal::Point.parse(&cell.replace(',', ".")).is_some_and(|days| DAY_NUMBERS.contains(&days))
 }

@@ -25,13 +25,14 @@ pub struct Unit {
 use Quantity::{Current, Power, Time, Voltage};
 
 /// The first spelling of each is its symbol.
-const UNITS: [(Quantity, f64, &[&str]); 18] = [
+const UNITS: [(Quantity, f64, &[&str]); 19] = [
     (Time, 1.0, &["ns", "nsec", "nanoseconds"]),
     (Time, 1e3, &["us", "usec", "microseconds"]),
     (Time, 1e6, &["ms", "msec", "millis", "milliseconds"]),
     (Time, 1e9, &["s", "sec", "secs", "second", "seconds"]),
     (Time, 6e10, &["min", "minutes"]),
     (Time, 3.6e12, &["h", "hours"]),
+    (Time, 8.64e13, &["days"]),
     (Power, 1e-9, &["nW"]),
     (Power, 1e-6, &["uW", "microwatts"]),
     (Power, 1e-3, &["mW", "milliwatt", "milliwatts"]),

@@ -35,7 +35,7 @@ pub struct LogArgs {
     #[arg(long, value_name = "VOLTS", value_parser = parse_volts)]
     volts: Option<f64>,
 
-    /// Where the heading gives none: ns, us, ms, s, min or h
+    /// Where the heading gives none: ns, us, ms, s, min, h or days
     #[arg(long, value_name = "UNIT", value_parser = |text: &str| Unit::of("time", text))]
     time_unit: Option<Unit>,
 
@@ -52,7 +52,7 @@ pub struct LogArgs {
     current_unit: Option<Unit>,
 
     /// The time between rows, for a log that has no times
-    #[arg(long, value_name = "TIME", value_parser = parse_interval)]
+    #[arg(long, value_name = "TIME", value_parser = parse_interval, conflicts_with = "time_column")]
     sample_interval: Option<Duration>,
 
     /// How to read a date like 01/02/2026: dmy, mdy or ymd

@@ -5,10 +5,12 @@ mod sequence;
 pub(crate) mod taxonomy;
 #[cfg(test)]
 mod tests;
+mod work;
 mod workloads;
 
-pub(crate) use preparation::{check, complete, deviations, unused_settings};
+pub(crate) use preparation::{check, check_drive, complete, deviations, unused_settings};
 pub(crate) use sequence::{CEILING_MS, is_under_ceiling, run, write_cache};
+pub(crate) use work::{Work, mib_per_s};
 pub use workloads::complex_workload;
 pub(crate) use workloads::{complex_stream_names, substitute};
 

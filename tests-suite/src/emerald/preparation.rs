@@ -78,6 +78,19 @@ pub(crate) fn check(settings: &Settings) -> Result<(), Invalid> {
     }
 }
 
+/// A substitute goes by the name of its size, so the drive must be able to do just that.
+pub(crate) fn check_drive(settings: &Settings, drive: &Identity) -> Result<(), String> {
+    let mut sizes = settings.emerald.substitutes.iter().map(|stream| stream.block_size.0);
+    match sizes.find(|bytes| !bytes.is_multiple_of(drive.block_bytes.into())) {
+        Some(bytes) => Err(format!(
+            "emerald.substitutes has IOs of {bytes} bytes; make them a multiple of the drive's \
+             {}-byte blocks, such as \"4KiB\"",
+            drive.block_bytes
+        )),
+        None => Ok(()),
+    }
+}
+
 /// Where `settings` make the test depart from the draft on `drive`, beyond what any test can.
 pub(crate) fn deviations(settings: &Settings, drive: &Identity) -> Vec<Deviation> {
     let mut found = Vec::new();

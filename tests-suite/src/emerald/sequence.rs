@@ -100,7 +100,8 @@ fn measure(
         let (iops, mean_latency_ms) = (totals.iops(), Metric::MeanLatencyMs.of(&totals));
         swept.push(ChosenPoint { part, demand, iops, mean_latency_ms, by_operator: false });
     }
-    let point = choose(&swept).ok_or_else(|| Halt::Failed("the sweep completed no IO".into()))?;
+    let silent = "the sweep completed no IO; check the drive with `drivelab identify`, then resume";
+    let point = choose(&swept).ok_or_else(|| Halt::Failed(silent.into()))?;
     if !is_under_ceiling(point.demand, point.iops, point.mean_latency_ms) {
         let text = format!(
             "{}: no point of the sweep has a mean response time under 20 ms, so it is measured at \

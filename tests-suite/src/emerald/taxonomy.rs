@@ -115,7 +115,15 @@ pub(crate) fn class_named(text: &str) -> Option<&'static str> {
     class_names().find(|name| letters(name) == letters(text))
 }
 
-/// Whether the drive is a hard disk, if anything says.
+/// The declared class, and the most watts that it may sustain.
+pub(crate) fn declared_watts_max(settings: &Settings) -> Option<(&'static str, f64)> {
+    let declared = class_named(settings.taxonomy.class.as_deref()?)?;
+    let ssds = SSD_CLASSES.iter().filter_map(|class| Some((class.0, class.1.power_w.most()?)));
+    ssds.chain(HDD_CLASSES.map(|class| (class.0, class.2))).find(|class| class.0 == declared)
+}
+
+/// Whether the drive is a hard disk, if anything says. The sponsor's word comes first, since
+/// bridges and RAID controllers call flash rotating.
 pub(crate) fn is_hdd(settings: &Settings, drive: &Identity) -> Option<bool> {
     let of_media = |media: &String| {
         let says = |words: &[&str]| words.iter().any(|word| media.to_lowercase().contains(word));
@@ -123,7 +131,7 @@ pub(crate) fn is_hdd(settings: &Settings, drive: &Identity) -> Option<bool> {
         (is_flash || says(&["rotating", "disk", "hdd", "rpm", "magnetic"])).then_some(!is_flash)
     };
     let stated = settings.taxonomy.rpm.map(|rpm| rpm > 0.0);
-    drive.media.iter().chain(&settings.report.media_type).find_map(of_media).or(stated)
+    settings.report.media_type.iter().chain(&drive.media).find_map(of_media).or(stated)
 }
 
 /// Every class, held against what was detected and stated. `sustained_w` is the highest average
@@ -179,11 +187,12 @@ impl Facts<'_> {
 
     fn form_factor(&self) -> Option<&'static str> {
         const SPELLINGS: [(&str, &[&str]); 6] = [
-            ("EDSFF", &["edsff", "e1.s", "e1.l", "e3.s", "e3.l"]),
-            ("U.2", &["u.2", "u.3", "u2"]),
+            ("EDSFF", &["edsff", "e1.s", "e1.l", "e3.s", "e3.l", "ta-1009"]),
+            ("U.2", &["u.2", "u.3", "u2", "8639"]),
             ("M.2", &["m.2", "m2"]),
+            // The standards of all of them are called SFF.
+            ("3.5 inch", &["3.5", "3,5", "lff", "8301"]),
             ("2.5 inch", &["2.5", "2,5", "sff"]),
-            ("3.5 inch", &["3.5", "3,5", "lff"]),
             ("Another", &[""]),
         ];
         let text = self.settings.report.form_factor.as_ref().or(self.drive.form_factor.as_ref())?;
@@ -199,7 +208,7 @@ impl Facts<'_> {
     fn power(&self, limit: Limit) -> Check {
         const ATTRIBUTE: &str = "Maximum sustainable power (W)";
         let mut check = limit.check(ATTRIBUTE, self.settings.taxonomy.max_power_w);
-        if let (AtMost(most) | Between(_, most), Some(measured_w)) = (limit, self.sustained_w)
+        if let Some((most, measured_w)) = limit.most().zip(self.sustained_w)
             && measured_w > most
         {
             check.found = Some((format!("{measured_w:.1}, as measured"), false));
@@ -219,7 +228,7 @@ impl Facts<'_> {
 
 /// The protocol that the description of an interface names.
 pub(crate) fn protocol(interface: &str) -> Option<&'static str> {
-    let names = ["NVMe", "SATA", "SAS", "USB"].into_iter();
+    let names = ["NVMe", "SATA", "SAS", "USB"];
     names.into_iter().find(|name| interface.to_lowercase().contains(&name.to_lowercase()))
 }
 
@@ -233,6 +242,13 @@ fn required(attribute: &'static str, found: Option<bool>) -> Check {
 }
 
 impl Limit {
+    fn most(self) -> Option<f64> {
+        match self {
+            AtMost(most) | Between(_, most) => Some(most),
+            _ => None,
+        }
+    }
+
     fn check(self, attribute: &'static str, found: Option<f64>) -> Check {
         let value = found.unwrap_or(f64::NAN);
         let (required, passes) = match self {

@@ -230,6 +230,32 @@ fn a_drive_is_in_every_class_whose_attributes_it_meets() {
 }
 
 #[test]
+fn the_sponsors_words_for_media_and_form_factor_are_understood() {
+    let bridged = drive("Rotating", "USB");
+    let flash = "[report]\nmedia_type = 'TLC NAND'\nform_factor = 'M.2'";
+    assert_eq!(classes(flash, &bridged, None), "Client Value?");
+    let (large, disk) = ("[report]\nform_factor = 'SFF-8301'", drive("Rotating, 7200 rpm", "SAS"));
+    assert_eq!(classes(large, &disk, None), "Client LFF?, Midline LFF?");
+}
+
+#[test]
+fn a_substitute_that_the_drive_would_round_up_is_refused() {
+    let mut drive = drive("Solid state", "NVMe");
+    drive.capacity_bytes = GEOMETRY.capacity_bytes;
+    for (size, block_bytes, fits) in [("512", 512, true), ("512", 4096, false), ("4kB", 512, false)]
+    {
+        drive.block_bytes = block_bytes;
+        let stream = format!("{{ replaces = 'complex', block_size = '{size}', read_percent = 0 }}");
+        let settings = settings(&format!("[emerald]\nsubstitutes = [{stream}]"));
+        assert_eq!(
+            procedures::deviations(Test::Emerald, &settings, &drive).is_ok(),
+            fits,
+            "{size}"
+        );
+    }
+}
+
+#[test]
 fn impossible_choices_are_refused_with_their_key() {
     for (text, words) in [
         ("[taxonomy]\nclass = 'Enterprise'", "choose one of Client Value"),

@@ -269,7 +269,7 @@ impl<'a> Run<'a> {
         let post = scribe.post();
         let notify = move |text| post.send(Message::Notice(text));
         let (place, cpus) = (folder_path.as_deref(), engine.housekeeping());
-        let meter = Recorder::prepare(job.settings, drive, place, cpus, &interrupt, notify)
+        let meter = Recorder::prepare(job.settings, drives, place, cpus, &interrupt, notify)
             .map_err(Refusal::Unsuitable)?;
         let health =
             health::Sampler::new(drive, job.settings, scribe.post(), engine.housekeeping());

@@ -10,7 +10,8 @@ use super::tally::Tally;
 use super::track::Track;
 use super::{PowerSummary, Source};
 use crate::Test;
-use crate::journal::{Deviation, Header, Journal, JournalError, Label, Record};
+use crate::emerald::taxonomy;
+use crate::journal::{Deviation, Header, Journal, JournalError, Label, Phase, Record};
 use crate::settings::OwnPower;
 
 /// The IO of a stretch of time, and its power.
@@ -37,6 +38,10 @@ pub(crate) struct Meter {
     source: Option<Source>,
     feed: Feed,
     is_required: bool,
+    /// The Emerald class that the sponsor claims, and the most watts that it allows.
+    declared: Option<(&'static str, f64)>,
+    /// The highest mean of a measurement interval.
+    sustained_w: f64,
     slicer: Slicer,
     joiner: Joiner,
     tally: Tally,
@@ -79,7 +84,8 @@ impl Meter {
             _ => (None, Feed::Nothing),
         };
         let (slicer, joiner, tally) = (Slicer::new(header), Joiner::default(), Tally::default());
-        Self { source, feed, is_required, slicer, joiner, tally }
+        let declared = taxonomy::declared_watts_max(&header.settings);
+        Self { source, feed, is_required, declared, sustained_w: 0.0, slicer, joiner, tally }
     }
 
     /// Takes in the next record, and gives the step that it ends, if power is known or needed.
@@ -105,6 +111,9 @@ impl Meter {
         let (label, load, is_whole) =
             (step.record.label, step.record.step.clone(), step.record.is_whole());
         self.tally.add(label, &whole.power);
+        if label.phase == Phase::Measurement && is_whole {
+            self.sustained_w = self.sustained_w.max(whole.power.mean_w().unwrap_or(0.0));
+        }
         Ok(Some(MeteredStep { label, load, is_whole, start_ns: step.start_ns, whole, slices }))
     }
 
@@ -137,8 +146,20 @@ impl Meter {
     pub(crate) fn deviations(&self) -> Vec<Deviation> {
         let missing = "There is no power data, so the results are the performance half alone. Add \
                        a meter's log with `drivelab power merge`.";
+        let outgrown = self.declared.filter(|&(_, most_w)| self.sustained_w > most_w);
+        let outgrown = outgrown.map(|(class, most_w)| {
+            let text = format!(
+                "The drive drew {:.1} W over a measurement interval, and its declared class, \
+                 {class}, allows {most_w} W.",
+                self.sustained_w
+            );
+            Deviation::new("taxonomy", text)
+        });
         match &self.source {
-            Some(source) => [source.deviations.clone(), self.tally.deviations()].concat(),
+            Some(source) => {
+                [source.deviations.clone(), self.tally.deviations(), Vec::from_iter(outgrown)]
+                    .concat()
+            }
             None => Vec::from_iter(self.is_required.then(|| Deviation::new("no_power", missing))),
         }
     }

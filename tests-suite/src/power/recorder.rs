@@ -62,16 +62,21 @@ impl Recorder {
     /// told if it fails later.
     pub(crate) fn prepare(
         settings: &Settings,
-        drive: &Drive,
+        drives: &[Drive],
         folder: Option<&Path>,
         housekeeping: Housekeeping,
         interrupt: &AtomicBool,
         notify: impl Fn(String) + Send + 'static,
     ) -> Result<Option<Self>, String> {
+        let Some(drive) = drives.first() else { return Ok(None) };
         let is_simulated = drive.identity().backend == Backend::Sim;
         let reports_power =
             || matches!(drive.health(), Ok(Some(health)) if health.power_w.is_some());
         let refusal = match (settings.power.is_live(), settings.power.source, folder) {
+            (false, OwnPower::Drive, _) if drives.len() > 1 => {
+                "one drive's report of its power is not that of several; use a meter, with \
+                 --power-command or `drivelab power merge`"
+            }
             (false, OwnPower::Drive, _) if !is_simulated && !reports_power() => {
                 "this drive does not report its power; use a meter, with --power-command or \
                  `drivelab power merge`"
@@ -112,7 +117,7 @@ impl Recorder {
             housekeeping.enter();
             reader.work(&ready);
         });
-        spawned.map_err(|error| format!("cannot start a thread: {error}"))?;
+        spawned.map_err(|error| format!("cannot start a thread: {error}; raise `ulimit -u`"))?;
         let deadline = Instant::now() + FIRST_SAMPLES_TIMEOUT;
         while Instant::now() < deadline && !interrupt.load(Relaxed) {
             match started.recv_timeout(POLL) {
@@ -219,7 +224,7 @@ impl<N: Fn(String)> Reader<N> {
         let mut command = Command::new("sh");
         command.args(["-c", &line]).stdin(Stdio::null()).stdout(Stdio::piped()).process_group(0);
         let output = shared.child.insert(command.spawn()?).stdout.take();
-        Ok((line, Box::new(output.ok_or(io::ErrorKind::BrokenPipe)?)))
+        Ok((program_of(&line).to_owned(), Box::new(output.ok_or(io::ErrorKind::BrokenPipe)?)))
     }
 
     /// Records until the samples end, and says why they did.
@@ -256,8 +261,14 @@ impl<N: Fn(String)> Reader<N> {
     }
 
     fn cannot_write(&self, cause: &io::Error) -> String {
-        format!("cannot write {}: {cause}", self.path.display())
+        format!("cannot write {}: {cause}; check the free space there", self.path.display())
     }
+}
+
+/// A report goes to customers, and the rest of a command may hold a password.
+fn program_of(command: &str) -> &str {
+    let first = command.split_whitespace().next().filter(|word| !word.contains('='));
+    first.unwrap_or("a command")
 }
 
 fn is_of_one_row(problem: &Problem) -> bool {

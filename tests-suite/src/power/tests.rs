@@ -25,7 +25,11 @@ const FIRST_STEP_S: f64 = 800.0 + 9000.0;
 const END_S: f64 = FIRST_STEP_S + 5.0 * 2400.0 + 1800.0;
 
 fn scripted_run() -> TempDir {
-    let mut settings = Settings::default();
+    scripted_run_with("")
+}
+
+fn scripted_run_with(settings: &str) -> TempDir {
+    let mut settings = Settings::from_toml(settings).unwrap();
     procedures::complete(&mut settings, Test::Emerald, false);
     let folder = tempfile::tempdir().unwrap();
     write_run(folder.path(), Test::Emerald, &settings, GEOMETRY, |label, step| {
@@ -161,6 +165,19 @@ fn a_wrong_clock_is_found_out_and_a_log_of_another_day_changes_nothing() {
     assert!(other_day.unwrap_err().to_string().starts_with("no sample falls within the run"));
     assert!(summary(run).conforming);
     assert_eq!(row(run, "mW"), "8,000 10,700 6,686 10,000 7,000 4,000");
+}
+
+#[test]
+fn a_drive_that_draws_more_than_its_class_allows_does_not_conform() {
+    // The pre-fill draws 11 W and the random writes 10.7.
+    for (class, expected) in [("Midline LFF", &[][..]), ("Midline SFF", &["taxonomy"])] {
+        let run = scripted_run_with(&format!("[taxonomy]\nclass = '{class}'"));
+        let run = run.path();
+        merged(run, &write_log(run, 0.0, |_| false), Alignment::Offset(-100_250_000_000)).unwrap();
+        let found = summary(run);
+        assert_eq!(found.deviation_kinds, expected);
+        assert!(found.deviations.iter().all(|text| text.contains("10.7 W")));
+    }
 }
 
 #[test]

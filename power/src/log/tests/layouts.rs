@@ -88,6 +88,7 @@ fn ptdaemons_notices_and_failed_readings_are_no_samples() {
     let failed = first.replace("5.000000", "-2.000000");
     let notice = "Time,03-04-2026 10:00:00.300,NOTICE,Range changed";
     assert_eq!(read(&[first, notice, &failed, second].join("\n")).samples, TWO_SAMPLES);
+    assert_eq!(read(&format!("meter;{PTDAEMON}")).samples, TWO_SAMPLES);
 }
 
 #[test]
@@ -116,4 +117,77 @@ fn a_live_meter_is_read_without_waiting_for_more() {
         drop(writer);
         assert_eq!((next_w(), log.description().clock), (None, clock));
     }
+}
+
+#[test]
+fn a_rail_under_two_names_is_not_counted_twice() {
+    refused("t (s),Ch1 power (W),V1 (V),I1 (A)\n0,5,5,1\n1,5,5,1\n", "not clear");
+    refused("t (s),3.3V power (W),3V3 (V),3V3 (A)\n0,3.3,3.3,1\n1,3.3,3.3,1\n", "not clear");
+}
+
+#[test]
+fn some_of_the_rails_do_not_stand_in_for_their_total() {
+    let log = read("t (s),12V power (W),Total power (W)\n0,3,5\n0.2,3,\n0.5,1.5,2.5\n");
+    assert_eq!(log.samples, TWO_SAMPLES);
+}
+
+#[test]
+fn a_header_may_be_a_comment() {
+    assert_eq!(read(&format!("#{JOULESCOPE}")).samples, TWO_SAMPLES);
+    assert_eq!(read("# power_mW time_ms\n5000 0\n2500 500\n").samples, TWO_SAMPLES);
+    let remarked = read_with("# second try\n0 5\n0.5 2.5\n", |o| o.units = units("s W"));
+    assert_eq!(remarked.unwrap().samples, TWO_SAMPLES);
+}
+
+#[test]
+fn a_part_without_a_header_has_the_columns_that_the_user_names() {
+    let parts = ["t (s),CPU (W),SSD (W)\n0,90,5\n", "0.5,80,2.5\n"].map(str::as_bytes);
+    let log = read_files(&parts, |options| options.power_columns = vec!["ssd".into()]).unwrap();
+    assert_eq!((&log.samples[..], log.warnings.len()), (&TWO_SAMPLES[..], 0));
+}
+
+#[test]
+fn parts_that_cannot_be_put_in_order_are_named() {
+    let second = Some(std::time::Duration::from_secs(1));
+    let counted = read_files(&[b"Watts\n5\n5\n".as_slice(); 2], |o| o.sample_interval = second);
+    assert!(counted.unwrap().warnings.concat().contains("in the order given"));
+
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "t (s),P (W)\n0,5\n").unwrap();
+    let (pipe, mut writer) = std::io::pipe().unwrap();
+    std::io::Write::write_all(&mut writer, b"t (s),P (W)\n1,5\n").unwrap();
+    drop(writer);
+    let pipe_path = PathBuf::from(format!("/dev/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&pipe)));
+    for (other, words) in [(file.path().to_owned(), "named twice"), (pipe_path, "must be a file")] {
+        let opened = Log::open(&[file.path().to_owned(), other], &LogOptions::default());
+        let error = opened.and_then(drain).unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}
+
+#[test]
+fn power_below_zero_draws_a_warning() {
+    let log = read("t (s),P (W)\n0,-5\n1,5\n2,-9999\n");
+    assert!(log.warnings.concat().starts_with("2 sample(s) are below 0 W"));
+}
+
+/// The watts of a live meter that prints `text`, passing over the lines that are refused.
+fn live_watts(text: &'static str, symbols: &str) -> Vec<f64> {
+    let options = LogOptions { units: units(symbols), ..LogOptions::default() };
+    let mut log = Log::live(text.as_bytes(), "meter", &options).unwrap();
+    let samples = std::iter::from_fn(|| log.next_sample().transpose());
+    samples.flatten().map(|sample| sample.watts).collect()
+}
+
+#[test]
+fn bare_readings_are_not_their_own_times() {
+    assert_eq!(live_watts("5\n6\n4\n3\n", "ms W"), [5.0, 6.0, 4.0, 3.0]);
+    let error = read_with("4\n5\n6\n", |options| options.units = units("s W")).unwrap_err();
+    assert!(error.contains("--sample-interval"), "{error}");
+}
+
+#[test]
+fn one_garbled_line_of_a_live_meter_costs_no_other() {
+    assert_eq!(live_watts("0,1\n1,2\n2\n3,3\n4,4\n", "s W"), [1.0, 2.0, 3.0, 4.0]);
+    assert_eq!(live_watts("0,1\n1,2\n2345,3\n3,4\n4,5\n", "s W"), [1.0, 2.0, 3.0, 4.0, 5.0]);
 }

@@ -86,3 +86,28 @@ fn a_log_without_times_needs_its_interval() {
     let log = read_with(text, |o| o.sample_interval = Some(std::time::Duration::from_millis(500)));
     assert_eq!(log.unwrap().samples, TWO_SAMPLES);
 }
+
+#[test]
+fn an_offset_in_the_heading_counts() {
+    for (zone, time) in [("(UTC+1)", "16:09"), ("GMT -05:00", "10:09"), ("[UTC+0530]", "20:39")] {
+        let text = stamped(&[format!("2026-03-14 {time}:26.5").as_str(); 2]);
+        let log = read(&text.replace("Time", &format!("Time {zone}")));
+        assert_eq!((log.first_ns, log.description.clock), (INSTANT_NS, Clock::Absolute), "{zone}");
+    }
+    let unread = stamped(&["2026-03-14 20:39:26"; 2]).replace("Time", "Time (UTC+5.5)");
+    assert_eq!(read(&unread).description.clock, Clock::Local);
+    assert_eq!(read(&stamped(&["2026-03-14 16:09:26.5 +0100 CET"; 2])).first_ns, INSTANT_NS);
+}
+
+#[test]
+fn another_length_of_time_is_not_taken_for_the_time() {
+    assert_eq!(read("Interval (s),Time (s),P (W)\n0.5,7,5\n0.5,7.5,2.5\n").samples, TWO_SAMPLES);
+}
+
+#[test]
+fn a_spreadsheets_day_numbers_are_not_offered_as_seconds() {
+    let text = "Time,P (W)\n46095.5,5\n46095.75,6\n";
+    refused(text, "day numbers is days");
+    let log = read_with(text, |options| options.units = units("days")).unwrap();
+    assert_eq!(log.samples[1].0, 21_600.0);
+}

@@ -6,12 +6,11 @@ mod over_time;
 mod results;
 mod taxonomy;
 
-use drivelab_engine::Totals;
-
 use super::digest::{CycleDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
 use super::power::StretchPower;
 use super::steady_state;
+use crate::emerald::mib_per_s;
 use crate::journal::{Header, Part, Phase};
 use crate::pages::{Field, Series};
 use crate::power::Powered;
@@ -83,11 +82,6 @@ fn black(series: Series) -> Series {
 fn beside_black(curves: impl Iterator<Item = Series>) -> Vec<Series> {
     let colours = (0..).filter(|colour| colour % 8 != BLACK);
     curves.zip(colours).map(|(series, colour)| Series { colour: Some(colour), ..series }).collect()
-}
-
-/// Emerald's rates are binary (3.5).
-fn mib_per_s(totals: &Totals) -> f64 {
-    totals.mb_per_s() * 1e6 / f64::from(1u32 << 20)
 }
 
 fn iops(of: &Powered) -> Option<f64> {

@@ -6,7 +6,7 @@ use super::{Run, iops, mean_ms, mib_per_s_per_w, milliwatts, throughput};
 use crate::analysis::findings::Subject;
 use crate::analysis::power::{PARTIAL_NOTE, Value, iops_per_w};
 use crate::analysis::words;
-use crate::emerald::CEILING_MS;
+use crate::emerald::{CEILING_MS, Work};
 use crate::journal::Phase;
 use crate::pages::{Cell, Fields, Figure, Grid, Headline, Notice, Page, Plot, Table, Tone};
 use crate::power::{Powered, SourceKind};
@@ -25,7 +25,7 @@ fn title(run: Run<'_>, column: Option<Segment>) -> String {
 }
 
 fn gb_per_w(run: Run<'_>, idle: &Powered) -> Option<f64> {
-    idle.per_watt(run.header.drive.capacity_bytes as f64 / 1e9)
+    idle.per_watt(Work::Capacity.amount(&idle.totals, run.header.drive.capacity_bytes))
 }
 
 pub(super) fn page(run: Run<'_>) -> Page {
@@ -150,18 +150,14 @@ fn slow_notice(run: Run<'_>) -> Option<Notice> {
 pub(super) fn headlines(subject: &Subject, run: Run<'_>) -> Vec<Headline> {
     let headline = |column: Option<Segment>| {
         let of = run.measured(column)?.1;
-        let (efficiency, rate, unit) = match column {
-            None => (gb_per_w(run, of), None, "GB"),
-            Some(Segment::SequentialWrite | Segment::SequentialRead) => {
-                (mib_per_s_per_w(of), throughput(of), "MiB/s")
-            }
-            Some(_) => (iops_per_w(of), iops(of), "IOPS"),
-        };
+        let work = Work::of(column);
+        let amount = work.amount(&of.totals, run.header.drive.capacity_bytes);
+        let efficiency = of.per_watt(amount);
         if efficiency.is_none() {
-            return subject.headline(title(run, column), rate, unit);
+            return subject.headline(title(run, column), column.map(|_| amount), work.unit());
         }
         let rounded = Cell::significant(efficiency, SIGNIFICANT_DIGITS).value();
-        let mut headline = subject.headline(title(run, column), rounded, &format!("{unit}/W"))?;
+        let mut headline = subject.headline(title(run, column), rounded, work.unit_per_watt())?;
         headline.significant_digits = Some(SIGNIFICANT_DIGITS);
         if !of.power.is_whole() {
             headline.caveat.get_or_insert("power data has gaps".to_owned());

@@ -27,8 +27,9 @@ pub(super) fn page(run: Run<'_>) -> Page {
         .with_all([verdict(declared, claimed), fitting(&fits)])
         .with_all(claimed.map(attributes))
         .with(classes.note(
-            "The category, protocol, form factor and rotation come from the drive where it tells. \
-             The rest is the sponsor's statement, under [taxonomy] and [report] in the settings.",
+            "The category, protocol and form factor come from the drive where it tells, \
+             unless [report] in the settings names them. The rest, but for a rate of rotation that the drive tells, is the sponsor's statement, under \
+             [taxonomy].",
         ))
 }
 
