@@ -37,7 +37,7 @@ fn is_small_read(step: &Step) -> bool {
     step.workload.io_bytes() == Some(4096) && step.workload.read_percent() == 100.0
 }
 
-fn changes(verdict: &Value) -> impl Iterator<Item = &Value> {
+pub fn changes(verdict: &Value) -> impl Iterator<Item = &Value> {
     verdict["contrasts"]
         .as_array()
         .unwrap()
@@ -45,11 +45,11 @@ fn changes(verdict: &Value) -> impl Iterator<Item = &Value> {
         .flat_map(|one| one["changes"].as_array().unwrap())
 }
 
-fn change<'a>(verdict: &'a Value, cell: &str, metric: &str) -> &'a Value {
+pub fn change<'a>(verdict: &'a Value, cell: &str, metric: &str) -> &'a Value {
     changes(verdict).find(|one| one["cell"] == cell && one["metric"] == metric).unwrap()
 }
 
-fn assert_near(value: &Value, expected: f64, within: f64) {
+pub fn assert_near(value: &Value, expected: f64, within: f64) {
     assert!((value.as_f64().unwrap() - expected).abs() <= within, "{value} is not {expected}");
 }
 

@@ -64,6 +64,8 @@ fn a_file_saved_by_windows_reads_the_same_and_a_partial_run_fails() {
     let windows = format!("\u{feff}{}", limits.replace('\n', "\r\n"));
     let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!(check(&dir, utf16, "").stdout, plain.stdout);
+    let pasted = "[[Limit]]\nNAME\u{a0}= “Lesen µ”\nCell = '4\u{a0}KiB 100/0'\nTest = 'PTS'\nMin-IOPS = '9 000'";
+    assert_eq!(check(&dir, pasted, "").stdout, plain.stdout);
     cut(&dir.path().join("run"), 1);
     check(&dir, limits, "").exits(1).prints("a run is partial");
 }
@@ -76,6 +78,8 @@ fn a_limit_that_could_be_misread_is_refused_with_its_line() {
         ("max_mean = \"100\"", "line 5: a latency needs its unit"),
         ("max_ios_over = { 10 = 0 }", "line 5: a latency needs its unit"),
         ("min_iops = 200.000", "expected a whole number"),
+        ("max_p99.9 = \"1ms\"", "as max_p99_9"),
+        ("min_iops = 1\n[[limit]]\nblock_size = '4kB'\nmin_iops = 1", "line 6: block_size"),
         ("min_iop = 5", "did you mean `min_iops`"),
         ("min_mb_per_s = nan", "above 0"),
         ("", "bounds nothing"),
@@ -84,5 +88,27 @@ fn a_limit_that_could_be_misread_is_refused_with_its_line() {
     }
     check(&dir, "", "").exits(2).says("there is no limit");
     check(&dir, "min_iops = 5", "").exits(2).says("under a [[limit]] line");
-    check(&dir, vec![b'\n'; (1 << 20) + 1], "").exits(2).says("limit");
+}
+
+#[test]
+fn a_limit_holds_only_for_the_tests_and_loads_that_it_names() {
+    let dir = tempdir().unwrap();
+    // Its first step has only reads, and its second only writes.
+    let line = |n: u64| {
+        format!(
+            "0,{},{},4096,{}\n",
+            if n < 100 { "R" } else { "W" },
+            n * 8192,
+            1_577_836_800_000_000 + n * 10_000
+        )
+    };
+    fs::write(dir.path().join("trace.csv"), (0..200).map(line).collect::<String>()).unwrap();
+    drivelab_in(&dir, "capture import trace.csv --step 1s --out a.capture").succeeds();
+    let replay = "run rwsw-replay --capture a.capture --precondition none --qd 1 --target sim:hdd";
+    drivelab_in(&dir, &format!("{replay} --out run")).succeeds();
+    let limit = |keys: &str| check(&dir, format!("[[limit]]\nmin_iops = 1\n{keys}"), "");
+    limit("").succeeds().says("departs from its specification");
+    for keys in ["test = 'pts'", "read_percent = 100"] {
+        limit(keys).exits(1).prints("no cell fits");
+    }
 }

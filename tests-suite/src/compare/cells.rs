@@ -2,13 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use drivelab_engine::{Interval, Step, Totals};
+use drivelab_engine::{Step, Totals};
 
+use super::members::{self, Group};
 use super::role::Role;
 use crate::Test;
 use crate::analysis::{Evidence, words};
 use crate::blocks::is_tracked_minute;
-use crate::journal::{Cycle, Label, Phase, SteadyVerdict, StepRecord};
+use crate::journal::{
+    Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepRecord, side_by_side,
+};
 use crate::steady::WINDOW_ROUNDS;
 
 /// Neighbouring steps and intervals are alike, so they count only as this many long stretches.
@@ -26,6 +29,10 @@ pub(super) struct MeasuredCell {
     /// The label and the load of its first step.
     pub(super) label: Label,
     pub(super) step: Step,
+    /// Whether its other steps have that load too, as those of a replay do not.
+    pub(super) has_one_load: bool,
+    /// For a job or a LUN, the name of the cell that it ran within.
+    pub(super) within: Option<String>,
     /// All the IOs of its samples.
     pub(super) evidence: Evidence,
     pub(super) samples: Samples,
@@ -49,6 +56,8 @@ pub(super) struct Span {
     pub(super) totals: Totals,
     /// The IOs in each band of latency.
     pub(super) bands: BTreeMap<u8, u64>,
+    /// Each member's part of `totals`, if the step has members.
+    members: Vec<Totals>,
 }
 
 /// The cycle that is being read.
@@ -66,6 +75,8 @@ struct Gathered {
     name: String,
     label: Label,
     step: Step,
+    has_one_load: bool,
+    within: Option<String>,
     steps: Vec<(u32, Evidence)>,
     spans: Vec<Span>,
     verdict: Option<SteadyVerdict>,
@@ -75,12 +86,25 @@ struct Gathered {
 impl Span {
     pub(super) fn merged(spans: &[Self]) -> Self {
         let mut all = Self::default();
-        spans.iter().for_each(|span| all.add(&span.totals, span.bands.clone()));
+        spans.iter().for_each(|span| all.add(&span.totals, span.bands.clone(), &span.members));
         all
     }
 
-    fn add(&mut self, totals: &Totals, bands: impl IntoIterator<Item = (u8, u64)>) {
+    /// The part of `group`, which has no bands; `None` once all its members have ended.
+    fn of_group(&self, group: &Group) -> Option<Self> {
+        let totals = side_by_side(group.places.iter().filter_map(|&place| self.members.get(place)));
+        (totals.elapsed_ns > 0).then(|| Self { totals, ..Self::default() })
+    }
+
+    fn add(
+        &mut self,
+        totals: &Totals,
+        bands: impl IntoIterator<Item = (u8, u64)>,
+        members: &[Totals],
+    ) {
         self.totals.append(totals);
+        self.members.resize(self.members.len().max(members.len()), Totals::default());
+        self.members.iter_mut().zip(members).for_each(|(sum, member)| sum.append(member));
         for (band, ios) in bands {
             let count = self.bands.entry(band).or_default();
             *count = count.saturating_add(ios);
@@ -99,7 +123,8 @@ impl Gathering {
         &self.group
     }
 
-    pub(super) fn interval(&mut self, interval: &Interval) {
+    pub(super) fn interval(&mut self, record: &IntervalRecord) {
+        let interval = &record.interval;
         if self.intervals.is_multiple_of(self.intervals_per_span) {
             if self.spans.len() == INTERVALS_MAX {
                 self.spans = self.spans.chunks(2).map(Span::merged).collect();
@@ -109,7 +134,7 @@ impl Gathering {
         }
         self.intervals += 1;
         if let Some(span) = self.spans.last_mut() {
-            span.add(&interval.totals, interval.bands.iter().copied());
+            span.add(&interval.totals, interval.bands.iter().copied(), &record.members);
         }
     }
 
@@ -128,18 +153,36 @@ impl Gathering {
         }
         let mut name = name_of(label, step, role);
         if role == Role::Alone {
-            let is_twin = |cell: &&Gathered| name_of(cell.label, &cell.step, role) == name;
+            let is_twin = |cell: &&Gathered| {
+                cell.within.is_none() && name_of(cell.label, &cell.step, role) == name
+            };
             if let twins @ 1.. = self.cells.iter().filter(is_twin).count() {
                 name += &format!(" ({})", twins + 1);
             }
         }
+        let groups = members::groups(&record.members);
+        let own_spans = |group| spans.iter().filter_map(|span| span.of_group(group)).collect();
+        let own_spans: Vec<Vec<Span>> = groups.iter().map(own_spans).collect();
+        let whole = self.cell(&name, label, step, spans);
+        whole.steps.push((label.round, Evidence::of(&record.measurement)));
+        whole.host_limited |= record.measurement.instrument.host_limited;
+        for (group, spans) in groups.into_iter().zip(own_spans) {
+            let part = self.cell(&format!("{name}: {}", group.name), label, &group.step, spans);
+            part.within = Some(name.clone());
+            part.steps.push((label.round, group.evidence));
+        }
+    }
+
+    /// The cell called `name`, which `step` begins if it is the first.
+    fn cell(&mut self, name: &str, label: Label, step: &Step, spans: Vec<Span>) -> &mut Gathered {
         let index = self.cells.iter().position(|cell| cell.name == name).unwrap_or_else(|| {
-            let (step, steps) = (step.clone(), Vec::new());
             self.cells.push(Gathered {
-                name,
+                name: name.to_owned(),
                 label,
-                step,
-                steps,
+                step: step.clone(),
+                has_one_load: true,
+                within: None,
+                steps: Vec::new(),
                 spans,
                 verdict: None,
                 host_limited: false,
@@ -147,8 +190,8 @@ impl Gathering {
             self.cells.len() - 1
         });
         let cell = &mut self.cells[index];
-        cell.steps.push((label.round, Evidence::of(&record.measurement)));
-        cell.host_limited |= record.measurement.instrument.host_limited;
+        cell.has_one_load &= words::load(&cell.step) == words::load(step);
+        cell
     }
 
     /// A cycle can come to steady state several times: a verdict is on the steps since the last.
@@ -193,19 +236,31 @@ impl Gathering {
             Role::Rounds | Role::Minutes => Samples::Rounds(steps),
             _ => Samples::Course(stretches(&steps).map(merged).collect()),
         };
-        let Gathered { name, label, step, host_limited, .. } = cell;
+        let Gathered { name, label, step, has_one_load, within, host_limited, .. } = cell;
         let (test, group) = (self.cycle.test, self.group.clone());
-        MeasuredCell { test, group, name, label, step, evidence, samples, course, host_limited }
+        MeasuredCell {
+            test,
+            group,
+            name,
+            label,
+            step,
+            has_one_load,
+            within,
+            evidence,
+            samples,
+            course,
+            host_limited,
+        }
     }
 }
 
 /// A point that the test chooses is named by its part alone, since its load may differ by run.
-fn name_of(label: Label, step: &Step, role: Role) -> String {
+pub(super) fn name_of(label: Label, step: &Step, role: Role) -> String {
     let is_plain = matches!(label.phase, Phase::Loop | Phase::Study);
     let phase = (!is_plain).then(|| words::phase(label.phase).to_owned());
     let is_chosen = role == Role::Course || label.phase == Phase::ArrayBaseline;
     let load = (!is_chosen).then(|| words::load(step));
-    let lun = (step.lun > 0).then(|| format!("LUN {}", u32::from(step.lun) + 1));
+    let lun = (step.lun > 0).then(|| members::lun_name(step));
     let parts = [phase, label.part.map(words::part), load, lun];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
@@ -221,7 +276,7 @@ fn without_drain(mut spans: Vec<Span>) -> Vec<Span> {
     spans
 }
 
-fn stretches<T>(items: &[T]) -> impl Iterator<Item = &[T]> {
+pub(super) fn stretches<T>(items: &[T]) -> impl Iterator<Item = &[T]> {
     let count = items.len().min(STRETCHES);
     (0..count)
         .map(move |index| &items[index * items.len() / count..(index + 1) * items.len() / count])

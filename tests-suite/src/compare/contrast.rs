@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::cells::{MeasuredCell, Samples};
+use super::efficiency::Efficiency;
 use super::metric::{Ios, Metric, Reading, readings};
 use super::run::{Side, distinct_cells};
 use super::statistics::{Spread, Verdict};
@@ -36,7 +37,7 @@ pub struct Change {
     /// The load, and its place in the test.
     pub cell: String,
     pub(super) ios: Ios,
-    /// `rate`, `mean`, or a percentile such as `p99.99`.
+    /// `rate`, `mean`, `efficiency`, or a percentile such as `p99.99`.
     pub metric: String,
     /// The unit of `base` and `new`.
     pub unit: &'static str,
@@ -54,6 +55,7 @@ pub struct Change {
     pub samples: &'static str,
     #[serde(skip)]
     spread: Option<Spread>,
+    /// Whether more is better.
     #[serde(skip)]
     is_rate: bool,
 }
@@ -63,27 +65,12 @@ impl Contrast {
     pub(super) fn measure(sides: &[Side], pair: [usize; 2], decides: bool) -> Self {
         let [base, new] = pair.map(|index| &sides[index]);
         let mut changes = Vec::new();
+        let mut efficiencies = efficiencies(base, new);
         for cell in distinct_cells([base]) {
-            let (before, after) = (base.like(cell), new.like(cell));
-            let demand = |cell: &MeasuredCell| (cell.step.threads, cell.step.queue_depth);
-            let same_load = before.iter().chain(&after).all(|run| demand(run) == demand(cell));
-            let samples = match cell.samples {
-                _ if before.len().max(after.len()) > 1 => "runs",
-                Samples::Rounds(_) => "rounds",
-                Samples::Course(_) | Samples::Intervals(_) => "stretches",
-            };
-            for ios in Ios::of(cell) {
-                for (base, new) in readings(&before, ios).iter().zip(&readings(&after, ios)) {
-                    let mut change = Change::of(cell, ios, [base, new], samples);
-                    // The best rate is the drive's own, whatever demand it took to reach it.
-                    let is_best = change.is_rate && !matches!(cell.label.part, Some(Part::Mid(_)));
-                    if !same_load && !is_best {
-                        (change.spread, change.verdict) = (None, Verdict::OtherLoad);
-                    }
-                    changes.push(change);
-                }
-            }
+            changes.extend(efficiencies.extract_if(.., |change| change.cell == cell.name));
+            changes.extend(of_cell(cell, base, new));
         }
+        changes.extend(efficiencies);
         Self { base: base.name.clone(), new: new.name.clone(), decides, changes, sides: pair }
     }
 
@@ -108,21 +95,58 @@ impl Contrast {
     }
 }
 
+fn of_cell(cell: &MeasuredCell, base: &Side, new: &Side) -> Vec<Change> {
+    let (before, after) = (base.like(cell), new.like(cell));
+    let demand = |cell: &MeasuredCell| (cell.step.threads, cell.step.queue_depth);
+    let same_load = before.iter().chain(&after).all(|run| demand(run) == demand(cell));
+    let samples = match cell.samples {
+        _ if before.len().max(after.len()) > 1 => "runs",
+        Samples::Rounds(_) => "rounds",
+        Samples::Course(_) | Samples::Intervals(_) => "stretches",
+    };
+    let mut changes = Vec::new();
+    for ios in Ios::of(cell) {
+        for (base, new) in readings(&before, ios).iter().zip(&readings(&after, ios)) {
+            let unit = base.metric.unit(cell);
+            let mut change = Change::of([&cell.group, &cell.name], unit, [base, new], samples);
+            change.ios = ios;
+            // The best rate is the drive's own, whatever demand it took to reach it.
+            let is_best = change.is_rate && !matches!(cell.label.part, Some(Part::Mid(_)));
+            if !same_load && !is_best {
+                (change.spread, change.verdict) = (None, Verdict::OtherLoad);
+            }
+            changes.push(change);
+        }
+    }
+    changes
+}
+
+/// Each is Emerald's result at whatever demand its sweep chose, so the demands may differ.
+fn efficiencies(base: &Side, new: &Side) -> Vec<Change> {
+    let samples = if base.runs.len().max(new.runs.len()) > 1 { "runs" } else { "stretches" };
+    let furthest = base.runs.iter().map(|run| &run.efficiencies).max_by_key(|all| all.len());
+    let change = |one: &Efficiency| {
+        let readings = [&one.reading_on(base)?, &one.reading_on(new)?];
+        Some(Change::of([&one.group, &one.cell], one.work.unit_per_watt(), readings, samples))
+    };
+    furthest.into_iter().flatten().filter_map(change).collect()
+}
+
 impl Change {
     fn of(
-        cell: &MeasuredCell,
-        ios: Ios,
+        [test, cell]: [&str; 2],
+        unit: &'static str,
         [base, new]: [&Reading; 2],
         samples: &'static str,
     ) -> Self {
         let ratio = base.value.zip(new.value).map(|(base, new)| new / base).filter(|r| !r.is_nan());
         let runs = base.runs.as_ref().zip(new.runs.as_ref()).filter(|_| ratio.is_some());
         Self {
-            test: cell.group.clone(),
-            cell: cell.name.clone(),
-            ios,
+            test: test.to_owned(),
+            cell: cell.to_owned(),
+            ios: Ios::All,
             metric: base.metric.to_string(),
-            unit: base.metric.unit(cell),
+            unit,
             base: base.value,
             new: new.value,
             change_percent: ratio.map(percent),
@@ -130,7 +154,7 @@ impl Change {
             verdict: Verdict::TooFewSamples,
             samples,
             spread: runs.and_then(|(base, new)| Spread::of_ratio(base, new)),
-            is_rate: base.metric == Metric::Rate,
+            is_rate: matches!(base.metric, Metric::Rate | Metric::Efficiency),
         }
     }
 

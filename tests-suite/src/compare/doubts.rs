@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
+use super::efficiency::Efficiency;
 use super::run::{Run, Side, distinct_cells};
 use crate::analysis::words;
 
@@ -44,6 +45,34 @@ pub(super) fn of_run(run: &Run) -> Vec<String> {
     found.map(|(_, doubt)| format!("{} {doubt}", run.folder.display())).collect()
 }
 
+/// A data sheet's promise is for the specification's test.
+pub(super) fn deviations(run: &Run) -> Option<String> {
+    let kinds = run.deviations.iter().cloned().collect::<Vec<_>>().join(", ");
+    let text = format!("{} departs from its specification ({kinds})", run.folder.display());
+    (!kinds.is_empty()).then_some(text)
+}
+
+/// Where a run's efficiency is missing or from a part of the time, if any run has power data.
+fn of_power(runs: &[&Run]) -> Vec<String> {
+    let is_metered = |one: &Efficiency| one.sampled.is_some();
+    let of_run = |run: &&Run| {
+        let doubt = |text: &str, holds: fn(&Efficiency) -> bool| {
+            let cells = run.efficiencies.iter().filter(|one| holds(one));
+            let cells: Vec<String> = cells.map(|one| one.cell.clone()).collect();
+            (!cells.is_empty())
+                .then(|| format!("{} {text}: {}", run.folder.display(), listed(&cells)))
+        };
+        [
+            doubt("needs `drivelab power merge` for its efficiency to be judged in", |one| {
+                one.sampled.is_none()
+            }),
+            doubt("has gaps in its power data in", |one| one.has_gap),
+        ]
+    };
+    let has_power = runs.iter().flat_map(|run| &run.efficiencies).any(is_metered);
+    runs.iter().filter(|_| has_power).flat_map(of_run).flatten().collect()
+}
+
 /// Each way in which the host, the settings or the back end are not the same in every run.
 pub(super) fn differences(sides: &[Side]) -> Vec<String> {
     let runs: Vec<&Run> = sides.iter().flat_map(|side| &side.runs).collect();
@@ -52,13 +81,18 @@ pub(super) fn differences(sides: &[Side]) -> Vec<String> {
     let difference = |name: &String| {
         let value = |run: usize| facts[run].get(name).map_or("not set", String::as_str);
         let other = (1..runs.len()).find(|&run| value(run) != value(0))?;
-        let [a, b] =
-            [0, other].map(|run| format!("{} in {}", value(run), runs[run].folder.display()));
+        // A verdict is passed around, and a command may hold a password.
+        let is_private = [name, value(0), value(other)].iter().any(|text| text.contains("command"));
+        let [a, b] = [(0, "one"), (other, "another")].map(|(run, hidden)| {
+            let shown = if is_private { hidden } else { value(run) };
+            format!("{shown} in {}", runs[run].folder.display())
+        });
         Some(format!("{name} differs: {a}, {b}"))
     };
     let matters = |name: &&String| !UNIMPORTANT.iter().any(|start| name.starts_with(start));
     let mut found: Vec<String> = names.into_iter().filter(matters).filter_map(difference).collect();
     found.extend(other_steps(sides));
+    found.extend(of_power(&runs));
     found.extend(sides.iter().filter_map(mixed_drives));
     for (index, run) in runs.iter().enumerate() {
         if let Some(twin) = runs[..index].iter().find(|other| other.header == run.header) {
@@ -92,7 +126,7 @@ fn other_steps(sides: &[Side]) -> Option<String> {
     };
     let differing = distinct_cells(sides).into_iter().filter(|cell| {
         let mut runs = sides.iter().flat_map(|side| side.like(cell));
-        runs.any(|run| shape(&run.step) != shape(&cell.step))
+        cell.within.is_none() && runs.any(|run| shape(&run.step) != shape(&cell.step))
     });
     let names: Vec<String> = differing.map(|cell| cell.name.clone()).collect();
     let text =
@@ -116,6 +150,7 @@ fn facts(run: &Run) -> BTreeMap<String, String> {
         "block size": drive.block_bytes,
         "link": drive.link,
         "use of the page cache": drive.page_cached,
+        "source of power data": run.power_source,
         "purge": joined(&run.purges),
         "write cache": joined(&run.caches),
     });

@@ -22,6 +22,8 @@ pub(super) enum Metric {
     Rate,
     Mean,
     Percentile(f64),
+    /// Work for each watt, which only Emerald has.
+    Efficiency,
 }
 
 /// The IOs that a figure is of.
@@ -45,6 +47,7 @@ pub(super) struct Reading {
 }
 
 impl Metric {
+    /// Those that every cell has.
     pub(super) fn all() -> impl Iterator<Item = Self> {
         [Self::Rate, Self::Mean].into_iter().chain(PERCENTS.map(Self::Percentile))
     }
@@ -63,6 +66,7 @@ impl fmt::Display for Metric {
         match self {
             Self::Rate => f.write_str("rate"),
             Self::Mean => f.write_str("mean"),
+            Self::Efficiency => f.write_str("efficiency"),
             Self::Percentile(percent) => write!(f, "p{percent}"),
         }
     }
@@ -130,7 +134,7 @@ fn of_totals(metric: Metric, cell: &MeasuredCell, totals: &Totals) -> Option<f64
         Metric::Rate if counts_bytes(cell) => Some(totals.mb_per_s()),
         Metric::Rate => Some(totals.iops()),
         Metric::Mean => Some(totals.all().mean_ns()? / 1e3),
-        Metric::Percentile(_) => None,
+        Metric::Percentile(_) | Metric::Efficiency => None,
     }
 }
 
@@ -143,6 +147,7 @@ fn of_evidence(cell: &MeasuredCell, ios: Ios, evidence: &Evidence) -> Vec<Option
         Metric::Percentile(percent) => {
             latency.percentile(percent).map(|at| (at.latency_ns as f64 / 1e3, !at.too_few_samples))
         }
+        Metric::Efficiency => None,
     };
     Metric::all().map(value).collect()
 }
@@ -183,11 +188,9 @@ fn of_run(cell: &MeasuredCell, ios: Ios) -> Vec<Option<Sampled>> {
             (Metric::Percentile(_), _) => (value, HISTOGRAM_ERROR),
             _ => (value, 0.0),
         };
-        // A stretch with no IO at all has no logarithm: it counts as a thousandth.
-        let deviation = |sample: &f64| (sample / centre).max(1e-3).ln();
-        let deviations = values.unwrap_or_default().iter().map(deviation).collect();
         let follows_course = matches!(cell.samples, Samples::Course(_));
-        Some(Sampled { value, deviations, least_error, follows_course })
+        let sampled = Sampled::new(value, centre, &values.unwrap_or_default());
+        Some(Sampled { least_error, follows_course, ..sampled })
     };
     Metric::all().enumerate().map(sampled).collect()
 }

@@ -6,9 +6,11 @@
 mod cells;
 mod contrast;
 mod doubts;
+mod efficiency;
 mod figures;
 mod index;
 mod limits;
+mod members;
 mod metric;
 mod report;
 mod role;

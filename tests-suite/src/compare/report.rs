@@ -266,9 +266,12 @@ fn changes_table<'a>(title: String, changes: impl Iterator<Item = &'a Change>) -
 fn map(contrast: &Contrast) -> Table {
     let is_judged = |name: &String| {
         let has_interval = |one: &Change| one.metric == *name && one.interval_percent.is_some();
-        !name.starts_with('p') || contrast.changes.iter().any(has_interval)
+        ["rate", "mean"].contains(&name.as_str()) || contrast.changes.iter().any(has_interval)
     };
-    let metrics: Vec<String> = Metric::all().map(|one| one.to_string()).filter(is_judged).collect();
+    let metrics: Vec<String> = (Metric::all().chain([Metric::Efficiency]))
+        .map(|one| one.to_string())
+        .filter(is_judged)
+        .collect();
     let names = ["Test", "Cell", "IOs"].map(String::from).into_iter();
     let columns = names.chain(metrics.iter().map(|name| words::capitalised(name)));
     let mut table = Table::new(format!("Changes: {}", title(contrast)), columns).grouped_by(2);

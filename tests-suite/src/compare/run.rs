@@ -5,14 +5,22 @@ use std::path::{Path, PathBuf};
 
 use super::CompareError;
 use super::cells::{Gathering, MeasuredCell};
+use super::efficiency::Efficiency;
+use crate::Test;
 use crate::analysis::words;
 use crate::journal::{Cycle, Ending, Header, JOURNAL_FILE, Journal, JournalError, Note, Record};
+use crate::power::{Meter, SourceKind};
 
 /// One run folder.
 pub(super) struct Run {
     pub(super) folder: PathBuf,
     pub(super) header: Header,
     pub(super) cells: Vec<MeasuredCell>,
+    pub(super) efficiencies: Vec<Efficiency>,
+    /// Where the power in those came from.
+    pub(super) power_source: Option<SourceKind>,
+    /// The kinds of its deviations.
+    pub(super) deviations: BTreeSet<String>,
     /// Why it is not whole, if it is not.
     pub(super) cut_short: Option<String>,
     /// The tests in it that did not reach steady state.
@@ -91,6 +99,9 @@ impl Run {
             folder: folder.to_owned(),
             header,
             cells: Vec::new(),
+            efficiencies: Vec::new(),
+            power_source: None,
+            deviations: BTreeSet::new(),
             cut_short: Some(UNFINISHED.to_owned()),
             unsteady: BTreeSet::new(),
             purges: BTreeSet::new(),
@@ -98,8 +109,19 @@ impl Run {
             resumed: false,
             failed_ios: 0,
         };
+        let is_emerald = run.header.test == Test::Emerald;
+        let mut meter = is_emerald.then(|| Meter::open(&journal)).transpose()?;
         for record in journal.records()? {
-            match record? {
+            let record = record?;
+            if let Some(meter) = &mut meter
+                && let Some(step) = meter.read(&record)?
+            {
+                let capacity_bytes = run.header.drive.capacity_bytes;
+                run.efficiencies.extend(Efficiency::of(&step, cycle.group(), capacity_bytes));
+                run.power_source = meter.source().map(|source| source.kind);
+            }
+            match record {
+                Record::Note(Note::Deviation(deviation)) => run.deviations.extend([deviation.kind]),
                 Record::Note(Note::Cycle(next)) => {
                     run.cells.extend(std::mem::replace(&mut cycle, begin(next)).finish());
                 }
@@ -107,7 +129,7 @@ impl Run {
                     run.unsteady.extend((!verdict.reached()).then(|| cycle.group().to_owned()));
                     cycle.judged(&verdict);
                 }
-                Record::Interval(record) => cycle.interval(&record.interval),
+                Record::Interval(record) => cycle.interval(&record),
                 Record::Step(record) => {
                     run.failed_ios =
                         run.failed_ios.saturating_add(record.measurement.totals.failed_ios);

@@ -44,6 +44,17 @@ pub(super) struct Spread {
     pub(super) freedom: f64,
 }
 
+impl Sampled {
+    /// A `value` whose `samples` scatter around `centre`.
+    pub(super) fn new(value: f64, centre: f64, samples: &[f64]) -> Self {
+        // A stretch with no IO has no logarithm: it counts as a thousandth, unless all are so.
+        let deviation =
+            |sample: &f64| if centre > 0.0 { (sample / centre).max(1e-3).ln() } else { 0.0 };
+        let deviations = samples.iter().map(deviation).collect();
+        Self { value, deviations, least_error: 0.0, follows_course: false }
+    }
+}
+
 impl Verdict {
     /// The verdict on a change from `low` to `high`, at best `change`, where up is worse.
     pub(super) fn of(low: f64, change: f64, high: f64, threshold: f64) -> Self {

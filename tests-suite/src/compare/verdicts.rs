@@ -67,7 +67,7 @@ pub enum CompareError {
     #[error(transparent)]
     Journal(#[from] JournalError),
     /// There is nothing to compare with.
-    #[error("a comparison takes two sides or more, each with a run folder")]
+    #[error("a comparison takes two sides or more; name a run folder for each")]
     TooFew,
     /// One side has a run twice.
     #[error("{} and {} are the same run, which would count as two samples; name it once", .0.display(), .1.display())]
@@ -235,8 +235,8 @@ fn usual_mode(sides: &[Side]) -> Mode {
 
 fn standings(sides: &[Side]) -> Vec<Standing> {
     let of_cell = |cell| sides.iter().map(|side| metric::overall(&side.like(cell))).collect();
-    let cells: Vec<Vec<Vec<Option<f64>>>> =
-        distinct_cells(sides).into_iter().map(of_cell).collect();
+    let wholes = distinct_cells(sides).into_iter().filter(|cell| cell.within.is_none());
+    let cells: Vec<Vec<Vec<Option<f64>>>> = wholes.map(of_cell).collect();
     let relative = |side: usize, wanted: Metric| {
         let index = Metric::all().position(|metric| metric == wanted)?;
         let logarithm = |cell: &Vec<Vec<Option<f64>>>| {

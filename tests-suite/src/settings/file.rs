@@ -1,6 +1,6 @@
 //! Reads settings from TOML, and points at the line of a mistake.
 
-use toml::de::{DeTable, DeValue};
+use drivelab_input::Toml;
 
 use super::Settings;
 
@@ -26,19 +26,22 @@ impl Settings {
     /// Reads and checks the text of a settings file.
     pub fn from_toml(text: &str) -> Result<Self, FileError> {
         let settings: Self = parse_toml(text, tables_with)?;
-        settings.check().map_err(|invalid| {
-            FileError::at(text, offset_of(text, &invalid.key).unwrap_or(0), invalid.to_string())
-        })?;
+        settings
+            .check()
+            .map_err(|invalid| FileError::of_key(text, &invalid.key, invalid.to_string()))?;
         Ok(settings)
     }
 }
 
 impl FileError {
-    /// The `problem` on the line of `text` that holds the byte at `offset`.
-    pub(crate) fn at(text: &str, offset: usize, problem: String) -> Self {
-        let line = text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-        let quoted = text.lines().nth(line).unwrap_or_default().chars().take(QUOTED_CHARS_MAX);
-        Self { line: line + 1, text: quoted.collect(), problem }
+    /// The `problem` of the value in `text` at a `path` such as `dirth.block_size`.
+    pub(crate) fn of_key(text: &str, path: &str, problem: String) -> Self {
+        Self::on_line(text, Toml::new(text).line_of(path), problem)
+    }
+
+    fn on_line(text: &str, line: usize, problem: String) -> Self {
+        let quoted = text.lines().nth(line - 1).unwrap_or_default().chars().take(QUOTED_CHARS_MAX);
+        Self { line, text: quoted.collect(), problem }
     }
 }
 
@@ -47,20 +50,8 @@ pub(crate) fn parse_toml<T: serde::de::DeserializeOwned>(
     text: &str,
     homes: fn(&str) -> Vec<String>,
 ) -> Result<T, FileError> {
-    toml::from_str(text).map_err(|error| {
-        let offset = error.span().map_or(0, |span| span.start);
-        FileError::at(text, offset, explain(error.message().trim(), homes))
-    })
-}
-
-fn offset_of(text: &str, key: &str) -> Option<usize> {
-    let root = DeValue::Table(DeTable::parse(text).ok()?.into_inner());
-    let (mut value, mut offset) = (&root, 0);
-    for name in key.split('.') {
-        let found = value.get(name)?;
-        (value, offset) = (found.get_ref(), found.span().start);
-    }
-    Some(offset)
+    (Toml::new(text).parse())
+        .map_err(|error| FileError::on_line(text, error.line, explain(&error.message, homes)))
 }
 
 /// Puts serde's complaint in an operator's words, with the likeliest intent.
@@ -69,24 +60,15 @@ fn explain(message: &str, homes: fn(&str) -> Vec<String>) -> String {
     let is_key = message.starts_with("unknown field");
     let (true, Some(typed)) = (is_key || message.starts_with("unknown variant"), quoted.next())
     else {
-        let plain = [
-            ("u32", "a whole number"),
-            ("u64", "a whole number"),
-            ("usize", "a whole number"),
-            ("f64", "a number"),
-        ];
-        let explain = |text: String, (name, words): (&str, &str)| {
-            text.replace(&format!("expected {name}"), &format!("expected {words}"))
-        };
-        let message = message.replace("struct Demand", "a point like { tc = 4, qd = 32 }");
-        return plain.into_iter().fold(message, explain);
+        return message.to_owned();
     };
     let known: Vec<&str> = quoted.collect();
-    let suggestion = match (homes(typed).as_slice(), closest(typed, &known)) {
-        ([], Some(name)) => format!("did you mean `{name}`? "),
-        ([], None) => String::new(),
-        (tables, _) => format!("it belongs {}. ", tables.join(" or ")),
-    };
+    let suggestion =
+        match (homes(&typed.to_lowercase().replace('-', "_")).as_slice(), closest(typed, &known)) {
+            ([], Some(name)) => format!("did you mean `{name}`? "),
+            ([], None) => String::new(),
+            (tables, _) => format!("it belongs {}. ", tables.join(" or ")),
+        };
     let kind = if is_key { "key" } else { "value" };
     format!("unknown {kind} `{typed}`; {suggestion}Known here: {}", known.join(", "))
 }
@@ -152,6 +134,20 @@ mod tests {
     }
 
     #[test]
+    fn every_setting_reads_the_same_in_quotes_and_with_its_key_in_capitals() {
+        let example = full_example().replace("\npipe =", "\n#");
+        let retyped = example.lines().map(|line| match line.split_once(" = ") {
+            Some((key, value)) if !line.starts_with('#') => {
+                let quote = if value.starts_with(['"', '[', '{']) { "" } else { "'" };
+                format!("{}\u{a0}=\u{a0}{quote}{value}{quote}\n", key.to_uppercase())
+            }
+            _ => format!("{}\n", line.to_uppercase()),
+        });
+        let expected = Settings::from_toml(&example).unwrap();
+        assert_eq!(Settings::from_toml(&retyped.collect::<String>()), Ok(expected));
+    }
+
+    #[test]
     fn a_mistake_is_shown_with_its_line_and_a_way_out() {
         for (text, line, expected) in [
             ("seed = 1\nmax_round = 9", 2, "did you mean `max_rounds`?"),
@@ -169,7 +165,8 @@ mod tests {
             ("[xsr]\n\nrandom = { tc = 0, qd = 1 }", 3, "xsr.random.tc is 0"),
             ("[xsr]\nrandom_time = 6", 2, "with a unit"),
             ("[ecw]\nmax_point = { tc = 3, qd = 4 }", 2, "take both from the sweep"),
-            ("[ecw]\nmax_point = 4", 2, "like { tc = 4, qd = 32 }"),
+            ("[ecw]\nmax_point = 4", 2, "like { tc = ..., qd = ... }"),
+            ("\n[DIRTH]\nRead-Percent = '165'", 3, "is 165; make it from 0 to 100"),
             ("seed = 1\nseed = 2", 2, "duplicate"),
         ] {
             let error = Settings::from_toml(text).unwrap_err();

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 
 use drivelab_engine::{Access, units};
-use serde::de::IntoDeserializer;
-use serde::{Deserialize, Deserializer};
-use toml::Spanned;
+use drivelab_input::Toml;
+use serde::{Deserialize, Deserializer, de};
 
 use crate::Test;
 use crate::compare::cells::MeasuredCell;
@@ -20,7 +19,7 @@ pub struct Limits(pub(super) Vec<Limit>);
 #[serde(deny_unknown_fields)]
 struct File {
     #[serde(default)]
-    limit: Vec<Spanned<Limit>>,
+    limit: Vec<Limit>,
 }
 
 /// One `[[limit]]`: keys that choose cells, and bounds that each of them must keep.
@@ -28,16 +27,13 @@ struct File {
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Limit {
     pub(super) name: String,
-    #[serde(deserialize_with = "in_any_case")]
     test: Option<Test>,
     cell: Option<String>,
-    #[serde(deserialize_with = "in_any_case")]
     access: Option<Access>,
     block_size: Option<Size>,
     read_percent: Option<f64>,
     tc: Option<u32>,
     qd: Option<u32>,
-    #[serde(deserialize_with = "in_any_case")]
     direction: Option<Direction>,
     /// Whole, so that 200.000 is refused and not taken for 200.
     min_iops: Option<u64>,
@@ -62,8 +58,7 @@ enum Direction {
 }
 
 /// Nanoseconds. It must have a unit: a bare 100, read as seconds, would pass any drive.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
-#[serde(try_from = "toml::Value")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Latency(u64);
 
 /// What is bounded.
@@ -77,49 +72,42 @@ pub(super) enum Quantity {
     IosOverNs(u64),
 }
 
-impl TryFrom<toml::Value> for Latency {
-    type Error = String;
-
-    fn try_from(value: toml::Value) -> Result<Self, String> {
-        match value.as_str().filter(|text| text.contains(char::is_alphabetic)) {
-            Some(text) => units::parse_duration(text)
-                .map(|time| Self(time.as_nanos() as u64))
-                .map_err(|error| error.to_string()),
-            None => {
-                Err("a latency needs its unit and quotes, like \"250us\" or \"2ms\"".to_owned())
-            }
+impl<'de> Deserialize<'de> for Latency {
+    fn deserialize<D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
+        // To TOML, a point in a key begins a table.
+        let dotted = "expected a latency like \"250us\"; write a key like max_p99.9 as max_p99_9";
+        let text = String::deserialize(value).map_err(|_| de::Error::custom(dotted))?;
+        if !text.contains(char::is_alphabetic) {
+            return Err(de::Error::custom(
+                "a latency needs its unit, like \"250us\", and one with a fraction its quotes",
+            ));
         }
+        let time = units::parse_duration(&text).map_err(de::Error::custom)?;
+        Ok(Self(time.as_nanos() as u64))
     }
-}
-
-fn in_any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
-    word: D,
-) -> Result<Option<T>, D::Error> {
-    T::deserialize(String::deserialize(word)?.trim().to_lowercase().into_deserializer()).map(Some)
 }
 
 impl Limits {
     /// Reads and checks the text of a limits file.
     pub fn from_toml(text: &str) -> Result<Self, FileError> {
         let home = |key: &str| {
-            let is_known = toml::from_str::<Limit>(&format!("{key:?} = []"))
-                .is_err_and(|error| !error.message().starts_with("unknown field"));
+            let is_known = (Toml::new(&format!("{key:?} = []")).parse::<Limit>())
+                .is_err_and(|error| !error.message.starts_with("unknown field"));
             Vec::from_iter(is_known.then(|| "under a [[limit]] line".to_owned()))
         };
         let file: File = parse_toml(text, home)?;
         if file.limit.is_empty() {
             let problem = "there is no limit here; begin each with a line that says [[limit]]";
-            return Err(FileError::at(text, 0, problem.to_owned()));
+            return Err(FileError::of_key(text, "limit", problem.to_owned()));
         }
-        let checked = (1..).zip(file.limit).map(|(number, limit): (u32, Spanned<Limit>)| {
-            let (offset, mut limit) = (limit.span().start, limit.into_inner());
+        let checked = file.limit.into_iter().enumerate().map(|(index, mut limit)| {
             if limit.name.trim().is_empty() {
-                limit.name = format!("limit {number}");
+                limit.name = format!("limit {}", index + 1);
             }
-            limit
-                .check()
-                .map(|()| limit)
-                .map_err(|problem| FileError::at(text, offset, problem.to_owned()))
+            let placed = |problem: &str| {
+                FileError::of_key(text, &format!("limit.{index}"), problem.to_owned())
+            };
+            limit.check().map(|()| limit).map_err(placed)
         });
         checked.collect::<Result<_, _>>().map(Self)
     }
@@ -133,6 +121,8 @@ impl Limit {
             Err("min_mb_per_s of this limit must be a number above 0")
         } else if self.read_percent.is_some_and(|percent| !(0.0..=100.0).contains(&percent)) {
             Err("read_percent of this limit must be from 0 to 100")
+        } else if self.block_size.is_some_and(|size| !size.0.is_multiple_of(512)) {
+            Err("block_size of this limit must be a multiple of 512; 4096 bytes are 4KiB, not 4kB")
         } else {
             Ok(())
         }
@@ -140,10 +130,19 @@ impl Limit {
 
     pub(super) fn chooses(&self, cell: &MeasuredCell) -> bool {
         let (step, workload) = (&cell.step, &cell.step.workload);
-        let name = format!("{}: {}", cell.group, cell.name).to_lowercase();
+        let plain =
+            |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
+        let name = plain(&format!("{}: {}", cell.group, cell.name));
+        let is_pts =
+            !cell.test.is_rwsw() && !matches!(cell.test, Test::Emerald | Test::S4 | Test::Io);
+        let names_load = self.access.is_some()
+            || self.block_size.is_some()
+            || self.read_percent.is_some()
+            || self.tc.or(self.qd).is_some();
         let has_ios = |totals: drivelab_engine::Totals| !totals.all().is_empty();
-        self.test.is_none_or(|test| test == cell.test || test == Test::Pts)
-            && self.cell.as_ref().is_none_or(|text| name.contains(&text.trim().to_lowercase()))
+        self.test.is_none_or(|test| test == cell.test || (test == Test::Pts && is_pts))
+            && (cell.has_one_load || !names_load)
+            && self.cell.as_ref().is_none_or(|text| name.contains(&plain(text)))
             && self.access.is_none_or(|access| access == workload.access())
             && self.block_size.is_none_or(|size| workload.io_bytes().map(u64::from) == Some(size.0))
             && self.read_percent.is_none_or(|share| (share - workload.read_percent()).abs() < 0.005)

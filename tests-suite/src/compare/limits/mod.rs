@@ -70,7 +70,7 @@ impl Limits {
             simulated |= run.header.drive.backend == Backend::Sim;
             steady &= run.unsteady.is_empty();
             gaps.extend(doubts::cut_short(&run));
-            warnings.extend(doubts::of_run(&run));
+            warnings.extend(doubts::of_run(&run).into_iter().chain(doubts::deviations(&run)));
             results.extend(self.0.iter().flat_map(|limit| results_of(limit, &run)));
         }
         let passed = gaps.is_empty() && results.iter().all(|result| result.verdict == PASS);
@@ -79,7 +79,12 @@ impl Limits {
 }
 
 fn results_of(limit: &Limit, run: &Run) -> Vec<LimitResult> {
-    let mut cells: Vec<_> = run.cells.iter().filter(|cell| limit.chooses(cell)).map(Some).collect();
+    let fitting: Vec<_> = run.cells.iter().filter(|cell| limit.chooses(cell)).collect();
+    // What is promised of a whole system is not promised of each of its LUNs.
+    let is_covered =
+        |part: &MeasuredCell| fitting.iter().any(|whole| Some(&whole.name) == part.within.as_ref());
+    let mut cells: Vec<_> =
+        fitting.iter().filter(|cell| !is_covered(cell)).copied().map(Some).collect();
     cells.resize(cells.len().max(1), None);
     let (ios, mut results) = (limit.ios(), Vec::new());
     for cell in cells {

@@ -1,0 +1,67 @@
+//! Emerald's primary metrics (9.2) as figures to compare.
+
+use super::cells::{name_of, stretches};
+use super::metric::{Metric, Reading};
+use super::role::Role;
+use super::run::Side;
+use super::statistics::Sampled;
+use crate::emerald::Work;
+use crate::journal::{Part, Phase};
+use crate::power::{MeteredStep, Powered};
+
+const IDLE_CELL: &str = "Ready idle";
+
+/// The work for each watt in a measurement interval, or in ready idle.
+pub(super) struct Efficiency {
+    pub(super) group: String,
+    /// The cell that it is a figure of. Ready idle has no other.
+    pub(super) cell: String,
+    pub(super) work: Work,
+    /// `None` without a sample of power.
+    pub(super) sampled: Option<Sampled>,
+    pub(super) has_gap: bool,
+}
+
+impl Efficiency {
+    /// `None` unless Table 10 has a column for `step`.
+    pub(super) fn of(step: &MeteredStep, group: &str, capacity_bytes: u64) -> Option<Self> {
+        let (cell, segment) = match (step.label.phase, step.label.part, &step.load) {
+            _ if !step.is_whole => return None,
+            (Phase::Measurement, Some(Part::Segment(segment)), Some(load)) => {
+                (name_of(step.label, load, Role::Course), Some(segment))
+            }
+            (Phase::Idle, ..) => (IDLE_CELL.to_owned(), None),
+            _ => return None,
+        };
+        let work = Work::of(segment);
+        let per_watt = |of: &Powered| of.per_watt(work.amount(&of.totals, capacity_bytes));
+        let of_stretch = |slices: &[Powered]| {
+            let mut sum = Powered::default();
+            slices.iter().for_each(|slice| sum.add(slice));
+            per_watt(&sum)
+        };
+        let samples: Option<Vec<f64>> = stretches(&step.slices).map(of_stretch).collect();
+        // Idle power falls in every run, as the drive finishes its housekeeping.
+        let follows_course = segment.is_none();
+        let sampled = per_watt(&step.whole).map(|value| Sampled {
+            follows_course,
+            ..Sampled::new(value, value, &samples.unwrap_or_default())
+        });
+        let has_gap = sampled.is_some() && !step.whole.power.is_whole();
+        Some(Self { group: group.to_owned(), cell, work, sampled, has_gap })
+    }
+
+    /// The same figure in the runs of `side` that have it: their geometric mean.
+    pub(super) fn reading_on(&self, side: &Side) -> Option<Reading> {
+        let alike = side.runs.iter().flat_map(|run| &run.efficiencies);
+        let alike = alike.filter(|other| other.cell == self.cell);
+        let runs: Vec<Sampled> = alike.filter_map(|other| other.sampled.clone()).collect();
+        let logarithm = runs.iter().map(|run| run.value.ln()).sum::<f64>() / runs.len() as f64;
+        let value = Some(logarithm.exp());
+        (!runs.is_empty()).then_some(Reading {
+            metric: Metric::Efficiency,
+            value,
+            runs: Some(runs),
+        })
+    }
+}
