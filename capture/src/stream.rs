@@ -36,7 +36,8 @@ impl FromStr for IoStream {
     /// Takes the three parts in any order and case, abbreviated or not.
     fn from_str(text: &str) -> Result<Self, String> {
         let (mut access, mut direction, mut size) = (Vec::new(), Vec::new(), Vec::new());
-        for word in text.to_lowercase().split_whitespace() {
+        let parts = |c: char| c.is_whitespace() || "_-:/".contains(c);
+        for word in text.to_lowercase().split(parts).filter(|word| !word.is_empty()) {
             match word {
                 "seq" | "sequential" => access.push(true),
                 "rnd" | "rand" | "random" => access.push(false),

@@ -1,14 +1,32 @@
 //! A workload typed as a short table: a stream and its share or count on each row.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 use drivelab_input::{Lines, Options, Problem, Separator, Table};
 
 use crate::{Error, IoStream, Mix};
 
+const BYTES_MAX: usize = 1 << 20;
 const ROWS_MAX: usize = 4096;
-const TOTAL_WORDS: [&str; 3] = ["total", "total:", "sum"];
+const WORDS_MAX: usize = 12;
+const TOTAL_WORDS: [&str; 2] = ["total", "sum"];
 const OTHER_WORDS: [&str; 2] = ["other", "others"];
+const WEIGHT_WORDS: [&str; 10] = [
+    "share",
+    "percent",
+    "percentage",
+    "pct",
+    "probability",
+    "weight",
+    "ios",
+    "iocount",
+    "count",
+    "requests",
+];
+const SIZE_WORDS: [&str; 4] = ["size", "block", "bs", "length"];
+/// Sectors are no unit of a stream, so a size in them is refused and not taken for bytes.
+const SIZE_UNITS: [&str; 6] = ["bytes", "kib", "kb", "mib", "mb", "sectors"];
 /// Keeps sums and shares finite.
 const WEIGHT_MAX: f64 = 1e18;
 
@@ -16,7 +34,7 @@ const WEIGHT_MAX: f64 = 1e18;
 pub(crate) fn is_row(line: &str) -> bool {
     let line = line.to_lowercase();
     let words = || line.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-    words().count() <= 12
+    words().count() <= WORDS_MAX
         && words().any(|word| matches!(word, "seq" | "rnd" | "rand" | "random" | "sequential"))
         && words().any(|word| matches!(word, "r" | "w" | "read" | "write" | "reads" | "writes"))
 }
@@ -27,103 +45,193 @@ pub(crate) fn write(mix: &Mix, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "other,{}", mix.other_weight)
 }
 
-pub(crate) fn read(lines: Lines, options: &Options) -> Result<Mix, Error> {
-    // Cells such as 4K and 60% are no numbers, by which spaces would be known for the separator.
-    let is_spaced =
-        lines.preview().iter().all(|line| !is_row(line) || !line.contains([',', ';', '\t', '|']));
+pub(crate) fn read(mut lines: Lines, options: &Options) -> Result<Mix, Error> {
     let mut options = *options;
-    options.separator = options.separator.or(is_spaced.then_some(Separator::Space));
-    let mut table = Table::new(lines, &options)?;
-    let mut weights: Vec<(IoStream, f64)> = Vec::new();
-    let mut unlisted = 0.0;
+    let is_spaced =
+        options.separator.map_or(is_spaced(&lines.preview()), |given| given == Separator::Space);
+    options.separator = is_spaced.then_some(Separator::Tab).or(options.separator);
+    // The mark says that the text is UTF-8 by now.
+    let (mut text, mut bytes) = ("\u{feff}".to_owned(), 0);
+    while let Some(line) = lines.next_line()? {
+        bytes += line.len() + 1;
+        if bytes > BYTES_MAX {
+            let message = "a table of streams has 1 MiB at most; check that this is the right file";
+            return Err(Error::content(lines.name(), message));
+        }
+        text.extend([if is_spaced { tabbed(line) } else { line.to_owned() }, "\n".to_owned()]);
+    }
+    let lines = Lines::new(Box::new(io::Cursor::new(text)), lines.name(), &options)?;
+    let table = Table::new(lines, &options)?;
     // With no value to tell them by, the shared reader takes a first row such as
     // "RND 4K W;40 percent" for the header.
-    if let Some(row) = table
-        .titles()
-        .iter()
-        .chain([&table.names().join(" ")])
+    if let Some(row) = (table.titles().iter().chain([&table.names().join(" ")]))
         .find(|line| is_row(line) && line.contains(|c: char| c.is_ascii_digit()))
     {
         let message = format!("{row:?} has no share in the column where the other rows have it");
         return Err(Error::content(table.name(), message + "; make the rows alike"));
     }
-    for row in 0.. {
-        if !table.next_row()? {
-            break;
+    Reader { table, weight_column: None, has_percent: false, has_fraction: false, has_whole: false }
+        .mix()
+}
+
+/// Cells such as 4K and 60% are no numbers, by which the shared reader would know spaces for the
+/// separator.
+fn is_spaced(lines: &[&str]) -> bool {
+    let is_in_number = |line: &str, comma: usize| {
+        line[..comma].ends_with(|c: char| c.is_ascii_digit())
+            && line[comma + 1..].starts_with(|c: char| c.is_ascii_digit())
+    };
+    lines.iter().filter(|line| is_row(line)).all(|line| {
+        let words: Vec<_> = line.split_whitespace().map(str::to_owned).collect();
+        let mut commas = line.match_indices(',');
+        !line.contains([';', '\t', '|'])
+            && commas.all(|(at, _)| is_in_number(line, at) && label_columns(&words).is_some())
+    })
+}
+
+/// A row with its stream in one cell, however many words that has.
+fn tabbed(line: &str) -> String {
+    let mut words: Vec<_> = line.split_whitespace().map(str::to_owned).collect();
+    let all_but_last = || is_row(line).then(|| 0..words.len().saturating_sub(1));
+    let Some(label) = label_columns(&words).or_else(all_but_last) else { return line.to_owned() };
+    let stream = words[label.clone()].join(" ");
+    words.splice(label, [stream]);
+    words.join("\t")
+}
+
+struct Reader {
+    table: Table,
+    /// The first row decides it, so that an empty cell never gives way to its neighbour.
+    weight_column: Option<usize>,
+    // The ways in which weights have been written so far.
+    has_percent: bool,
+    has_fraction: bool,
+    has_whole: bool,
+}
+
+impl Reader {
+    fn mix(mut self) -> Result<Mix, Error> {
+        let (mut weights, mut unlisted, mut rows) = (Vec::<(IoStream, f64)>::new(), 0.0, 0);
+        while self.table.next_row()? {
+            rows += 1;
+            if rows > ROWS_MAX {
+                return Err(
+                    self.refuse(format!("a table has {ROWS_MAX} rows at most; drop the rarest"))
+                );
+            }
+            let cells = self.cells();
+            let last = cells.iter().rposition(|cell| !cell.is_empty()).unwrap_or(0);
+            let columns = label_columns(&cells).unwrap_or(0..last.max(1));
+            let label = cells[columns.clone()].join(" ");
+            let stream = match word(&label).as_str() {
+                word if TOTAL_WORDS.contains(&word) => continue,
+                word if OTHER_WORDS.contains(&word) => None,
+                _ => Some(label.trim().parse::<IoStream>().map_err(|why| self.refuse(why))?),
+            };
+            let chosen = || self.choose_weight_column(&cells, &columns);
+            let column = self.weight_column.map_or_else(chosen, Ok)?;
+            self.weight_column = Some(column);
+            let weight = self.weight(column)?;
+            match stream {
+                Some(stream) if weights.iter().any(|(earlier, _)| *earlier == stream) => {
+                    return Err(
+                        self.refuse(format!("{stream} is listed twice; keep one row for it"))
+                    );
+                }
+                Some(stream) => weights.push((stream, weight)),
+                None => unlisted += weight,
+            }
         }
-        let refuse = |table: &Table, message| Error::from(table.error(Problem::Content(message)));
-        if row == ROWS_MAX {
-            return Err(refuse(
-                &table,
-                format!("a table has {ROWS_MAX} rows at most; drop the rarest"),
-            ));
+        weights.retain(|&(_, weight)| weight > 0.0);
+        if weights.is_empty() {
+            let message = "no stream has a share above 0; give one a share";
+            return Err(Error::content(self.table.name(), message));
         }
-        let (label, column) = label(&table);
-        let lower = label.to_lowercase();
-        if TOTAL_WORDS.contains(&lower.as_str()) {
-            continue;
-        }
-        let stream = match lower.as_str() {
-            word if OTHER_WORDS.contains(&word) => None,
-            _ => Some(label.parse::<IoStream>().map_err(|message| refuse(&table, message))?),
+        Ok(Mix::new(weights, unlisted))
+    }
+
+    /// A bare number under a heading such as `Size (KiB)` gets that unit.
+    fn cells(&mut self) -> Vec<String> {
+        let width = self.table.width();
+        let cell = |column| {
+            let heading = self.heading(column);
+            let is_size = SIZE_WORDS.iter().any(|word| heading.contains(word));
+            let unit = SIZE_UNITS.iter().find(|unit| is_size && heading.ends_with(*unit));
+            let sized =
+                unit.and_then(|unit| Some(format!("{} {unit}", self.table.number(column).ok()?)));
+            sized.unwrap_or_else(|| self.table.text(column).to_owned())
         };
-        let weight = weight(&mut table, column)?;
-        if !(0.0..=WEIGHT_MAX).contains(&weight) {
-            return Err(refuse(
-                &table,
-                format!("{weight} is no share; give a count or a percentage"),
-            ));
+        (0..width).map(cell).collect()
+    }
+
+    fn heading(&self, column: usize) -> String {
+        self.table.names().get(column).map(|name| word(name)).unwrap_or_default()
+    }
+
+    fn choose_weight_column(&self, cells: &[String], label: &Range<usize>) -> Result<usize, Error> {
+        let (after, before) = (label.end..cells.len(), 0..label.start);
+        let is_headed = |&column: &usize| WEIGHT_WORDS.contains(&self.heading(column).as_str());
+        if let Some(column) = after.clone().chain(before.clone()).find(is_headed) {
+            return Ok(column);
         }
-        match stream {
-            Some(stream) if weights.iter().any(|(earlier, _)| *earlier == stream) => {
-                return Err(refuse(
-                    &table,
-                    format!("{stream} is listed twice; keep one row for it"),
+        let is_number = |&column: &usize| {
+            let cell = &cells[column];
+            cell.contains(|c: char| c.is_ascii_digit()) && !cell.starts_with(char::is_alphabetic)
+        };
+        // Numbers before a stream may just count the rows.
+        let side = if after.clone().any(|column| is_number(&column)) { after } else { before };
+        let mut numbers: Vec<usize> = side.filter(is_number).collect();
+        if numbers.len() > 1 {
+            numbers.retain(|&column| cells[column].ends_with('%'));
+            if numbers.len() != 1 {
+                return Err(self.refuse(
+                    "the row has several numbers; keep one, or put a header above the table that \
+                     calls its column \"share\"",
                 ));
             }
-            Some(stream) => weights.push((stream, weight)),
-            None => unlisted += weight,
         }
+        Ok(numbers.first().copied().unwrap_or(label.end))
     }
-    weights.retain(|&(_, weight)| weight > 0.0);
-    if weights.is_empty() {
-        return Err(Error::content(
-            table.name(),
-            "no stream has a share above 0; give one a share",
-        ));
+
+    fn weight(&mut self, column: usize) -> Result<f64, Error> {
+        // A percentage is under a thousand, so its only mark is the decimal one.
+        let percent = self.table.text(column).strip_suffix('%');
+        let percent = percent.and_then(|number| number.trim().replace(',', ".").parse().ok());
+        let weight = percent.map_or_else(|| self.table.number(column), Ok)?;
+        if !(0.0..=WEIGHT_MAX).contains(&weight) {
+            return Err(self.refuse(format!("{weight} is no share; give a count or a percentage")));
+        }
+        self.has_percent |= percent.is_some();
+        self.has_fraction |= percent.is_none() && weight > 0.0 && weight < 1.0;
+        if self.has_percent && self.has_fraction {
+            return Err(
+                self.refuse("percentages are mixed with fractions; give every share a % sign")
+            );
+        }
+        // Whether 757.697 is a fraction matters only beside a weight such as 950.
+        self.has_whole |= !self.table.text(column).contains('.');
+        if self.has_whole && !self.table.warnings().is_empty() {
+            return Err(self.refuse("the point in a number such as 1.250 may mark thousands or a fraction; give --decimal comma or --decimal point"));
+        }
+        Ok(weight)
     }
-    Ok(Mix::new(weights, unlisted))
+
+    fn refuse(&self, message: impl Into<String>) -> Error {
+        self.table.error(Problem::Content(message.into())).into()
+    }
 }
 
-/// The row's stream, which may be spread over several cells, and the column of its weight.
-fn label(table: &Table) -> (String, usize) {
-    let cells: Vec<_> = (0..table.width()).map(|column| table.text(column)).collect();
-    let label = |range: std::ops::Range<usize>| cells[range].join(" ").trim().to_owned();
-    let is_label = |range: &std::ops::Range<usize>| {
-        let label = label(range.clone()).to_lowercase();
-        label.parse::<IoStream>().is_ok()
-            || TOTAL_WORDS.iter().chain(&OTHER_WORDS).any(|word| *word == label)
-    };
-    let width = cells.len().min(12);
+/// The cells that name the row's stream, which may be spread over several.
+fn label_columns(cells: &[String]) -> Option<Range<usize>> {
+    let width = cells.len().min(WORDS_MAX);
     let mut ranges = (0..width).flat_map(|start| (start + 1..=width).map(move |end| start..end));
-    let is_filled = |column: &usize| !matches!(cells[*column], "" | "%");
-    match ranges.find(is_label) {
-        Some(range) => {
-            let beside = (range.end..width).find(is_filled).or((0..range.start).rfind(is_filled));
-            (label(range.clone()), beside.unwrap_or(range.end))
-        }
-        None => {
-            let last = (0..width).rfind(is_filled).unwrap_or(0);
-            (label(0..last.max(1).min(width)), last)
-        }
-    }
+    ranges.find(|range| match &cells[range.clone()] {
+        [cell] if TOTAL_WORDS.iter().chain(&OTHER_WORDS).any(|known| *known == word(cell)) => true,
+        cells => cells.join(" ").parse::<IoStream>().is_ok(),
+    })
 }
 
-fn weight(table: &mut Table, column: usize) -> Result<f64, Error> {
-    // A percentage is under a thousand, so its only mark is the decimal one.
-    let percent = table.text(column).strip_suffix('%');
-    match percent.and_then(|number| number.trim().replace(',', ".").parse().ok()) {
-        Some(percent) => Ok(percent),
-        None => Ok(table.number(column)?),
-    }
+/// Only the letters of `text`, in lower case.
+fn word(text: &str) -> String {
+    text.to_lowercase().replace(|c: char| !c.is_alphabetic(), "")
 }

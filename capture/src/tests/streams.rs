@@ -47,6 +47,13 @@ fn tables_read_as_people_type_them() {
         "Our mix\n\nAccess;Size;Direction;Share\nsequential;0,5 KiB;write;62,5 %\nRandom;8KB;Read;37,5 %\nTotal;;;100 %\n",
         "| Stream | IOs |\n|---|---|\n| rnd 8192 r | 3 |\n| seq 512 w | 5 |\n",
         "IOs\tStream\n3\tRND 8K R\n5\tSEQ 0.5K W\n2\tOther\n",
+        "SEQ 0.5K W 62,5\nRND 8 KiB R 37,5\n",
+        "SEQ 0.5K W 62.5% 1,250,000\nRND 8K R 37.5% 750,000\n",
+        "SEQ 0.5K W: 5\nRND 8K R: 3\nOthers: 1\n",
+        "Our mix\nStream   Share\nSEQ 0.5K W   50\nRND 8K R   30\nother   0.5\n",
+        "1,seq_512_write,5\n2,rand-8k-read,3\n",
+        "Stream,Read %,Share\nSEQ 0.5K W,0,5\nRND 8K R,100,3\n",
+        "Access,Direction,Block size (KiB),IOs\nSEQ,W,0.5,5\nRND,R,8,3\n",
     ] {
         let mix =
             load_all(&[table.as_bytes()], &Options::default()).and_then(|input| input.mix(None));
@@ -71,5 +78,39 @@ fn a_slip_in_a_table_is_never_passed_over() {
     assert!(
         refusal("RND 4K W,many\nRND 8K R,1\nSEQ 8K R,1\n", &Options::default())
             .contains("RND 4K W")
+    );
+}
+
+#[test]
+fn a_size_has_the_unit_of_its_heading() {
+    let table = b"Access,Direction,Size (KiB),Share\nSEQ,W,512,3\nRND,R,1024,1\n";
+    let mix = load_all(&[table], &Options::default()).unwrap().streams();
+    assert_eq!(shares(&mix), ["SEQ 512K W 75.0", "RND 1024K R 25.0"]);
+}
+
+#[test]
+fn a_share_that_could_be_read_in_two_ways_is_refused() {
+    for (table, cause) in [
+        ("No,Stream,Part\n1,RND 4K W,60\n2,SEQ 8K R,\n3,SEQ 4K R,20\n", "line 3"),
+        ("Stream,IOs,Share\nRND 4K W,6000,60\nSEQ 8K R,,20\nSEQ 4K R,2000,20\n", "line 3"),
+        ("SEQ 4K W 757.697\nRND 8K R 950\n", "give --decimal"),
+        ("SEQ 4K W 5\nRND 8 R 3\nRND 4K R 1\n", "line 2: \"RND 8 R\" is not a stream"),
+        ("SEQ 4K W,62,5\nRND 8K R,37,5\n", "several numbers"),
+        ("stream,share\nSEQ 4K W,60%\nRND 8K R,0.4\n", "mixed with fractions"),
+        ("Access,Direction,Size (sectors),IOs\nSEQ,W,512,3\nRND,R,1024,1\n", "not a stream"),
+    ] {
+        let message = refusal(table, &Options::default());
+        assert!(message.contains(cause), "{table}: {message}");
+    }
+}
+
+#[test]
+fn a_table_may_have_4096_rows_and_a_mebibyte() {
+    let table = |rows: u32| (1..=rows).map(|kib| format!("RND {kib}K W,1\n")).collect::<String>();
+    let full = load_all(&[table(4096).as_bytes()], &Options::default()).unwrap();
+    assert_eq!(full.streams().streams.len(), 4096);
+    assert!(refusal(table(4097), &Options::default()).contains("4096 rows at most"));
+    assert!(
+        refusal(table(1) + &"# remark\n".repeat(120_000), &Options::default()).contains("1 MiB")
     );
 }
