@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{IoStream, RequestLog, Selection};
 
 /// The reads and writes of a trace, counted by step, device, process and stream.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Capture {
     /// Where it came from, and what is missing from it.
@@ -22,10 +22,8 @@ pub struct Capture {
     /// Process names. Cells refer to these by index.
     pub processes: Vec<String>,
     /// Every step, idle or not.
-    #[serde(skip)]
     pub steps: Vec<Step>,
     /// Each request, if they were kept.
-    #[serde(skip)]
     pub requests: Option<RequestLog>,
 }
 
@@ -89,7 +87,7 @@ pub struct Device {
 }
 
 /// One interval of a capture.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Step {
     /// From the start of the capture.
@@ -127,7 +125,7 @@ pub struct DeviceStep {
 }
 
 /// The requests of one stream, from one process to one device, in one step.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Cell {
     /// An index into [`Capture::devices`].
@@ -141,7 +139,7 @@ pub struct Cell {
 }
 
 /// Figures that can be added over any cells.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Counts {
     /// Requests issued.

@@ -8,14 +8,19 @@ use drivelab_input::{Lines, Problem};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::names::NAMES_MAX;
 use crate::requests::Spool;
-use crate::tally::{Recut, STEPS_MAX};
-use crate::{Capture, Cell, Counts, Depth, DeviceStep, Error, IoStream, Options, Request, Step};
+use crate::tally::{ENTRIES_MAX, Recut, STEPS_MAX, ZONES};
+use crate::{
+    Capture, Cell, Counts, Depth, DeviceStep, Error, IoStream, Options, Origin, Request, Step,
+};
 
 pub(crate) const FORMAT_NAME: &str = "drivelab-capture";
 const VERSION: u32 = 1;
 /// Lines have a limit, so long lists are spread over several.
 const ITEMS_PER_LINE: usize = 500;
+/// The request that passes the limit of a new capture may add two entries to every step.
+const SAVED_ENTRIES_MAX: usize = ENTRIES_MAX + 2 * STEPS_MAX;
 
 #[derive(Serialize, Deserialize)]
 struct Signature {
@@ -31,7 +36,11 @@ type RequestRow = (u64, u64, IoStream, u32, u32);
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Line {
-    Capture(Box<Capture>),
+    Capture {
+        step_ns: u64,
+        duration_ns: u64,
+        origin: Box<Origin>,
+    },
     Devices(Vec<crate::Device>),
     Processes(Vec<String>),
     Step {
@@ -55,15 +64,8 @@ impl Capture {
 
     pub(crate) fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         write_line(out, &Signature { format: FORMAT_NAME.into(), version: VERSION })?;
-        let head = Self {
-            origin: self.origin.clone(),
-            devices: Vec::new(),
-            processes: Vec::new(),
-            steps: Vec::new(),
-            requests: None,
-            ..*self
-        };
-        write_line(out, &Line::Capture(head.into()))?;
+        let (step_ns, duration_ns, origin) = (self.step_ns, self.duration_ns, self.origin.clone());
+        write_line(out, &Line::Capture { step_ns, duration_ns, origin: origin.into() })?;
         write_list(out, &self.devices, Line::Devices)?;
         write_list(out, &self.processes, Line::Processes)?;
         for step in &self.steps {
@@ -144,7 +146,7 @@ pub(crate) fn read(mut lines: Lines, options: &Options) -> Result<Capture, Error
         );
         return Err(Error::content(lines.name(), message));
     }
-    let (saved, requests) = read_steps(&mut lines)?;
+    let (saved, requests) = read_steps(&mut lines, SAVED_ENTRIES_MAX)?;
     let (devices, processes) = (saved.devices.len(), saved.processes.len());
     let recut = Recut::new(&saved, options)?;
     let mut capture = recut.apply(saved)?;
@@ -160,15 +162,31 @@ pub(crate) fn read(mut lines: Lines, options: &Options) -> Result<Capture, Error
         }
         capture.requests = Some(spool.finish()?);
     }
+    let is_read_through = requests.is_none() || capture.requests.is_some();
+    while is_read_through && let Some(line) = lines.next_line()? {
+        if line.trim_start().starts_with(['{', '[']) {
+            let message = "there is more after the capture's end; captures cannot be joined, so \
+                           import their traces together";
+            return Err(lines.error(Problem::Content(message.into())).into());
+        }
+    }
     Ok(capture)
 }
 
-fn read_steps(lines: &mut Lines) -> Result<(Capture, Option<u64>), Error> {
-    let Line::Capture(mut capture) = next(lines)? else {
+/// Also gives the number of requests that follow.
+pub(crate) fn read_steps(
+    lines: &mut Lines,
+    entries_max: usize,
+) -> Result<(Capture, Option<u64>), Error> {
+    let Line::Capture { step_ns, duration_ns, origin } = next(lines)? else {
         return Err(damaged(lines, "the header is missing"));
     };
-    let mut end_ns = 0u64;
+    let mut capture = Capture { step_ns, duration_ns, origin: *origin, ..Capture::default() };
+    let (mut end_ns, mut entries) = (0u64, 0);
     loop {
+        if entries > entries_max || capture.devices.len().max(capture.processes.len()) > NAMES_MAX {
+            return Err(damaged(lines, "it has more cells or names than a capture can"));
+        }
         let (devices, processes) = (capture.devices.len() as u32, capture.processes.len() as u32);
         let index = capture.steps.len();
         match (next(lines)?, capture.steps.last_mut()) {
@@ -183,16 +201,20 @@ fn read_steps(lines: &mut Lines) -> Result<(Capture, Option<u64>), Error> {
                 end_ns = start_ns.saturating_add(duration_ns);
                 capture.steps.push(Step { start_ns, duration_ns, depth, ..Step::default() });
             }
-            (Line::Activity(more), Some(step)) if more.iter().all(|d| d.device < devices) => {
+            (Line::Activity(more), Some(step))
+                if more.iter().all(|d| d.device < devices && d.hits.len() as u64 <= ZONES) =>
+            {
+                entries += more.len();
                 step.devices.extend(more);
             }
             (Line::Cells(more), Some(step))
                 if more.iter().all(|cell| cell.0 < devices && cell.1 < processes) =>
             {
+                entries += more.len();
                 step.cells.extend(more.into_iter().map(row_cell));
             }
             (Line::End { requests }, Some(_)) if end_ns == capture.duration_ns => {
-                return Ok((*capture, requests));
+                return Ok((capture, requests));
             }
             _ => return Err(damaged(lines, "this line does not fit those before it")),
         }

@@ -12,6 +12,7 @@ mod load;
 mod mix;
 mod names;
 mod options;
+mod per_cpu;
 mod record;
 mod requests;
 mod source;

@@ -6,7 +6,7 @@ use drivelab_input::Lines;
 
 use crate::source::Source;
 use crate::trace::{self, Opened};
-use crate::{Capture, Error, Format, Mix, Options, file, stream_table};
+use crate::{Capture, Error, Format, Mix, Options, file, per_cpu, stream_table};
 
 /// In place of a file, this names the nine-stream example of RWSW figure 5-3.
 pub const EXAMPLE_NAME: &str = "snia-example";
@@ -57,7 +57,7 @@ impl Input {
 
 /// Reads `paths`, where `-` is standard input. Several traces of one format are merged by time.
 pub fn load(paths: &[PathBuf], options: &Options) -> Result<Input, Error> {
-    let paths: Vec<_> = paths.iter().flat_map(|path| expand(path)).collect();
+    let paths: Vec<_> = paths.iter().flat_map(|path| per_cpu::expand(path)).collect();
     let mut identities = Vec::new();
     let mut sources = Vec::new();
     for path in &paths {
@@ -75,7 +75,7 @@ pub fn load(paths: &[PathBuf], options: &Options) -> Result<Input, Error> {
         });
     }
     let mut input = load_sources(sources, options)?;
-    if let (Input::Capture(capture), Some(missed)) = (&mut input, missed_sibling(&paths)) {
+    if let (Input::Capture(capture), Some(missed)) = (&mut input, per_cpu::missed(&paths)) {
         capture.origin.notes.push(format!(
             "{} was not named, so that CPU's events are missing; name all the per-CPU files",
             missed.display()
@@ -121,23 +121,4 @@ pub(crate) fn load_sources(sources: Vec<Source>, options: &Options) -> Result<In
         }
     }
     Ok(Input::Capture(trace::read(traces, options)?.into()))
-}
-
-/// blktrace's per-CPU files, where `path` is no file but their common name, as blkparse takes it.
-fn expand(path: &Path) -> Vec<PathBuf> {
-    let files = if path.exists() { Vec::new() } else { per_cpu_files(path) };
-    if files.is_empty() { vec![path.to_owned()] } else { files }
-}
-
-fn per_cpu_files(stem: &Path) -> Vec<PathBuf> {
-    let file = |cpu: u32| PathBuf::from(format!("{}.blktrace.{cpu}", stem.display()));
-    (0..).map(file).take_while(|file| file.is_file()).collect()
-}
-
-fn missed_sibling(paths: &[PathBuf]) -> Option<PathBuf> {
-    let (stem, _) = paths.first()?.to_str()?.rsplit_once(".blktrace.")?;
-    let has_events = |file: &PathBuf| file.metadata().is_ok_and(|file| file.len() > 0);
-    let is_named =
-        |file: &PathBuf| paths.iter().any(|path| path == file || path.with_extension("") == *file);
-    per_cpu_files(Path::new(stem)).into_iter().find(|file| !is_named(file) && has_events(file))
 }

@@ -32,7 +32,7 @@ pub struct Share {
 
 impl Mix {
     /// The threshold that RWSW 7.2 recommends.
-    pub const DEFAULT_THRESHOLD_PERCENT: f64 = 3.0;
+    pub(crate) const DEFAULT_THRESHOLD_PERCENT: f64 = 3.0;
 
     /// Every stream of `capture`.
     pub(crate) fn of(capture: &Capture) -> Self {

@@ -6,7 +6,7 @@ use crate::Error;
 
 /// The index of the name for requests whose device or process the trace does not give.
 pub(crate) const UNKNOWN: u32 = 0;
-const NAMES_MAX: usize = 1 << 16;
+pub(crate) const NAMES_MAX: usize = 1 << 16;
 const NAME_BYTES_MAX: usize = 256;
 const LISTED_MAX: usize = 20;
 
@@ -79,7 +79,7 @@ impl Names {
         Err(Error::Usage(match known.len() {
             0 => format!("this trace names no {flag}; leave out --{flag}"),
             _ => format!(
-                "--{flag} {pattern} matches nothing; the trace has {}{}",
+                "--{flag} {pattern} matches nothing; the trace has {}{}, so name one of those",
                 known.join(", "),
                 if self.names.len() > LISTED_MAX + 1 { " and more" } else { "" }
             ),

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 pub(crate) use recut::Recut;
-pub(crate) use timeline::STEPS_MAX;
+pub(crate) use timeline::{ENTRIES_MAX, STEPS_MAX};
 use timeline::{OpenDepth, Timeline};
 
 use crate::requests::Spool;
@@ -16,7 +16,7 @@ use crate::{Capture, Counts, Device, Error, IoStream, Options, Request, Selectio
 
 /// A request is sequential if it starts where one of this many before it ended.
 const RECENT_REQUESTS: usize = 16;
-const ZONES: u64 = 64;
+pub(crate) const ZONES: u64 = 64;
 const ZONE_SHIFT_MIN: u32 = 12;
 const OUTSTANDING_MAX: usize = 1 << 20;
 
@@ -129,26 +129,26 @@ impl Tally {
     /// Counts a request. They should come in order of issue.
     #[inline]
     pub fn add(&mut self, event: &Event, context: &Context) -> Result<(), Error> {
+        let zero_ns = self.zero_ns.unwrap_or(event.time_ns);
+        let time_ns = event.time_ns.saturating_sub(zero_ns).max(0) as u64;
+        let (from_ns, to_ns) = (self.selection.from_ns, self.selection.to_ns.unwrap_or(u64::MAX));
         let is_wanted = context.devices.is_selected(event.device)
-            && context.processes.is_selected(event.process);
+            && context.processes.is_selected(event.process)
+            && (from_ns..to_ns).contains(&time_ns);
         if matches!(event.op, Op::Flush | Op::Discard) {
             let count = if event.op == Op::Flush { &mut self.flushes } else { &mut self.discards };
             *count += u64::from(is_wanted);
             return Ok(());
         }
         self.unordered += u64::from(event.time_ns < self.latest_ns);
-        self.latest_ns = event.time_ns;
-        let zero_ns = *self.zero_ns.get_or_insert(event.time_ns);
-        let time_ns = event.time_ns.saturating_sub(zero_ns).max(0) as u64;
+        (self.latest_ns, self.zero_ns) = (event.time_ns, Some(zero_ns));
         self.span_ns = self.span_ns.max(time_ns + event.response().unwrap_or(0));
 
         // Access is judged before any filter, as the device saw it.
         let (is_write, end) = (event.op == Op::Write, event.offset_bytes + u64::from(event.bytes));
         let recent = &mut self.device(event.device).recent[usize::from(is_write)];
         let is_sequential = recent.continues(event.offset_bytes, end);
-        let Selection { from_ns, to_ns, .. } = self.selection;
-        let to_ns = to_ns.unwrap_or(u64::MAX);
-        if !is_wanted || time_ns < from_ns || time_ns >= to_ns {
+        if !is_wanted {
             return Ok(());
         }
         let request = Request {
@@ -229,6 +229,11 @@ impl Tally {
     pub fn extend_to(&mut self, time_ns: i64) -> Result<(), Error> {
         let span_ns = time_ns.saturating_sub(self.zero_ns.unwrap_or(time_ns)).max(0) as u64;
         self.span_ns = self.span_ns.max(span_ns);
+        self.add_idle_steps()
+    }
+
+    /// Makes the steps from the last selected request to the end of the capture.
+    pub fn add_idle_steps(&mut self) -> Result<(), Error> {
         self.timeline.reach(self.duration_ns().saturating_sub(1))
     }
 

@@ -8,7 +8,7 @@ use crate::{Cell, Counts, Depth, DeviceStep, Error, IoStream, Step};
 /// A day at one second fits.
 pub(crate) const STEPS_MAX: usize = 100_000;
 /// Cells and active devices, over all steps.
-const ENTRIES_MAX: usize = 4_000_000;
+pub(crate) const ENTRIES_MAX: usize = 4_000_000;
 const AUTOMATIC_STEPS_MAX: u64 = 1000;
 /// Each is a multiple of the one before, so that steps can be joined exactly.
 const AUTOMATIC_STEPS_S: [u64; 11] = [1, 2, 10, 30, 60, 120, 600, 1800, 3600, 21_600, 86_400];
@@ -178,4 +178,19 @@ fn joined(steps: &[OpenStep]) -> OpenStep {
     let mut first = steps.first().cloned().unwrap_or_default();
     steps.iter().skip(1).for_each(|later| first.join(later));
     first
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn too_many_entries_lengthen_automatic_steps_and_are_refused_in_chosen_ones() {
+        let full = |step_ns| Timeline { entries: 4_000_001, ..Timeline::new(step_ns).unwrap() };
+        let mut automatic = full(None);
+        automatic.reach(0).unwrap();
+        assert_eq!(automatic.step_ns, 2 * SECOND_NS);
+        let refusal = full(Some(SECOND_NS)).reach(0).unwrap_err().to_string();
+        assert!(refusal.contains("give a longer --step"), "{refusal}");
+    }
 }

@@ -110,3 +110,21 @@ fn too_many_steps_are_refused() {
     options.step_ns = Some(SECOND_NS);
     assert!(refusal(&file, &options).contains("more than 100000 steps"));
 }
+
+#[test]
+fn the_time_after_the_last_selected_request_is_idle_steps() {
+    let rows = [(0, 500, "sda", "backup", "R", 0), (9_999_000, 1000, "sda", "db", "W", 800)];
+    let capture =
+        counted_rows(&rows, |options| options.selection.processes = vec!["backup".into()]);
+    assert_eq!((capture.steps.len(), capture.step_ns), (1000, 10 * SECOND_NS));
+    assert_eq!((capture.steps[0].mean_depth(), capture.steps[999].native_depth()), (0.05, 0));
+}
+
+#[test]
+fn flushes_and_discards_are_filtered_by_time_too() {
+    let ops = [(0, "R"), (500, "flush"), (1000, "W"), (1500, "flush"), (2500, "trim"), (3000, "R")];
+    let capture = counted_rows(&ops.map(|(ms, op)| (ms, 0, "sda", "db", op, 0)), |options| {
+        (options.selection.from_ns, options.selection.to_ns) = (SECOND_NS, Some(2 * SECOND_NS));
+    });
+    assert_eq!((capture.origin.flushes, capture.origin.discards), (1, 0));
+}

@@ -51,6 +51,19 @@ fn blktrace_is_read_per_cpu_merged_and_in_either_byte_order() {
 }
 
 #[test]
+fn per_cpu_files_are_found_past_an_offline_cpu_and_when_packed() {
+    let (folder, [first, second]) = (tempfile::tempdir().unwrap(), blktrace(false));
+    let path = |name: &str| folder.path().join(name);
+    std::fs::write(path("sda.blktrace.0"), first).unwrap();
+    let packed = compress_to_vec(&second[..], CompressionLevel::Fastest);
+    std::fs::write(path("sda.blktrace.2.zst"), packed).unwrap();
+    let load = |name| crate::load(&[path(name)], &Options::default()).unwrap();
+    assert_known(load("sda").capture().unwrap(), true);
+    let warnings = load("sda.blktrace.0").capture().unwrap().origin.warnings();
+    assert!(warnings.concat().contains("sda.blktrace.2.zst was not named"), "{warnings:?}");
+}
+
+#[test]
 fn saving_a_file_another_way_changes_nothing() {
     for (name, has_responses, text) in texts() {
         let utf16 = format!("\u{feff}{}", text.replace('\n', "\r\n\r\n"));
@@ -58,6 +71,10 @@ fn saving_a_file_another_way_changes_nothing() {
             &capture(utf16.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()),
             has_responses,
         );
+        assert_known(&capture(format!("```text\n{text}```\n")), has_responses);
+        if name == "tencent" {
+            assert_known(&capture(text.replace(',', ".0,")), has_responses);
+        }
         if ["msr", "systor", "alibaba", "tencent", "spc"].contains(&name) {
             assert_known(&capture(text.replace(',', ";").replace('.', ",")), has_responses);
             assert_known(&capture(text.replace(',', "\t").to_uppercase()), has_responses);
@@ -120,7 +137,7 @@ fn any_table_is_read_through_a_map() {
 #[test]
 fn an_ambiguous_table_names_the_flag_that_settles_it() {
     let relative_times = "10,8,8,0,1\n11,16,8,1,1\n";
-    assert!(refusal(relative_times, &Options::default()).contains("--format tencent"));
+    assert!(refusal(relative_times, &Options::default()).contains("--trace-format tencent"));
     let other_units = "disk,op,sector,sectors,us\n0,R,8,8,1600000000000000\n";
     assert!(refusal(other_units, &Options::default()).contains("ambiguous"));
     let options = Options { format: Some(Format::Tencent), ..Options::default() };

@@ -2,8 +2,8 @@
 
 use super::event::Reason;
 use super::scan::{Words, count_after, is_device_number, seconds, whole};
-use super::text::LineParser;
-use super::{Context, Event, Op, Stage};
+use super::text::{BlockLine, LineParser};
+use super::{Context, Event, Stage};
 
 /// Each line of the summary has one of these.
 const SUMMARY_MARKS: [&str; 14] = [
@@ -81,13 +81,7 @@ pub(super) fn action(
     };
     let (sector, sectors) =
         sector.zip(sectors).ok_or("the sector or the length is not a number")?;
-    let Some(op) = Op::from_flags(flags, sectors > 0) else { return Ok(None) };
-    let mut event = Event::in_sectors(stage, op, seconds(time)?, sector, sectors)?;
-    event.device = context.devices.index(device);
-    if !matches!(stage, Stage::Completed | Stage::Requeued) {
-        event.process = context.processes.index(process);
-    }
-    Ok(Some(event))
+    BlockLine { stage, time, device, flags, sector, sectors, process }.event(context)
 }
 
 fn summary(line: &str, context: &mut Context) -> Result<Option<Event>, Reason> {

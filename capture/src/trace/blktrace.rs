@@ -177,7 +177,7 @@ impl Reader {
             start if is_blktrace(start) => Ok(Self { source, decoder: Decoder::default() }),
             _ => Err(Error::content(
                 &source.name,
-                "this is not blktrace's output; leave out --format",
+                "this is not blktrace's output; leave out --trace-format",
             )),
         }
     }

@@ -57,7 +57,7 @@ impl Context {
             return Ok(());
         }
         let message = format!(
-            "{reason}, and the {} lines before it cannot be read either; check the file and --format",
+            "{reason}, and the {} lines before it cannot be read either; check the file, or give --trace-format",
             SKIPPED_RUN_MAX - 1
         );
         Err(InputError::new(file, Some(line), Problem::Content(message)).into())
@@ -93,7 +93,7 @@ impl Context {
             Some(Skipped { count, file, line, reason }) if *count > requests => {
                 let message = format!(
                     "{reason}; {count} line(s) cannot be read, against {requests} request(s), so check \
-                     the file, and --format or --columns"
+                     the file, and --trace-format or --columns"
                 );
                 Err(InputError::new(file, Some(*line), Problem::Content(message)).into())
             }

@@ -83,20 +83,6 @@ impl Event {
         })
     }
 
-    /// As [`new`](Self::new), in sectors.
-    #[inline]
-    pub(super) fn in_sectors(
-        stage: Stage,
-        op: Op,
-        time_ns: i64,
-        sector: u64,
-        sectors: u64,
-    ) -> Result<Self, Reason> {
-        let [offset_bytes, bytes] =
-            [sector, sectors].map(|count| count.saturating_mul(SECTOR_BYTES));
-        Self::new(stage, op, time_ns, offset_bytes, bytes)
-    }
-
     #[inline]
     pub fn response(&self) -> Option<u64> {
         (self.response_ns != NO_RESPONSE).then_some(self.response_ns)

@@ -40,7 +40,7 @@ pub enum Format {
     Capture,
 }
 
-/// Each format with its name in `--format`, and in words.
+/// Each format with its name in `--trace-format`, and in words.
 const FORMATS: [(Format, &str, &str); 14] = [
     (Format::Blktrace, "blktrace", "blktrace output"),
     (Format::Blkparse, "blkparse", "blkparse text"),

@@ -82,7 +82,7 @@ impl Layout {
         let fits = |(column, kind): (usize, char)| match (kind, table.text(column)) {
             ('n', text) => number(text).is_some(),
             ('d', text) => ["r", "w", "read", "write"].contains(&text.to_lowercase().as_str()),
-            ('b', text) => matches!(text, "0" | "1"),
+            ('b', text) => matches!(number(text), Some(0.0 | 1.0)),
             _ => true,
         };
         let has_more =

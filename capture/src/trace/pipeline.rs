@@ -63,7 +63,8 @@ impl Pipeline {
         self.requests
     }
 
-    pub fn finish(self, context: &Context) -> Result<Capture, Error> {
+    pub fn finish(mut self, context: &Context) -> Result<Capture, Error> {
+        self.tally.add_idle_steps()?;
         let capture = self.tally.finish(context)?;
         if Usage::of(capture.cells()).counts.ios == 0 {
             return Err(nothing_selected(&self.selection));

@@ -189,7 +189,7 @@ fn probe(table: &mut Table, context: &mut Context) -> Result<(Format, Map<usize>
             Some((Layout { format, .. }, _)) => {
                 let message = format!(
                     "the format is ambiguous: the columns are those of a {}, but the headings or times \
-                     are not; give --format {} if it is one, or {MAP_HINT}",
+                     are not; give --trace-format {} if it is one, or {MAP_HINT}",
                     format.title(),
                     format.name()
                 );
@@ -201,7 +201,7 @@ fn probe(table: &mut Table, context: &mut Context) -> Result<(Format, Map<usize>
         }
     }
     let message = format!(
-        "this is in no known format; if it is a trace, give --format, or {MAP_HINT} (it has columns {})",
+        "this is in no known format; if it is a trace, give --trace-format, or {MAP_HINT} (it has columns {})",
         table.list(0..table.width())
     );
     Err(Error::content(table.name(), message))
@@ -209,7 +209,11 @@ fn probe(table: &mut Table, context: &mut Context) -> Result<(Format, Map<usize>
 
 #[inline]
 fn op(text: &str, words: Option<&[String; 2]>) -> Result<Op, Fault> {
-    let is = |word: &str| text.eq_ignore_ascii_case(word);
+    // A spreadsheet or a data frame may have saved the code 1 as 1.0.
+    let is = |word: &str| {
+        text.eq_ignore_ascii_case(word)
+            || matches!(text.strip_prefix(word), Some(".0" | ",0" | ".00" | ",00"))
+    };
     match words {
         Some([read, _]) if is(read) => Ok(Op::Read),
         Some([_, write]) if is(write) => Ok(Op::Write),

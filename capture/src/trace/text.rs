@@ -1,9 +1,10 @@
-//! The loop that all line-by-line formats share.
+//! What the line-by-line formats share.
 
 use drivelab_input::Lines;
 
-use super::event::Reason;
-use super::{Context, Event, Events};
+use super::event::{Reason, SECTOR_BYTES};
+use super::scan::seconds;
+use super::{Context, Event, Events, Op, Stage};
 use crate::Error;
 
 pub(super) trait LineParser {
@@ -29,6 +30,7 @@ impl<P: LineParser> Events for TextTrace<P> {
             if parsed.is_err() {
                 parsed = match tidy(line) {
                     tidied if tidied.is_empty() || tidied.starts_with('#') => continue,
+                    tidied if tidied.starts_with("```") => continue,
                     tidied if tidied != line => self.parser.parse(&tidied, context),
                     _ => parsed,
                 };
@@ -41,6 +43,33 @@ impl<P: LineParser> Events for TextTrace<P> {
         }
         self.lines.warning().into_iter().for_each(|warning| context.note(warning));
         Ok(None)
+    }
+}
+
+/// The fields of a block-layer event, which blkparse and the tracepoints print in different ways.
+pub(super) struct BlockLine<'a> {
+    pub stage: Stage,
+    pub time: &'a str,
+    pub device: &'a str,
+    pub flags: &'a str,
+    pub sector: u64,
+    pub sectors: u64,
+    /// What the last brackets hold: an error code once the driver has had the request.
+    pub process: &'a str,
+}
+
+impl BlockLine<'_> {
+    #[inline]
+    pub fn event(self, context: &mut Context) -> Result<Option<Event>, Reason> {
+        let Some(op) = Op::from_flags(self.flags, self.sectors > 0) else { return Ok(None) };
+        let [offset_bytes, bytes] =
+            [self.sector, self.sectors].map(|count| count.saturating_mul(SECTOR_BYTES));
+        let mut event = Event::new(self.stage, op, seconds(self.time)?, offset_bytes, bytes)?;
+        event.device = context.devices.index(self.device);
+        if !matches!(self.stage, Stage::Completed | Stage::Requeued) {
+            event.process = context.processes.index(self.process);
+        }
+        Ok(Some(event))
     }
 }
 

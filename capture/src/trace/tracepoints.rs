@@ -4,9 +4,9 @@
 use memchr::memmem::Finder;
 
 use super::event::Reason;
-use super::scan::{Words, count_after, is_device_number, seconds, whole};
-use super::text::LineParser;
-use super::{Context, Event, Format, Op, Stage, blkparse};
+use super::scan::{Words, count_after, is_device_number, whole};
+use super::text::{BlockLine, LineParser};
+use super::{Context, Event, Format, Stage, blkparse};
 
 pub(super) struct Parser {
     colon: Finder<'static>,
@@ -72,13 +72,7 @@ impl LineParser for Parser {
         }
         let process = words.bracketed()?;
         let (sector, sectors) = place(words).ok_or("the event has no sector and length")?;
-        let Some(op) = Op::from_flags(flags, sectors > 0) else { return Ok(None) };
-        let mut event = Event::in_sectors(stage, op, seconds(time)?, sector, sectors)?;
-        event.device = context.devices.index(device);
-        if !matches!(stage, Stage::Completed | Stage::Requeued) {
-            event.process = context.processes.index(process);
-        }
-        Ok(Some(event))
+        BlockLine { stage, time, device, flags, sector, sectors, process }.event(context)
     }
 }
 

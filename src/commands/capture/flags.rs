@@ -12,10 +12,10 @@ use crate::text_flags::TextArgs;
 
 #[derive(clap::Args, Debug)]
 pub struct TraceArgs {
-    /// The format, where the content leaves it open: blktrace, blkparse, ftrace, perf, biosnoop, fio,
-    /// msr, systor, alibaba, tencent, spc or streams
+    /// The trace's format, where its content leaves that open: blktrace, blkparse, ftrace, perf,
+    /// biosnoop, fio, msr, systor, alibaba, tencent, spc or streams
     #[arg(long, value_name = "NAME", conflicts_with = "columns")]
-    format: Option<Format>,
+    trace_format: Option<Format>,
     /// The columns of any other table, by heading or number, as in
     /// time=1:us,op=Type,offset=LBA:sectors,size=4:bytes; response, device and process may be added
     #[arg(long, value_name = "MAP")]
@@ -48,7 +48,7 @@ pub struct CutArgs {
 #[derive(clap::Args, Debug)]
 pub struct SaveArgs {
     /// The capture file to write
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE")]
     pub out: PathBuf,
     /// Keep each request too, for `run rwsw-replay --timed`; takes about 45 bytes a request
     #[arg(long)]
@@ -61,7 +61,7 @@ pub struct SaveArgs {
 impl TraceArgs {
     pub fn options(&self) -> Outcome<Options> {
         let mut options = self.cut.options()?;
-        options.format = self.format;
+        options.format = self.trace_format;
         options.columns = self.columns.clone();
         options.text = self.text.options(options.text.bytes_max);
         Ok(options)
@@ -71,7 +71,10 @@ impl TraceArgs {
 impl CutArgs {
     pub fn options(&self) -> Outcome<Options> {
         if self.to.is_some_and(|to| to <= self.from.unwrap_or_default()) {
-            return Err(anyhow!("--to is not after --from; both count from the start")).or_refuse();
+            return Err(anyhow!(
+                "give a --to that is later than --from; both count from the start"
+            ))
+            .or_refuse();
         }
         let ns = |duration: Duration| u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX);
         let mut options = Options::default();
