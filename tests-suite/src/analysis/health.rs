@@ -32,7 +32,25 @@ const COUNTERS: [(&str, u8, Counter); 16] = [
 ];
 
 pub(super) fn pages(run: &RunDigest) -> Vec<Page> {
-    let health = &run.health;
+    let mut pages = Vec::new();
+    for (name, health) in named_luns(run) {
+        let titled = |page: Page| Page { title: format!("{name}{}", page.title), ..page };
+        pages.extend(lun_pages(run, health).into_iter().map(titled));
+    }
+    if let Some((page, notice)) = pages.first_mut().zip(alarm_notice(run)) {
+        page.blocks.insert(0, notice.into());
+    }
+    pages
+}
+
+/// Each LUN with what goes before a text about it: nothing, if it is the only one.
+fn named_luns<'a>(run: &'a RunDigest) -> impl Iterator<Item = (String, &'a HealthDigest)> {
+    let has_luns = run.health.len() > 1;
+    let name = move |lun: u32| if has_luns { format!("LUN {lun}: ") } else { String::new() };
+    (1..).map(name).zip(&run.health)
+}
+
+fn lun_pages(run: &RunDigest, health: &HealthDigest) -> Vec<Page> {
     let Some((first, last)) = health.first.as_ref().zip(health.last.as_ref()) else {
         return Vec::new();
     };
@@ -44,13 +62,13 @@ pub(super) fn pages(run: &RunDigest) -> Vec<Page> {
     let later = (health.samples > 1).then_some(&last.health);
     let pages = [
         Page::new("Health before and after")
-            .with_all(alarm_notice(run).into_iter().chain(standing))
+            .with_all(standing)
             .with(before_and_after(&first.health, later, run.standing.end.is_some()))
             .with_all(amplification_figure(health, unit))
             .note(amplification_note(health, &last.health)),
         Page::new("Temperature and throttling")
-            .with_all(temperature_figure(run, unit))
-            .with_all(throttling_table(run, unit)),
+            .with_all(temperature_figure(run, health, unit))
+            .with_all(throttling_table(run, health, unit)),
     ];
     pages.into_iter().filter(|page| !page.blocks.is_empty()).collect()
 }
@@ -67,9 +85,11 @@ pub(super) fn throttling_notice(run: &RunDigest, cycle: Option<u32>) -> Option<N
         (Some(cycle), Some((first, last))) => (first.cycle..=last.cycle).contains(&cycle),
         (cycle, _) => cycle.is_none(),
     };
-    let found = run.health.throttlings.iter().filter(concerns);
-    let mut places: Vec<String> =
-        found.map(|throttling| throttled_steps(run, throttling)).collect();
+    let mut places = Vec::new();
+    for (name, health) in named_luns(run) {
+        let found = health.throttlings.iter().filter(concerns);
+        places.extend(found.map(|it| format!("{name}{}", throttled_steps(run, it))));
+    }
     if places.len() > MOST_THROTTLINGS_IN_A_NOTICE {
         places.truncate(MOST_THROTTLINGS_IN_A_NOTICE);
         places.push("More are listed under Health.".to_owned());
@@ -141,20 +161,20 @@ fn amplification_figure(health: &HealthDigest, unit: TimeUnit) -> Option<Figure>
     Some(Figure::new("Write amplification", plot))
 }
 
-fn temperature_figure(run: &RunDigest, unit: TimeUnit) -> Option<Figure> {
-    run.health.temperature.rows().next()?;
+fn temperature_figure(run: &RunDigest, health: &HealthDigest, unit: TimeUnit) -> Option<Figure> {
+    health.temperature.rows().next()?;
     let middles = run
         .rate
         .all()
         .iter()
         .map(|bin| ((bin.start_ns as f64 + bin.end_ns as f64) / 2.0, bin.sum.iops()));
     let iops = Series::new("IOPS", Line::Plain, middles.map(|(ns, iops)| (unit.of(ns), iops)));
-    let readings = run.health.temperature.rows().map(|&[ns, celsius]| (unit.of(ns), celsius));
+    let readings = health.temperature.rows().map(|&[ns, celsius]| (unit.of(ns), celsius));
     let mut temperature = Series::new("Temperature (right axis)", Line::Marked, readings);
     temperature.on_right = true;
     let mut plot = XyPlot::new(unit.axis(), Axis::linear("IOPS"), [iops, temperature]);
     plot.right = Some(Axis::fitted("Temperature (°C)"));
-    plot.bands.extend(run.health.throttlings.iter().map(|throttling| Band {
+    plot.bands.extend(health.throttlings.iter().map(|throttling| Band {
         name: String::new(),
         from: unit.of(throttling.from_ns as f64),
         to: unit.of(throttling.to_ns as f64),
@@ -167,11 +187,11 @@ fn temperature_figure(run: &RunDigest, unit: TimeUnit) -> Option<Figure> {
     Some(Figure::new("Temperature and IOPS over the run", plot).note(note))
 }
 
-fn throttling_table(run: &RunDigest, unit: TimeUnit) -> Option<Table> {
+fn throttling_table(run: &RunDigest, health: &HealthDigest, unit: TimeUnit) -> Option<Table> {
     let columns =
         ["Steps".to_owned(), format!("From ({})", unit.name), format!("To ({})", unit.name)];
     let mut table = Table::new("Throttled rounds", columns);
-    for throttling in &run.health.throttlings {
+    for throttling in &health.throttlings {
         let [from, to] =
             [throttling.from_ns, throttling.to_ns].map(|ns| Cell::measured(unit.of(ns as f64)));
         table.push([Cell::Flag(throttled_steps(run, throttling)), from, to]);

@@ -157,7 +157,13 @@ fn reading(media_errors: u64, warning: Option<&str>) -> Record {
     health.media_errors = Some(media_errors);
     health.critical_warnings.extend(warning.map(String::from));
     let label = Some(Label::new(Test::Latency, 1, Phase::Loop, 1));
-    Record::Health(Box::new(HealthRecord { at: Timestamp::now(), elapsed_ns: 0, label, health }))
+    Record::Health(Box::new(HealthRecord {
+        at: Timestamp::now(),
+        elapsed_ns: 0,
+        label,
+        lun: 0,
+        health,
+    }))
 }
 
 /// The summary of a run whose journal has `records` from its second line on.

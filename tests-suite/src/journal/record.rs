@@ -134,8 +134,15 @@ pub struct HealthRecord {
     pub elapsed_ns: u64,
     /// The step that was running or had just ended; `None` before and after the run.
     pub label: Option<Label>,
+    /// Which of the run's drives, from 0.
+    #[serde(default, skip_serializing_if = "is_first")]
+    pub lun: u8,
     /// The reading.
     pub health: Health,
+}
+
+fn is_first(lun: &u8) -> bool {
+    *lun == 0
 }
 
 /// The start of a resumed run.

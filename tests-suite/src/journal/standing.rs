@@ -1,5 +1,7 @@
 //! What `summary.json` and the report must agree on: the deviations, the ending and the alarms.
 
+use std::collections::BTreeMap;
+
 use drivelab_engine::Health;
 use drivelab_engine::units::format_duration_ns;
 
@@ -17,8 +19,8 @@ pub(crate) struct Standing {
     pub(crate) deviations: Vec<Deviation>,
     /// `None` while the run goes on, or if it was killed.
     pub(crate) end: Option<EndRecord>,
-    /// The first health reading, and the worst of all.
-    health: Option<(Health, Health)>,
+    /// Each LUN's first health reading, and the worst of all.
+    health: BTreeMap<u8, (Health, Health)>,
 }
 
 impl Standing {
@@ -26,7 +28,7 @@ impl Standing {
         match record {
             Record::Note(Note::Deviation(deviation)) => self.deviate([deviation.clone()]),
             Record::Step(step) => self.deviate(self.first_stall(step)),
-            Record::Health(reading) => self.watch(&reading.health),
+            Record::Health(reading) => self.watch(reading.lun, &reading.health),
             Record::Resume(_) => self.end = None,
             Record::End(end) => self.end = Some(end.clone()),
             _ => {}
@@ -52,7 +54,14 @@ impl Standing {
     /// The critical warnings, also those that cleared again, and the media errors that are new in
     /// this run.
     pub(crate) fn health_alarms(&self) -> Vec<String> {
-        self.health.iter().flat_map(|(first, worst)| worst.alarms_since(first)).collect()
+        let has_luns = self.health.keys().any(|&lun| lun > 0);
+        let mut alarms = Vec::new();
+        for (&lun, (first, worst)) in &self.health {
+            let name =
+                if has_luns { format!("LUN {}: ", u32::from(lun) + 1) } else { String::new() };
+            alarms.extend(worst.alarms_since(first).iter().map(|alarm| format!("{name}{alarm}")));
+        }
+        alarms
     }
 
     /// PTS allows no delay within a test. A suspended process or machine causes one.
@@ -76,8 +85,8 @@ impl Standing {
         })
     }
 
-    fn watch(&mut self, health: &Health) {
-        let (_, worst) = self.health.get_or_insert_with(|| (health.clone(), health.clone()));
+    fn watch(&mut self, lun: u8, health: &Health) {
+        let (_, worst) = self.health.entry(lun).or_insert_with(|| (health.clone(), health.clone()));
         worst.media_errors = worst.media_errors.max(health.media_errors);
         for warning in &health.critical_warnings {
             if !worst.critical_warnings.contains(warning) {

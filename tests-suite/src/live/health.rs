@@ -1,4 +1,4 @@
-//! Reads the drive's health before, during and after a run, never on a polling core's time.
+//! Reads each drive's health before, during and after a run, never on a polling core's time.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -27,6 +27,8 @@ pub(super) struct Sampler {
     shared: Arc<Shared>,
     /// `None` if there are no readings during the run.
     period: Option<Duration>,
+    /// The LUNs that gave a reading before the run. The others are not asked during it.
+    answering: Vec<u8>,
     housekeeping: Housekeeping,
     /// When a simulated drive is read next, in its own time.
     simulated_due_ns: Option<u64>,
@@ -35,7 +37,7 @@ pub(super) struct Sampler {
 }
 
 struct Shared {
-    drive: Drive,
+    drives: Vec<Drive>,
     post: Post,
     engine_began: Instant,
     /// Held during a reading, and while the drive must be sent nothing.
@@ -47,48 +49,47 @@ struct Shared {
 
 impl Sampler {
     pub(super) fn new(
-        drive: &Drive,
+        drives: &[Drive],
         settings: &Settings,
         post: Post,
         housekeeping: Housekeeping,
     ) -> Self {
         let shared = Shared {
-            drive: drive.clone(),
+            drives: drives.to_vec(),
             post,
             engine_began: Instant::now(),
             turn: Mutex::new(()),
             step: AtomicCell::new(None),
             has_complained: AtomicBool::new(false),
         };
-        let period = period(drive.identity(), settings);
+        let period = drives.iter().filter_map(|drive| period(drive.identity(), settings)).max();
         Self {
             shared: Arc::new(shared),
             period,
+            answering: Vec::new(),
             housekeeping,
             simulated_due_ns: None,
             thread: None,
         }
     }
 
-    /// The reading before or after the run. A drive that has no health data is not asked again.
+    /// The readings before or after the run.
     pub(super) fn read_outside_run(&mut self) {
-        match self.shared.read(None) {
-            Some(reading) => self.shared.post.send(reading),
-            None => self.period = None,
-        }
+        let luns = (0..=u8::MAX).take(self.shared.drives.len());
+        self.answering = luns.filter(|&lun| self.shared.post_reading(lun, None)).collect();
     }
 
     pub(super) fn start(&mut self) {
-        let Some(period) = self.period else { return };
-        if self.shared.drive.identity().backend == Backend::Sim {
+        let Some(period) = self.period.filter(|_| !self.answering.is_empty()) else { return };
+        if self.shared.drives[0].identity().backend == Backend::Sim {
             self.simulated_due_ns = Some(0);
             return;
         }
         let (shared, housekeeping) = (Arc::clone(&self.shared), self.housekeeping.clone());
-        let (keep_going, stopped) = channel::bounded(0);
+        let ((keep_going, stopped), luns) = (channel::bounded(0), self.answering.clone());
         let spawned = thread::Builder::new().name("health".into()).spawn(move || {
             housekeeping.enter();
-            shared.sample(period, &stopped);
+            shared.sample(&luns, period, &stopped);
         });
         match spawned {
             Ok(thread) => self.thread = Some((keep_going, thread)),
@@ -100,8 +101,10 @@ impl Sampler {
         if let Some((keep_going, thread)) = self.thread.take() {
             drop(keep_going);
             // The kernel holds a reading of a lost drive for a minute, and nothing can end it.
-            let drive = &self.shared.drive;
-            if drive.identity().backend != Backend::IoUring || drive.loss().is_none() {
+            let is_lost = |drive: &Drive| {
+                drive.identity().backend == Backend::IoUring && drive.loss().is_some()
+            };
+            if !self.shared.drives.iter().any(is_lost) {
                 let _ = thread.join();
             }
         }
@@ -127,7 +130,7 @@ impl Sampler {
     pub(super) fn simulated_at(&mut self, label: Label, now_ns: u64) -> Option<Message> {
         let due_ns = self.simulated_due_ns.as_mut().filter(|due_ns| now_ns >= **due_ns)?;
         *due_ns = now_ns.saturating_add(self.period?.as_nanos() as u64);
-        self.shared.read(Some((label, now_ns)))
+        self.shared.read(0, Some((label, now_ns)))
     }
 }
 
@@ -138,23 +141,30 @@ impl Drop for Sampler {
 }
 
 impl Shared {
-    fn sample(&self, period: Duration, stopped: &Receiver<()>) {
+    fn sample(&self, luns: &[u8], period: Duration, stopped: &Receiver<()>) {
         let mut wait = period;
         while stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
             let turn = self.turn.try_lock().ok().zip(self.step.load());
             wait = if turn.is_some() { period } else { period.min(RETRY_PERIOD) };
-            let now_ns = self.engine_began.elapsed().as_nanos() as u64;
-            if let Some(reading) = turn.and_then(|(_turn, label)| self.read(Some((label, now_ns))))
-            {
-                self.post.send(reading);
+            let Some((_turn, label)) = turn else { continue };
+            for &lun in luns {
+                self.post_reading(
+                    lun,
+                    Some((label, self.engine_began.elapsed().as_nanos() as u64)),
+                );
             }
         }
     }
 
+    /// Whether there was anything to post.
+    fn post_reading(&self, lun: u8, during: Option<(Label, u64)>) -> bool {
+        self.read(lun, during).map(|reading| self.post.send(reading)).is_some()
+    }
+
     /// A failed reading does not end a run: it is told once.
-    fn read(&self, during: Option<(Label, u64)>) -> Option<Message> {
-        match self.drive.health() {
-            Ok(health) => health.map(|health| Message::Health(Box::new(health), during)),
+    fn read(&self, lun: u8, during: Option<(Label, u64)>) -> Option<Message> {
+        match self.drives[usize::from(lun)].health() {
+            Ok(health) => health.map(|health| Message::Health(lun, Box::new(health), during)),
             Err(error) => (!self.has_complained.swap(true, Relaxed)).then(|| complaint(error)),
         }
     }

@@ -205,7 +205,7 @@ impl<'a> Run<'a> {
         Self::prepare_on(job, std::slice::from_ref(drive), start, interrupt, watcher)
     }
 
-    /// As [`prepare`](Self::prepare), on several LUNs or files. The first one's health is read.
+    /// As [`prepare`](Self::prepare), on several LUNs or files.
     pub fn prepare_on(
         job: Job<'a>,
         drives: &[Drive],
@@ -272,7 +272,7 @@ impl<'a> Run<'a> {
         let meter = Recorder::prepare(job.settings, drives, place, cpus, &interrupt, notify)
             .map_err(Refusal::Unsuitable)?;
         let health =
-            health::Sampler::new(drive, job.settings, scribe.post(), engine.housekeeping());
+            health::Sampler::new(drives, job.settings, scribe.post(), engine.housekeeping());
         let (drives, is_system, post) = (drives.to_vec(), job.is_system(), scribe.post());
         let bench = LiveBench {
             engine,

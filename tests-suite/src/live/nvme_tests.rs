@@ -88,6 +88,26 @@ fn an_idle_drive_is_not_asked_for_its_health() {
 }
 
 #[test]
+fn every_lun_is_asked_for_its_health_before_and_during_a_run() {
+    let (sender, luns) = crossbeam::channel::unbounded();
+    let watcher = Arc::new(move |event: Event<'_>| {
+        if let Event::Record(Record::Health(reading)) = event {
+            let _ = sender.send((reading.lun, reading.label.is_some()));
+        }
+    });
+    let scribe = Scribe::start(None, 0, watcher, Arc::default()).unwrap();
+    let null = Drive::open(&"null".parse().unwrap(), drivelab_engine::Intent::Look).unwrap();
+    let drives = [null, drive_with(|_| {}), drive_with(|_| {})];
+    let settings = Settings::from_toml("engine.health_period = '1ms'").unwrap();
+    let mut sampler = health::Sampler::new(&drives, &settings, scribe.post(), Default::default());
+    sampler.read_outside_run();
+    sampler.entering(Label::new(Test::S4, 1, Phase::Conditioning, 1));
+    sampler.start();
+    let first = [(); 4].map(|()| luns.recv_timeout(Duration::from_secs(60)).unwrap());
+    assert_eq!(first, [(1, false), (2, false), (1, true), (2, true)]);
+}
+
+#[test]
 fn a_cache_that_comes_back_on_in_mid_cycle_is_a_deviation() {
     let settings = Settings::default();
     // The cycle ends with the run, or with the next one's purge.

@@ -25,8 +25,8 @@ pub(super) enum Message {
     /// As `Begin`, for two or more steps that run together.
     BeginTogether(Label, Vec<Step>),
     Measured(Box<drivelab_engine::Event>, Timestamp),
-    /// A reading in this step at this time on the engine's clock, or else before or after the run.
-    Health(Box<Health>, Option<(Label, u64)>),
+    /// A LUN's reading in this step at this time on the engine's clock, or else before or after the run.
+    Health(u8, Box<Health>, Option<(Label, u64)>),
     Notice(String),
     Purging(Option<f64>),
     Record(Record),
@@ -168,12 +168,12 @@ impl Desk {
                 Some(group) => self.measured_in(group, *event, at),
                 None => self.measured(*event, at),
             },
-            Message::Health(health, during) => {
+            Message::Health(lun, health, during) => {
                 let (label, engine_ns) = during.unzip();
                 let elapsed_ns =
                     engine_ns.map_or(self.end_ns, |ns| ns.saturating_add(self.offset_ns));
                 let reading =
-                    HealthRecord { at: Timestamp::now(), elapsed_ns, label, health: *health };
+                    HealthRecord { at: Timestamp::now(), elapsed_ns, label, lun, health: *health };
                 self.write(&Record::Health(Box::new(reading)));
             }
             Message::Notice(text) => {

@@ -193,8 +193,13 @@ fn the_drives_own_report_is_named_and_gives_nothing_for_idle_time() {
                 let mut health = Health::default();
                 health.power_w = Some(watts);
                 let elapsed_ns = step.measurement.start_ns + seconds * 1_000_000_000;
-                let reading =
-                    HealthRecord { at: step.ended_at, elapsed_ns, label: Some(step.label), health };
+                let reading = HealthRecord {
+                    at: step.ended_at,
+                    elapsed_ns,
+                    label: Some(step.label),
+                    lun: 0,
+                    health,
+                };
                 writeln!(
                     lines,
                     "{}",

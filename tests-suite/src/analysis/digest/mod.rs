@@ -33,7 +33,8 @@ pub(super) struct RunDigest<'a> {
     /// All steps together. Its elapsed time is the clock of the health plots.
     pub(super) totals: Totals,
     pub(super) rate: Bins<Totals>,
-    pub(super) health: HealthDigest,
+    /// One for each LUN.
+    pub(super) health: Vec<HealthDigest>,
     /// How far the intervals read so far reach into the step that is running.
     into_step_ns: u64,
     cycle: Option<CycleDigest>,
@@ -48,7 +49,7 @@ impl<'a> RunDigest<'a> {
             last_record_at: header.started_at,
             totals: Totals::default(),
             rate: Bins::new(RATE_BINS),
-            health: HealthDigest::new(header.drive.capacity_bytes),
+            health: header.drives().map(|drive| HealthDigest::new(drive.capacity_bytes)).collect(),
             into_step_ns: 0,
             cycle: None,
         }
@@ -68,7 +69,7 @@ impl<'a> RunDigest<'a> {
                 self.into_step_ns = interval.start_ns.saturating_add(interval.totals.elapsed_ns);
                 let start_ns = clock_ns.saturating_add(interval.start_ns);
                 self.rate.add(start_ns, interval.totals.elapsed_ns, interval.totals);
-                self.health.running(record.label);
+                self.health.iter_mut().for_each(|lun| lun.running(record.label));
                 self.cycle_of(record.label).interval(&record);
             }
             Record::Step(record) => {
@@ -78,11 +79,12 @@ impl<'a> RunDigest<'a> {
                 }
                 self.totals.append(&totals);
                 self.last_record_at = record.ended_at;
-                self.health.running(record.label);
+                self.health.iter_mut().for_each(|lun| lun.running(record.label));
                 self.cycle_of(record.label).step(*record);
             }
             Record::Health(record) => {
-                self.health.add(clock_ns.saturating_add(self.into_step_ns), *record);
+                let lun = self.health.get_mut(usize::from(record.lun))?;
+                lun.add(clock_ns.saturating_add(self.into_step_ns), *record);
             }
             Record::Resume(_) => self.into_step_ns = 0,
             Record::End(end) => self.last_record_at = end.at,

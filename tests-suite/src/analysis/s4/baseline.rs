@@ -57,7 +57,8 @@ pub(super) fn system_page(subject: &Subject) -> Page {
             Cell::count(drive.block_bytes),
         ]);
     }
-    let luns = luns.note("The header and the health pages describe LUN 1. The header's thread counts are those of all LUNs together.");
+    let luns = luns
+        .note("The header describes LUN 1, but its thread counts are those of all LUNs together.");
     Page::new("System and workload").with(system).with(luns).with_all(workload(subject.cycle))
 }
 

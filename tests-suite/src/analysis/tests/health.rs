@@ -14,7 +14,7 @@ fn sampled(reading: impl Fn(u64, &mut Health)) -> Run {
         reading(minute.into(), &mut health);
         let at = Timestamp::UNIX_EPOCH + SignedDuration::from_mins(minute.into());
         let elapsed_ns = u64::from(minute) * 60_000_000_000;
-        Record::Health(Box::new(HealthRecord { at, elapsed_ns, label, health }))
+        Record::Health(Box::new(HealthRecord { at, elapsed_ns, label, lun: 0, health }))
     };
     let with_sample = |record: Record| {
         let label = if let Record::Step(step) = &record { Some(step.label) } else { None };
@@ -38,6 +38,35 @@ fn new_errors_and_warnings_head_the_report_even_if_they_clear() {
     assert!(first.items[0].contains("too hot") && first.items[1].contains("from 2 to 3"));
     let counters = table(section(&analysis, "Health"), "The drive's own");
     assert_eq!(cell(counters, "Media errors", "Change").value(), Some(1.0));
+}
+
+#[test]
+fn each_lun_is_judged_by_its_own_readings() {
+    let mut run = sampled(|_, health| health.media_errors = Some(2));
+    run.header.further_drives = vec![run.header.drive.clone()];
+    let of_second = |record: &Record| {
+        let Record::Health(mut reading) = record.clone() else { return None };
+        let minute = reading.label.map_or(0, |label| label.round);
+        (reading.lun, reading.health.media_errors) = (1, Some(if minute < 50 { 7 } else { 9 }));
+        reading.health.throttle_level = Some((minute == 41).into());
+        Some(Record::Health(reading))
+    };
+    let both = |record: Record| of_second(&record).into_iter().chain([record]);
+    run.records = run.records.drain(..).flat_map(both).collect();
+    let analysis = run.analyse();
+    let found = notices(section(&analysis, "Summary"));
+    assert_eq!(found[0].items, ["LUN 2: The drive's count of media errors rose from 7 to 9."]);
+    let throttled = found.iter().find(|notice| notice.title.contains("throttled"));
+    assert_eq!(throttled.unwrap().items, ["LUN 2: WSAT: Saturation, minute 40 to 41"]);
+    let titles = section(&analysis, "Health").pages.iter().map(|page| page.title.as_str());
+    assert_eq!(
+        titles.collect::<Vec<_>>(),
+        [
+            "LUN 1: Health before and after",
+            "LUN 2: Health before and after",
+            "LUN 2: Temperature and throttling"
+        ]
+    );
 }
 
 #[test]
