@@ -12,6 +12,7 @@ mod wsat;
 use std::time::Duration;
 
 pub(crate) use address::AddressMap;
+use drivelab_capture::Mix;
 use drivelab_engine::units::format_io_size;
 use drivelab_engine::{Identity, Target};
 use jiff::Timestamp;
@@ -121,18 +122,7 @@ fn dirth(rig: &mut Rig<'_>, source: &Source) -> Result<Reason, Halt> {
 fn announce_deviations(rig: &mut Rig<'_>, test: Test, source: &Source) {
     let choice = &rig.settings.rwsw;
     let is_timed = test == Test::RwswReplay && choice.timed;
-    let block_bytes = rig.geometry().block_bytes;
-    let mix = if is_timed { &source.input().streams() } else { source.mix() };
-    let rounded =
-        mix.streams.iter().filter(|share| !share.stream.bytes.is_multiple_of(block_bytes));
-    let percent: f64 = rounded.map(|share| share.applied_percent).sum();
-    if percent > 0.0 {
-        let sector = format_io_size(block_bytes.into());
-        let text = format!(
-            "The drive has {sector} sectors, so {percent:.1}% of the IOs are rounded up to whole sectors."
-        );
-        rig.deviate("sector_size", text);
-    }
+    announce_rounding(rig, source.mix());
     if is_timed {
         let text = "Each request is replayed at its own time and address, which no time scale \
                     changes; RWSW replays steps.";
@@ -152,5 +142,20 @@ fn announce_deviations(rig: &mut Rig<'_>, test: Test, source: &Source) {
             "write_cache",
             "The operator turned the write cache off; this test has it on.".to_owned(),
         );
+    }
+}
+
+/// The deviation of streams that are no whole number of the drive's sectors.
+pub(crate) fn announce_rounding(rig: &mut Rig<'_>, mix: &Mix) {
+    let block_bytes = rig.geometry().block_bytes;
+    let rounded =
+        mix.streams.iter().filter(|share| !share.stream.bytes.is_multiple_of(block_bytes));
+    let percent: f64 = rounded.map(|share| share.applied_percent).sum();
+    if percent > 0.0 {
+        let sector = format_io_size(block_bytes.into());
+        let text = format!(
+            "The drive has {sector} sectors, so {percent:.1}% of the IOs are rounded up to whole sectors."
+        );
+        rig.deviate("sector_size", text);
     }
 }

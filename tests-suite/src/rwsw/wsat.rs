@@ -59,6 +59,8 @@ pub(super) fn each_stream(rig: &mut Rig<'_>, source: &Source) -> Result<Reason, 
 }
 
 fn saturate(rig: &mut Rig<'_>, label: Label, load: &Load) -> Result<Reason, Halt> {
-    let limits = MinuteLimits::of_saturation(rig, MINUTES_MAX);
+    // `wsat.run_to_limit` is for PTS. Here the results are those of the last tracked minutes.
+    let limits =
+        MinuteLimits { past_steady_state: false, ..MinuteLimits::of_saturation(rig, MINUTES_MAX) };
     rig.track_minutes(label, load, Metric::Iops, limits)
 }

@@ -29,26 +29,35 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
     let stretch = cycle.stretch(phase, None).filter(|stretch| stretch.totals().is_some());
 
     let mut outcomes = Vec::from_iter(stretch.map(|it| Outcome::of_evidence(DRIVE, &it.evidence)));
-    let replayed = if is_timed || drive.is_empty() {
-        &server[..]
-    } else {
-        &server[..drive.len().min(server.len())]
+    let served_ios = stretch.and_then(|it| it.totals()).map(|totals| totals.all().ios as f64);
+    let replayed = match served_ios {
+        Some(ios) if is_timed => holding(&server, ios),
+        _ if is_timed || drive.is_empty() => &server[..],
+        _ => &server[..drive.len().min(server.len())],
     };
-    outcomes.push(Outcome::of_moment(SERVER, &Moment::joined(replayed)));
-    let note = match is_timed {
-        true => "Both served the same requests, so response times tell them apart.",
-        false => {
-            "Idle steps count. The drive ran unthrottled, while the server's applications set its pace."
+    let original = Moment::joined(replayed);
+    outcomes.push(Outcome::of_moment(SERVER, &original));
+    let note = match served_ios {
+        _ if !is_timed => {
+            "Idle steps count. The drive ran unthrottled, while the server's applications set its pace.".to_owned()
         }
+        Some(ios) if ios >= original.ios => {
+            "Both served the same requests, so response times tell them apart.".to_owned()
+        }
+        ios => format!(
+            "The replay ended early: the drive served the first {} of the server's {} requests here.",
+            Cell::fixed(ios.unwrap_or(0.0), 0),
+            Cell::fixed(original.ios, 0)
+        ),
     };
-    let table = outcome::table("Averages over the replay", "Storage", &outcomes, note);
+    let table = outcome::table("Averages over the replay", "Storage", &outcomes, &note);
 
     let mut pages = Vec::new();
     if cycle.stretch(Phase::Conditioning, None).is_some() {
         pages.extend(preconditioning_pages(cycle));
     }
     pages.push(match is_timed {
-        true => maps::streams(source, capture, &server, "As captured, and so as replayed."),
+        true => maps::streams(source, capture, replayed, "As captured, and so as replayed."),
         false => maps::streams(
             source,
             capture,
@@ -97,6 +106,16 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
         ],
         cases: Vec::from_iter(stretch.map(|stretch| Case::of_stretch("Replay", stretch))),
     }
+}
+
+/// The steps of `server` up to the one that holds its request number `ios`.
+fn holding(server: &[Moment], ios: f64) -> &[Moment] {
+    let mut so_far = 0.0;
+    let last = server.iter().position(|step| {
+        so_far += step.ios;
+        so_far >= ios
+    });
+    last.map_or(server, |last| &server[..=last])
 }
 
 /// `sample` at the time of the capture that it replays.

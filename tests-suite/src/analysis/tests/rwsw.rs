@@ -111,6 +111,28 @@ fn a_scaled_replay_lies_beside_the_server_in_the_time_of_the_capture() {
 }
 
 #[test]
+fn a_timed_replay_that_ends_early_lies_beside_that_part_of_the_capture() {
+    let toml = "quick = true\n[rwsw]\ntimed = true\nprecondition = 'none'";
+    let served = |reads: u64| {
+        let analysis = analysed(
+            Test::RwswReplay,
+            toml,
+            |_, _| 1.0,
+            |run| {
+                run.steps().for_each(|step| step.measurement.totals.read.ios = reads);
+            },
+        );
+        table(section(&analysis, "Replay"), "Averages").clone()
+    };
+    // The first minute has 60 reads of 2.5 s and 40 writes of 1 ms.
+    let whole_step = served(60);
+    assert_near(cell(&whole_step, "Original server", "IOPS").value(), 100.0 / 60.0);
+    assert_near(cell(&whole_step, "Original server", "ART (ms)").value(), 1500.4);
+    assert!(whole_step.note.contains("the same requests"));
+    assert!(served(10).note.contains("the first 50 of the server's 100"));
+}
+
+#[test]
 fn steady_state_values_come_from_the_tracked_minutes_or_are_marked() {
     let iops = |label: Label, step: &Step| match (step.workload.read_percent(), label.round % 31) {
         (100.0, 1) => 5000.0,

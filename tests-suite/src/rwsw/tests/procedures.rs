@@ -110,7 +110,7 @@ fn multi_wsat_ends_at_steady_state_four_fills_or_eight_hours() {
             .concat()
     };
     assert_lines(
-        &script(Test::RwswMultiWsat, "", TABLE, steady),
+        &script(Test::RwswMultiWsat, "wsat.run_to_limit = true", TABLE, steady),
         &with(125, &["steady true in 1..=5", "end SteadyState"]),
     );
     assert_lines(
