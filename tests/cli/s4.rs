@@ -27,7 +27,11 @@ fn a_simulated_run_finds_a_knee_and_its_commands_get_their_details_as_text() {
     let folder = folder_with(
         r#"data_reduction_command = "echo Ratio; echo 2.5:1"
 features = [{ name = "<b>$(touch pasted)", command = 'echo "$DRIVELAB_EVENT $DRIVELAB_EVENT_KIND $DRIVELAB_LUN_1" >seen' }]
-failures = [{ name = "path", hold = "1min", command = "exit 7", restore_command = "touch restored" }]"#,
+failures = [
+    { name = "path", hold = "1min", command = "exit 7", restore_command = "touch restored" },
+    { name = "stuck", hold = "1min", command = "touch stuck", restore_command = "false" },
+    { name = "last path", hold = "1min", command = "touch outage" },
+]"#,
     );
     let line = format!("run s4 --target sim:enterprise --capture snia-example {SHORT}");
     drivelab_in(&folder, &line).succeeds().prints("Effect of each event").prints("exit status: 7");
@@ -37,6 +41,7 @@ failures = [{ name = "path", hold = "1min", command = "exit 7", restore_command 
         "<b>$(touch pasted) feature sim:enterprise\n"
     );
     assert!(path("restored").exists() && !path("pasted").exists());
+    assert!(path("stuck").exists() && !path("outage").exists());
     let summary = read_json(path("run/summary.json"));
     assert_eq!([&summary["spec"], &summary["cycles"][0]["variant"]], ["s4", "modelled workload"]);
     assert!(!summary["deviation_kinds"].as_array().unwrap().contains(&"no_knee".into()));

@@ -51,12 +51,13 @@ pub(super) fn run_all(rig: &mut Rig<'_>, load: &Load, choices: &Choices<'_>) -> 
                 );
             }
         }
+        let is_undone = record.deeds.get(1).is_none_or(|restoring| restoring.failure.is_none());
         rig.note(Note::Action(record));
 
         // A feature, such as a snapshot that is kept, may cost something for good.
         let floor_iops = if kind == Kind::Failure { choices.floor_iops(before.iops) } else { 0.0 };
+        let stops = kind == Kind::Failure && (number as usize) < choices.events.len();
         if !settle(rig, label(rig, Phase::Recovery), load, floor_iops)?.is_reached {
-            let stops = kind == Kind::Failure && (number as usize) < choices.events.len();
             let sequel = if stops { ", so no further failure was fired" } else { "" };
             rig.deviate(
                 "no_return",
@@ -65,6 +66,12 @@ pub(super) fn run_all(rig: &mut Rig<'_>, load: &Load, choices: &Choices<'_>) -> 
             if stops {
                 break;
             }
+        }
+        // A system that has lost its redundancy may run at full speed until it loses more.
+        if stops && !is_undone {
+            let text = format!("{name:?} was not undone, so no further failure was fired.");
+            rig.deviate("events_skipped", text);
+            break;
         }
     }
     Ok(())

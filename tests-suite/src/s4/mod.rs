@@ -34,6 +34,9 @@ pub fn run(
     // The slides fill with incompressible data that never repeats, whatever the model's is.
     let filling = Settings { data: Default::default(), ..settings.clone() };
     let (rig, choices) = (&mut Rig::new(bench, &filling), Choices::of(settings));
+    if let Some(source) = source {
+        rwsw::announce_rounding(rig, source.mix());
+    }
     rig.cycle(Test::S4, name.to_owned(), ActiveRange::default(), settings.write_cache, |rig| {
         rig.precondition(FILL_IO_BYTES, FILL_DEMAND)?;
         (rig.settings, rig.counts_errors) = (settings, true);

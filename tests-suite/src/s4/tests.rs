@@ -127,3 +127,13 @@ fn an_impossible_event_is_named() {
         assert!(message.contains(words), "{message}");
     }
 }
+
+#[test]
+fn a_model_that_the_sectors_round_up_is_a_deviation() {
+    let settings = Settings::default();
+    let source = crate::rwsw::tests::source("RND 4K R,75\nSEQ 0.5K W,25\n", &settings);
+    let procedure = |bench: &mut dyn Bench| super::run(bench, &settings, Some(&source));
+    let array = Geometry { block_bytes: 4096, ..ARRAY };
+    let plan = Plan::of(&procedure, array, Speed::typical_of(&Default::default())).unwrap();
+    assert!(plan.deviations.iter().any(|it| it.text.contains("25.0% of the IOs are rounded up")));
+}
