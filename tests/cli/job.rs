@@ -71,7 +71,8 @@ fn jobs_groups_and_counts_are_those_of_fio() {
         "size=1m [loops] rw=randread loops=2 numjobs=2 [odd] bs=12k \
          [overrun] rw=randread bs=12k norandommap [more] stonewall io_size=3m bs=64k rw=write \
          [few] number_ios=100 loops=2 [shares] size=25% offset=50% bs=32k \
-         [global] group_reporting [a] stonewall rw=randrw numjobs=3 [b] name=named bs=16k \
+         [amount] filesize=4m [range] filesize=512k size=2m [filled] fill_device=1 \
+         [global-2] group_reporting [a] stonewall rw=randrw numjobs=3 [b] name=named bs=16k \
          [spread] new_group size=100% offset=5m offset_increment=1m numjobs=2 bs=128k",
     );
     let facts = |document: &Value| -> Vec<_> {
@@ -86,13 +87,19 @@ fn jobs_groups_and_counts_are_those_of_fio() {
         jobs(document).iter().map(of).collect()
     };
     let expected = facts(&fio(&folder, "a.fio"));
-    assert_eq!(expected.len(), 9);
+    assert_eq!(expected.len(), 12);
     assert_eq!(facts(&ours(&folder, "")), expected);
 }
 
 #[test]
 fn the_same_blocks_are_visited_as_often_as_by_fio() {
-    for options in ["rw=randread loops=2", "rw=randrw bs=16k", "rw=write bs=24k io_size=3000k"] {
+    for options in [
+        "rw=randread loops=2",
+        "rw=randrw bs=16k",
+        "rw=write bs=24k io_size=3000k",
+        "rw=randread norandommap random_generator=lfsr",
+        "rw=randread filesize=2m",
+    ] {
         let folder =
             folder_with(&format!("[a] write_iolog=ios.txt offset=1536k size=1m {options}"));
         let [fio, ours] = [fio_ios(&folder), our_ios(&folder)].map(|ios| {
@@ -110,6 +117,7 @@ fn mixes_of_direction_size_and_zone_are_those_of_fio() {
     for options in [
         "rwmixread=70 bssplit=4k/50:8k/:16k/,4k/20:32k/80 random_distribution=zoned:60/25:30/25:10/50",
         "rwmixwrite=20 bsrange=4k-16k norandommap",
+        "size=2m filesize=8m bs=8k norandommap",
     ] {
         let folder =
             folder_with(&format!("[a] write_iolog=ios.txt rw=randrw io_size=64m {options}"));
@@ -154,6 +162,18 @@ fn rates_and_times_are_kept_and_a_ramp_is_not_counted() {
     let rows: Vec<_> = rows.iter().map(|row| (row.text("phase"), row.count("ios"))).collect();
     assert_eq!(rows, [("warm_up", 450), ("study", 900)]);
     assert_eq!(fs::read(folder.path().join("data.bin")).unwrap(), vec![7; 8 << 20]);
+}
+
+#[test]
+fn a_job_with_a_rate_for_its_writes_alone_is_reported_as_one() {
+    let folder = folder_with("[a] time_based runtime=1 rw=randrw rate_iops=,100");
+    let ran = drivelab_in(&folder, "job a.fio --target sim:enterprise --json --out run");
+    let document = ran.succeeds().says("share one queue").json();
+    let [job] = jobs(&document) else { panic!("{document}") };
+    assert_eq!([&job["write"]["total_ios"], &job["job_runtime"]], [100, 1000]);
+    assert!(job["read"]["total_ios"].as_u64().unwrap() > 10_000);
+    let report = fs::read_to_string(folder.path().join("run/report.html")).unwrap();
+    assert!(report.contains("share one queue"));
 }
 
 #[test]

@@ -62,7 +62,9 @@ fn job(result: &JobResult<'_>, all: &[JobResult<'_>], ending: &Ending, with_bins
         Ending::Interrupted => EINTR,
         _ => EIO,
     };
-    let thread_ns = result.members.iter().map(|(step, measurement)| {
+    let clones =
+        entry.first_members.iter().map(|member| result.members[member - entry.members.start]);
+    let thread_ns = clones.map(|(step, measurement)| {
         measurement.totals.elapsed_ns.saturating_mul(step.threads.into())
     });
     let instrument = result.members.first().map(|(_, first)| first.instrument).unwrap_or_default();

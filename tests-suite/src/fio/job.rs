@@ -6,9 +6,13 @@ use std::time::Duration;
 use drivelab_engine::{Arrivals, Direction, SizeShare, Target};
 
 use super::JobError;
+use super::notes::Notes;
 use super::options::{pass_over, unsupported};
 use super::syntax::{Section, Setting};
-use super::values::{Base, Extent, Parsed, by_direction, switch, time};
+use super::values::{
+    Base, Extent, Parsed, arrivals, by_direction, goes_on, pattern, percentiles, switch, time,
+    zones,
+};
 
 const QUEUEING_ENGINES: &[&str] =
     &["libaio", "io_uring", "io_uring_cmd", "posixaio", "windowsaio", "spdk", "xnvme"];
@@ -52,9 +56,13 @@ pub(super) struct Job {
     /// Each zone's share of the random IOs, and its size.
     pub zones: Vec<(f64, Extent)>,
     pub no_random_map: bool,
+    /// That generator repeats no address, with or without a map.
+    pub has_lfsr: bool,
     pub depth: u32,
     pub clones: u32,
     pub size: Option<Extent>,
+    /// From `filesize`. It sets the range, and leaves `size` to set the amount of IO.
+    pub file_bytes: Option<u64>,
     pub io_size: Option<Extent>,
     pub number_ios: u64,
     pub offset: Option<Extent>,
@@ -78,11 +86,11 @@ pub(super) struct Job {
     pub percentiles: Vec<f64>,
     /// From `bs`, `bsrange` and `bssplit`. The last that is given wins, wherever it stands.
     sizes: [[Vec<SizeShare>; 3]; 3],
+    may_create: bool,
     filename: Option<Setting>,
     directory: PathBuf,
     engine: Option<Setting>,
-    /// The setting that last turned direct IO on or off.
-    direct: Option<(bool, Setting)>,
+    is_direct: bool,
 }
 
 impl Job {
@@ -90,7 +98,7 @@ impl Job {
         section: &Section,
         inherited: &[Setting],
         is_redirected: bool,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) -> Result<Self, JobError> {
         let mut job = Self {
             section: section.name.clone(),
@@ -103,6 +111,7 @@ impl Job {
             clones: 1,
             loops: 1,
             repeats: true,
+            may_create: true,
             percentiles: USUAL_PERCENTILES.to_vec(),
             ..Self::default()
         };
@@ -114,30 +123,39 @@ impl Job {
             Some(setting) if setting.value == "1000" => Base(1000),
             Some(setting) => return Err(setting.error("must be 1000 or 1024")),
         };
-        let mut found = Vec::new();
         for setting in settings() {
             if !job.set(setting, base).map_err(|problem| setting.error(problem))? {
-                found.extend(pass_over(setting)?);
+                pass_over(setting, notes)?;
             }
         }
-        job.settle_engine(is_redirected, &mut found)?;
+        job.settle_engine(is_redirected, notes)?;
         if !is_redirected {
             job.place = job.locate()?;
         }
         if job.is_time_based && job.runtime.is_zero() {
             job.is_time_based = false;
-            found.push("`time_based` has no effect without `runtime`".to_owned());
-        }
-        for note in found {
-            if !notes.contains(&note) {
-                notes.push(note);
-            }
+            notes.remark("`time_based` has no effect without `runtime`");
         }
         Ok(job)
     }
 
     pub fn error(&self, problem: impl Into<String>) -> JobError {
         JobError::new(format!("job [{}]", self.section), problem)
+    }
+
+    /// `text` as a note about this job.
+    pub fn about(&self, text: &str) -> String {
+        format!("job [{}]: {text}", self.section)
+    }
+
+    /// A job for each direction, if it is a mix in which only one of them has a rate.
+    pub fn split_by_rate(&self) -> Option<[Self; 2]> {
+        let directions = [Direction::Read, Direction::Write];
+        let [reads, writes] = directions
+            .map(|it| self.rate_iops[it as usize] > 0 || self.rate_bytes[it as usize] > 0);
+        let is_mix = self.direction.is_none() && self.read_percent > 0.0 && self.writes();
+        let alone = |direction| Self { direction: Some(direction), ..self.clone() };
+        (is_mix && reads != writes).then(|| directions.map(alone))
     }
 
     pub fn writes(&self) -> bool {
@@ -163,6 +181,16 @@ impl Job {
     }
 
     fn end_bytes(&self, clone: u64) -> Result<u64, JobError> {
+        if !self.may_create {
+            return Err(self.error(
+                "its file does not exist, and `allow_file_create` is off; check `filename`",
+            ));
+        }
+        let in_grains =
+            |end: u64| end.checked_next_multiple_of(FILE_GRAIN_BYTES).unwrap_or(u64::MAX);
+        if let Some(file_bytes) = self.file_bytes {
+            return Ok(in_grains(file_bytes));
+        }
         let Some(Extent::Bytes(size)) = self.size else {
             return Err(self.error(
                 "its file does not exist, and it has no `size` in bytes to make one; give a \
@@ -171,8 +199,7 @@ impl Job {
         };
         let bytes = |extent: Option<Extent>| extent.map_or(0, |extent| extent.of(size));
         let first = bytes(self.offset_increment).saturating_mul(clone);
-        let end = first.saturating_add(bytes(self.offset)).saturating_add(size);
-        Ok(end.checked_next_multiple_of(FILE_GRAIN_BYTES).unwrap_or(u64::MAX))
+        Ok(in_grains(first.saturating_add(bytes(self.offset)).saturating_add(size)))
     }
 
     /// Whether the option is one that drivelab acts on.
@@ -184,13 +211,13 @@ impl Job {
         match setting.key.as_str() {
             "name" => text.clone_into(&mut self.name),
             "description" | "kb_base" => {}
-            // Buffers are always refilled.
-            "refill_buffers" => drop(switch(text)?),
+            // Buffers are always refilled, and a job with no `size` fills its target anyway.
+            "refill_buffers" | "fill_device" | "fill_fs" => drop(switch(text)?),
             "filename" => self.filename = Some(setting.clone()),
             "directory" => self.directory = text.into(),
             "ioengine" => self.engine = Some(setting.clone()),
-            "direct" => self.direct = Some((switch(text)?, setting.clone())),
-            "buffered" => self.direct = Some((!switch(text)?, setting.clone())),
+            "direct" => self.is_direct = switch(text)?,
+            "buffered" => self.is_direct = !switch(text)?,
             "rw" | "readwrite" => (self.direction, self.is_random) = pattern(&word)?,
             "rwmixread" => self.read_percent = base.percent(text)?,
             "rwmixwrite" => self.read_percent = 100.0 - base.percent(text)?,
@@ -207,10 +234,12 @@ impl Job {
             }
             "random_distribution" => self.zones = zones(&word, base)?,
             "norandommap" => self.no_random_map = switch(text)?,
+            "random_generator" => self.has_lfsr = word == "lfsr",
             "iodepth" => self.depth = base.within(text, 1, 32_768)?,
             "numjobs" => self.clones = base.within(text, 1, 4096)?,
-            "size" | "filesize" => self.size = extent()?,
-            "fill_device" | "fill_fs" => self.size = self.size.filter(|_| text == "0"),
+            "size" => self.size = extent()?,
+            "filesize" => self.file_bytes = Some(base.number(text)?).filter(|&bytes| bytes > 0),
+            "allow_file_create" => self.may_create = switch(text)?,
             "io_size" | "io_limit" => self.io_size = extent()?,
             "number_ios" => self.number_ios = base.number(text)?,
             "offset" | "fileoffset" => self.offset = extent()?,
@@ -239,35 +268,29 @@ impl Job {
         Ok(true)
     }
 
-    fn settle_engine(
-        &mut self,
-        is_redirected: bool,
-        notes: &mut Vec<String>,
-    ) -> Result<(), JobError> {
+    fn settle_engine(&mut self, is_redirected: bool, notes: &mut Notes) -> Result<(), JobError> {
         let engine = self.engine.as_ref().map_or("psync".into(), |s| s.value.to_lowercase());
         let is_null = engine == "null";
         // SPDK's engine is named by the path of its library.
         let queues = QUEUEING_ENGINES.contains(&&*engine) || engine.ends_with("spdk_nvme");
         let blocks = BLOCKING_ENGINES.contains(&&*engine);
-        match (&self.engine, &self.direct) {
+        match (&self.engine, self.is_direct) {
             (Some(setting), _) if is_null && !is_redirected => {
                 return Err(setting.error("touches no drive; give --target null for the same"));
             }
             (Some(setting), _) if !(queues || blocks || is_null) => {
                 return Err(setting.error(unsupported("use libaio, io_uring or psync")));
             }
-            (_, Some((false, setting))) => {
-                return Err(setting.error(unsupported("its IO is always direct, so set direct=1")));
-            }
-            (_, None) => notes.push(
-                "`direct=1` is missing: fio would use the page cache, and drivelab does not".into(),
+            (_, true) => {}
+            _ => notes.difference(
+                "without `direct=1` fio would use the page cache; drivelab's IO is direct",
             ),
-            _ => {}
         }
         if blocks && self.depth > 1 {
             self.depth = 1;
-            notes
-                .push(format!("`iodepth` is 1, as in fio, because ioengine {engine} has no queue"));
+            notes.remark(format!(
+                "`iodepth` is 1, as in fio, because ioengine {engine} has no queue"
+            ));
         }
         Ok(())
     }
@@ -293,59 +316,4 @@ impl Job {
         // Two spellings of one file must not be opened as two.
         Ok(Place::File(path.canonicalize().or_else(|_| std::path::absolute(&path)).unwrap_or(path)))
     }
-}
-
-fn pattern(word: &str) -> Parsed<(Option<Direction>, bool)> {
-    let direction = match word.strip_prefix("rand").unwrap_or(word) {
-        "read" => Some(Direction::Read),
-        "write" => Some(Direction::Write),
-        "trim" => Some(Direction::Trim),
-        "rw" | "readwrite" => None,
-        _ => return Err(unsupported("use read, write, trim or rw, with or without `rand` before")),
-    };
-    Ok((direction, word.starts_with("rand")))
-}
-
-fn zones(word: &str, base: Base) -> Parsed<Vec<(f64, Extent)>> {
-    let (kind, list) = word.split_once(':').unwrap_or((word, ""));
-    let zone = |entry: &str| {
-        let (share, size) = entry.split_once('/').ok_or("needs zones such as zoned:80/20:20/80")?;
-        let size = base.number(size)?;
-        let size = if kind == "zoned" { Extent::Percent(size) } else { Extent::Bytes(size) };
-        Ok((base.percent(share)?, size))
-    };
-    let zones: Vec<(f64, Extent)> = match kind {
-        "random" => return Ok(Vec::new()),
-        "zoned" | "zoned_abs" => list.split(':').map(zone).collect::<Parsed<_>>()?,
-        _ => return Err(unsupported("use random, zoned or zoned_abs")),
-    };
-    let shares: f64 = zones.iter().map(|zone| zone.0).sum();
-    if shares != 100.0 {
-        return Err(format!("has shares of the IOs that add up to {shares}%; make them 100"));
-    }
-    Ok(zones)
-}
-
-fn arrivals(word: &str) -> Parsed<Arrivals> {
-    match word {
-        "linear" => Ok(Arrivals::Fixed),
-        "poisson" => Ok(Arrivals::Poisson),
-        _ => Err("must be linear or poisson".to_owned()),
-    }
-}
-
-fn goes_on(word: &str) -> Parsed<bool> {
-    match word {
-        "none" | "0" => Ok(false),
-        "io" | "all" | "1" => Ok(true),
-        _ => Err(unsupported("use none, io or all")),
-    }
-}
-
-fn percentiles(text: &str) -> Parsed<Vec<f64>> {
-    let percent = |part: &str| part.trim().parse().ok().filter(|&p: &f64| p > 0.0 && p <= 100.0);
-    let mut list: Vec<f64> = (text.split(':').map(percent).collect::<Option<_>>())
-        .ok_or("needs percentages above 0 and up to 100, such as 50:99:99.99")?;
-    list.sort_by(f64::total_cmp);
-    Ok(list)
 }

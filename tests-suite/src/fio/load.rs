@@ -8,7 +8,7 @@ use drivelab_engine::{
 
 use super::JobError;
 use super::job::Job;
-use super::options::unsupported;
+use super::notes::Notes;
 use super::values::Extent;
 use crate::Geometry;
 
@@ -38,16 +38,15 @@ pub(super) fn step(
     site: Site,
     threads: u32,
     time_scale: f64,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<Step, JobError> {
-    let mut note = |text: String| notes.push(format!("job [{}]: {text}", job.section));
-    let (first_byte, mut range_bytes) = window(job, site, &mut note)?;
+    let (first_byte, mut range_bytes) = window(job, site, notes)?;
     let mut flows = flows(job, site.drive.block_bytes)?;
-    let clone_iops = apply_rates(job, &mut flows)?;
+    let clone_iops = apply_rates(job, &mut flows, notes)?;
     let is_random = flows.iter().any(|flow| flow.random_share > 0.0);
     // fio gives up its map for zones, and for an alignment other than the size.
-    let has_map = is_random
-        && !job.no_random_map
+    let fio_has_map = is_random
+        && (job.has_lfsr || !job.no_random_map)
         && job.zones.is_empty()
         && flows.iter().all(|flow| flow.align_bytes == least_bytes(flow.sizes));
     let mut sizes = flows.iter().flat_map(|flow| flow.sizes).map(|size| size.bytes);
@@ -59,16 +58,14 @@ pub(super) fn step(
             range_bytes = walked_bytes;
         }
     }
-    if has_map && io_bytes.is_none() {
-        let advice = "visiting each block once needs a single size, so add `norandommap`";
-        return Err(job.error(format!("a mix of sizes with a random map {}", unsupported(advice))));
+    let has_map = fio_has_map && io_bytes.is_some();
+    if fio_has_map && !has_map {
+        notes.difference(job.about(
+            "with several sizes, addresses are drawn as with `norandommap`: fio would visit each \
+             block once, and this visits some twice and others not at all",
+        ));
     }
-    if flows.iter().any(|flow| flow.random_share > 0.0 && flow.random_share < 1.0) {
-        note("sequential IOs go on from the last sequential one, not from the last random".into());
-    }
-    if is_random && flows.iter().any(|flow| !first_byte.is_multiple_of(flow.align_bytes.into())) {
-        note("random addresses align to the drive's start, not to `offset`".into());
-    }
+    note_addresses(job, &flows, first_byte, notes);
 
     let mut workload = Workload::new(streams(&flows, &zones(job, range_bytes)?, has_map));
     workload.range.window_bytes = Some((first_byte, range_bytes));
@@ -90,14 +87,36 @@ pub(super) fn step(
     Ok(step)
 }
 
+fn note_addresses(job: &Job, flows: &[Flow<'_>], first_byte: u64, notes: &mut Notes) {
+    let random = || flows.iter().filter(|flow| flow.random_share > 0.0);
+    let differences = [
+        (
+            random().any(|flow| flow.random_share < 1.0),
+            "sequential IOs go on from the last sequential one, not from the last random",
+        ),
+        (
+            random().any(|flow| !first_byte.is_multiple_of(flow.align_bytes.into())),
+            "random addresses align to the drive's start, not to `offset`",
+        ),
+        (
+            flows.len() > 1 && random().count() == 0,
+            "sequential writes start halfway through the range, not where the reads start",
+        ),
+    ];
+    for (_, text) in differences.iter().filter(|(applies, _)| *applies) {
+        notes.difference(job.about(text));
+    }
+}
+
 /// `None` for no time at all.
 pub(super) fn scaled_ns(time: Duration, time_scale: f64) -> Option<u64> {
     (!time.is_zero()).then(|| ((time.as_nanos() as f64 * time_scale).round() as u64).max(1))
 }
 
 /// The first byte and the length of what the clone touches.
-fn window(job: &Job, site: Site, note: &mut impl FnMut(String)) -> Result<(u64, u64), JobError> {
-    let (base, whole) = site.file_bytes;
+fn window(job: &Job, site: Site, notes: &mut Notes) -> Result<(u64, u64), JobError> {
+    let (base, target_bytes) = site.file_bytes;
+    let whole = job.file_bytes.map_or(target_bytes, |bytes| bytes.min(target_bytes));
     let block_bytes = u64::from(site.drive.block_bytes);
     let bytes = |extent: Option<Extent>| extent.map_or(0, |extent| extent.of(whole));
     let moved = bytes(job.offset_increment).saturating_mul(site.increments);
@@ -119,9 +138,16 @@ fn window(job: &Job, site: Site, note: &mut impl FnMut(String)) -> Result<(u64, 
              blocks"
         )));
     }
-    let (room, wanted) = (whole - offset, job.size.map_or(whole, |size| size.of(whole)));
-    if matches!(job.size, Some(Extent::Bytes(_))) && wanted > room {
-        note(format!("`size` is cut from {wanted} bytes to the {room} that the target has"));
+    let room = whole - offset;
+    let wanted = match (job.size, job.file_bytes) {
+        (Some(share @ Extent::Percent(_)), _) => share.of(whole).min(room),
+        (_, Some(file_bytes)) => file_bytes - offset,
+        (size, None) => size.map_or(room, |size| size.of(whole)),
+    };
+    if wanted > room {
+        let text =
+            format!("its range is cut from {wanted} bytes to the {room} that the target has");
+        notes.difference(job.about(&text));
     }
     Ok((base + offset, wanted.min(room) / block_bytes * block_bytes))
 }
@@ -166,7 +192,11 @@ fn mean_bytes(sizes: &[SizeShare]) -> f64 {
 }
 
 /// A clone's IOPS, if they are set. fio limits each direction apart, so the rates set the mix.
-fn apply_rates(job: &Job, flows: &mut [Flow<'_>]) -> Result<Option<f64>, JobError> {
+fn apply_rates(
+    job: &Job,
+    flows: &mut [Flow<'_>],
+    notes: &mut Notes,
+) -> Result<Option<f64>, JobError> {
     let rate_of = |flow: &Flow<'_>| {
         let index = flow.direction as usize;
         match (job.rate_iops[index], job.rate_bytes[index]) {
@@ -180,11 +210,12 @@ fn apply_rates(job: &Job, flows: &mut [Flow<'_>]) -> Result<Option<f64>, JobErro
     if total == 0.0 {
         return Ok(None);
     }
-    if rates.contains(&0.0) {
-        let problem = unsupported("limit both directions, or make two jobs");
-        return Err(
-            job.error(format!("`rate_iops` or `rate` for one direction of a mix {problem}"))
-        );
+    if (rates[0] / total - flows[0].share).abs() > 0.005 {
+        notes.remark(job.about(&format!(
+            "its rates make {:.0}% of the IOs reads, whatever `rwmixread` says; so they do in fio \
+             while the drive keeps up",
+            100.0 * rates[0] / total
+        )));
     }
     flows.iter_mut().zip(rates).for_each(|(flow, rate)| flow.share = rate / total);
     Ok(Some(total))
@@ -249,6 +280,10 @@ fn loop_bytes(
         Some(io_size) => io_size.of(range_bytes).div_ceil(unit).saturating_mul(unit),
         None if may_overrun => range_bytes.next_multiple_of(unit),
         None => (range_bytes / unit * unit).max(unit),
+    };
+    let bytes = match (job.io_size, job.file_bytes.and(job.size)) {
+        (None, Some(Extent::Bytes(size))) => bytes.min(size.div_ceil(unit).saturating_mul(unit)),
+        _ => bytes,
     };
     let mean: f64 = flows.iter().map(|flow| flow.share * mean_bytes(flow.sizes)).sum();
     match job.number_ios {

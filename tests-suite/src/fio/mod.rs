@@ -5,6 +5,7 @@
 
 mod job;
 mod load;
+mod notes;
 mod options;
 mod schedule;
 mod syntax;
@@ -18,6 +19,7 @@ use drivelab_engine::Target;
 use drivelab_input::InputError;
 
 use self::job::{Job, Place};
+use self::notes::Notes;
 pub use self::schedule::{Entry, Schedule};
 use self::syntax::Section;
 use crate::Geometry;
@@ -44,7 +46,7 @@ pub enum JobError {
 pub struct JobFile {
     jobs: Vec<Job>,
     globals: Vec<(String, String)>,
-    notes: Vec<String>,
+    notes: Notes,
     /// Whether one target stands in for every `filename`.
     is_redirected: bool,
 }
@@ -65,7 +67,7 @@ impl JobFile {
         variable: &dyn Fn(&str) -> Option<String>,
     ) -> Result<Self, JobError> {
         let sections = syntax::read(path, only, variable)?;
-        let (file, mut notes) = (path.display().to_string(), Vec::new());
+        let (file, mut notes) = (path.display().to_string(), Notes::default());
         let (mut inherited, mut jobs) = (Vec::new(), Vec::new());
         for section in &sections {
             if section.is_global() {
@@ -84,7 +86,7 @@ impl JobFile {
             return Err(JobError::new(file, "it has no job; add a section such as [job1]"));
         }
         if jobs.is_empty() {
-            notes.push("the file has only [global], which runs as one job".to_owned());
+            notes.remark("the file has only [global], which runs as one job");
             let section = Section { name: "global".to_owned(), settings: Vec::new() };
             jobs.push(Job::new(&section, &inherited, is_redirected, &mut notes)?);
         }

@@ -1,6 +1,7 @@
 //! The options of fio that drivelab does not act on: which are harmless, and which are refused.
 
 use super::JobError;
+use super::notes::Notes;
 use super::syntax::Setting;
 
 /// They leave the IOs as they are. Each list has the reason that its note gives.
@@ -25,7 +26,8 @@ const HARMLESS: &[(&str, &str)] = &[
         "drivelab writes no fio logs (see --out, --io-log and --hdr-log)",
         "write_bw_log write_lat_log write_iops_log write_hist_log write_iolog per_job_logs \
          log_avg_msec log_hist_msec log_hist_coarseness log_max_value log_offset log_prio \
-         log_entries log_compression log_store_compressed log_unix_epoch bwavgtime iopsavgtime",
+         log_entries log_compression log_store_compressed log_unix_epoch bwavgtime iopsavgtime \
+         log_alternate_epoch log_alternate_epoch_clock_id log_compression_cpus",
     ),
     (
         "every IO is timed and reported in the same way",
@@ -36,17 +38,19 @@ const HARMLESS: &[(&str, &str)] = &[
     (
         "IO is direct, and a new file is written through first",
         "invalidate fadvise_hint fallocate overwrite end_fsync fsync_on_close create_serialize \
-         create_fsync create_on_open allow_file_create unlink file_service_type openfiles",
+         create_fsync create_on_open file_service_type openfiles unique_filename",
     ),
+    ("drivelab removes only its own scratch file", "unlink"),
     (
-        "drivelab has one generator, and its random map cannot fail",
-        "random_generator softrandommap allrandrepeat",
+        "drivelab's random map cannot fail, and all its draws repeat alike",
+        "softrandommap allrandrepeat",
     ),
     ("a failed IO stops every job", "exitall_on_error"),
     ("a drive in use is always refused", "allow_mounted_write"),
     (
         "it has no effect without `verify`",
-        "do_verify verify_fatal verify_dump verify_state_save verify_interval verify_backlog",
+        "do_verify verify_fatal verify_dump verify_state_save verify_interval verify_backlog \
+         verify_backlog_batch verify_async verify_offset",
     ),
 ];
 
@@ -98,12 +102,13 @@ const COMMON: &str = "filename directory ioengine direct buffered readwrite bloc
     rate_iops rate_process percentage_random random_distribution norandommap randrepeat randseed \
     refill_buffers buffer_compress_percentage dedupe_percentage percentile_list";
 
-/// The note on a harmless option; `None` if it is switched off.
-pub(super) fn pass_over(setting: &Setting) -> Result<Option<String>, JobError> {
+/// Notes a harmless option, and refuses any other unless it is switched off.
+pub(super) fn pass_over(setting: &Setting, notes: &mut Notes) -> Result<(), JobError> {
     let Setting { key, value, .. } = setting;
     let lists = |list: &&(&str, &str)| list.1.split_whitespace().any(|name| name == key);
     if let Some((reason, _)) = HARMLESS.iter().find(lists) {
-        return Ok(Some(format!("`{key}` is not used: {reason}")));
+        notes.remark(format!("`{key}` is not used: {reason}"));
+        return Ok(());
     }
     for (advice, list) in LACKING {
         for entry in list.split_whitespace() {
@@ -112,9 +117,9 @@ pub(super) fn pass_over(setting: &Setting) -> Result<Option<String>, JobError> {
                 |off: &str| value.eq_ignore_ascii_case(off) || (off, &**value) == ("0", "none");
             if name == key {
                 return if off.is_some_and(is_off) {
-                    Ok(None)
+                    Ok(())
                 } else {
-                    Err(lacking(setting, advice))
+                    Err(setting.error(unsupported(advice)))
                 };
             }
         }
@@ -127,10 +132,6 @@ pub(super) fn pass_over(setting: &Setting) -> Result<Option<String>, JobError> {
                  leave it out"
             .to_owned(),
     }))
-}
-
-fn lacking(setting: &Setting, advice: &str) -> JobError {
-    setting.error(unsupported(advice))
 }
 
 /// The end of the message on an option, or a value, that drivelab cannot honour.

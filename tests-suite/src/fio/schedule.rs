@@ -2,14 +2,17 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
+use std::time::Duration;
 
+use drivelab_engine::units::format_duration_ns;
 use drivelab_engine::{Step, Until};
 
 use super::job::{Job, Place};
 use super::load::{self, Site};
+use super::notes::Notes;
 use super::options::unsupported;
 use super::{JobError, JobFile};
-use crate::journal::{Cycle, Label, Note, Phase, Reason};
+use crate::journal::{Cycle, Deviation, Label, Note, Phase, Reason};
 use crate::{Bench, Geometry, Halt, Settings, Test};
 
 const MEMBERS_MAX: usize = 256;
@@ -21,7 +24,7 @@ const HELD_SAMPLES_MAX: u64 = 100_000;
 pub struct Schedule {
     waves: Vec<Wave>,
     entries: Vec<Entry>,
-    notes: Vec<String>,
+    notes: Notes,
 }
 
 /// The jobs from one stonewall to the next.
@@ -47,6 +50,8 @@ pub struct Entry {
     pub round: u32,
     /// Which members of that step it sums up.
     pub members: Range<usize>,
+    /// Those of them that begin a clone. One with a rate for only one direction has a second.
+    pub first_members: Vec<usize>,
 }
 
 impl Schedule {
@@ -60,8 +65,8 @@ impl Schedule {
         let (places, mut scratch_ends) = (file.places(), vec![0u64; drives.len()]);
         let mut group = 0;
         for jobs in file.jobs.chunk_by(|_, next| !next.stonewall) {
-            check_wave(jobs)?;
-            let ramp_ns = load::scaled_ns(jobs[0].ramp, settings.time_scale());
+            check_exit(jobs)?;
+            let ramp_ns = load::scaled_ns(ramp(jobs, &mut schedule.notes), settings.time_scale());
             let mut steps = Vec::new();
             for job in jobs {
                 group +=
@@ -73,6 +78,7 @@ impl Schedule {
                 let has_own_files = !file.is_redirected && matches!(job.place, Place::Unnamed(_));
                 let are_alike = job.offset_increment.is_none() && !has_own_files;
                 let threads = if job.group_reporting && are_alike { job.clones } else { 1 };
+                let parts = parts(job, &mut schedule.notes)?;
                 for clone in 0..u64::from(job.clones / threads) {
                     let mut site =
                         Site { drive, file_bytes: (0, drive.capacity_bytes), increments: clone };
@@ -81,11 +87,19 @@ impl Schedule {
                         site.increments = 0;
                         scratch_ends[lun] = scratch_ends[lun].saturating_add(site.file_bytes.1);
                     }
-                    let mut step =
-                        load::step(job, site, threads, settings.time_scale(), &mut schedule.notes)?;
-                    (step.lun, step.seed) = (number, seed(job, schedule.waves.len(), steps.len()));
-                    schedule.report(job, group, steps.len());
-                    steps.push(step);
+                    schedule.report(job, group, steps.len()..steps.len() + parts.len());
+                    for part in &parts {
+                        let mut step = load::step(
+                            part,
+                            site,
+                            threads,
+                            settings.time_scale(),
+                            &mut schedule.notes,
+                        )?;
+                        (step.lun, step.seed) =
+                            (number, seed(job, schedule.waves.len(), steps.len()));
+                        steps.push(step);
+                    }
                     if steps.len() > MEMBERS_MAX {
                         return Err(job.error(format!(
                             "over {MEMBERS_MAX} jobs would be measured apart at once; set \
@@ -97,7 +111,6 @@ impl Schedule {
             set_interval(&mut steps, settings);
             schedule.waves.push(Wave { ramp_ns, steps });
         }
-        schedule.notes.dedup();
         Ok(schedule)
     }
 
@@ -108,11 +121,15 @@ impl Schedule {
 
     /// The options that are passed over, and the ways in which the load is not quite fio's.
     pub fn notes(&self) -> &[String] {
-        &self.notes
+        &self.notes.all
     }
 
     /// Runs every job.
     pub fn run(&self, bench: &mut dyn Bench) -> Result<(), Halt> {
+        for text in &self.notes.differences {
+            let text = format!("Unlike in fio: {text}.");
+            bench.note(Note::Deviation(Deviation::new("unlike_fio", text)));
+        }
         bench.note(Note::Cycle(Cycle::new(1, Test::Io)));
         for (round, wave) in (1..).zip(&self.waves) {
             bench.rewind();
@@ -130,28 +147,55 @@ impl Schedule {
         Ok(())
     }
 
-    fn report(&mut self, job: &Job, group: u32, member: usize) {
+    /// Of one clone, or of several that are alike.
+    fn report(&mut self, job: &Job, group: u32, members: Range<usize>) {
         match self.entries.last_mut().filter(|last| job.group_reporting && last.group == group) {
-            Some(last) => last.members.end = member + 1,
+            Some(last) => {
+                last.members.end = members.end;
+                last.first_members.push(members.start);
+            }
             None => self.entries.push(Entry {
                 name: job.name.clone(),
                 group,
                 options: job.options.clone(),
                 percentiles: job.percentiles.clone(),
                 round: self.waves.len() as u32 + 1,
-                members: member..member + 1,
+                first_members: vec![members.start],
+                members,
             }),
         }
     }
 }
 
-fn check_wave(jobs: &[Job]) -> Result<(), JobError> {
-    if let Some(job) = jobs.iter().find(|job| job.ramp != jobs[0].ramp) {
-        let problem = unsupported("give jobs that run together the same one");
-        return Err(
-            job.error(format!("a `ramp_time` other than [{}]'s {problem}", jobs[0].section))
-        );
+/// The jobs that stand for each clone of `job`.
+fn parts(job: &Job, notes: &mut Notes) -> Result<Vec<Job>, JobError> {
+    let Some(parts) = job.split_by_rate() else { return Ok(vec![job.clone()]) };
+    if !job.is_time_based {
+        let problem = unsupported("add `time_based` and a `runtime`, or limit both directions");
+        return Err(job.error(format!(
+            "a rate for one direction of a mix with a fixed amount of IO {problem}"
+        )));
     }
+    notes.difference(job.about(
+        "only one direction has a rate, so reads and writes each get a queue of `iodepth` and \
+         `rwmixread` is not used; in fio they share one queue",
+    ));
+    Ok(parts.into())
+}
+
+/// Jobs that run together are measured together, so all have the longest ramp.
+fn ramp(jobs: &[Job], notes: &mut Notes) -> Duration {
+    let longest = jobs.iter().map(|job| job.ramp).max().unwrap_or_default();
+    for job in jobs.iter().filter(|job| job.ramp < longest) {
+        notes.difference(job.about(&format!(
+            "it runs unmeasured for {}, the longest `ramp_time` of the jobs beside it",
+            format_duration_ns(longest.as_nanos() as f64)
+        )));
+    }
+    longest
+}
+
+fn check_exit(jobs: &[Job]) -> Result<(), JobError> {
     let end_together = jobs.iter().all(|job| job.is_time_based && job.runtime == jobs[0].runtime);
     let is_alone = matches!(jobs, [only] if only.clones == 1);
     match jobs.iter().find(|job| job.exit_all && !end_together && !is_alone) {

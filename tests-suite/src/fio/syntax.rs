@@ -25,8 +25,9 @@ pub(super) struct Setting {
 }
 
 impl Section {
+    /// To fio, so is `[global2]`.
     pub fn is_global(&self) -> bool {
-        self.name.eq_ignore_ascii_case("global")
+        self.name.starts_with("global") || self.name.eq_ignore_ascii_case("global")
     }
 }
 
@@ -105,7 +106,7 @@ impl Reader<'_> {
     fn set(&mut self, line: &str, place: String) -> Result<(), JobError> {
         let (key, value) = line.split_once('=').unwrap_or((line, ""));
         let setting = Setting { key: key.trim().to_lowercase(), value: value.trim().into(), place };
-        if line.contains('=') && setting.value.is_empty() {
+        if line.contains('=') && setting.value.is_empty() && setting.key != "description" {
             return Err(setting.error("has nothing after its `=`; give it a value"));
         }
         match self.sections.last_mut() {

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use super::values::Base;
 use super::*;
 use crate::Settings;
-use crate::journal::{Phase, Record};
+use crate::journal::{Note, Phase, Record};
 use crate::scripted::{Scripted, totals_at};
 
 const GIB: u64 = 1 << 30;
@@ -106,7 +106,73 @@ fn the_random_map_is_given_up_where_fio_gives_it_up() {
 fn rates_are_for_each_clone_and_direction_and_so_set_the_mix() {
     let step = step("rw=rw rwmixread=90 rate_iops=300,100 numjobs=2 group_reporting");
     assert_eq!((step.pace.unwrap().iops, step.workload.read_percent()), (800.0, 75.0));
+    assert!(
+        schedule("[a] rw=randrw rwmixread=90 rate_iops=100").unwrap().notes()[0].contains("50%")
+    );
     assert_eq!(self::step("bs=8k rate=1m").pace.unwrap().iops, 128.0);
+}
+
+#[test]
+fn a_rate_for_one_direction_leaves_the_other_unthrottled() {
+    let jobs = "[a] rw=randrw rate_iops=,100 time_based runtime=9 numjobs=2";
+    let load = |step: &Step| (step.workload.read_percent(), step.pace.map(|pace| pace.iops));
+    let loads: Vec<_> = waves(jobs)[0].1.iter().map(load).collect();
+    assert_eq!(loads, [(100.0, None), (0.0, Some(100.0))].repeat(2));
+    let members: Vec<_> =
+        schedule(jobs).unwrap().entries().iter().map(|e| e.members.clone()).collect();
+    assert_eq!(members, [0..2, 2..4]);
+}
+
+#[test]
+fn jobs_that_run_together_share_the_longest_ramp() {
+    let waves = waves("[a] ramp_time=1 [b] ramp_time=7 [c]");
+    let times: Vec<_> = waves[0].1.iter().map(|step| step.until.time_ns).collect();
+    assert_eq!((waves[0].0, times), (Phase::WarmUp, vec![Some(7_000_000_000); 3]));
+}
+
+#[test]
+fn each_difference_from_fio_is_told_once_and_recorded() {
+    for (jobs, words) in [
+        ("[a] direct=0 [b] buffered=1", "fio would use the page cache"),
+        ("[a] rw=randread bssplit=4k/50:8k/50 numjobs=3", "as with `norandommap`"),
+        ("[a] rw=randrw rate_iops=100, time_based runtime=9", "in fio they share one queue"),
+        ("[a] ramp_time=2 [b]", "job [b]: it runs unmeasured for 2 s"),
+        ("[a] rw=rw size=2g numjobs=3", "halfway through the range"),
+        ("[a] filesize=2g", "cut from 2147483648 bytes to the 1073741824"),
+    ] {
+        let (schedule, mut recorded) = (schedule(jobs).unwrap(), Vec::new());
+        let sink = |record| {
+            if let Record::Note(Note::Deviation(deviation)) = record {
+                recorded.push(deviation.text);
+            }
+        };
+        let answer = |_, step: &Step| totals_at(step, DRIVE, 1000.0);
+        schedule.run(&mut Scripted::new(DRIVE, answer, sink)).unwrap();
+        for texts in [schedule.notes(), &recorded] {
+            assert_eq!(texts.iter().filter(|text| text.contains(words)).count(), 1, "{texts:?}");
+        }
+    }
+}
+
+#[test]
+fn a_file_is_made_at_its_filesize_unless_that_is_forbidden() {
+    let targets =
+        |options: &str| read(&format!("[a]\nfilename=/no/such\n{options}"), false)?.targets();
+    assert_eq!(targets("filesize=4m\nsize=1m").unwrap(), [Target::new_file("/no/such", 4 << 20)]);
+    let refusal = targets("size=1m\nallow_file_create=0").unwrap_err().to_string();
+    assert!(refusal.contains("`allow_file_create` is off"), "{refusal}");
+}
+
+#[test]
+fn a_file_beyond_a_limit_is_refused() {
+    for (text, words) in [
+        ("; remark\n".repeat(120_000), "1 MiB"),
+        ("[a]\n".repeat(4097), "over 4096 sections"),
+        ("[a]\ninclude test.fio\n".to_owned(), "over 64 files"),
+    ] {
+        let message = read(&text, true).unwrap_err().to_string();
+        assert!(message.contains(words), "{message}");
+    }
 }
 
 #[test]
@@ -129,13 +195,10 @@ fn what_would_change_the_load_is_refused_by_name() {
         ("[a] fsync=32", "line 5: `fsync=32` would change the load"),
         ("[a] verify=crc32c", "use --verify"),
         ("[a] zero_buffers", "`zero_buffers` would change"),
-        ("[a] direct=0", "`direct=0` would change"),
         ("[a] ioengine=mmap", "`ioengine=mmap` would change"),
         ("[a] rw=write:4k", "`rw=write:4k` would change"),
         ("[a] random_distribution=zipf:1.2", "zipf"),
-        ("[a] rw=randread bssplit=4k/50:8k/50", "add `norandommap`"),
-        ("[a] rw=rw rate_iops=100,", "one direction of a mix"),
-        ("[a] ramp_time=1 [b]", "job [b]: a `ramp_time` other than [a]'s"),
+        ("[a] rw=rw rate_iops=100,", "add `time_based`"),
         ("[a] exitall [b]", "`exitall` would change"),
         ("[a] iodpeth=4", "did you mean `iodepth`?"),
         ("[a] bs=4KiB", "to fio, 4KiB is 4000"),
@@ -164,7 +227,7 @@ fn a_file_names_its_targets_and_sizes_those_that_are_new() {
 
 #[test]
 fn spelling_that_does_not_matter_gives_the_same_step() {
-    let text = "\u{feff}; title\r\n[ Global ]\r\n DIRECT = 1 # why\r\nioengine=libaio\r\n\r\nRW=RandRead\r\nbs = 8K ;x\r\n";
+    let text = "\u{feff}; title\r\n[ Global ]\r\n DIRECT = 1 # why\r\nioengine=libaio\r\n\r\ndescription=\r\nRW=RandRead\r\nbs = 8K ;x\r\n";
     let schedule = read(text, true).unwrap().schedule(&[DRIVE], &Settings::default()).unwrap();
     assert_eq!(schedule.notes(), ["the file has only [global], which runs as one job"]);
     let mut found = None;
@@ -176,7 +239,7 @@ fn spelling_that_does_not_matter_gives_the_same_step() {
 proptest! {
     #[test]
     fn no_values_cause_a_panic(options in prop::collection::vec((
-        "bs|bssplit|bsrange|ba|size|io_size|offset|offset_increment|loops|number_ios|rate|runtime|random_distribution",
+        "bs|bssplit|bsrange|ba|size|filesize|io_size|offset|offset_increment|loops|number_ios|rate|runtime|random_distribution",
         "(zoned:|zoned_abs:)?((0|1|100|512|4096|18446744073709551615)[kp%]?[/:,-]?){1,4}",
     ), 1..4)) {
         let lines: Vec<String> = options.iter().map(|(key, value)| format!("{key}={value}")).collect();

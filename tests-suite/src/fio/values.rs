@@ -1,8 +1,10 @@
-//! Numbers as fio spells them, which is not as the rest of drivelab does.
+//! Values as fio spells them, which is not as the rest of drivelab does.
 
 use std::time::Duration;
 
-use drivelab_engine::SizeShare;
+use drivelab_engine::{Arrivals, Direction, SizeShare};
+
+use super::options::unsupported;
 
 /// What is wrong with a value, as the end of a sentence that begins with the option.
 pub(super) type Parsed<T> = Result<T, String>;
@@ -158,4 +160,59 @@ pub(super) fn by_direction<T>(
         }
     }
     Ok(())
+}
+
+pub(super) fn pattern(word: &str) -> Parsed<(Option<Direction>, bool)> {
+    let direction = match word.strip_prefix("rand").unwrap_or(word) {
+        "read" => Some(Direction::Read),
+        "write" => Some(Direction::Write),
+        "trim" => Some(Direction::Trim),
+        "rw" | "readwrite" => None,
+        _ => return Err(unsupported("use read, write, trim or rw, with or without `rand` before")),
+    };
+    Ok((direction, word.starts_with("rand")))
+}
+
+pub(super) fn zones(word: &str, base: Base) -> Parsed<Vec<(f64, Extent)>> {
+    let (kind, list) = word.split_once(':').unwrap_or((word, ""));
+    let zone = |entry: &str| {
+        let (share, size) = entry.split_once('/').ok_or("needs zones such as zoned:80/20:20/80")?;
+        let size = base.number(size)?;
+        let size = if kind == "zoned" { Extent::Percent(size) } else { Extent::Bytes(size) };
+        Ok((base.percent(share)?, size))
+    };
+    let zones: Vec<(f64, Extent)> = match kind {
+        "random" => return Ok(Vec::new()),
+        "zoned" | "zoned_abs" => list.split(':').map(zone).collect::<Parsed<_>>()?,
+        _ => return Err(unsupported("use random, zoned or zoned_abs")),
+    };
+    let shares: f64 = zones.iter().map(|zone| zone.0).sum();
+    if shares != 100.0 {
+        return Err(format!("has shares of the IOs that add up to {shares}%; make them 100"));
+    }
+    Ok(zones)
+}
+
+pub(super) fn arrivals(word: &str) -> Parsed<Arrivals> {
+    match word {
+        "linear" => Ok(Arrivals::Fixed),
+        "poisson" => Ok(Arrivals::Poisson),
+        _ => Err("must be linear or poisson".to_owned()),
+    }
+}
+
+pub(super) fn goes_on(word: &str) -> Parsed<bool> {
+    match word {
+        "none" | "0" => Ok(false),
+        "io" | "all" | "1" => Ok(true),
+        _ => Err(unsupported("use none, io or all")),
+    }
+}
+
+pub(super) fn percentiles(text: &str) -> Parsed<Vec<f64>> {
+    let percent = |part: &str| part.trim().parse().ok().filter(|&p: &f64| p > 0.0 && p <= 100.0);
+    let mut list: Vec<f64> = (text.split(':').map(percent).collect::<Option<_>>())
+        .ok_or("needs percentages above 0 and up to 100, such as 50:99:99.99")?;
+    list.sort_by(f64::total_cmp);
+    Ok(list)
 }

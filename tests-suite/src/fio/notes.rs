@@ -1,0 +1,26 @@
+//! What the user is told about a job file that runs.
+
+/// Each text once, in the order in which they arose.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Notes {
+    pub all: Vec<String>,
+    /// Those that say how the load differs from fio's. A run records them as deviations.
+    pub differences: Vec<String>,
+}
+
+impl Notes {
+    pub fn remark(&mut self, text: impl Into<String>) {
+        let text = text.into();
+        if !self.all.contains(&text) {
+            self.all.push(text);
+        }
+    }
+
+    pub fn difference(&mut self, text: impl Into<String>) {
+        let text = text.into();
+        if !self.all.contains(&text) {
+            self.differences.push(text.clone());
+            self.all.push(text);
+        }
+    }
+}
