@@ -9,6 +9,7 @@ mod session;
 mod target;
 mod targets;
 mod text_flags;
+mod values;
 mod verdict;
 
 use std::process::ExitCode;

@@ -13,6 +13,7 @@ use crate::exit::{Outcome, WithStatus};
 use crate::output;
 use crate::session::{self, TestArgs};
 use crate::target::{self, TargetArgs};
+use crate::values::parse_rate;
 
 /// Show a test's steps, duration, writes and deviations, without touching the drive
 #[derive(clap::Args, Debug)]
@@ -25,11 +26,11 @@ pub struct Args {
     json: bool,
 
     /// The drive's rate of data [default: a round figure for its class]
-    #[arg(long, value_name = "MB_PER_S", value_parser = parse_rate)]
+    #[arg(long, value_name = "MB_PER_S", value_parser = parse_speed)]
     assume_mb_per_s: Option<f64>,
 
     /// The drive's rate of random IOs [default: a round figure for its class]
-    #[arg(long, value_name = "IOPS", value_parser = parse_rate)]
+    #[arg(long, value_name = "IOPS", value_parser = parse_speed)]
     assume_iops: Option<f64>,
 
     /// Ignored, so that the options of `run` can be given as they are
@@ -101,8 +102,9 @@ pub fn run(args: &Args) -> Outcome {
     if args.json { output::print_json(&document) } else { output::print(describe(&document)) }
 }
 
-fn parse_rate(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|rate| (1.0..=1e9).contains(rate)).ok_or("give a number from 1 to 1e9")
+fn parse_speed(text: &str) -> Result<f64, &'static str> {
+    let rate = parse_rate(text).ok().filter(|rate| (1.0..=1e9).contains(rate));
+    rate.ok_or("give a number from 1 to 1e9, such as 3000 or 150k")
 }
 
 fn describe(document: &Document<'_>) -> String {

@@ -120,11 +120,11 @@ pub struct EngineArgs {
 
     /// Keep this many of each step's slowest IOs [default: 10]
     #[arg(long, value_name = "N")]
-    slowest: Option<usize>,
+    slowest_ios: Option<usize>,
 
     /// Count the IOs slower than each of these, such as 1ms,10ms
     #[arg(long, value_name = "TIMES", value_delimiter = ',')]
-    thresholds: Vec<Time>,
+    latency_thresholds: Vec<Time>,
 
     /// Log every IO to this new file
     #[arg(long, value_name = "FILE")]
@@ -143,11 +143,11 @@ pub struct EngineArgs {
     health_period: Option<Time>,
 
     /// Record the power samples that this shell command prints
-    #[arg(long, value_name = "COMMAND", group = "power_source")]
+    #[arg(long, value_name = "COMMAND", group = "watts")]
     power_command: Option<String>,
 
     /// Record the power samples that come from this named pipe or device
-    #[arg(long, value_name = "PATH", group = "power_source")]
+    #[arg(long, value_name = "PATH", group = "watts")]
     power_pipe: Option<PathBuf>,
 
     /// The unit of those samples, if they have no heading that says: uW, mW or W
@@ -155,8 +155,8 @@ pub struct EngineArgs {
     power_unit: Option<Unit>,
 
     /// With no meter: drive for the drive's own report of its power, none, or auto
-    #[arg(long, value_name = "SOURCE", group = "power_source")]
-    power: Option<OwnPower>,
+    #[arg(long, value_name = "SOURCE", group = "watts")]
+    power_source: Option<OwnPower>,
 }
 
 impl TestArgs {
@@ -209,35 +209,46 @@ impl TestArgs {
 }
 
 impl EngineArgs {
+    /// The settings of a run that is no test: what `config` says of the report, the instrument and
+    /// power, under these flags.
+    pub fn settings(&self, config: Option<&Path>, time_scale: Option<f64>) -> Outcome<Settings> {
+        let file = config.map(read_settings).transpose()?.unwrap_or_default();
+        let mut settings = Settings::default();
+        (settings.report, settings.engine, settings.power) = (file.report, file.engine, file.power);
+        settings.time_scale = time_scale;
+        self.apply(&mut settings)?;
+        Ok(settings)
+    }
+
     /// Lays these flags over `settings`, and checks the whole.
-    pub fn apply(&self, settings: &mut Settings) -> Outcome {
+    fn apply(&self, settings: &mut Settings) -> Outcome {
         let engine = &mut settings.engine;
         if !self.cores.is_empty() {
             engine.cores.clone_from(&self.cores);
         }
-        if !self.thresholds.is_empty() {
-            engine.thresholds.clone_from(&self.thresholds);
+        if !self.latency_thresholds.is_empty() {
+            engine.latency_thresholds.clone_from(&self.latency_thresholds);
         }
         engine.verify |= self.verify;
         engine.io_poll |= self.io_poll;
         engine.sq_poll |= self.sq_poll;
         lay_over(&mut engine.io_timeout, self.io_timeout);
-        lay_over(&mut engine.slowest_ios, self.slowest);
+        lay_over(&mut engine.slowest_ios, self.slowest_ios);
         lay_over(&mut engine.interval, self.interval);
         lay_over(&mut engine.health_period, self.health_period);
         lay_over(&mut engine.io_log, self.io_log.as_deref().map(absolute));
         lay_over(&mut engine.hdr_log, self.hdr_log.as_deref().map(absolute));
         let power = &mut settings.power;
-        if self.power_command.is_some() || self.power_pipe.is_some() || self.power.is_some() {
+        if self.power_command.is_some() || self.power_pipe.is_some() || self.power_source.is_some() {
             power.command.clone_from(&self.power_command);
             power.pipe = self.power_pipe.as_deref().map(absolute);
-            power.source = self.power.unwrap_or_default();
+            power.source = self.power_source.unwrap_or_default();
         }
         // Of two units of power, the first counts.
         power.units.splice(0..0, self.power_unit.map(|unit| unit.to_string()));
         // A settings file has been checked already, so the fault is a flag's.
         let flag =
-            |key: &str| key.rsplit('.').next().unwrap_or(key).replace("_ios", "").replace('_', "-");
+            |key: &str| key.rsplit('.').next().unwrap_or(key).replace('_', "-");
         settings.check().map_err(|bad| anyhow!("--{} {}", flag(&bad.key), bad.problem)).or_refuse()
     }
 }
@@ -247,7 +258,7 @@ pub(super) fn lay_over<T>(setting: &mut Option<T>, flag: Option<T>) {
 }
 
 /// Reads and checks a settings file.
-pub fn read_settings(path: &Path) -> Outcome<Settings> {
+fn read_settings(path: &Path) -> Outcome<Settings> {
     let text = drivelab_input::read_text(path, SETTINGS_FILE_BYTES_MAX).or_refuse()?;
     let settings =
         Settings::from_toml(&text).map_err(|error| anyhow!("{}, {error}", path.display()));

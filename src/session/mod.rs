@@ -19,9 +19,9 @@ use drivelab_suite::rwsw::{self, Source};
 use drivelab_suite::{Bench, Halt, Settings, Test, procedures, s4};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
-pub use flags::{EngineArgs, TestArgs, read_settings};
+pub use flags::{EngineArgs, TestArgs};
 pub use index::report_all;
-pub use results::{conclude, print_results, shell_word, write_results};
+pub use results::{conclude, print_results, report_to, shell_word, write_results};
 
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::progress::Progress;

@@ -34,6 +34,13 @@ pub fn write_results(path: &Path) -> Outcome<Results> {
     Ok(Results { summary, tables })
 }
 
+/// Writes the results of a run whose command has printed its own figures.
+pub fn report_to(path: &Path) -> Outcome {
+    write_results(path)?;
+    output::note(format_args!("Report: {}", path.join(HTML_FILE).display()));
+    Ok(())
+}
+
 /// Writes and prints the results of a run that has just ended, and gives the command's outcome.
 pub fn conclude(path: &Path, ended: &Ended, resume_options: &str, json: bool) -> Outcome {
     let shown = write_results(path).and_then(|results| {

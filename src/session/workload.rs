@@ -9,9 +9,10 @@ use drivelab_suite::settings::ReplayPrecondition;
 use drivelab_suite::{Settings, Spec, Test};
 
 use super::flags::lay_over;
-use crate::commands::capture::flags::{TraceArgs, parse_percent};
+use crate::commands::capture::flags::TraceArgs;
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
+use crate::values::parse_percent;
 
 #[derive(clap::Args, Debug)]
 #[command(next_help_heading = "Real-world workloads (the rwsw tests and s4)")]

@@ -192,11 +192,11 @@ fn single_steps_are_judged_by_their_intervals_and_names_stay_text() {
     let dir = tempdir().unwrap();
     let io = "io --qd 1,2 --time 500ms --interval 50ms --target sim:enterprise,capacity=64MiB";
     drivelab_in(&dir, &format!("{io} --out old")).succeeds();
-    drivelab_in(&dir, &format!("{io},slowdown=1.2,seed=1 --thresholds 1ms --out {NAME}"))
+    drivelab_in(&dir, &format!("{io},slowdown=1.2,seed=1 --latency-thresholds 1ms --out {NAME}"))
         .succeeds();
     let ran =
         run(drivelab_command().current_dir(&dir).args(["compare", "old", NAME, "--out", "v"]));
-    ran.exits(1).prints("(simulated)").says("setting engine.thresholds differs");
+    ran.exits(1).prints("(simulated)").says("setting engine.latency_thresholds differs");
     assert!(!ran.to_string().contains('\x1b'), "{ran}");
     let verdict = read_json(dir.path().join("v/verdict.json"));
     assert_eq!(change(&verdict, READS, "mean")["verdict"], "worse");

@@ -40,7 +40,7 @@ fn deflate_ratio(data: &[u8]) -> f64 {
 fn the_json_figures_are_those_of_the_logged_ios() {
     let folder = folder();
     let flags = "--rw randrw --read-percent 65 --bs 8K --tc 3 --qd 4 --bytes 24MiB --size 8MiB";
-    let result = io(&folder, &format!("{flags} --io-log ios --thresholds 200us"));
+    let result = io(&folder, &format!("{flags} --io-log ios --latency-thresholds 200us"));
     // The first step of the log is the one that fills the new file.
     let ios: Vec<_> = logged(&folder).into_iter().filter(|row| row[0] == "2").collect();
     let mut latencies: Vec<f64> = ios.iter().map(|row| row[3].parse().unwrap()).collect();

@@ -114,7 +114,7 @@ fn a_source_that_cannot_work_is_refused_before_the_run() {
         (NULL, ["--power-command", "echo 5; echo 6"], "--power-unit"),
         (NULL, ["--power-command", "exit 1"], "ended without a sample"),
         (NULL, ["--power-pipe", "absent"], "cannot reach the power meter"),
-        (NULL, ["--power", "drive"], "does not report its power"),
+        (NULL, ["--power-source", "drive"], "does not report its power"),
         ("sim:hdd", ["--power-command", "echo 5"], "virtual time"),
     ] {
         run_with_meter(folder.path(), target, &meter).exits(2).says(words);

@@ -19,7 +19,7 @@ static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
         .step("run", RUN)
         .step(
             "own",
-            "drivelab run emerald --target 0000:00:04.0 --erase LAB512 --quick --power drive --out own",
+            "drivelab run emerald --target 0000:00:04.0 --erase LAB512 --quick --power-source drive --out own",
         )
         .run()
 });

@@ -111,11 +111,3 @@ impl SaveArgs {
         Ok(())
     }
 }
-
-/// Reads `--threshold`, with or without its percent sign.
-pub fn parse_percent(text: &str) -> Result<f64, String> {
-    let percent = text.trim().trim_end_matches('%').parse().ok();
-    percent
-        .filter(|percent| (0.0..=100.0).contains(percent))
-        .ok_or("give a percentage from 0 to 100".into())
-}

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::flags::{TraceArgs, parse_percent};
+use super::flags::TraceArgs;
 use super::summary;
 use crate::exit::{Outcome, WithStatus};
+use crate::values::parse_percent;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -7,7 +7,6 @@ mod workload;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 
-use drivelab_report::HTML_FILE;
 use drivelab_suite::folder::RunFolder;
 use drivelab_suite::journal::Record;
 use drivelab_suite::live::{Job, Start};
@@ -27,7 +26,7 @@ const SCRATCH_BYTES: u64 = 256 << 20;
   drivelab io --rw randread --bs 4k --tc 1 --qd 32 --time 3s
   drivelab io --target 0000:01:00.0 --qd 1,4,16,64 --time 30s --out knee
   drivelab io --target /dev/sdb --erase SERIAL --rw randrw --read-percent 70 --qd 32 \\
-      --rate 5000,10000,20000 --arrivals poisson --thresholds 1ms,10ms --out tail")]
+      --rate 5000,10000,20000 --arrivals poisson --latency-thresholds 1ms,10ms --out tail")]
 pub struct Args {
     /// Also write a run folder with a report; it must not hold a run
     #[arg(long, value_name = "DIR")]
@@ -52,10 +51,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let file = args.config.as_deref().map(session::read_settings).transpose()?.unwrap_or_default();
-    let mut settings = drivelab_suite::Settings::default();
-    (settings.report, settings.engine) = (file.report, file.engine);
-    args.engine.apply(&mut settings)?;
+    let mut settings = args.engine.settings(args.config.as_deref(), None)?;
     let study = args.workload.study(&mut settings).or_refuse()?;
 
     let beside = args.out.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
@@ -89,10 +85,6 @@ pub fn run(args: &Args) -> Outcome {
         (Some(header), false) => output::print(table::describe(header, &steps)),
         (None, _) => Ok(()),
     };
-    let reported = args.out.as_deref().map_or(Ok(()), |path| {
-        session::write_results(path)?;
-        output::note(format_args!("Report: {}", path.join(HTML_FILE).display()));
-        Ok(())
-    });
+    let reported = args.out.as_deref().map_or(Ok(()), session::report_to);
     ended.outcome("").and(reported).and(printed)
 }

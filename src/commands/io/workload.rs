@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::ValueEnum;
 use drivelab_engine::{
     ActiveRange, Amount, Arrivals, DataPattern, Span, Step, Stream, Until, Workload,
 };
 use drivelab_suite::settings::{Range, Size, Time};
 use drivelab_suite::{Settings, Study};
+
+use crate::values::{parse_percent, parse_rate};
 
 const DEFAULT_TIME: Duration = Duration::from_secs(10);
 const MAX_STEPS: usize = 10_000;
@@ -182,21 +184,4 @@ impl WorkloadArgs {
         (until.bytes, until.passes) = (self.bytes.map(|size| size.0), self.passes);
         until
     }
-}
-
-fn parse_percent(text: &str) -> Result<f64> {
-    let percent = text.trim().trim_end_matches('%').parse().ok();
-    percent
-        .filter(|percent| (0.0..=100.0).contains(percent))
-        .ok_or_else(|| anyhow!("it must be from 0 to 100"))
-}
-
-/// Rates are decimal, unlike sizes.
-fn parse_rate(text: &str) -> Result<f64> {
-    let text = text.trim().replace('_', "");
-    let suffixed = |suffixes: &[char], scale: f64| Some((text.strip_suffix(suffixes)?, scale));
-    let (number, scale) =
-        suffixed(&['k', 'K'], 1e3).or(suffixed(&['M'], 1e6)).unwrap_or((&text, 1.0));
-    let iops = number.parse::<f64>().ok().map(|number| number * scale).filter(|iops| *iops > 0.0);
-    iops.ok_or_else(|| anyhow!("it must be IOs per second, such as 5000, 200k or 1.5M"))
 }

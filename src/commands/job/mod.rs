@@ -9,12 +9,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use drivelab_engine::units::parse_size_bytes;
 use drivelab_engine::{Drive, Intent, Target};
-use drivelab_report::HTML_FILE;
 use drivelab_suite::fio::JobFile;
 use drivelab_suite::folder::RunFolder;
 use drivelab_suite::journal::Record;
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::{Bench, Geometry, Settings, Test};
+use drivelab_suite::{Bench, Geometry, Test};
 
 use self::results::Recorded;
 use crate::exit::{Outcome, WithStatus};
@@ -93,11 +92,7 @@ enum Format {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let given = args.config.as_deref().map(session::read_settings).transpose()?.unwrap_or_default();
-    let mut settings = Settings::default();
-    (settings.report, settings.engine, settings.power) = (given.report, given.engine, given.power);
-    settings.time_scale = args.time_scale;
-    args.engine.apply(&mut settings)?;
+    let settings = args.engine.settings(args.config.as_deref(), args.time_scale)?;
     let is_redirected = args.target.is_some();
     let file = JobFile::read(&args.file, &args.section, is_redirected, &|n| std::env::var(n).ok());
     let file = file.or_refuse()?;
@@ -141,10 +136,6 @@ pub fn run(args: &Args) -> Outcome {
             output::print_json(&fio_json::document(&source, &results, &ended.ending, with_bins))
         }
     };
-    let reported = args.out.as_deref().map_or(Ok(()), |path| {
-        session::write_results(path)?;
-        output::note(format_args!("Report: {}", path.join(HTML_FILE).display()));
-        Ok(())
-    });
+    let reported = args.out.as_deref().map_or(Ok(()), session::report_to);
     ended.outcome("").and(reported).and(printed)
 }

@@ -355,7 +355,7 @@ fn engine_options(settings: &EngineSettings, resumed: bool, interrupt: Arc<Atomi
     options.io_timeout = settings.io_timeout.map_or(options.io_timeout, |time| time.0);
     options.slowest_ios = settings.slowest_ios.unwrap_or(options.slowest_ios);
     options.thresholds_ns =
-        settings.thresholds.iter().map(|time| time.0.as_nanos() as u64).collect();
+        settings.latency_thresholds.iter().map(|time| time.0.as_nanos() as u64).collect();
     (options.io_log, options.hdr_log) = (log(&settings.io_log), log(&settings.hdr_log));
     options.interrupt = interrupt;
     options

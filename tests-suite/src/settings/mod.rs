@@ -230,7 +230,7 @@ table! {
         /// How many of each step's slowest IOs to keep.
         slowest_ios: Option<usize>,
         /// Count the IOs slower than each of these.
-        thresholds: Vec<Time>,
+        latency_thresholds: Vec<Time>,
         /// A file that gets every IO.
         io_log: Option<std::path::PathBuf>,
         /// A file that gets an HdrHistogram of every interval.
