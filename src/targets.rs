@@ -97,6 +97,8 @@ pub fn open_each(
         let mut unused = unused.borrow_mut();
         match unused.iter().position(|name| name.trim() == drive.erase_name.trim()) {
             Some(index) => Some(unused.remove(index)),
+            // With a name for each target, this may be the wrong drive: do not offer its name.
+            None if erase.len() >= targets.len() => unused.first().cloned(),
             None => (erase.is_empty() && target::can_ask()).then(|| target::ask(drive))?,
         }
     };
@@ -107,7 +109,9 @@ pub fn open_each(
         new_files.0.extend(drive.identity().path.clone().filter(|_| drive.needs_first_fill()));
         drives.push(drive);
     }
-    for name in unused.take() {
+    // A new file needs no name, but the command that resumes its run has one.
+    let is_a_name = |name: &String| drives.iter().any(|drive| drive.identity().erase_name == *name);
+    for name in unused.take().into_iter().filter(|name| !is_a_name(name)) {
         output::warn(format_args!("--erase {name} was needed for none of the targets"));
     }
     Ok(drives)

@@ -1,18 +1,21 @@
 //! `drivelab resume`: goes on with a run that did not complete.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
-use drivelab_engine::{Backend, Identity, Target};
+use drivelab_engine::{Drive, Target};
+use drivelab_report::INDEX_FILE;
+use drivelab_suite::compare::runs_in;
 use drivelab_suite::folder::{RunFolder, Summary};
+use drivelab_suite::journal::Header;
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::rwsw::Source;
 use drivelab_suite::{Bench, Test};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
-use crate::session::{self, shell_word};
-use crate::target::TargetArgs;
+use crate::session::{self, resuming, shell_word};
+use crate::targets::{NewFiles, open_each};
 
 /// Go on with an interrupted run, with the settings that it began with
 #[derive(clap::Args, Debug)]
@@ -28,11 +31,12 @@ pub struct Args {
     #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
     erase: Vec<String>,
 
-    /// Where the same drive is now, if its address or device name has changed
+    /// Where the same drive is now. Needed if its address or device name has changed, and for a
+    /// device with no serial
     #[arg(long)]
     target: Option<Target>,
 
-    /// Where the LUNs of an s4 run are now, if their names have changed: all, in their order
+    /// The same for the LUNs of an s4 run: all of them, in their order
     #[arg(long, value_name = "PATH", conflicts_with = "target")]
     lun: Vec<Target>,
 
@@ -43,6 +47,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let path = &args.folder;
+    require_one_run(path)?;
     let (folder, journal) = RunFolder::reopen(path).or_refuse()?;
     if Summary::of(&journal, Vec::new()).or_refuse()?.complete {
         output::note("This run is already complete, so there is nothing to resume.");
@@ -50,47 +55,67 @@ pub fn run(args: &Args) -> Outcome {
     }
     let header = journal.header().clone();
     if header.test == Test::Io {
-        return Err(anyhow!("`drivelab io` cannot be resumed; run it again")).or_refuse();
+        return Err(anyhow!("a run of `io` or `job` cannot be resumed; start it again"))
+            .or_refuse();
     }
-    let target = args.target.clone().map_or(header.target.clone(), |to| moved(&header.target, to));
-    let (test, settings) = (header.test, &header.settings);
+    let targets = args.targets(&header)?;
+    let (test, settings, target) = (header.test, &header.settings, &targets[0]);
     let has_source = test.is_rwsw() || (test == Test::S4 && Source::is_in(path));
     let source = has_source.then(|| Source::to_resume(path, settings)).transpose().or_refuse()?;
     let procedure =
         |bench: &mut dyn Bench| session::procedure(bench, test, settings, source.as_ref());
-    let job = Job { test, settings, target: &target, procedure: &procedure };
+    let job = Job { test, settings, target, procedure: &procedure };
 
     session::system::require_operator(test, settings)?;
-    if !header.further_drives.is_empty() || !args.lun.is_empty() {
-        let further = header.further_drives.iter().map(|lun| lun.target.parse::<Target>());
-        let former = std::iter::once(Ok(target.clone())).chain(further).collect::<Result<_, _>>();
-        let luns: Vec<Target> =
-            if args.lun.is_empty() { former.or_refuse()? } else { args.lun.clone() };
-        let start = Start::Resume(folder, Box::new(journal));
-        return session::system::go_on(job, &luns, &args.erase, start, (path, args.json));
-    }
-    let drive = TargetArgs { erase: args.erase.last().cloned(), ..TargetArgs::default() }
-        .open(&target, true)?;
-    let mut options = options_for(&target, drive.identity());
-    if args.target.is_some() {
-        options += &format!(" --target {}", shell_word(&target.to_string()));
-    }
-    let ended = session::run(job, drive, Start::Resume(folder, Box::new(journal)), |_| {})?;
-    session::conclude(path, &ended, &options, args.json)
+    let mut new_files = NewFiles::default();
+    let drives = open_each(&targets, true, &args.erase, &mut new_files)?;
+    let identities: Vec<_> = drives.iter().map(Drive::identity).collect();
+    let have_moved = header.drives().zip(&identities).any(|(then, now)| then.target != now.target);
+    let advice = resuming::advice(path, target, &identities, have_moved);
+    let ended = session::run_on(job, drives, Start::Resume(folder, Box::new(journal)), |_| {})?;
+    new_files.keep();
+    mention_index(path);
+    session::conclude(path, &ended, &advice, args.json)
 }
 
-/// The drive at its new place is held in the same power state.
-fn moved(from: &Target, to: Target) -> Target {
-    match from.power_state() {
-        Some(power_state) => to.with_power_state(power_state),
-        None => to,
+impl Args {
+    /// Where the run's drives are: at least one.
+    fn targets(&self, header: &Header) -> Outcome<Vec<Target>> {
+        let drives: Vec<_> = header.drives().collect();
+        let named: Vec<&Target> = self.target.iter().chain(&self.lun).collect();
+        if named.is_empty() {
+            resuming::require_recognisable(&drives)?;
+            let further = header.further_drives.iter().map(|lun| lun.target.parse().or_refuse());
+            return std::iter::once(Ok(header.target.clone())).chain(further).collect();
+        }
+        if named.len() != drives.len() {
+            let advice = match drives.len() {
+                1 => "has one drive; name it with --target".to_owned(),
+                luns => format!("has {luns} LUNs; name each of them with --lun, in their order"),
+            };
+            return Err(anyhow!("this run {advice}")).or_refuse();
+        }
+        // At its new place a drive is held in the same power state.
+        let moved = |to: &Target| match header.target.power_state() {
+            Some(power_state) => to.clone().with_power_state(power_state),
+            None => to.clone(),
+        };
+        Ok(named.into_iter().map(moved).collect())
     }
 }
 
-/// What `resume` needs after the folder's name, for a run on this drive.
-pub fn options_for(target: &Target, drive: &Identity) -> String {
-    if target.is_scratch() || matches!(drive.backend, Backend::Sim | Backend::Null) {
-        return String::new();
+fn require_one_run(path: &Path) -> Outcome {
+    let Some(first) = runs_in(path).into_iter().find(|run| run != path) else { return Ok(()) };
+    let (path, first) = (path.display(), shell_word(&first.to_string_lossy()));
+    Err(anyhow!("{path} is a folder of runs; resume one at a time: drivelab resume {first}"))
+        .or_refuse()
+}
+
+/// The index of several drives' runs still shows this one as it was.
+fn mention_index(path: &Path) {
+    let root = path.parent().filter(|root| !root.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if root.join(INDEX_FILE).is_file() {
+        let root = shell_word(&root.to_string_lossy());
+        output::note(format_args!("To bring the index page up to date: drivelab report {root}"));
     }
-    format!(" --erase {}", shell_word(&drive.erase_name))
 }

@@ -11,7 +11,7 @@ use drivelab_suite::{Bench, Settings, Test};
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
 use crate::session::several::{self, Shared};
-use crate::session::{self, TestArgs, system};
+use crate::session::{self, TestArgs, resuming, system};
 use crate::targets::TargetsArgs;
 
 /// Run a SNIA test, and write its run folder and report
@@ -70,12 +70,12 @@ pub fn run(args: &Args) -> Outcome {
     let mut folder = RunFolder::claim(&path).or_refuse()?;
     furnish(&mut folder)?;
     let drive = session::open_for(job, &single, true)?;
-    let resume_options = super::resume::options_for(&target, drive.identity());
+    let advice = resuming::advice(&path, &target, &[drive.identity()], false);
     if args.out.is_none() {
         output::note(format_args!("run folder: {}", path.display()));
     }
     let ended = session::run(job, drive, Start::New(folder), |_| {})?;
-    session::conclude(&path, &ended, &resume_options, args.json)
+    session::conclude(&path, &ended, &advice, args.json)
 }
 
 /// Presents a capture, which takes no drive.

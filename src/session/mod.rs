@@ -3,6 +3,7 @@
 mod flags;
 mod index;
 mod results;
+pub mod resuming;
 pub mod several;
 pub mod system;
 mod workload;
@@ -110,10 +111,9 @@ fn supervise(
     }
     run.setup().warnings.iter().for_each(|text| progress.print(&format!("warning: {text}")));
     let display = progress.show(run.plan().timeline.clone(), run.housekeeping());
-    let ending = run.execute();
+    let (ending, unrestored) = run.execute_and_close(drives);
     drop(display);
-    let unrestored = drives.into_iter().filter_map(|drive| Some(drive.close().err()?.to_string()));
-    Ok(Ended { ending, unrestored: unrestored.reduce(|all, next| format!("{all}; {next}")) })
+    Ok(Ended { ending, unrestored })
 }
 
 impl Ended {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use drivelab_engine::Backend;
 use drivelab_report::{HTML_FILE, write_run_report};
 use drivelab_suite::Test;
 use drivelab_suite::analysis::Analysis;
@@ -42,13 +43,13 @@ pub fn report_to(path: &Path) -> Outcome {
 }
 
 /// Writes and prints the results of a run that has just ended, and gives the command's outcome.
-pub fn conclude(path: &Path, ended: &Ended, resume_options: &str, json: bool) -> Outcome {
+/// `advice` tells how to resume it.
+pub fn conclude(path: &Path, ended: &Ended, advice: &str, json: bool) -> Outcome {
     let shown = write_results(path).and_then(|results| {
         print_results(path, &results, json)?;
         if has_failed(&results.summary) { Err(Failure::Verdict) } else { Ok(()) }
     });
     let folder = shell_word(&path.to_string_lossy());
-    let advice = resume_advice(path, resume_options);
     match shown {
         Err(Failure::Refused(error) | Failure::Failed(error)) => {
             if ended.ending == Ending::Complete && ended.unrestored.is_none() {
@@ -57,21 +58,15 @@ pub fn conclude(path: &Path, ended: &Ended, resume_options: &str, json: bool) ->
                 return Err(anyhow::anyhow!("{error:#}\n{retry}")).or_fail();
             }
             output::warn(format_args!("{error:#}"));
-            ended.outcome(&advice)
+            ended.outcome(advice)
         }
-        verdict => ended.outcome(&advice).and(verdict),
+        verdict => ended.outcome(advice).and(verdict),
     }
 }
 
 /// Whether the test has a verdict of its own, and that is no.
 pub(super) fn has_failed(summary: &Summary) -> bool {
     summary.deviation_kinds.iter().any(|kind| kind == emerald::FAILED)
-}
-
-/// What follows the cause of a run that did not complete.
-pub(super) fn resume_advice(path: &Path, options: &str) -> String {
-    let folder = shell_word(&path.to_string_lossy());
-    format!("\nThe results so far are kept. To go on: drivelab resume {folder}{options}")
 }
 
 /// Prints the main tables, the verdicts and the report's path, or else `summary.json`.
@@ -81,30 +76,47 @@ pub fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
         return output::print_json(summary);
     }
     let simulated = if summary.simulated { ", SIMULATED" } else { "" };
-    let (spec, drive) = (summary.spec, &summary.drive);
-    let mut lines = vec![format!(
-        "{} ({}) on {}{simulated}",
-        summary.test.title(spec),
-        spec.title(),
-        output::safe(&drive.model),
-    )];
+    let title = summary.test.title(summary.spec.unwrap_or_default());
+    let spec = summary.spec.map(|spec| format!(" ({})", spec.title())).unwrap_or_default();
+    let model = output::safe(&summary.drive.model);
+    let mut lines = vec![format!("{title}{spec} on {model}{simulated}")];
     lines.extend(summary.health_alarms.iter().map(|alarm| format!("HEALTH ALARM: {alarm}")));
     lines.extend(tables.iter().map(|table| format!("\n{}", page_text::table(table))));
     lines.push(String::new());
     lines.extend(summary.cycles.iter().flat_map(verdict_lines));
     lines.extend(summary.power.iter().flat_map(power_lines));
-    if !summary.complete {
-        lines.push(format!("The run is {}: these results are partial.", summary.status));
-    }
-    if summary.conforming {
-        lines.push(format!("The run conforms to {}.", spec.title()));
-    } else if !summary.deviations.is_empty() {
-        lines.push(format!("Deviations from {}:", spec.title()));
-        lines.extend(summary.deviations.iter().map(|text| format!("  - {}", output::safe(text))));
-    }
+    lines.extend(doubt_lines(summary));
+    lines.extend(conformance_lines(summary));
     lines.extend(summary.spec_caveat.map(String::from));
     lines.push(format!("\nReport: {}", path.join(HTML_FILE).display()));
     output::print(lines.join("\n"))
+}
+
+fn doubt_lines(summary: &Summary) -> Vec<String> {
+    let mut lines = Vec::new();
+    // With no drive, the host is what is measured.
+    if summary.host_limited_steps > 0 && summary.backend != Backend::Null {
+        lines.push(format!(
+            "The host, not the drive, was the limit in {} of {} steps: see the instrument pages.",
+            summary.host_limited_steps, summary.steps
+        ));
+    }
+    lines.extend(summary.unrestored.iter().map(|why| format!("The drive was not put back: {why}")));
+    if !summary.complete {
+        lines.push(format!("The run is {}: these results are partial.", summary.status));
+    }
+    lines
+}
+
+fn conformance_lines(summary: &Summary) -> Vec<String> {
+    let heading = match summary.spec {
+        Some(spec) if summary.conforming => format!("The run conforms to {}.", spec.title()),
+        _ if summary.deviations.is_empty() => return Vec::new(),
+        Some(spec) => format!("Deviations from {}:", spec.title()),
+        None => "Conditions that bear on the results:".to_owned(),
+    };
+    let deviations = summary.deviations.iter().map(|text| format!("  - {}", output::safe(text)));
+    std::iter::once(heading).chain(deviations).collect()
 }
 
 fn power_lines(power: &PowerSummary) -> Vec<String> {

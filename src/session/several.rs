@@ -15,8 +15,7 @@ use drivelab_suite::plan::Speed;
 use drivelab_suite::{Bench, Halt, Settings, Test};
 use indicatif::MultiProgress;
 
-use super::{Seat, catch_signals, index, results, supervise};
-use crate::commands::resume;
+use super::{Seat, catch_signals, index, results, resuming, supervise};
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::output;
 use crate::progress::Progress;
@@ -189,14 +188,14 @@ impl Member {
         cpus.enter();
         let path: PathBuf = folder.path().to_owned();
         let (settings, progress) = (shared.settings_in(&path), seat.progress.clone());
-        let resume_options = resume::options_for(&target, drive.identity());
+        let advice = resuming::advice(&path, &target, &[drive.identity()], false);
         let job = shared.job(&target, &settings);
         let ended = supervise(job, vec![drive], Start::New(folder), seat, |_| {}, may_begin)?;
         // Said at once, since the others may go on for hours.
         progress.print(
             &ended.outcome("").map_or_else(|failure| failure.text(), |()| "complete".to_owned()),
         );
-        let ran = ended.outcome(&results::resume_advice(&path, &resume_options));
+        let ran = ended.outcome(&advice);
         let (summary, written) = match results::write_results(&path) {
             Ok(results) => (Some(results.summary), Ok(())),
             Err(failure) => (None, Err(failure)),

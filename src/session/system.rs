@@ -11,8 +11,9 @@ use drivelab_suite::live::{Job, Start};
 use drivelab_suite::plan::Speed;
 use drivelab_suite::{Settings, Test, s4};
 
-use super::shell_word;
+use super::resuming;
 use crate::exit::{Outcome, WithStatus};
+use crate::output;
 use crate::targets::{NewFiles, open_each};
 
 /// The LUNs of `test`; none if it has an ordinary target. `targets` counts the `--target`s.
@@ -73,22 +74,12 @@ pub fn run(
     let (path, looks) = (folder.path().to_owned(), look(luns)?);
     job.check_on(&looks, Speed::typical_of(looks[0].identity())).or_refuse()?;
     drop(looks);
-    go_on(job, luns, erase, Start::New(folder), (&path, json))
-}
-
-/// Opens `luns`, and runs `job` from `start` to its results in `path`.
-pub fn go_on(
-    job: Job<'_>,
-    luns: &[Target],
-    erase: &[String],
-    start: Start,
-    (path, json): (&Path, bool),
-) -> Outcome {
     let mut new_files = NewFiles::default();
     let drives = open_each(luns, true, erase, &mut new_files)?;
-    let name = |drive: &Drive| format!(" --erase {}", shell_word(&drive.identity().erase_name));
-    let resume_options: String = drives.iter().map(name).collect();
-    let ended = super::run_on(job, drives, start, |_| {})?;
+    let identities: Vec<_> = drives.iter().map(Drive::identity).collect();
+    let advice = resuming::advice(&path, job.target, &identities, false);
+    output::note(format_args!("run folder: {}", path.display()));
+    let ended = super::run_on(job, drives, Start::New(folder), |_| {})?;
     new_files.keep();
-    super::conclude(path, &ended, &resume_options, json)
+    super::conclude(&path, &ended, &advice, json)
 }

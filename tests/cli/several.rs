@@ -55,7 +55,7 @@ fn nothing_is_written_unless_every_target_is_named_and_distinct() {
     fs::copy(path("a.img"), path("sub/a.img")).unwrap();
     for (options, message) in [
         ("--target b.img", "--erase b.img"),
-        ("--target b.img --erase c.img", "--erase b.img"),
+        ("--target b.img --erase c.img", "\"c.img\" does not name"),
         ("--target sub/a.img", "--erase a.img"),
         ("--target link --erase link", "the same drive"),
         ("--target twin --erase twin", "the same drive"),
@@ -87,7 +87,8 @@ fn one_failure_stops_no_other_and_is_resumed_alone() {
     assert!(is_untouched(dir.path().join("a.img")) && !is_untouched(dir.path().join("b.img")));
 
     fs::write(dir.path().join("mended"), "").unwrap();
-    drivelab_in(&dir, "resume lab/1-a.img --erase a.img").succeeds();
+    drivelab_in(&dir, "resume lab --erase a.img").exits(2).says("drivelab resume lab/1-a.img");
+    drivelab_in(&dir, "resume lab/1-a.img --erase a.img").succeeds().says("drivelab report lab");
     drivelab_in(&dir, "report lab").succeeds().prints("2 of 2 runs are complete");
 }
 

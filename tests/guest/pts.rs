@@ -26,6 +26,17 @@ cache LABNULL > after
 exit "$status"
 "#;
 
+/// Another loop device of the same size takes the name of the one that a run began on.
+const TWIN: &str = r#"
+modprobe loop
+truncate --size 4M first.img twin.img
+losetup /dev/loop0 first.img
+drivelab run latency --target /dev/loop0 --erase loop0 --purge command:false --out twin || true
+losetup --detach /dev/loop0
+losetup /dev/loop0 twin.img
+drivelab resume twin --erase loop0
+"#;
+
 static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
     Guest::new("pts")
         .with(ExtraDrive::BadSector)
@@ -50,6 +61,7 @@ static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
         .step("bad", "drivelab run iops --target 0000:00:0a.0 --erase LABBAD --purge none --out bad")
         .step("wrong", "drivelab resume bad --target 0000:00:05.0 --erase LAB4K")
         .step("stop", INTERRUPT)
+        .step("twin", TWIN)
         .run()
 });
 
@@ -129,6 +141,15 @@ fn a_failed_io_ends_the_run_with_its_address_and_keeps_the_results() {
     assert!(rows[0].text("stop") == "failed" && rows[0].count("ios") > 0);
     assert!(BOOT.path("bad/report.html").is_file());
     BOOT.step("wrong").exits(2).says("serial number is \"LAB4K\"");
+}
+
+#[test]
+fn a_device_with_no_serial_is_resumed_only_where_the_operator_points() {
+    BOOT.step("twin")
+        .exits(2)
+        .says("To go on: drivelab resume twin --target DEVICE --erase NAME")
+        .says("error: /dev/loop0 has no serial number");
+    assert_eq!(journal_records(BOOT.path("twin"), "resume").len(), 0);
 }
 
 #[test]

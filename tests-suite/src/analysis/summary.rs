@@ -16,6 +16,7 @@ pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
     let notices = [
         health::alarm_notice(run),
         ending(run),
+        unrestored(run),
         source(run),
         conformance(run),
         health::throttling_notice(run, None),
@@ -81,6 +82,11 @@ fn ending(run: &RunDigest) -> Option<Notice> {
         }
         None => Notice::new(Tone::Warning, "The run is still going on, or was killed", [so_far]),
     })
+}
+
+fn unrestored(run: &RunDigest) -> Option<Notice> {
+    let cause = words::capitalised(run.standing.unrestored.as_ref()?);
+    Some(Notice::new(Tone::Warning, "The drive was not put back as it was found", [cause]))
 }
 
 /// Where the figures and the procedure come from, if not from a drive and a specification.

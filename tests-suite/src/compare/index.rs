@@ -27,7 +27,7 @@ impl IndexEntry {
 /// The state and the main figures of each run, with a link to its `report_file`.
 pub fn index(entries: &[IndexEntry], report_file: &str) -> Report {
     let summaries = || entries.iter().filter_map(|entry| entry.summary.as_ref());
-    let test = summaries().next().map_or("Runs", |summary| summary.test.title(summary.spec));
+    let test = summaries().next().map_or("Runs", |summary| summary.test.title(summary.spec.unwrap_or_default()));
     let title = format!("{test} on {}", words::counted(entries.len() as u64, "drive"));
     let complete = summaries().filter(|summary| summary.complete).count();
     let tone = if complete == entries.len() { Tone::Good } else { Tone::Alarm };

@@ -20,8 +20,8 @@ pub struct Summary {
     pub format: u32,
     /// The test.
     pub test: Test,
-    /// The specification.
-    pub spec: Spec,
+    /// The specification; `None` for `io` and `job`, which follow none.
+    pub spec: Option<Spec>,
     /// What a reader must know of that specification's source.
     pub spec_caveat: Option<&'static str>,
     /// The path that IO took.
@@ -30,12 +30,14 @@ pub struct Summary {
     pub simulated: bool,
     /// Whether every test ran to its end.
     pub complete: bool,
-    /// Whether it is complete and has no deviation.
+    /// Whether it is complete and has no deviation from a specification.
     pub conforming: bool,
     /// `complete`, `interrupted`, `failed`, or `unfinished` if it is running or was killed.
     pub status: &'static str,
     /// The cause, if it failed.
     pub failure: Option<String>,
+    /// Why the drive's settings or driver could not be put back at the end, if they could not.
+    pub unrestored: Option<String>,
     /// Each departure from the specification, as a sentence.
     pub deviations: Vec<String>,
     /// The kind of each of those, in the same order.
@@ -52,9 +54,11 @@ pub struct Summary {
     pub cycles: Vec<CycleSummary>,
     /// The rows of `steps.csv`.
     pub steps: u64,
-    /// Read in those steps.
+    /// Those in which the host, not the drive, set the rate.
+    pub host_limited_steps: u64,
+    /// Read in all steps.
     pub bytes_read: u64,
-    /// Written in those steps.
+    /// Written in all steps.
     pub bytes_written: u64,
     /// When the run began.
     pub started_at: Timestamp,
@@ -64,6 +68,8 @@ pub struct Summary {
     pub tool_version: String,
     /// The drive.
     pub drive: Identity,
+    /// The other LUNs or files, if the run has several.
+    pub further_drives: Vec<Identity>,
     /// Fallbacks taken and doubts about the target.
     pub warnings: Vec<String>,
 }
@@ -118,17 +124,19 @@ impl Summary {
         mut on_step: impl FnMut(&StepRecord) -> Result<(), E>,
     ) -> Result<Self, E> {
         let header = journal.header();
+        let spec = (header.test != Test::Io).then_some(header.settings.spec);
         let mut summary = Self {
             format: FORMAT,
             test: header.test,
-            spec: header.settings.spec,
-            spec_caveat: header.settings.spec.caveat(),
+            spec,
+            spec_caveat: spec.and_then(Spec::caveat),
             backend: header.drive.backend,
             simulated: header.drive.backend == Backend::Sim,
             complete: false,
             conforming: false,
             status: "unfinished",
             failure: None,
+            unrestored: None,
             deviations: Vec::new(),
             deviation_kinds: Vec::new(),
             steady_state: SteadySummary::default(),
@@ -137,12 +145,14 @@ impl Summary {
             health_alarms: Vec::new(),
             cycles: Vec::new(),
             steps: 0,
+            host_limited_steps: 0,
             bytes_read: 0,
             bytes_written: 0,
             started_at: header.started_at,
             ended_at: None,
             tool_version: header.tool_version.clone(),
             drive: header.drive.clone(),
+            further_drives: header.further_drives.clone(),
             warnings: [&header.warnings[..], &header.setup.warnings].concat(),
         };
         let mut standing = Standing::default();
@@ -176,6 +186,7 @@ impl Summary {
             (Record::Step(step), _) => {
                 let totals = step.measurement.totals;
                 self.steps += 1;
+                self.host_limited_steps += u64::from(step.measurement.instrument.host_limited);
                 self.bytes_read = self.bytes_read.saturating_add(totals.read.bytes);
                 self.bytes_written = self.bytes_written.saturating_add(totals.write.bytes);
             }
@@ -185,7 +196,7 @@ impl Summary {
 
     fn conclude(&mut self, standing: Standing) {
         self.complete = standing.is_complete();
-        self.conforming = self.complete && standing.deviations.is_empty();
+        self.conforming = self.complete && self.spec.is_some() && standing.deviations.is_empty();
         (self.status, self.failure) = match standing.ending() {
             None => ("unfinished", None),
             Some(Ending::Complete) => ("complete", None),
@@ -193,6 +204,7 @@ impl Summary {
             Some(Ending::Failed(cause)) => ("failed", Some(cause.clone())),
         };
         self.health_alarms = standing.health_alarms();
+        self.unrestored = standing.unrestored;
         self.ended_at = standing.end.map(|end| end.at);
         (self.deviations, self.deviation_kinds) =
             standing.deviations.into_iter().map(|found| (found.text, found.kind)).unzip();

@@ -107,6 +107,46 @@ fn a_newer_or_damaged_journal_is_refused_in_words() {
 }
 
 #[test]
+fn what_a_later_version_wrote_is_not_called_damage() {
+    let ours = format!("\"tool_version\":\"{}\"", env!("CARGO_PKG_VERSION"));
+    let refusal = |version: &str, (old, new): (&str, &str)| {
+        let folder = run_of(Test::Latency, "", 0);
+        let theirs = format!("\"tool_version\":\"{version}\"");
+        edit(&folder, |text| text.replacen(&ours, &theirs, 1).replacen(old, new, 1));
+        results(&folder).unwrap_err()
+    };
+    let setting = ("\"settings\":{", "\"settings\":{\"zones\":4,");
+    let (record, torn) = (("{\"purge\"", "{\"zone_reset\""), ("{\"purge\"", "{\"pu"));
+    for (change, name) in [(setting, "`zones`"), (record, "`zone_reset`")] {
+        let text = refusal("10.0.0", change);
+        assert!(text.contains(name) && text.ends_with("use drivelab 10.0.0 or later"), "{text}");
+        assert!(refusal("0.0.9", change).contains("damaged"));
+    }
+    assert!(refusal("10.0.0", torn).contains("damaged at line 4"));
+
+    let folder = run_of(Test::Latency, "", 0);
+    let resume = Record::Resume(ResumeRecord { tool_version: "9.1.0".into(), ..ResumeRecord::new(9) });
+    edit(&folder, |text| text + &serde_json::to_string(&resume).unwrap() + "\n{\"zone_reset\":{}}\n");
+    assert!(results(&folder).unwrap_err().contains("comes from drivelab 9.1.0"));
+}
+
+#[test]
+fn the_summary_counts_the_steps_that_the_host_limited() {
+    let folder = run_of(Test::Latency, "", 0);
+    assert_eq!(results(&folder).unwrap().host_limited_steps, 0);
+    edit(&folder, |text| text.replacen("\"host_limited\":false", "\"host_limited\":true", 3));
+    assert_eq!(results(&folder).unwrap().host_limited_steps, 3);
+}
+
+#[test]
+fn a_run_that_follows_no_specification_conforms_to_none() {
+    let folder = run_of(Test::Latency, "", 0);
+    edit(&folder, |text| text.replacen("\"test\":\"latency\"", "\"test\":\"io\"", 1));
+    let summary = results(&folder).unwrap();
+    assert_eq!((summary.complete, summary.spec, summary.conforming), (true, None, false));
+}
+
+#[test]
 fn a_journal_that_went_through_an_editor_or_a_power_cut_reads_the_same() {
     let changes: [fn(String) -> String; 4] = [
         |text| format!("\u{feff}{}\r\n", text.replace('\n', "\r\n")),
@@ -183,7 +223,7 @@ fn media_errors_that_keep_rising_are_one_alarm() {
 
 #[test]
 fn a_warning_in_a_round_that_was_repeated_is_still_an_alarm() {
-    let resume = Record::Resume(ResumeRecord { at: Timestamp::now(), repeat_from_line: 3 });
+    let resume = Record::Resume(ResumeRecord::new(3));
     let records = [reading(0, None), reading(0, Some("too hot")), resume, reading(0, None)];
     assert_eq!(
         summary_with(records).health_alarms,
@@ -194,7 +234,7 @@ fn a_warning_in_a_round_that_was_repeated_is_still_an_alarm() {
 #[test]
 fn a_changed_cache_stays_a_deviation_when_the_work_after_it_is_repeated() {
     let deviation = |kind| Record::Note(Note::Deviation(Deviation::new(kind, kind)));
-    let resume = Record::Resume(ResumeRecord { at: Timestamp::now(), repeat_from_line: 2 });
+    let resume = Record::Resume(ResumeRecord::new(2));
     let records = [deviation("write_cache"), deviation("short_preconditioning"), resume];
     assert_eq!(summary_with(records).deviation_kinds, ["write_cache"]);
 }

@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::Value;
 
+use super::record::TOOL_VERSION;
 use super::{Deviation, FORMAT, Header, JOURNAL_FILE, Note, Record};
 
 /// Far beyond any record, and a bound on what a damaged file can make us hold.
@@ -23,6 +25,8 @@ pub struct Journal {
     whole_bytes: u64,
     /// Lines whose work a resumed run repeated.
     abandoned: Vec<Range<u64>>,
+    /// As in [`Lines`].
+    newer_writer: Option<String>,
 }
 
 /// Why a journal cannot be read.
@@ -46,6 +50,22 @@ pub enum JournalError {
         /// Its format.
         found: u64,
     },
+    /// A later drivelab wrote something into it that this one has no name for.
+    #[error(
+        "{} comes from drivelab {version}, and line {line} holds something that this drivelab \
+         {TOOL_VERSION} does not know ({cause}); use drivelab {version} or later",
+        path.display()
+    )]
+    Unknown {
+        /// The journal.
+        path: PathBuf,
+        /// The version that wrote it.
+        version: String,
+        /// The line, counted from 1.
+        line: u64,
+        /// What is not known.
+        cause: String,
+    },
     /// A line other than a torn last one is not a record.
     #[error(
         "{} is damaged at line {line}: {cause}; restore it from a copy, or keep only the lines \
@@ -64,7 +84,7 @@ pub enum JournalError {
     #[error("the run folder's workload is needed too: {0}")]
     Workload(#[from] drivelab_capture::Error),
     /// The file cannot be read.
-    #[error("cannot read {}: {cause}", path.display())]
+    #[error("cannot read {}: {cause}; check its permissions and its disk", path.display())]
     Io {
         /// The journal.
         path: PathBuf,
@@ -92,13 +112,14 @@ impl Journal {
             if !lines.text.contains(&0) {
                 whole_bytes = lines.end_bytes;
             }
-            if lines.text.starts_with(RESUME_LINE_START)
-                && let Record::Resume(resume) = lines.parse()?
-            {
-                abandoned.push(resume.repeat_from_line..lines.number);
+            if lines.text.starts_with(RESUME_LINE_START) {
+                lines.note_writer(&lines.parse::<Value>()?["resume"]);
+                if let Record::Resume(resume) = lines.parse()? {
+                    abandoned.push(resume.repeat_from_line..lines.number);
+                }
             }
         }
-        Ok(Self { path, header, whole_bytes, abandoned })
+        Ok(Self { path, header, whole_bytes, abandoned, newer_writer: lines.newer_writer })
     }
 
     /// What was run, on what.
@@ -120,6 +141,7 @@ impl Journal {
     /// work that a resumed run repeated.
     pub fn records(&self) -> Result<Records, JournalError> {
         let mut lines = Lines::open(&self.path, self.whole_bytes)?;
+        lines.newer_writer.clone_from(&self.newer_writer);
         lines.advance()?;
         Ok(Records { lines, abandoned: self.abandoned.clone() })
     }
@@ -181,6 +203,10 @@ fn outlasts_a_repeat(record: &Record) -> bool {
     }
 }
 
+fn version_numbers(version: &str) -> Vec<u64> {
+    version.split(['.', '-', '+']).map_while(|part| part.parse().ok()).collect()
+}
+
 #[derive(Debug)]
 struct Lines {
     path: PathBuf,
@@ -188,6 +214,8 @@ struct Lines {
     text: Vec<u8>,
     number: u64,
     end_bytes: u64,
+    /// The version that began or resumed the run, if it is later than this one.
+    newer_writer: Option<String>,
 }
 
 impl Lines {
@@ -196,7 +224,7 @@ impl Lines {
         match File::open(&path) {
             Ok(file) => {
                 let file = BufReader::with_capacity(1 << 16, file).take(limit_bytes);
-                Ok(Self { path, file, text: Vec::new(), number: 0, end_bytes: 0 })
+                Ok(Self { path, file, text: Vec::new(), number: 0, end_bytes: 0, newer_writer: None })
             }
             Err(cause) => Err(JournalError::Io { path, cause }),
         }
@@ -218,16 +246,34 @@ impl Lines {
 
     fn parse<T: for<'a> Deserialize<'a>>(&self) -> Result<T, JournalError> {
         let text = self.text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.text);
-        serde_json::from_slice(text).map_err(|error| self.damaged(&error.to_string()))
+        serde_json::from_slice(text).map_err(|error| match &self.newer_writer {
+            Some(version) if serde_json::from_slice::<IgnoredAny>(text).is_ok() => {
+                let cause = error.to_string();
+                // The rest lists all that this version does know.
+                let cause = cause.split(", expected").next().unwrap_or_default().to_owned();
+                let (path, version) = (self.path.clone(), version.clone());
+                JournalError::Unknown { path, version, line: self.number, cause }
+            }
+            _ => self.damaged(&error.to_string()),
+        })
+    }
+
+    fn note_writer(&mut self, record: &Value) {
+        let known = self.newer_writer.as_deref().unwrap_or(TOOL_VERSION);
+        let version = record["tool_version"].as_str().unwrap_or_default();
+        if version_numbers(version) > version_numbers(known) {
+            self.newer_writer = Some(version.to_owned());
+        }
     }
 
     /// The format is looked at first, since a later one may change all the rest.
-    fn header(&self) -> Result<Header, JournalError> {
-        let line: serde_json::Value = self.parse()?;
+    fn header(&mut self) -> Result<Header, JournalError> {
+        let line: Value = self.parse()?;
         let found = line["run"]["format"].as_u64().unwrap_or(0);
         if found > u64::from(FORMAT) {
             return Err(JournalError::Newer { path: self.path.clone(), found });
         }
+        self.note_writer(&line["run"]);
         match self.parse()? {
             Record::Run(header) => Ok(*header),
             _ => Err(self.damaged("a journal begins with its `run` record")),

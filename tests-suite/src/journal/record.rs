@@ -11,6 +11,7 @@ use crate::{Settings, Test};
 
 /// The version of the journal and of `summary.json`.
 pub const FORMAT: u32 = 1;
+pub(super) const TOOL_VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// One line of a journal.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,6 +42,8 @@ pub enum Record {
     Resume(ResumeRecord),
     /// The run has ended, unless a `Resume` follows.
     End(EndRecord),
+    /// After its `End`: why the drive's settings or driver could not be put back.
+    Unrestored(String),
 }
 
 /// What was run, on what.
@@ -153,6 +156,8 @@ pub struct ResumeRecord {
     pub at: Timestamp,
     /// The work from this line (counted from 1) up to here is abandoned, and runs again.
     pub repeat_from_line: u64,
+    /// The version of drivelab that goes on.
+    pub tool_version: String,
 }
 
 /// The end of a run.
@@ -188,7 +193,7 @@ impl Header {
     pub(crate) fn new(test: Test, settings: &Settings, target: &Target, drive: &Identity) -> Self {
         Self {
             format: FORMAT,
-            tool_version: env!("CARGO_PKG_VERSION").to_owned(),
+            tool_version: TOOL_VERSION.to_owned(),
             started_at: Timestamp::now(),
             test,
             settings: settings.clone(),
@@ -200,6 +205,12 @@ impl Header {
             setup: Setup::default(),
             warnings: Vec::new(),
         }
+    }
+}
+
+impl ResumeRecord {
+    pub(crate) fn new(repeat_from_line: u64) -> Self {
+        Self { at: Timestamp::now(), repeat_from_line, tool_version: TOOL_VERSION.to_owned() }
     }
 }
 

@@ -19,6 +19,8 @@ pub(crate) struct Standing {
     pub(crate) deviations: Vec<Deviation>,
     /// `None` while the run goes on, or if it was killed.
     pub(crate) end: Option<EndRecord>,
+    /// Why the drive was not put back at that end.
+    pub(crate) unrestored: Option<String>,
     /// Each LUN's first health reading, and the worst of all.
     health: BTreeMap<u8, (Health, Health)>,
 }
@@ -29,7 +31,8 @@ impl Standing {
             Record::Note(Note::Deviation(deviation)) => self.deviate([deviation.clone()]),
             Record::Step(step) => self.deviate(self.first_stall(step)),
             Record::Health(reading) => self.watch(reading.lun, &reading.health),
-            Record::Resume(_) => self.end = None,
+            Record::Resume(_) => (self.end, self.unrestored) = (None, None),
+            Record::Unrestored(cause) => self.unrestored = Some(cause.clone()),
             Record::End(end) => self.end = Some(end.clone()),
             _ => {}
         }

@@ -250,8 +250,7 @@ impl<'a> Run<'a> {
         let mut recorded = Vec::new();
         if let Some(resumption) = &resumption {
             resumption.rehearse(job.procedure, &mut engine)?;
-            let repeat_from_line = resumption.line;
-            opening.push(Record::Resume(ResumeRecord { at: Timestamp::now(), repeat_from_line }));
+            opening.push(Record::Resume(ResumeRecord::new(resumption.line)));
             recorded.clone_from(&resumption.deviations);
             deviations.retain(|deviation| !recorded.contains(deviation));
             deviations.push(resumption.interruption.clone());
@@ -307,6 +306,12 @@ impl<'a> Run<'a> {
 
     /// Runs to the end, an interrupt or a failure. The caller then closes the drive.
     pub fn execute(self) -> Ending {
+        self.execute_and_close(Vec::new()).0
+    }
+
+    /// As [`execute`](Self::execute), and closes `drives`. Also gives the reason, which the journal
+    /// gets too, if one could not be put back as it was found.
+    pub fn execute_and_close(self, drives: Vec<Drive>) -> (Ending, Option<String>) {
         let Self { job, mut bench, meter, scribe, opening, first_fill, resumption, .. } = self;
         let post = scribe.post();
         opening.into_iter().for_each(|record| post.record(record));
@@ -331,13 +336,17 @@ impl<'a> Run<'a> {
             Err(Halt::Failed(cause)) => Ending::Failed(cause),
         };
         post.record(Record::End(EndRecord { at: Timestamp::now(), ending: ending.clone() }));
-        match (scribe.finish(), ending) {
+        let failures = drives.into_iter().filter_map(|drive| Some(drive.close().err()?.to_string()));
+        let unrestored = failures.reduce(|all, next| format!("{all}; {next}"));
+        unrestored.iter().for_each(|cause| post.record(Record::Unrestored(cause.clone())));
+        let ending = match (scribe.finish(), ending) {
             (Ok(()), ending) => ending,
             (Err(trouble), Ending::Failed(cause)) if cause != trouble => {
                 Ending::Failed(format!("{cause}. Also, {trouble}"))
             }
             (Err(trouble), _) => Ending::Failed(trouble),
-        }
+        };
+        (ending, unrestored)
     }
 }
 

@@ -69,6 +69,32 @@ fn the_cache_is_put_back_after_a_failed_io() {
 }
 
 #[test]
+fn a_cache_that_cannot_be_put_back_reaches_the_summary_and_the_report() {
+    for is_stuck in [false, true] {
+        let (model, folder) = (Model::new(Config::default()), tempfile::tempdir().unwrap());
+        let drive = Drive::on_model(model.clone()).unwrap();
+        let procedure = |bench: &mut dyn Bench| {
+            bench.set_write_cache(false)?;
+            model.change(|config| config.faults.ignores_features = is_stuck);
+            Ok(())
+        };
+        let (settings, target) = (Settings::default(), "0000:01:00.0".parse().unwrap());
+        let job = Job { test: Test::Io, settings: &settings, target: &target, procedure: &procedure };
+        let start = Start::New(RunFolder::claim(folder.path()).unwrap());
+        let run = Run::prepare(job, &drive, start, Arc::default(), Arc::new(|_| {})).unwrap();
+        // Planning has run the procedure too.
+        model.change(|config| config.faults.ignores_features = false);
+        let (ending, unrestored) = run.execute_and_close(vec![drive]);
+
+        assert_eq!((ending, unrestored.is_some()), (Ending::Complete, is_stuck));
+        let summary = crate::folder::write_results(folder.path(), Vec::new()).unwrap();
+        assert_eq!((summary.complete, summary.unrestored), (true, unrestored));
+        let report = format!("{:?}", crate::analysis::analyse(folder.path()).unwrap().report);
+        assert_eq!(report.contains("could not be put back: the cache is disabled"), is_stuck);
+    }
+}
+
+#[test]
 fn an_idle_drive_is_not_asked_for_its_health() {
     const IDLE: Duration = Duration::from_millis(300);
     let settings = Settings::from_toml("engine.health_period = '1ms'").unwrap();

@@ -5,7 +5,7 @@ use drivelab_engine::units::format_io_size;
 use super::demand::dirth_io_bytes;
 use super::members;
 use super::profile::{KIB, Profile};
-use super::ranges::{SPECIFIED_SEGMENTS, ranges, span_name};
+use super::ranges::{SPECIFIED_SEGMENTS, ranges, span_name, specified};
 use super::recovery::{XSR_RANDOM_MINUTES, XSR_SEQUENTIAL_MINUTES, xsr_minutes};
 use crate::journal::Deviation;
 use crate::settings::{SPECIFIED_ROUNDS, WsatWorkload};
@@ -88,10 +88,11 @@ fn chosen(test: Test, settings: &Settings) -> Vec<Deviation> {
             format!("The operator turned the write cache {is}; {spec} has it {due}."),
         );
     }
-    if let Some(range) =
-        settings.range.filter(|range| profile.span_prescribed && [range.0] != profile.spans)
+    let mut due_spans = members(test, settings).into_iter().map(|test| specified(test, settings).0);
+    if let Some(range) = settings.range.filter(|_| profile.span_prescribed)
+        && let Some(due) = due_spans.find(|due| [range.0] != **due)
     {
-        let due: Vec<String> = profile.spans.iter().copied().map(span_name).collect();
+        let due: Vec<String> = due.iter().copied().map(span_name).collect();
         let (is, due) = (span_name(range.0), due.join(" and "));
         add("range", format!("Only ActiveRange {is} is tested; {spec} requires {due}."));
     }

@@ -20,12 +20,17 @@ pub(super) struct TestRange {
     pub(super) deviation: Option<Deviation>,
 }
 
-pub(super) fn ranges(test: Test, settings: &Settings, geometry: Geometry) -> Vec<TestRange> {
+/// The spans and the amounts that the specification has `test` run for.
+pub(super) fn specified(test: Test, settings: &Settings) -> (&'static [Span], &'static [u64]) {
     let profile = Profile::of(settings.spec);
-    let (spans, amounts) = match test {
+    match test {
         Test::Iops | Test::Throughput | Test::Latency => (profile.spans, profile.amounts_bytes),
-        _ => (&profile.spans[..1], &[][..]),
-    };
+        _ => (&profile.spans[..1], &[]),
+    }
+}
+
+pub(super) fn ranges(test: Test, settings: &Settings, geometry: Geometry) -> Vec<TestRange> {
+    let (spans, amounts) = specified(test, settings);
     let spans = settings.range.map_or(spans.to_vec(), |range| vec![range.0]);
     let amounts: Vec<Option<u64>> = match (settings.amount, amounts) {
         (Some(amount), _) => vec![Some(amount.0)],
