@@ -1,7 +1,9 @@
 //! `drivelab identify`
 
 use drivelab_engine::units::format_capacity;
-use drivelab_engine::{Health, Identity, Intent, PurgeChoice, PurgePlan, Target, WriteCache};
+use drivelab_engine::{
+    Health, Identity, Intent, PurgeChoice, PurgeMethod, PurgePlan, Target, WriteCache,
+};
 use serde::Serialize;
 
 use crate::exit::{Outcome, WithStatus};
@@ -25,9 +27,30 @@ struct Details {
     identity: Identity,
     write_cache: Option<WriteCache>,
     /// What `--purge auto` would do, or else why it would be refused.
-    purge: Option<PurgePlan>,
+    purge: Option<Purge>,
     purge_refusal: Option<String>,
     health: Option<Health>,
+}
+
+#[derive(Serialize)]
+struct Purge {
+    method: PurgeMethod,
+    description: String,
+    deviation: Option<String>,
+    estimate_s: Option<f64>,
+    timeout_s: f64,
+}
+
+impl From<PurgePlan> for Purge {
+    fn from(plan: PurgePlan) -> Self {
+        Self {
+            method: plan.method,
+            estimate_s: plan.estimate.map(|time| time.as_secs_f64()),
+            timeout_s: plan.timeout.as_secs_f64(),
+            description: plan.description,
+            deviation: plan.deviation,
+        }
+    }
 }
 
 pub fn run(args: &Args) -> Outcome {
@@ -38,7 +61,7 @@ pub fn run(args: &Args) -> Outcome {
         identity: drive.identity().clone(),
         write_cache: drive.write_cache().map_err(output::warn).ok(),
         purge_refusal: purge.as_ref().err().map(ToString::to_string),
-        purge: purge.ok(),
+        purge: purge.ok().map(Purge::from),
         health: drive.health().map_err(output::warn).ok().flatten(),
     };
     drive.close().or_fail()?;

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 use drivelab_engine::{IoLog, LoggedIo};
 
 use crate::exit::{Outcome, WithStatus};
@@ -23,6 +23,10 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let cannot_read = || format!("cannot read {}", args.file.display());
+    if !args.file.exists() {
+        let file = args.file.display();
+        return Err(anyhow!("{file} does not exist; name a file that --io-log made")).or_refuse();
+    }
     let mut log = IoLog::open(&args.file).with_context(cannot_read).or_refuse()?;
     let mut csv = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     let mut written = writeln!(csv, "{HEADING}");
@@ -47,7 +51,7 @@ pub fn run(args: &Args) -> Outcome {
     match written.and_then(|()| csv.flush()) {
         // The reader, such as `head`, has all that it wants.
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => return Ok(()),
-        written => written.context("cannot write the CSV").or_fail()?,
+        written => written.context("send the CSV to a place that can take it").or_fail()?,
     }
     if log.lost_ios() > 0 {
         output::warn(format_args!(

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use drivelab_engine::units::{format_capacity, format_duration_ns};
-use drivelab_engine::{Identity, Intent, Target};
+use drivelab_engine::{Drive, Identity, Intent, Target};
 use drivelab_suite::live::Job;
 use drivelab_suite::plan::{Bounds, Plan, PlannedPhase, Speed, forced_by_cache};
 use drivelab_suite::{Bench, Spec, Test, procedures};
@@ -12,7 +12,7 @@ use serde::Serialize;
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
 use crate::session::{self, TestArgs};
-use crate::target::{self, TargetArgs};
+use crate::targets::TargetsArgs;
 use crate::values::parse_rate;
 
 /// Show a test's steps, duration, writes and deviations, without touching the drive
@@ -38,7 +38,7 @@ pub struct Args {
     out: Option<std::path::PathBuf>,
 
     #[command(flatten)]
-    target: TargetArgs,
+    targets: TargetsArgs,
 
     #[command(flatten)]
     test: TestArgs,
@@ -48,58 +48,80 @@ pub struct Args {
 struct Document<'a> {
     test: Test,
     spec: Spec,
+    simulated: bool,
     drive: &'a Identity,
     /// The other LUNs of a system.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
     further_drives: Vec<&'a Identity>,
     purge: Option<String>,
     #[serde(flatten)]
     plan: Plan,
     deviations: Vec<String>,
+    deviation_kinds: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct Several<'a> {
+    plans: Vec<Document<'a>>,
 }
 
 pub fn run(args: &Args) -> Outcome {
     let test = args.test.test;
     let beside = args.out.as_deref().and_then(Path::parent).unwrap_or(Path::new("."));
-    let is_simulated = args.target.target.as_ref().is_some_and(Target::is_simulated);
-    let (settings, source) = args.test.settings(is_simulated, beside)?;
-    let luns =
-        session::system::luns(test, &settings, args.target.target.iter().len(), args.target.size)?;
-    let (target, drives) = match luns.first() {
-        Some(first) => (first.clone(), session::system::look(&luns)?),
-        None => {
-            let target = args.target.resolve(beside, super::run::scratch_bytes(&settings))?;
-            let drive = target::open(&target, Intent::Look)?;
-            (target, vec![drive])
-        }
+    let TargetsArgs { targets, size, .. } = &args.targets;
+    let (settings, source) = args.test.settings(args.targets.are_simulated(), beside)?;
+    let luns = session::system::luns(test, &settings, targets.len(), *size)?;
+    let runs: Vec<(Target, Vec<Drive>)> = if let Some(first) = luns.first() {
+        vec![(first.clone(), session::system::look(&luns)?)]
+    } else if let Some(single) = args.targets.single()? {
+        let target = single.resolve(beside, super::run::scratch_bytes(&settings))?;
+        let drive = Drive::open(&target, Intent::Look).or_refuse()?;
+        vec![(target, vec![drive])]
+    } else {
+        args.targets.look()?.into_iter().map(|(target, drive)| (target, vec![drive])).collect()
     };
+    runs.iter().flat_map(|run| &run.1).flat_map(Drive::warnings).for_each(output::warn);
+
+    let procedure =
+        |bench: &mut dyn Bench| session::procedure(bench, test, &settings, source.as_ref());
+    let mut plans = Vec::new();
+    for (target, drives) in &runs {
+        let job = Job { test, settings: &settings, target, procedure: &procedure };
+        plans.push(plan(args, job, drives)?);
+    }
+    match (&plans[..], args.json) {
+        ([only], true) => output::print_json(only),
+        (_, true) => output::print_json(&Several { plans }),
+        (_, false) => output::print(plans.iter().map(describe).collect::<Vec<_>>().join("\n\n")),
+    }
+}
+
+fn plan<'a>(args: &Args, job: Job<'_>, drives: &'a [Drive]) -> Outcome<Document<'a>> {
+    let Job { test, settings, .. } = job;
     let drive = &drives[0];
     let mut speed = Speed::typical_of(drive.identity());
     speed.mb_per_s = args.assume_mb_per_s.unwrap_or(speed.mb_per_s);
     speed.iops = args.assume_iops.unwrap_or(speed.iops);
-    let procedure =
-        |bench: &mut dyn Bench| session::procedure(bench, test, &settings, source.as_ref());
-    let job = Job { test, settings: &settings, target: &target, procedure: &procedure };
-    let mut checked = job.check_on(&drives, speed).or_refuse()?;
+    let mut checked = job.check_on(drives, speed).or_refuse()?;
 
     // Whether a cache that can be read can also be set is known only by trying.
     if let Ok(state @ drivelab_engine::WriteCache::Uncontrolled(_)) = drive.write_cache()
         && (test != Test::S4 || settings.write_cache.is_some())
     {
-        checked
-            .deviations
-            .extend(forced_by_cache(&state, procedures::write_cache(test, &settings)));
+        checked.deviations.extend(forced_by_cache(&state, procedures::write_cache(test, settings)));
     }
-    let document = Document {
+    let (deviations, deviation_kinds) =
+        checked.deviations.into_iter().map(|found| (found.text, found.kind)).unzip();
+    Ok(Document {
         test,
         spec: settings.spec,
+        simulated: job.target.is_simulated(),
         drive: drive.identity(),
-        further_drives: drives[1..].iter().map(drivelab_engine::Drive::identity).collect(),
+        further_drives: drives[1..].iter().map(Drive::identity).collect(),
         purge: checked.purges.first().map(|purge| purge.description.clone()),
         plan: checked.plan,
-        deviations: checked.deviations.into_iter().map(|deviation| deviation.text).collect(),
-    };
-    if args.json { output::print_json(&document) } else { output::print(describe(&document)) }
+        deviations,
+        deviation_kinds,
+    })
 }
 
 fn parse_speed(text: &str) -> Result<f64, &'static str> {
@@ -108,7 +130,7 @@ fn parse_speed(text: &str) -> Result<f64, &'static str> {
 }
 
 fn describe(document: &Document<'_>) -> String {
-    let Document { test, spec, drive, further_drives, purge, plan, deviations } = document;
+    let Document { test, spec, drive, further_drives, purge, plan, deviations, .. } = document;
     let mut rows = vec![["Test", "Phase", "Load", "TC x QD", "Steps", "Time"].map(String::from)];
     let mut cycle = 0;
     for phase in &plan.phases {

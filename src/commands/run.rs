@@ -71,9 +71,6 @@ pub fn run(args: &Args) -> Outcome {
     furnish(&mut folder)?;
     let drive = session::open_for(job, &single, true)?;
     let advice = resuming::advice(&path, &target, &[drive.identity()], false);
-    if args.out.is_none() {
-        output::note(format_args!("run folder: {}", path.display()));
-    }
     let ended = session::run(job, drive, Start::New(folder), |_| {})?;
     session::conclude(&path, &ended, &advice, args.json)
 }

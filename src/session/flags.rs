@@ -204,6 +204,10 @@ impl TestArgs {
             rwsw::fit_quick_replay(&mut settings, self.test, source);
         }
         procedures::complete(&mut settings, self.test, simulated);
+        if self.spec.is_some_and(|spec| spec != settings.spec) {
+            let (test, own) = (self.test, settings.spec.title());
+            return Err(anyhow!("the {test} test follows {own}; leave --spec out")).or_refuse();
+        }
         Ok((settings, source))
     }
 }
@@ -239,7 +243,8 @@ impl EngineArgs {
         lay_over(&mut engine.io_log, self.io_log.as_deref().map(absolute));
         lay_over(&mut engine.hdr_log, self.hdr_log.as_deref().map(absolute));
         let power = &mut settings.power;
-        if self.power_command.is_some() || self.power_pipe.is_some() || self.power_source.is_some() {
+        if self.power_command.is_some() || self.power_pipe.is_some() || self.power_source.is_some()
+        {
             power.command.clone_from(&self.power_command);
             power.pipe = self.power_pipe.as_deref().map(absolute);
             power.source = self.power_source.unwrap_or_default();
@@ -247,8 +252,7 @@ impl EngineArgs {
         // Of two units of power, the first counts.
         power.units.splice(0..0, self.power_unit.map(|unit| unit.to_string()));
         // A settings file has been checked already, so the fault is a flag's.
-        let flag =
-            |key: &str| key.rsplit('.').next().unwrap_or(key).replace('_', "-");
+        let flag = |key: &str| key.rsplit('.').next().unwrap_or(key).replace('_', "-");
         settings.check().map_err(|bad| anyhow!("--{} {}", flag(&bad.key), bad.problem)).or_refuse()
     }
 }

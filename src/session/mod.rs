@@ -84,7 +84,7 @@ pub fn run_on(
     start: Start,
     on_record: impl Fn(&Record) + Send + Sync + 'static,
 ) -> Outcome<Ended> {
-    let interrupt = catch_signals().context("cannot catch Ctrl-C").or_refuse()?;
+    let interrupt = catch_signals()?;
     let progress = Progress::new(drives[0].identity(), job.settings);
     supervise(job, drives, start, Seat { interrupt, progress }, on_record, || true)
 }
@@ -105,10 +105,13 @@ fn supervise(
             on_record(record);
         }
     });
+    let new_folder = if let Start::New(folder) = &start { Some(folder.path()) } else { None };
+    let announcement = new_folder.map(|path| format!("run folder: {}", path.display()));
     let run = Run::prepare_on(job, &drives, start, interrupt, watcher).or_refuse()?;
     if !may_begin() {
         return Err(anyhow!("the run was called off")).or_refuse();
     }
+    announcement.iter().for_each(|text| progress.print(text));
     run.setup().warnings.iter().for_each(|text| progress.print(&format!("warning: {text}")));
     let display = progress.show(run.plan().timeline.clone(), run.housekeeping());
     let (ending, unrestored) = run.execute_and_close(drives);
@@ -136,7 +139,11 @@ impl Ended {
 }
 
 /// A second signal does no more than the first: only a drained drive can be put back.
-pub fn catch_signals() -> std::io::Result<Arc<AtomicBool>> {
+pub fn catch_signals() -> Outcome<Arc<AtomicBool>> {
+    register_signals().context("cannot catch Ctrl-C; check the limits on this process").or_refuse()
+}
+
+fn register_signals() -> std::io::Result<Arc<AtomicBool>> {
     let interrupt = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM].into_iter().chain((!is_under_nohup()).then_some(SIGHUP)) {
         signal_hook::flag::register(signal, Arc::clone(&interrupt))?;

@@ -94,6 +94,9 @@ pub fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
 
 fn doubt_lines(summary: &Summary) -> Vec<String> {
     let mut lines = Vec::new();
+    if summary.throttled {
+        lines.push("The drive throttled itself: the report's health pages say when.".to_owned());
+    }
     // With no drive, the host is what is measured.
     if summary.host_limited_steps > 0 && summary.backend != Backend::Null {
         lines.push(format!(

@@ -129,13 +129,12 @@ fn admit(
     let drives = args.open_all(&targets, new_files)?;
     let identities: Vec<&Identity> = drives.iter().map(Drive::identity).collect();
     let shares = share_cpus(&identities, &shared.settings.engine.cores).or_refuse()?;
-    output::note(format_args!("run folders: in {}", root.display()));
     let lines = MultiProgress::new();
     let parts = targets.into_iter().zip(drives).zip(folders).zip(shares);
     let members = parts.map(|(((target, drive), (mut folder, name)), cpus)| {
         (shared.furnish)(&mut folder)?;
         // A flag for each, since a run that cannot keep its journal stops itself with it.
-        let interrupt = catch_signals().context("cannot catch Ctrl-C").or_refuse()?;
+        let interrupt = catch_signals()?;
         let progress = Progress::new(drive.identity(), shared.settings).among(&lines, &name);
         Ok(Member { name, target, drive, folder, cpus, seat: Seat { interrupt, progress } })
     });
@@ -156,7 +155,8 @@ fn run_together(
             let may_begin = move || ready.send(()).is_ok() && opened.recv() == Ok(());
             let thread = thread::Builder::new().name(name.clone());
             let thread = thread.spawn_scoped(scope, move || member.run(shared, may_begin));
-            let thread = thread.context("cannot start a thread").or_refuse()?;
+            let thread =
+                thread.context("raise `ulimit -u`, since no thread can be started").or_refuse()?;
             if is_ready.recv().is_err() {
                 let cause = thread.join().ok().and_then(Result::err).map(|failure| failure.text());
                 let cause = cause.unwrap_or_else(|| LOST.to_owned());

@@ -13,7 +13,6 @@ use drivelab_suite::{Settings, Test, s4};
 
 use super::resuming;
 use crate::exit::{Outcome, WithStatus};
-use crate::output;
 use crate::targets::{NewFiles, open_each};
 
 /// The LUNs of `test`; none if it has an ordinary target. `targets` counts the `--target`s.
@@ -78,7 +77,6 @@ pub fn run(
     let drives = open_each(luns, true, erase, &mut new_files)?;
     let identities: Vec<_> = drives.iter().map(Drive::identity).collect();
     let advice = resuming::advice(&path, job.target, &identities, false);
-    output::note(format_args!("run folder: {}", path.display()));
     let ended = super::run_on(job, drives, Start::New(folder), |_| {})?;
     new_files.keep();
     super::conclude(&path, &ended, &advice, json)

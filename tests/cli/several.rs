@@ -46,6 +46,16 @@ fn each_drive_gets_the_run_that_it_would_have_alone() {
 }
 
 #[test]
+fn plan_takes_the_same_targets() {
+    let dir = with_files();
+    let line = format!("{SHORT} {SIM} --target a.img --erase a.img --json").replace("run", "plan");
+    let plans = drivelab_in(&dir, &line).succeeds().json()["plans"].clone();
+    // Twice the capacity.
+    assert_eq!([0, 1].map(|n| plans[n]["fixed_bytes_written"].clone()), [64 << 20, 2 * FILE_BYTES]);
+    assert!(is_untouched(dir.path().join("a.img")) && !dir.path().join("lab").exists());
+}
+
+#[test]
 fn nothing_is_written_unless_every_target_is_named_and_distinct() {
     let dir = with_files();
     let path = |name: &str| dir.path().join(name);

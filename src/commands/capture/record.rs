@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, anyhow};
+use anyhow::anyhow;
 use drivelab_capture::{Input, Progress, Recorder};
 use drivelab_engine::units::{parse_duration, parse_size_bytes};
 
@@ -54,7 +54,7 @@ pub fn run(args: &Args) -> Outcome {
     args.save.prepare(&mut recorder.options)?;
 
     // Whatever ends the recording, the trace has to be taken down and the capture saved.
-    let stop = session::catch_signals().context("cannot catch Ctrl-C").or_refuse()?;
+    let stop = session::catch_signals()?;
     let report = |progress: Progress| match progress {
         Progress::Started => {
             output::note(format_args!(

@@ -14,7 +14,7 @@ pub struct Document<'a> {
     backend: Backend,
     simulated: bool,
     complete: bool,
-    error: Option<&'a str>,
+    failure: Option<&'a str>,
     #[serde(flatten)]
     figures: Figures,
     verified: Option<VerifyCounts>,
@@ -82,7 +82,7 @@ impl<'a> Document<'a> {
             backend: header.drive.backend,
             simulated: header.drive.backend == Backend::Sim,
             complete: *ending == Ending::Complete,
-            error: if let Ending::Failed(cause) = ending { Some(cause) } else { None },
+            failure: if let Ending::Failed(cause) = ending { Some(cause) } else { None },
             figures: Figures::of(&studied().map(|record| &record.measurement).collect::<Vec<_>>()),
             verified: VerifyCounts::sum(records.iter().map(|record| record.measurement.verified)),
             steps: studied().filter_map(figures_of).collect(),

@@ -27,7 +27,9 @@ impl IndexEntry {
 /// The state and the main figures of each run, with a link to its `report_file`.
 pub fn index(entries: &[IndexEntry], report_file: &str) -> Report {
     let summaries = || entries.iter().filter_map(|entry| entry.summary.as_ref());
-    let test = summaries().next().map_or("Runs", |summary| summary.test.title(summary.spec.unwrap_or_default()));
+    let test = summaries()
+        .next()
+        .map_or("Runs", |summary| summary.test.title(summary.spec.unwrap_or_default()));
     let title = format!("{test} on {}", words::counted(entries.len() as u64, "drive"));
     let complete = summaries().filter(|summary| summary.complete).count();
     let tone = if complete == entries.len() { Tone::Good } else { Tone::Alarm };
@@ -43,7 +45,7 @@ pub fn index(entries: &[IndexEntry], report_file: &str) -> Report {
         let error = entry.error.clone().or(failure).map(|text| text.replace('\n', ". "));
         error.into_iter().chain(alarms).collect()
     });
-    let warnings = named(|entry| entry.summary.iter().flat_map(|s| s.warnings.clone()).collect());
+    let warnings = named(|entry| entry.summary.iter().flat_map(warnings_of).collect());
     let page = Page::new("Drives")
         .with(Notice::new(tone, format!("{complete} of {} runs are complete", entries.len()), []))
         .with_all(listing(Tone::Alarm, "Failures and alarms", &troubles))
@@ -58,6 +60,17 @@ pub fn index(entries: &[IndexEntry], report_file: &str) -> Report {
         ..Header::default()
     };
     Report::new(title, vec![Section::new("Summary", header, vec![page])])
+}
+
+/// Drives that are tested at once heat each other and share a host.
+fn warnings_of(summary: &Summary) -> Vec<String> {
+    let steps = words::counted(summary.host_limited_steps, "step");
+    let doubts = [
+        (summary.throttled, "the drive throttled itself".to_owned()),
+        (summary.host_limited_steps > 0, format!("the host was the limit in {steps}")),
+    ];
+    let doubts = doubts.into_iter().filter_map(|(holds, text)| holds.then_some(text));
+    doubts.chain(summary.warnings.clone()).collect()
 }
 
 fn runs(entries: &[IndexEntry], report_file: &str) -> Table {

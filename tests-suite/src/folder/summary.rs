@@ -50,6 +50,8 @@ pub struct Summary {
     pub power: Option<PowerSummary>,
     /// Critical warnings and media errors that arose during the run.
     pub health_alarms: Vec<String>,
+    /// Whether a drive reported thermal throttling during the run.
+    pub throttled: bool,
     /// Each pass from a purge to results.
     pub cycles: Vec<CycleSummary>,
     /// The rows of `steps.csv`.
@@ -143,6 +145,7 @@ impl Summary {
             headlines,
             power: None,
             health_alarms: Vec::new(),
+            throttled: false,
             cycles: Vec::new(),
             steps: 0,
             host_limited_steps: 0,
@@ -204,7 +207,7 @@ impl Summary {
             Some(Ending::Failed(cause)) => ("failed", Some(cause.clone())),
         };
         self.health_alarms = standing.health_alarms();
-        self.unrestored = standing.unrestored;
+        (self.throttled, self.unrestored) = (standing.throttled, standing.unrestored);
         self.ended_at = standing.end.map(|end| end.at);
         (self.deviations, self.deviation_kinds) =
             standing.deviations.into_iter().map(|found| (found.text, found.kind)).unzip();

@@ -125,8 +125,11 @@ fn what_a_later_version_wrote_is_not_called_damage() {
     assert!(refusal("10.0.0", torn).contains("damaged at line 4"));
 
     let folder = run_of(Test::Latency, "", 0);
-    let resume = Record::Resume(ResumeRecord { tool_version: "9.1.0".into(), ..ResumeRecord::new(9) });
-    edit(&folder, |text| text + &serde_json::to_string(&resume).unwrap() + "\n{\"zone_reset\":{}}\n");
+    let resume =
+        Record::Resume(ResumeRecord { tool_version: "9.1.0".into(), ..ResumeRecord::new(9) });
+    edit(&folder, |text| {
+        text + &serde_json::to_string(&resume).unwrap() + "\n{\"zone_reset\":{}}\n"
+    });
     assert!(results(&folder).unwrap_err().contains("comes from drivelab 9.1.0"));
 }
 
@@ -219,6 +222,19 @@ fn summary_with(records: impl IntoIterator<Item = Record>) -> Summary {
 fn media_errors_that_keep_rising_are_one_alarm() {
     let alarms = summary_with((2..=50).map(|errors| reading(errors, None))).health_alarms;
     assert_eq!(alarms, ["The drive's count of media errors rose from 2 to 50."]);
+}
+
+#[test]
+fn only_throttling_within_the_run_is_in_the_summary() {
+    let after = |events: u64| {
+        let mut record = reading(0, None);
+        if let Record::Health(reading) = &mut record {
+            reading.health.throttle_events = Some(events);
+        }
+        record
+    };
+    assert!(!summary_with([7, 7, 7].map(after)).throttled);
+    assert!(summary_with([7, 8, 8].map(after)).throttled);
 }
 
 #[test]

@@ -224,7 +224,14 @@ impl Lines {
         match File::open(&path) {
             Ok(file) => {
                 let file = BufReader::with_capacity(1 << 16, file).take(limit_bytes);
-                Ok(Self { path, file, text: Vec::new(), number: 0, end_bytes: 0, newer_writer: None })
+                Ok(Self {
+                    path,
+                    file,
+                    text: Vec::new(),
+                    number: 0,
+                    end_bytes: 0,
+                    newer_writer: None,
+                })
             }
             Err(cause) => Err(JournalError::Io { path, cause }),
         }

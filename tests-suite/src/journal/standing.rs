@@ -19,6 +19,8 @@ pub(crate) struct Standing {
     pub(crate) deviations: Vec<Deviation>,
     /// `None` while the run goes on, or if it was killed.
     pub(crate) end: Option<EndRecord>,
+    /// Whether a drive throttled itself between two readings of its health.
+    pub(crate) throttled: bool,
     /// Why the drive was not put back at that end.
     pub(crate) unrestored: Option<String>,
     /// Each LUN's first health reading, and the worst of all.
@@ -89,8 +91,12 @@ impl Standing {
     }
 
     fn watch(&mut self, lun: u8, health: &Health) {
+        let is_first = !self.health.contains_key(&lun);
         let (_, worst) = self.health.entry(lun).or_insert_with(|| (health.clone(), health.clone()));
         worst.media_errors = worst.media_errors.max(health.media_errors);
+        self.throttled |= !is_first && health.throttled_since(worst);
+        (worst.throttle_events, worst.throttled_seconds) =
+            (health.throttle_events, health.throttled_seconds);
         for warning in &health.critical_warnings {
             if !worst.critical_warnings.contains(warning) {
                 worst.critical_warnings.push(warning.clone());

@@ -336,7 +336,8 @@ impl<'a> Run<'a> {
             Err(Halt::Failed(cause)) => Ending::Failed(cause),
         };
         post.record(Record::End(EndRecord { at: Timestamp::now(), ending: ending.clone() }));
-        let failures = drives.into_iter().filter_map(|drive| Some(drive.close().err()?.to_string()));
+        let failures =
+            drives.into_iter().filter_map(|drive| Some(drive.close().err()?.to_string()));
         let unrestored = failures.reduce(|all, next| format!("{all}; {next}"));
         unrestored.iter().for_each(|cause| post.record(Record::Unrestored(cause.clone())));
         let ending = match (scribe.finish(), ending) {

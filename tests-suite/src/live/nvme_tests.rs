@@ -79,7 +79,8 @@ fn a_cache_that_cannot_be_put_back_reaches_the_summary_and_the_report() {
             Ok(())
         };
         let (settings, target) = (Settings::default(), "0000:01:00.0".parse().unwrap());
-        let job = Job { test: Test::Io, settings: &settings, target: &target, procedure: &procedure };
+        let job =
+            Job { test: Test::Io, settings: &settings, target: &target, procedure: &procedure };
         let start = Start::New(RunFolder::claim(folder.path()).unwrap());
         let run = Run::prepare(job, &drive, start, Arc::default(), Arc::new(|_| {})).unwrap();
         // Planning has run the procedure too.
@@ -90,7 +91,7 @@ fn a_cache_that_cannot_be_put_back_reaches_the_summary_and_the_report() {
         let summary = crate::folder::write_results(folder.path(), Vec::new()).unwrap();
         assert_eq!((summary.complete, summary.unrestored), (true, unrestored));
         let report = format!("{:?}", crate::analysis::analyse(folder.path()).unwrap().report);
-        assert_eq!(report.contains("could not be put back: the cache is disabled"), is_stuck);
+        assert_eq!(report.contains("power settings could not be put back"), is_stuck);
     }
 }
 

@@ -85,7 +85,9 @@ impl Scribe {
         };
         let thread =
             thread::Builder::new().name("journal".into()).spawn(move || desk.work(&messages));
-        let refuse = |error| Refusal::Unsuitable(format!("cannot start a thread: {error}"));
+        let refuse = |error| {
+            Refusal::Unsuitable(format!("cannot start a thread: {error}; raise `ulimit -u`"))
+        };
         Ok(Self { post: Post(sender), thread: Some(thread.map_err(refuse)?) })
     }
 

@@ -89,7 +89,11 @@ impl<'a> RunDigest<'a> {
             Record::Resume(_) => self.into_step_ns = 0,
             Record::End(end) => self.last_record_at = end.at,
             // A notice may hold a password, which has no place in a report.
-            Record::Notice(_) | Record::Run(_) | Record::FirstFill(_) | Record::Checkpoint {} => {}
+            Record::Notice(_)
+            | Record::Run(_)
+            | Record::FirstFill(_)
+            | Record::Checkpoint {}
+            | Record::Unrestored(_) => {}
         }
         None
     }

@@ -113,7 +113,8 @@ fn every_departure_is_a_deviation_and_nothing_else_is() {
         assert_eq!(kinds(Test::Pts, &toml(text), TERABYTE), expected, "{text}");
     }
     assert_eq!(kinds(Test::Hir, &of_spec(Spec::PtsC10), TERABYTE), "test");
-    let client = |test, range| kinds(test, &toml(&format!("spec = 'pts-c-1.0'\nrange = {range}")), TERABYTE);
+    let client =
+        |test, range| kinds(test, &toml(&format!("spec = 'pts-c-1.0'\nrange = {range}")), TERABYTE);
     assert_eq!([client(Test::Wsat, 100), client(Test::Wsat, 75)], ["", "range"]);
     assert_eq!(client(Test::Iops, 100), "range", "its 75% is left out");
     let sectors = Geometry { block_bytes: 4096, ..TERABYTE };
