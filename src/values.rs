@@ -3,7 +3,9 @@
 /// A share from 0 to 100, with or without its percent sign.
 pub fn parse_percent(text: &str) -> Result<f64, &'static str> {
     let percent = text.trim().trim_end_matches('%').trim().parse().ok();
-    percent.filter(|percent| (0.0..=100.0).contains(percent)).ok_or("give a percentage from 0 to 100")
+    percent
+        .filter(|percent| (0.0..=100.0).contains(percent))
+        .ok_or("give a percentage from 0 to 100")
 }
 
 /// So many a second. Rates are decimal, unlike sizes.
