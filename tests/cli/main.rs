@@ -13,6 +13,8 @@ mod input_files;
 mod io;
 mod job;
 mod limits;
+mod manual;
+mod package;
 mod power;
 mod resume;
 mod run;
