@@ -52,6 +52,6 @@ pub fn finish(outcome: Outcome) -> ExitCode {
         Err(Failure::Refused(error)) => (2, error),
         Err(Failure::Failed(error)) => (3, error),
     };
-    crate::output::note(format_args!("error: {error:#}"));
+    crate::output::error(format_args!("{error:#}"));
     ExitCode::from(status)
 }

@@ -18,5 +18,13 @@ use std::process::ExitCode;
 use clap::Parser;
 
 fn main() -> ExitCode {
-    exit::finish(cli::Cli::parse().run())
+    match cli::Cli::try_parse() {
+        Ok(cli) => exit::finish(cli.run()),
+        // Such an error repeats the arguments, which clap would print as they are.
+        Err(error) if error.use_stderr() => {
+            output::note(error.render().to_string().trim_end());
+            ExitCode::from(2)
+        }
+        Err(help) => help.exit(),
+    }
 }

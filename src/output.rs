@@ -5,7 +5,9 @@ use std::fmt::Display;
 use std::io::{self, Write};
 
 use anyhow::Context;
+use drivelab_suite::pages::is_disruptive;
 use serde::Serialize;
+use unicode_width::UnicodeWidthStr;
 
 use crate::exit::{Outcome, WithStatus};
 
@@ -16,7 +18,7 @@ pub fn print(text: impl Display) -> Outcome {
 
 /// Prints `value` to standard output as one JSON document.
 pub fn print_json(value: &impl Serialize) -> Outcome {
-    write_stdout(&serde_json::to_string_pretty(value).or_fail()?)
+    write_stdout(&safe_json(&serde_json::to_string_pretty(value).or_fail()?))
 }
 
 /// Prints `text` and a newline to standard error.
@@ -27,7 +29,17 @@ pub fn note(text: impl Display) {
 
 /// Prints a warning to standard error.
 pub fn warn(text: impl Display) {
-    note(format_args!("warning: {text}"));
+    note(labelled("warning", text));
+}
+
+/// Prints an error to standard error.
+pub fn error(text: impl Display) {
+    note(labelled("error", text));
+}
+
+/// Further lines are indented, so that no name with a line break in it passes for a message.
+fn labelled(label: &str, text: impl Display) -> String {
+    format!("{label}: {text}").trim_end().replace('\n', "\n  ")
 }
 
 fn write_stdout(text: &str) -> Outcome {
@@ -42,7 +54,7 @@ fn write_stdout(text: &str) -> Outcome {
 pub fn safe(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for c in text.chars() {
-        if c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+        if is_disruptive(c) {
             safe.extend(c.escape_default());
         } else {
             safe.push(c);
@@ -55,6 +67,19 @@ fn safe_lines(text: &str) -> String {
     text.split('\n').map(safe).collect::<Vec<_>>().join("\n")
 }
 
+/// The same document. JSON needs only the ASCII controls escaped, but terminals obey others too.
+fn safe_json(json: &str) -> String {
+    let mut safe = String::with_capacity(json.len());
+    for c in json.chars() {
+        if c != '\n' && is_disruptive(c) {
+            safe += &format!("\\u{:04x}", u32::from(c));
+        } else {
+            safe.push(c);
+        }
+    }
+    safe
+}
+
 /// Lays `rows` out in columns. The first `text_columns` are flush left, the rest flush right.
 /// A heading is a row like any other.
 pub fn table<Row: AsRef<[String]>>(rows: &[Row], text_columns: usize) -> String {
@@ -62,12 +87,12 @@ pub fn table<Row: AsRef<[String]>>(rows: &[Row], text_columns: usize) -> String 
         rows.iter().map(|row| row.as_ref().iter().map(|cell| safe(cell)).collect()).collect();
     let width = |column: usize| {
         let cells = rows.iter().filter_map(|row| row.get(column));
-        cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
+        cells.map(|cell| cell.width()).max().unwrap_or(0)
     };
     let widths: Vec<_> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
     let line = |row: &Vec<String>| {
         let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
-            let padding = " ".repeat(width - cell.chars().count());
+            let padding = " ".repeat(width - cell.width());
             if column < text_columns { format!("{cell}{padding}") } else { padding + cell }
         });
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
@@ -87,7 +112,8 @@ mod tests {
 
     #[test]
     fn columns_line_up() {
-        let rows = [["Size", "µs"], ["4 KiB\n", "81.3"]].map(|row| row.map(String::from));
-        assert_eq!(table(&rows, 1), "Size       µs\n4 KiB\\n  81.3");
+        let rows = [["Size", "µs"], ["4 KiB\n", "81.3"], ["東芝", "1"]];
+        let rows = rows.map(|row| row.map(String::from));
+        assert_eq!(table(&rows, 1), "Size       µs\n4 KiB\\n  81.3\n東芝        1");
     }
 }

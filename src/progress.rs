@@ -123,7 +123,7 @@ impl Progress {
         let period = if stage == printed.1 { PLAIN_PERIOD_MAX } else { PLAIN_PERIOD_MIN };
         match (line, &self.bar) {
             (Some(line), Some(bar)) => {
-                bar.set_message(line);
+                bar.set_message(output::safe(&line));
                 bar.tick();
             }
             (Some(line), None) if printed.0.elapsed() >= period => {

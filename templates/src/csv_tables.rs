@@ -4,6 +4,9 @@ use drivelab_suite::pages::{Cell, Report, Table};
 
 use crate::names::{UniqueNames, slug, visible};
 
+/// Without it, Excel reads `µs` as `Âµs`.
+const UTF_8_MARK: &str = "\u{feff}";
+
 /// Every table of `report`, after the name of its file and before the stamps of its header.
 pub(crate) fn named(report: &Report) -> Vec<(String, &Table, &[String])> {
     let mut names = UniqueNames::default();
@@ -26,7 +29,7 @@ pub(crate) fn named(report: &Report) -> Vec<(String, &Table, &[String])> {
 pub(crate) fn render(table: &Table, stamps: &[String]) -> Result<Vec<u8>, csv::Error> {
     let is_marked = |cell: &Cell| matches!(cell, Cell::Number { marked: true, .. });
     let has_marks = table.rows.iter().flatten().any(is_marked);
-    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(Vec::new());
+    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(Vec::from(UTF_8_MARK));
     let headings = table.columns.iter().map(|heading| inert(heading));
     let status = (!stamps.is_empty()).then(|| inert(&stamps.join("; ")));
     let further = [has_marks.then_some("Marked *"), status.as_ref().map(|_| "Status")];
@@ -50,8 +53,22 @@ fn field(cell: &Cell) -> String {
     }
 }
 
-/// Spreadsheets run a field that starts like a formula, unless an apostrophe comes first.
+/// Spreadsheets run a field that starts like a formula, unless an apostrophe comes first. One that
+/// expects another separator starts a field after that, and after a line break, quoted or not.
 fn inert(text: &str) -> String {
-    let starts_formula = text.trim_start().starts_with(['=', '+', '-', '@']);
-    format!("{}{}", if starts_formula { "'" } else { "" }, visible(text))
+    let piece = |piece: &str| {
+        let starts_formula = piece.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
+        format!("{}{piece}", if starts_formula { "'" } else { "" })
+    };
+    visible(text).split_inclusive([';', '\t', '\r', '\n']).map(piece).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_separator_lets_a_formula_start() {
+        assert_eq!(inert(" =1;+2\t\"@3\r\n-4; five=5"), "' =1;'+2\t'\"@3\r\n'-4; five=5");
+    }
 }

@@ -14,14 +14,8 @@ use crate::{csv_tables, html, junit, markdown, xlsx};
 
 /// The name of the HTML report.
 pub const HTML_FILE: &str = "report.html";
-/// The name of the workbook.
-pub const XLSX_FILE: &str = "report.xlsx";
-/// The name of the folder with a CSV file for each table.
-pub const TABLES_FOLDER: &str = "tables";
 /// The name of the page that leads to the runs of several drives.
 pub const INDEX_FILE: &str = "index.html";
-/// The name of a verdict's JSON.
-pub const VERDICT_FILE: &str = "verdict.json";
 
 /// Why a report was not written.
 #[derive(Debug, thiserror::Error)]
@@ -56,8 +50,8 @@ pub fn write_run_report(folder: &Path) -> Result<Analysis, Error> {
 /// Each file is replaced in one step, so a reader sees the old one or the new one, whole.
 pub fn write_report(report: &Report, folder: &Path) -> Result<(), Error> {
     replace(folder, HTML_FILE, html::render(report).map(String::into_bytes))?;
-    replace(folder, XLSX_FILE, xlsx::render(report))?;
-    let tables = folder.join(TABLES_FOLDER);
+    replace(folder, "report.xlsx", xlsx::render(report))?;
+    let tables = folder.join("tables");
     fs::create_dir_all(&tables).map_err(|cause| Error::Write { path: tables.clone(), cause })?;
     for (name, table, stamps) in csv_tables::named(report) {
         replace(&tables, &name, csv_tables::render(table, stamps))?;
@@ -69,7 +63,7 @@ pub fn write_report(report: &Report, folder: &Path) -> Result<(), Error> {
 pub fn write_verdict(verdict: &Presentation, json: &str, folder: &Path) -> Result<(), Error> {
     let Presentation { report, checks, .. } = verdict;
     let text = |text: String| io::Result::Ok(text.into_bytes());
-    replace(folder, VERDICT_FILE, text(format!("{json}\n")))?;
+    replace(folder, "verdict.json", text(format!("{json}\n")))?;
     replace(folder, "verdict.xml", junit::render(&report.title, checks).map(String::into_bytes))?;
     let summary = report.sections.first().map(markdown::render).unwrap_or_default();
     replace(folder, "verdict.md", text(summary))?;

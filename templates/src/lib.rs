@@ -12,6 +12,5 @@ mod palette;
 mod xlsx;
 
 pub use files::{
-    Error, HTML_FILE, INDEX_FILE, TABLES_FOLDER, VERDICT_FILE, XLSX_FILE, write_index,
-    write_report, write_run_report, write_verdict,
+    Error, HTML_FILE, INDEX_FILE, write_index, write_report, write_run_report, write_verdict,
 };

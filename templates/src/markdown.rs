@@ -66,7 +66,8 @@ fn plain(text: &str) -> String {
             _ => plain.push(character),
         }
     }
-    plain
+    // GitHub makes links of bare addresses.
+    plain.replace("://", "\\://").replace("www.", "www\\.")
 }
 
 /// Text that begins a line could also begin a list or a rule.
@@ -90,6 +91,7 @@ mod tests {
         let expected = "## \\<b\\>\n\n| Name | IOPS |\n| --- | ---: |\n\
                         | a\\|b \\[x\\](y) \\`\\*\u{fffd} | 1,200 |";
         assert_eq!(table(&rows), expected);
+        assert_eq!(plain("https://a www.b"), "https\\://a www\\.b");
         assert_eq!([line("1. run"), line("--- x"), line("12")], ["1\\. run", "\\--- x", "12"]);
     }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use drivelab_suite::pages::is_disruptive;
+
 /// Hands out names that differ from each other in more than letter case.
 #[derive(Default)]
 pub(crate) struct UniqueNames(HashSet<String>);
@@ -28,9 +30,5 @@ pub(crate) fn slug(title: &str) -> String {
 
 /// `text` without the characters that would hide or reorder what stands around them.
 pub(crate) fn visible(text: &str) -> String {
-    let hides = |c: char| {
-        (c.is_control() && !matches!(c, '\n' | '\r' | '\t'))
-            || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
-    };
-    text.replace(hides, "\u{fffd}")
+    text.replace(|c| is_disruptive(c) && !matches!(c, '\n' | '\r' | '\t'), "\u{fffd}")
 }

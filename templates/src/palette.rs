@@ -10,6 +10,9 @@ pub(crate) const COLOURS: usize = SERIES.len();
 /// The colour of headings.
 pub(crate) const INK: u32 = 0x14304f;
 
+/// The colour of a chart's grid lines.
+pub(crate) const GRID: u32 = 0xe3e7ec;
+
 /// The colour of a chart's `index`th series, as 0xRRGGBB.
 pub(crate) fn series(index: usize) -> u32 {
     SERIES[index % SERIES.len()]

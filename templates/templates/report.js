@@ -2,20 +2,32 @@
 "use strict";
 (() => {
   const CHART_WIDTH_PX = 960;
+  const LEAST_CHART_HEIGHT_PX = 220;
+  // A4 less the margins of report.css, in the pixels of a sheet, and less what printing rounds up.
+  const SIDE_PX = 1380;
   const sheets = document.querySelectorAll(".sheet");
 
   /** @param {Element} sheet */
   function drawSheet(sheet) {
     if (sheet.classList.contains("drawn")) return;
     sheet.classList.add("drawn");
-    sheet.querySelectorAll(".chart").forEach(drawChart);
+    const charts = sheet.querySelectorAll(".chart");
+    // The sheet was laid out without knowing the font. Where text takes more room, charts give it up.
+    const excessPx = charts.length && Math.max(0, sheet.querySelector(".frame").offsetHeight - SIDE_PX);
+    for (const chart of charts) {
+      const heightPx = parseInt(chart.style.height) - Math.ceil(excessPx / charts.length);
+      drawChart(chart, Math.max(heightPx, LEAST_CHART_HEIGHT_PX));
+    }
   }
 
-  /** @param {HTMLElement} chart */
-  function drawChart(chart) {
+  /**
+   * @param {HTMLElement} chart
+   * @param {number} height
+   */
+  function drawChart(chart, height) {
+    chart.style.height = `${height}px`;
     const { data, layout, playback } = JSON.parse(chart.nextElementSibling.textContent);
-    const size = { width: CHART_WIDTH_PX, height: Number(chart.dataset.height) };
-    Plotly.newPlot(chart, data, { ...layout, ...size }, {
+    Plotly.newPlot(chart, data, { ...layout, width: CHART_WIDTH_PX, height }, {
       displaylogo: false,
       modeBarButtonsToRemove: ["select2d", "lasso2d"],
       toImageButtonOptions: { filename: "chart", scale: 2 },

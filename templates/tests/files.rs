@@ -6,10 +6,11 @@ use std::io::Read;
 use std::path::Path;
 
 use calamine::{Data, Reader, Xlsx, open_workbook};
-use drivelab_report::{HTML_FILE, XLSX_FILE, write_report};
+use drivelab_report::{HTML_FILE, write_report};
 use drivelab_suite::pages::*;
 use tempfile::tempdir;
 
+const XLSX_FILE: &str = "report.xlsx";
 const FORMULA: &str = "=Sheet1!$A$1:$A$9";
 
 fn report(value: f64) -> Report {
@@ -58,7 +59,7 @@ fn native_charts_point_at_their_data_and_at_nothing_else() {
     write_report(&report(1.0), folder.path()).unwrap();
     let scatter = workbook_part(folder.path(), "xl/charts/chart1.xml");
     assert!(scatter.contains("<c:scatterChart>") && scatter.contains("<c:logBase val=\"10\"/>"));
-    assert!(scatter.contains("<c:yVal><c:numRef><c:f>'Chart data'!$B$5:$B$7</c:f>"), "{scatter}");
+    assert!(scatter.contains("<c:yVal><c:numRef><c:f>'Chart data'!$B$6:$B$8</c:f>"), "{scatter}");
     let columns = workbook_part(folder.path(), "xl/charts/chart2.xml");
     assert!(columns.contains("<c:barChart>"));
     for chart in [scatter, columns] {
@@ -66,8 +67,32 @@ fn native_charts_point_at_their_data_and_at_nothing_else() {
     }
     let mut workbook: Xlsx<_> = open_workbook(folder.path().join(XLSX_FILE)).unwrap();
     let data = workbook.worksheet_range("Chart data").unwrap();
-    let column_b = [4, 5, 6].map(|row| data.get_value((row, 1)).unwrap().clone());
+    let column_b = [5, 6, 7].map(|row| data.get_value((row, 1)).unwrap().clone());
     assert_eq!(column_b, [Data::Float(2.5), Data::Empty, Data::Float(7.5)]);
+}
+
+#[test]
+fn a_printed_workbook_has_its_stamps_on_each_page_and_no_break_in_a_chart() {
+    let folder = tempdir().unwrap();
+    let mut report = report(1.0);
+    let pages = &mut report.sections[0].pages;
+    *pages = vec![pages[0].clone(); 4];
+    write_report(&report, folder.path()).unwrap();
+    let numbers = |part: &str, before: &str| -> Vec<u32> {
+        let digits = |rest: &str| rest.split(['"', '<']).next().unwrap().parse().unwrap();
+        workbook_part(folder.path(), part).split(before).skip(1).map(digits).collect()
+    };
+    let breaks = numbers("xl/worksheets/sheet1.xml", "<brk id=\"");
+    let chart_edges = numbers("xl/drawings/drawing1.xml", "<xdr:row>");
+    assert!(breaks.len() >= 4 && chart_edges.len() == 16, "{breaks:?} {chart_edges:?}");
+    for chart in chart_edges.chunks(2) {
+        assert!(!breaks.iter().any(|row| (chart[0] + 1..=chart[1]).contains(row)), "{chart:?}");
+    }
+    assert_eq!(workbook_part(folder.path(), "xl/workbook.xml").matches("!$1:$2<").count(), 3);
+    let mut workbook: Xlsx<_> = open_workbook(folder.path().join(XLSX_FILE)).unwrap();
+    for (name, sheet) in workbook.worksheets() {
+        assert_eq!(sheet.get_value((1, 0)).unwrap(), "Simulated", "{name}");
+    }
 }
 
 #[test]
@@ -77,7 +102,7 @@ fn each_table_is_a_csv_file_in_which_text_cannot_run() {
     for name in ["a-b-the-first_iops.csv", "a-b-the-first_iops-2.csv"] {
         assert_eq!(
             fs::read_to_string(folder.path().join("tables").join(name)).unwrap(),
-            "Size \\ Mix,'@one,Marked *,Status\n\
+            "\u{feff}Size \\ Mix,'@one,Marked *,Status\n\
              small,N/A,,Simulated\n\
              '=Sheet1!$A$1:$A$9,-1234.5678,'@one,Simulated\n"
         );

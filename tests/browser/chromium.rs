@@ -32,6 +32,13 @@ pub struct Browser {
 impl Browser {
     /// Opens the file `page`, and waits until it has loaded.
     pub fn open(page: &Path) -> Self {
+        let mut browser = Self::start();
+        browser.visit(page);
+        browser
+    }
+
+    /// A browser with an empty page.
+    pub fn start() -> Self {
         let folder = tempfile::tempdir().unwrap();
         // Chromium reads commands from descriptor 3 and answers on 4.
         let mut process = Command::new("sh")
@@ -49,14 +56,13 @@ impl Browser {
         thread::spawn(move || {
             replies.map_while(|r| serde_json::from_slice(&r).ok()).try_for_each(|m| sender.send(m))
         });
-        let url = format!("file://{}", page.canonicalize().unwrap().display());
         let mut browser = Self {
             process,
             messages,
             events: Vec::new(),
             session: Value::Null,
             last_id: 0,
-            url,
+            url: String::new(),
             folder,
         };
 
@@ -66,9 +72,23 @@ impl Browser {
         for domain in ["Page", "Runtime", "Log", "Network"] {
             browser.call(&format!("{domain}.enable"), json!({}));
         }
-        browser.call("Page.navigate", json!({"url": browser.url}));
-        browser.wait_until("location.protocol == 'file:' && document.readyState == 'complete'");
         browser
+    }
+
+    /// Goes on to another file, which is quicker than starting another browser.
+    pub fn visit(&mut self, page: &Path) {
+        let path = page.canonicalize().unwrap();
+        let escaped = path.as_os_str().as_encoded_bytes().iter().map(|&byte| match byte {
+            b'/' | b'.' | b'-' | b'_' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => {
+                char::from(byte).to_string()
+            }
+            _ => format!("%{byte:02X}"),
+        });
+        self.url = format!("file://{}", escaped.collect::<String>());
+        self.events.clear();
+        self.call("Page.navigate", json!({"url": self.url}));
+        let url = json!(self.url);
+        self.wait_until(&format!("location.href == {url} && document.readyState == 'complete'"));
     }
 
     /// Sends a DevTools command and gives its result.
@@ -124,8 +144,27 @@ impl Browser {
         self.evaluate("dispatchEvent(new Event('beforeprint'))");
     }
 
-    /// Prints to PDF, and gives the text of each printed page.
-    pub fn print(&mut self) -> Vec<String> {
+    /// Prints the report and gives the text of each side. Asserts that it is sound, and that each
+    /// sheet takes one side, under its title, its stamps and its page number.
+    pub fn print_soundly(&mut self) -> Vec<String> {
+        let sides = self.print();
+        self.assert_sound();
+        let mastheads = self.evaluate(
+            "[...document.querySelectorAll('.masthead')].map(m => [...m.children].map(c => c.innerText))",
+        );
+        let mastheads: Vec<Vec<String>> = serde_json::from_value(mastheads).unwrap();
+        assert_eq!(sides.len(), mastheads.len(), "{}", self.url);
+        for (side, masthead) in sides.iter().zip(mastheads) {
+            let top: String =
+                side.trim_start().lines().take(6).flat_map(str::split_whitespace).collect();
+            for word in masthead.iter().flat_map(|part| part.split_whitespace()) {
+                assert!(top.contains(word), "no {word:?} at the top of\n{side}");
+            }
+        }
+        sides
+    }
+
+    fn print(&mut self) -> Vec<String> {
         use base64::Engine as _;
 
         let printed = self.call("Page.printToPDF", json!({"preferCSSPageSize": true}));
@@ -141,7 +180,7 @@ impl Browser {
     /// has been logged to the console or fetched.
     pub fn assert_sound(&mut self) {
         let faults = self.evaluate(include_str!("faults.js"));
-        assert_eq!(faults, json!([]));
+        assert_eq!(faults, json!([]), "{}", self.url);
         for event in &self.events {
             let (method, params) = (event["method"].as_str().unwrap_or(""), &event["params"]);
             let complains =

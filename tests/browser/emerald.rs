@@ -14,8 +14,7 @@ fn every_plot_is_drawn_and_the_slider_steps_through_the_run() {
     let run = "run emerald --target sim:hdd --time-scale 0.02 --config lab.toml --out run";
     drivelab_in(&folder, run).succeeds();
     let mut browser = Browser::open(&folder.path().join("run/report.html"));
-    let pages = browser.print();
-    browser.assert_sound();
+    let pages = browser.print_soundly();
     for words in (1..=17).map(|number| format!("P{number} ")).chain(["<img src=x>".to_owned()]) {
         assert!(pages.iter().any(|page| page.contains(&words)), "no {words:?}");
     }

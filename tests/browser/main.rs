@@ -6,5 +6,7 @@ pub mod support;
 
 pub mod chromium;
 mod emerald;
+mod every_kind;
 mod plain_text;
 mod reports;
+mod typed_text;

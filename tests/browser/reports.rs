@@ -13,10 +13,7 @@ fn a_simulated_iops_report_prints_every_chart_under_a_header_on_every_page() {
     let run = "run iops --target sim:enterprise,capacity=256MiB,block=4096 --time-scale 0.0005 --max-rounds 6 --out run";
     drivelab_in(&folder, run).succeeds();
     let mut browser = Browser::open(&folder.path().join("run/report.html"));
-    let pages = browser.print();
-    browser.assert_sound();
-
-    assert_eq!(pages.len(), browser.count(".sheet"));
+    let pages = browser.print_soundly();
     for page in &pages {
         for words in ["SIMULATED", "Firmware", "Write cache", "PTS-E 1.1", "Report date"] {
             assert!(page.contains(words), "no {words:?} in\n{page}");
@@ -53,9 +50,12 @@ fn a_full_length_run_of_every_test_draws_its_charts_only_as_they_are_needed() {
         "manufacturer",
         "interface",
         "media_type",
+        "sponsor",
+        "test_id",
     ];
     let report = fields.map(|field| format!("{field} = '{}'\n", "A long name ".repeat(6))).concat();
-    let settings = Settings::from_toml(&format!("[report]\n{report}")).unwrap();
+    let notes = format!("{}{} The end.", "A line.\n".repeat(70), "Many more words. ".repeat(400));
+    let settings = Settings::from_toml(&format!("[report]\n{report}notes = {notes:?}")).unwrap();
     scripted::write_run(folder.path(), Test::Pts, &settings, drive, |label, step| {
         let outstanding = f64::from(step.threads * step.queue_depth);
         let settling = 1.0 + 1.0 / f64::from(label.round + 1);
@@ -74,8 +74,19 @@ fn a_full_length_run_of_every_test_draws_its_charts_only_as_they_are_needed() {
         browser.evaluate("document.querySelector(':target').textContent.includes('MaxIOPS: TC')"),
         json!(true)
     );
-    browser.draw_all();
-    browser.assert_sound();
+    let sides = browser.print_soundly();
+    assert!(sides.iter().any(|side| side.contains("end.")));
+    let is_whole = |side: &String| side.matches(" UTC").count() >= 2 && side.contains("PTS-E 1.1");
+    assert!(sides.iter().all(is_whole), "a long sponsor leaves room for the other facts");
+    let contents = sides.iter().find(|side| side.contains("Contents")).unwrap();
+    let entry = contents.lines().find(|line| line.trim_start().starts_with("XSR ")).unwrap();
+    let sheet: usize = entry.split_whitespace().last().unwrap().parse().unwrap();
+    let start = &sides[sheet - 1];
+    assert!(
+        start.contains("Cross Stimulus Recovery test") && start.contains("Page 1 of"),
+        "{start}"
+    );
+    assert!(!start.contains("latency and instrument"), "{start}");
 }
 
 #[test]
@@ -84,12 +95,11 @@ fn a_paced_sweep_gets_its_latency_study() {
     let run = "io --target sim:enterprise --rw randrw --bs 4k --qd 4,16 --rate 10000,20000 --time 200ms --out run";
     drivelab_in(&folder, run).succeeds();
     let mut browser = Browser::open(&folder.path().join("run/report.html"));
-    browser.draw_all();
-    browser.assert_sound();
+    browser.print_soundly();
     for title in ["99% latency from intended start against IOPS", "Latency over time"] {
         assert_eq!(browser.count(&format!(".chart[aria-label='{title}']")), 1, "{title}");
     }
-    assert_eq!(browser.count(".headlines b"), 0, "a finished study has no caveat");
+    assert_eq!(browser.count(".caveat"), 0, "a finished study has no caveat");
 }
 
 #[test]
@@ -103,13 +113,12 @@ fn a_trend_prints_its_map_and_curves_and_the_index_leads_to_each_report() {
     drivelab_in(&folder, compare).exits(1);
 
     let mut browser = Browser::open(&folder.path().join("lab/verdict.html"));
-    let pages = browser.print();
-    browser.assert_sound();
-    assert_eq!(pages.len(), browser.count(".sheet"));
+    let pages = browser.print_soundly();
     assert!(pages.iter().all(|page| page.contains("SIMULATED")));
     assert!(browser.count(".toned.alarm") > 0 && browser.count(".js-plotly-plot") == 15);
 
-    let mut browser = Browser::open(&folder.path().join("lab/index.html"));
+    browser.visit(&folder.path().join("lab/index.html"));
+    browser.print_soundly();
     let link = browser.evaluate("document.querySelectorAll('main a')[2].pathname");
     assert!(std::path::Path::new(link.as_str().unwrap()).is_file(), "{link}");
 }

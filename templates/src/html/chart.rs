@@ -3,16 +3,20 @@
 use drivelab_suite::pages::{Axis, Cell, Figure, Grid, HeatMap, Plot};
 use serde_json::{Value, json};
 
+use super::text_width::shortened;
 use super::{columns, xy};
+use crate::names::visible;
 use crate::palette;
 
-const GRID_COLOUR: &str = "#e3e7ec";
+/// A longer title would not fit beside the lowest chart.
+const AXIS_TITLE_CHARACTERS: usize = 30;
+const TICK_CHARACTERS: usize = 50;
 pub(super) const AXIS_COLOUR: &str = "#8793a1";
 
 /// The traces and the layout of `figure`.
-pub(super) fn describe(figure: &Figure) -> Value {
+pub(super) fn describe(figure: &Figure, height_px: usize) -> Value {
     let (data, mut layout) = match &figure.plot {
-        Plot::Xy(plot) => xy::describe(plot),
+        Plot::Xy(plot) => xy::describe(plot, height_px),
         Plot::Bars(grid) => bars(grid),
         Plot::Columns(grid) => columns::describe(grid),
         Plot::HeatMap(map) => heat_map(map),
@@ -45,9 +49,11 @@ fn fill_in(layout: &mut Value, defaults: &Value) {
 }
 
 /// `text` as plotly.js must be given it to show it unchanged: it reads tags and entities in every
-/// label, and `%{...}` in hover templates.
+/// label, and `%{...}` in hover templates. JSON's escapes would hide control characters from the
+/// filter on the whole page.
 pub(super) fn plain(text: &str) -> String {
-    text.replace('&', "&amp;")
+    visible(text)
+        .replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")
         .replace("%{", "&#37;{")
@@ -65,7 +71,7 @@ pub(super) fn axis(axis: &Axis, (least, most): (f64, f64)) -> Value {
         "title": {"text": plain(&axis.title), "standoff": 10},
         "type": if axis.log { "log" } else { "linear" },
         "rangemode": if axis.from_zero { "tozero" } else { "normal" },
-        "gridcolor": GRID_COLOUR,
+        "gridcolor": palette::css(palette::GRID, 0.0),
         "linecolor": AXIS_COLOUR,
         "showline": true,
         "zeroline": false,
@@ -77,7 +83,11 @@ pub(super) fn axis(axis: &Axis, (least, most): (f64, f64)) -> Value {
     });
     if !axis.ticks.is_empty() {
         described["tickvals"] = axis.ticks.iter().map(|(at, _)| json!(at)).collect();
-        described["ticktext"] = axis.ticks.iter().map(|(_, text)| json!(plain(text))).collect();
+        described["ticktext"] = axis
+            .ticks
+            .iter()
+            .map(|(_, text)| json!(plain(&shortened(text, TICK_CHARACTERS))))
+            .collect();
     } else if axis.log {
         // Left alone, plotly.js labels 200 and 500 as "2" and "5".
         described["dtick"] =
@@ -86,11 +96,29 @@ pub(super) fn axis(axis: &Axis, (least, most): (f64, f64)) -> Value {
     described
 }
 
+/// The same for an axis that runs upwards, where a long title needs two lines.
+pub(super) fn upright_axis(upright: &Axis, extent: (f64, f64)) -> Value {
+    let mut title = shortened(&upright.title, 2 * AXIS_TITLE_CHARACTERS);
+    let spaces = title.match_indices(' ').map(|space| space.0);
+    let middle = spaces.min_by_key(|at| at.abs_diff(title.len() / 2));
+    if let Some(at) = middle.filter(|_| title.chars().count() > AXIS_TITLE_CHARACTERS) {
+        title.replace_range(at..=at, "\n");
+    }
+    let mut described = axis(upright, extent);
+    described["title"]["text"] = json!(plain(&title));
+    described
+}
+
 fn bars(grid: &Grid) -> (Vec<Value>, Value) {
     let places: Vec<f64> = (0..grid.rows.len()).map(|row| row as f64).collect();
-    let traces = grid.columns.iter().enumerate().map(|(column, name)| {
-        let values: Vec<_> = (0..grid.rows.len()).map(|row| grid.value(row, column)).collect();
-        let texts: Vec<_> = values.iter().map(|&value| Cell::measured(value).to_string()).collect();
+    let values = |column| (0..grid.rows.len()).map(move |row| grid.value(row, column));
+    let columns = grid.columns.iter().enumerate();
+    let known = columns.filter(|&(column, _)| values(column).any(|value| value.is_some()));
+    let highest = (0..grid.columns.len()).flat_map(values).flatten().fold(0.0, f64::max);
+    let traces = known.map(|(column, name)| {
+        let text = |row: &Vec<Cell>| row.get(column).map(Cell::to_string);
+        let (values, texts) =
+            (Vec::from_iter(values(column)), Vec::from_iter(grid.cells.iter().map(text)));
         json!({
             "type": "bar",
             "name": plain(name),
@@ -105,14 +133,20 @@ fn bars(grid: &Grid) -> (Vec<Value>, Value) {
     });
     let mut across = Axis::fitted(&grid.row_title);
     across.ticks = places.iter().copied().zip(grid.rows.iter().cloned()).collect();
-    let layout = json!({
+    let mut layout = json!({
         "xaxis": axis(&across, (0.0, 0.0)),
-        "yaxis": axis(&Axis::linear(&grid.quantity), (0.0, 0.0)),
+        "yaxis": upright_axis(&Axis::linear(&grid.quantity), (0.0, 0.0)),
         "bargap": if grid.rows.len() < 3 { 0.5 } else { 0.25 },
         "bargroupgap": 0.08,
-        "showlegend": !grid.column_title.is_empty(),
+        // Figures too small to read are left to the table and the hover text.
+        "uniformtext": {"mode": "hide", "minsize": 9},
+        "showlegend": grid.columns.len() > 1,
         "legend": {"title": {"text": plain(&grid.column_title)}},
     });
+    layout["xaxis"]["showgrid"] = json!(false);
+    if highest > 0.0 {
+        layout["yaxis"]["range"] = json!([0.0, highest * xy::HEADROOM]);
+    }
     (traces.collect(), layout)
 }
 
@@ -158,7 +192,7 @@ fn heat_map(map: &HeatMap) -> (Vec<Value>, Value) {
     let ends = |edges: &[f64]| (*edges.first().unwrap_or(&1.0), *edges.last().unwrap_or(&1.0));
     let layout = json!({
         "xaxis": axis(&Axis::fitted(&map.x_title), ends(&map.x_edges)),
-        "yaxis": axis(&y_axis, ends(&map.y_edges)),
+        "yaxis": upright_axis(&y_axis, ends(&map.y_edges)),
         "showlegend": false,
     });
     (vec![trace], layout)

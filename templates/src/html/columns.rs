@@ -7,12 +7,15 @@ use drivelab_suite::pages::{Cell, Grid};
 use serde_json::{Value, json};
 
 use super::chart::{AXIS_COLOUR, plain, short};
+use super::text_width::shortened;
 use crate::palette;
 
 /// Where the far edge of the floor lies from the near one.
 const DEPTH: (f64, f64) = (0.34, 0.52);
 /// The share of its floor cell, in each direction, that a column covers.
 const FOOTPRINT: f64 = 0.5;
+/// What fits beside the floor. The legend has each name in full.
+const DEPTH_LABEL_CHARACTERS: usize = 12;
 
 type Point = (f64, f64);
 
@@ -165,7 +168,12 @@ impl<'a> Scene<'a> {
         }
         for (place, &column) in self.order.iter().enumerate() {
             let at = project(1.0, middle(place, self.order.len()), 0.0);
-            labels.push(note(&grid.columns[column], at, "left", (12, -2)));
+            labels.push(note(
+                &shortened(&grid.columns[column], DEPTH_LABEL_CHARACTERS),
+                at,
+                "left",
+                (12, -2),
+            ));
         }
         labels.push(note(&grid.row_title, project(0.5, 0.0, 0.0), "center", (0, -34)));
         labels.push(note(&grid.column_title, project(1.0, 0.3, 0.0), "left", (84, -10)));

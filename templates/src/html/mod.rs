@@ -2,8 +2,12 @@
 
 mod chart;
 mod columns;
+mod contents;
+mod heights;
+mod labels;
 mod sheets;
 mod table_fit;
+mod text_width;
 mod xy;
 
 use askama::Template;
@@ -21,8 +25,11 @@ struct Document<'a> {
 }
 
 pub(crate) fn render(report: &Report) -> askama::Result<String> {
-    let parts = report.sections.iter().map(|section| (section, sheets::lay_out(section)));
-    let document = Document { title: &report.title, parts: parts.collect() }.render()?;
+    let sections = report.sections.iter();
+    let mut parts: Vec<_> =
+        sections.map(|each| (each, sheets::lay_out(&each.header, &each.pages))).collect();
+    contents::add_to(&mut parts);
+    let document = Document { title: &report.title, parts }.render()?;
     // The library goes last, so that the pages show before it is parsed, and in unfiltered.
     Ok(format!(
         "{}\n{}\n<script>{}</script>\n</body>\n</html>\n",
@@ -43,8 +50,8 @@ fn plotly_script() -> String {
 }
 
 /// The chart as JSON that cannot end the script element that holds it.
-fn chart_json(figure: &Figure) -> String {
-    chart::describe(figure).to_string().replace('<', "\\u003c")
+fn chart_json(figure: &Figure, sheet: &Sheet) -> String {
+    chart::describe(figure, sheet.chart_px(figure)).to_string().replace('<', "\\u003c")
 }
 
 fn tone_class(tone: &Tone) -> &'static str {

@@ -1,67 +1,59 @@
 //! Breaks pages into sheets that each print on one side of A4, under their own header.
-//!
-//! Heights are in CSS pixels and follow `report.css`. Where text wraps they are estimates; a sheet
-//! that still runs over repeats its header on the next side.
 
-use drivelab_suite::pages::{Block, Fields, Figure, Header, Notice, Page, Plot, Section, Table};
+use drivelab_suite::pages::{Block, Field, Fields, Figure, Header, Notice, Page, Table};
 
-use super::table_fit::TableFit;
+use super::heights::{
+    FIELD_CHARACTERS, MOST_CHART_PX, block_px, header_px, least_chart_px, lines, more_heading_px,
+};
+use super::table_fit::narrow_parts;
 
 /// A side of A4 less its margins, and less the page's heading.
 const SIDE_PX: usize = 1330;
-/// The header without its fields.
-const HEADER_PX: usize = 94;
-const HEADER_LINE_PX: usize = 15;
-const LINE_PX: usize = 20;
-const ROW_PX: usize = 24;
-const LEAST_CHART_PX: usize = 295;
-const LEAST_3D_CHART_PX: usize = 420;
-const MOST_CHART_PX: usize = 680;
-const GAP_PX: usize = 16;
-const TITLE_PX: usize = 28;
-const CHARACTERS_PER_LINE: usize = 132;
-const HEADLINES_PER_ROW: usize = 4;
-const HEADLINE_ROW_PX: usize = 106;
-/// A table that would leave fewer rows than this on a sheet starts on the next.
-const FEWEST_ROWS: usize = 6;
+/// A longer value, such as the operator's notes, may go on over sheets.
+const MOST_UNBROKEN_LINES: usize = 8;
+/// A table that would leave less than this on a sheet, about six rows, starts on the next.
+const LEAST_PART_PX: usize = 230;
 
 pub(super) struct Sheet {
     pub(super) title: String,
     pub(super) continued: bool,
     pub(super) blocks: Vec<Block>,
-    pub(super) chart_px: usize,
+    /// What each of its charts may add to its least height.
+    spare_px: usize,
 }
 
-pub(super) fn lay_out(section: &Section) -> Vec<Sheet> {
-    let body_px = SIDE_PX.saturating_sub(header_px(&section.header)).max(SIDE_PX / 2);
-    section.pages.iter().flat_map(|page| sheets_of(page, body_px)).collect()
+impl Sheet {
+    /// Charts grow into the room that the sheet has left.
+    pub(super) fn chart_px(&self, figure: &Figure) -> usize {
+        (least_chart_px(figure) + self.spare_px).min(MOST_CHART_PX)
+    }
 }
 
-fn header_px(header: &Header) -> usize {
-    // A column's width, less the names of its fields, in characters. Values stop at two lines.
-    let characters = (150 / header.groups.len().max(1)).saturating_sub(17).max(1);
-    let lines_of = |group: &Fields| {
-        group.fields.iter().map(|field| lines(&field.value, characters).clamp(1, 2)).sum::<usize>()
-    };
-    let title_characters =
-        header.title.len() + header.stamps.iter().map(String::len).sum::<usize>();
-    let second_title_line_px = if title_characters > 76 { TITLE_PX } else { 0 };
-    HEADER_PX
-        + second_title_line_px
-        + HEADER_LINE_PX * header.groups.iter().map(lines_of).max().unwrap_or(0)
+pub(super) fn lay_out(header: &Header, pages: &[Page]) -> Vec<Sheet> {
+    let body_px = SIDE_PX.saturating_sub(header_px(header)).max(SIDE_PX / 2);
+    let of_page =
+        |page: &Page| sheets_of(page, body_px.saturating_sub(more_heading_px(&page.title)));
+    pages.iter().flat_map(of_page).collect()
 }
 
 fn sheets_of(page: &Page, body_px: usize) -> Vec<Sheet> {
     let mut filled: Vec<Vec<Block>> = Vec::new();
     let mut blocks = Vec::new();
-    let mut pending: Vec<Block> = page.blocks.iter().rev().cloned().collect();
+    let narrow = page.blocks.iter().flat_map(|block| match block {
+        Block::Table(table) => narrow_parts(table).into_iter().map(Block::Table).collect(),
+        Block::Fields(group) => vec![breakable(group).into()],
+        other => vec![other.clone()],
+    });
+    let mut pending: Vec<Block> = narrow.rev().collect();
     while let Some(block) = pending.pop() {
         let free_px = free_px(&blocks, body_px);
-        if height_px(&block) <= free_px {
+        if block_px(&block) <= free_px {
             blocks.push(block);
             continue;
         }
-        match split(&block, free_px) {
+        // A chart makes better use of the room than the start of a table that fits the next sheet.
+        let may_split = figures(&blocks) == 0 || block_px(&block) > body_px;
+        match split(&block, free_px).filter(|_| may_split) {
             Some((first, rest)) => {
                 blocks.push(first);
                 pending.push(rest);
@@ -77,29 +69,37 @@ fn sheets_of(page: &Page, body_px: usize) -> Vec<Sheet> {
     let sheets = filled.into_iter().enumerate().map(|(index, blocks)| Sheet {
         title: page.title.clone(),
         continued: index > 0,
-        chart_px: chart_px(&blocks, body_px),
+        spare_px: free_px(&blocks, body_px) / figures(&blocks).max(1),
         blocks,
     });
     sheets.collect()
 }
 
 fn free_px(blocks: &[Block], body_px: usize) -> usize {
-    body_px.saturating_sub(blocks.iter().map(height_px).sum())
+    body_px.saturating_sub(blocks.iter().map(block_px).sum())
 }
 
-/// Charts grow into the room that the sheet has left.
-fn chart_px(blocks: &[Block], body_px: usize) -> usize {
-    let figures = blocks.iter().filter_map(|block| match block {
-        Block::Figure(figure) => Some(&**figure),
-        _ => None,
-    });
-    let figures: Vec<&Figure> = figures.collect();
-    let taken_px: usize = figures.iter().map(|figure| least_chart_px(figure)).sum();
-    ((taken_px + free_px(blocks, body_px)) / figures.len().max(1)).min(MOST_CHART_PX)
+fn figures(blocks: &[Block]) -> usize {
+    blocks.iter().filter(|block| matches!(block, Block::Figure(_))).count()
 }
 
-fn least_chart_px(figure: &Figure) -> usize {
-    if matches!(figure.plot, Plot::Columns(_)) { LEAST_3D_CHART_PX } else { LEAST_CHART_PX }
+/// `group`, with each long value cut into pieces of which only the first has a name.
+fn breakable(group: &Fields) -> Fields {
+    let mut pieces = Fields::new(&group.title);
+    for Field { name, value } in &group.fields {
+        let (mut name, mut piece) = (name.as_str(), String::new());
+        for word in value.split_inclusive([' ', '\n']) {
+            piece += word;
+            let most_lines = MOST_UNBROKEN_LINES * if word.ends_with('\n') { 1 } else { 2 };
+            if lines(&piece, FIELD_CHARACTERS) > most_lines {
+                pieces = pieces.with(std::mem::take(&mut name), std::mem::take(&mut piece));
+            }
+        }
+        if !(name.is_empty() && piece.is_empty()) {
+            pieces = pieces.with(name, piece);
+        }
+    }
+    pieces
 }
 
 /// The part of a table or list that fits in `free_px`, and the rest.
@@ -114,48 +114,25 @@ fn split(block: &Block, free_px: usize) -> Option<(Block, Block)> {
         Block::Notice(notice) => {
             Notice::new(notice.tone, &notice.title, notice.items[range].to_vec()).into()
         }
+        Block::Fields(group) => {
+            let mut part = Fields::new(&group.title);
+            part.fields = group.fields[range].to_vec();
+            part.into()
+        }
+        Block::Headlines(all) => Block::Headlines(all[range].to_vec()),
         other => other.clone(),
     };
     let length = match block {
         Block::Table(table) => table.rows.len(),
         Block::Notice(notice) => notice.items.len(),
+        Block::Fields(group) => group.fields.len(),
+        Block::Headlines(all) => all.len(),
         _ => return None,
     };
-    let fits = (1..length).take_while(|&count| height_px(&part(0..count)) <= free_px).last()?;
-    let is_short = height_px(block) <= SIDE_PX / 3;
-    (fits >= FEWEST_ROWS && !is_short).then(|| (part(0..fits), part(fits..length)))
-}
-
-fn height_px(block: &Block) -> usize {
-    let text_px = |text: &str| lines(text, CHARACTERS_PER_LINE) * LINE_PX;
-    GAP_PX
-        + match block {
-            Block::Note(text) => text_px(text),
-            Block::Notice(notice) => {
-                let items_px: usize = notice.items.iter().map(|item| text_px(item)).sum();
-                16 + text_px(&notice.title) + items_px
-            }
-            Block::Headlines(all) => all.len().div_ceil(HEADLINES_PER_ROW) * HEADLINE_ROW_PX,
-            Block::Fields(group) => {
-                let rows = group.fields.iter().map(|field| lines(&field.value, 100));
-                TITLE_PX + rows.map(row_px).sum::<usize>()
-            }
-            Block::Table(table) => TITLE_PX + rows_px(table) + text_px(&table.note),
-            Block::Figure(figure) => TITLE_PX + least_chart_px(figure) + text_px(&figure.note),
-        }
-}
-
-fn rows_px(table: &Table) -> usize {
-    let headings_px = ROW_PX + LINE_PX;
-    headings_px + TableFit::of(table).row_lines.into_iter().map(row_px).sum::<usize>()
-}
-
-fn row_px(lines: usize) -> usize {
-    ROW_PX + lines.saturating_sub(1) * LINE_PX
-}
-
-fn lines(text: &str, characters_per_line: usize) -> usize {
-    text.lines().map(|line| line.chars().count().div_ceil(characters_per_line).max(1)).sum()
+    let fits = (1..length).take_while(|&count| block_px(&part(0..count)) <= free_px).last()?;
+    let is_short = block_px(block) <= SIDE_PX / 3;
+    (block_px(&part(0..fits)) >= LEAST_PART_PX && !is_short)
+        .then(|| (part(0..fits), part(fits..length)))
 }
 
 #[cfg(test)]

@@ -3,20 +3,23 @@
 //! Titles and names are references to cells: given as text, one that looks like a range would be
 //! taken for a formula.
 
-use drivelab_suite::pages::{Axis, Cell, Figure, Grid, HeatMap, Line, Plot, Series, XyPlot};
+use drivelab_suite::pages::{
+    Axis, Cell, Figure, Grid, HeatMap, Line, Plot, Report, Series, XyPlot,
+};
 use rust_xlsxwriter::{
-    Chart, ChartAxis, ChartAxisLabelPosition, ChartFormat, ChartLegendPosition, ChartLine,
-    ChartLineDashType, ChartMarker, ChartMarkerType, ChartSolidFill, ChartType,
+    Chart, ChartAxis, ChartAxisLabelPosition, ChartFont, ChartFormat, ChartLegendPosition,
+    ChartLine, ChartLineDashType, ChartMarker, ChartMarkerType, ChartSolidFill, ChartType,
     ConditionalFormat2ColorScale, Worksheet, XlsxError,
 };
 
-use super::{SheetWriter, heading};
+use super::sheet::{SheetWriter, heading};
+use crate::names::visible;
 use crate::palette;
 
 /// The rows that a chart covers.
 pub(super) const HEIGHT_ROWS: u32 = 22;
-const ROW_PX: u32 = 20;
-const WIDTH_PX: u32 = 900;
+pub(super) const ROW_PX: u32 = 20;
+pub(super) const WIDTH_PX: u32 = 900;
 
 /// The worksheet with the data of every chart, one below the other.
 pub(super) struct ChartData {
@@ -27,9 +30,10 @@ pub(super) struct ChartData {
 }
 
 impl ChartData {
-    pub(super) fn new(name: String, report_title: &str) -> Result<Self, XlsxError> {
-        let mut writer = SheetWriter::named(&name)?;
-        writer.line(report_title, &heading(16))?;
+    pub(super) fn new(name: String, report: &Report) -> Result<Self, XlsxError> {
+        let stamps = report.sections.first().map_or(&[][..], |first| &first.header.stamps);
+        let mut writer = SheetWriter::new(&name, &report.title, stamps)?;
+        writer.sheet.set_column_range_width(0, 15, 18)?;
         Ok(Self { writer, name, title_row: 0 })
     }
 
@@ -48,7 +52,11 @@ impl ChartData {
         };
         self.writer.row += 1;
         if let Some(chart) = &mut chart {
-            chart.title().set_name((self.name.as_str(), self.title_row, 0));
+            chart
+                .title()
+                .set_name((self.name.as_str(), self.title_row, 0))
+                .set_font(ChartFont::new().set_size(13).set_color(palette::INK));
+            chart.y_axis().set_major_gridlines_line(ChartLine::new().set_color(palette::GRID));
             chart.legend().set_position(ChartLegendPosition::Bottom);
             chart.set_width(WIDTH_PX).set_height((HEIGHT_ROWS - 1) * ROW_PX);
         }
@@ -65,7 +73,7 @@ impl ChartData {
             return Ok(None);
         }
         let (names_row, axes_row) = (self.writer.row, self.writer.row + 1);
-        let names = plot.series.iter().flat_map(|s| [Cell::Missing, Cell::text(&s.name)]);
+        let names = plot.series.iter().flat_map(|s| [Cell::Missing, Cell::Text(plot.name_of(s))]);
         self.writer.cells(&names.collect::<Vec<_>>())?;
         let axes = plot.series.iter().flat_map(|s| [&plot.x.title, &plot.y_axis_of(s).title]);
         self.writer.cells(&axes.map(Cell::text).collect::<Vec<_>>())?;
@@ -94,10 +102,15 @@ impl ChartData {
                 .set_secondary_axis(series.on_right)
                 .set_format(&mut line)
                 .set_marker(&marker);
-            let drawn = if series.on_right { chart.y2_axis() } else { chart.y_axis() };
-            scale(drawn.set_name((sheet, axes_row, y_column)), y_axis);
         }
+        let left = plot.series.iter().position(|series| !series.on_right).unwrap_or(0) as u16;
+        scale(chart.y_axis().set_name((sheet, axes_row, 2 * left + 1)), &plot.y);
         scale(chart.x_axis().set_name((sheet, axes_row, 0)), &plot.x);
+        if let Some(right) = &plot.right {
+            // LibreOffice shows no title here that comes from a cell. A range needs its `!`.
+            scale(chart.y2_axis().set_name(&visible(&right.title).replace('!', "")), right);
+            chart.y2_axis().set_label_position(ChartAxisLabelPosition::NextTo);
+        }
         Ok(Some(chart))
     }
 
@@ -162,9 +175,17 @@ impl ChartData {
     }
 }
 
-/// The points to join; for a histogram, both ends of the top of each bar.
+/// What the numbers along a chart stand for, where a page shows names: Excel cannot.
+pub(super) fn key_to(figure: &Figure) -> String {
+    let Plot::Xy(XyPlot { x, .. }) = &figure.plot else { return String::new() };
+    let named = x.ticks.iter().filter(|(at, name)| name.replace(',', "").parse() != Ok(*at));
+    let named: Vec<String> = named.map(|(at, name)| format!("{at} is {name}")).collect();
+    if named.is_empty() { String::new() } else { format!("{}: {}.", x.title, named.join(", ")) }
+}
+
+/// The points to join; for bars, both ends of the top of each.
 fn outline(series: &Series) -> Vec<(f64, f64)> {
-    if series.line != Line::Histogram {
+    if !matches!(series.line, Line::Histogram | Line::Stacked) {
         return series.points.clone();
     }
     series.points.windows(2).flat_map(|pair| [pair[0], (pair[1].0, pair[0].1)]).collect()
@@ -190,6 +211,8 @@ fn scale(drawn: &mut ChartAxis, axis: &Axis) {
     drawn.set_label_position(ChartAxisLabelPosition::Low);
     if axis.log {
         drawn.set_log_base(10);
+    } else if let [(first, _), (second, _), ..] = axis.ticks[..] {
+        drawn.set_min(first).set_major_unit(second - first);
     } else if axis.from_zero {
         drawn.set_min(0.0);
     }

@@ -170,7 +170,7 @@ fn temperature_figure(run: &RunDigest, health: &HealthDigest, unit: TimeUnit) ->
         .map(|bin| ((bin.start_ns as f64 + bin.end_ns as f64) / 2.0, bin.sum.iops()));
     let iops = Series::new("IOPS", Line::Plain, middles.map(|(ns, iops)| (unit.of(ns), iops)));
     let readings = health.temperature.rows().map(|&[ns, celsius]| (unit.of(ns), celsius));
-    let mut temperature = Series::new("Temperature (right axis)", Line::Marked, readings);
+    let mut temperature = Series::new("Temperature", Line::Marked, readings);
     temperature.on_right = true;
     let mut plot = XyPlot::new(unit.axis(), Axis::linear("IOPS"), [iops, temperature]);
     plot.right = Some(Axis::fitted("Temperature (°C)"));

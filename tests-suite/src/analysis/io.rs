@@ -5,6 +5,7 @@ use drivelab_engine::{Distribution, Step};
 
 use super::digest::{Column, CycleDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
+use super::jobs;
 use super::tails::{FEW_SAMPLES_NOTE, percentile_cell};
 use super::words::{self, TimeUnit};
 use crate::journal::Phase;
@@ -55,12 +56,15 @@ pub(super) fn findings(subject: &Subject) -> Findings {
     let steps: Vec<StudyStep> = stretches
         .filter_map(|stretch| Some(StudyStep { stretch, step: stretch.step.as_ref()? }))
         .collect();
-    let table = results(&steps);
+    let named = &subject.cycle.jobs;
+    let mut tables = jobs::tables(named);
+    tables.push(results(&steps));
     let [rates, latencies] = over_time(subject.cycle, &steps);
-    let against_load = against_load(&steps);
+    // The steps of a job file are no sweep.
+    let against_load = if named.is_empty() { against_load(&steps) } else { Vec::new() };
     let key_figure = against_load.first().unwrap_or(&rates).clone();
     let pages = [
-        Page::new("Results").with(table.clone()),
+        Page::new("Results").with_all(tables.clone()),
         Page::new("Latency against load").with_all(against_load),
         Page::new("Rate and latency over time").with_all([rates, latencies]),
     ];
@@ -75,12 +79,12 @@ pub(super) fn findings(subject: &Subject) -> Findings {
     Findings {
         pages: pages.into_iter().filter(|page| !page.blocks.is_empty()).collect(),
         headlines: headlines(subject, &steps),
-        results: vec![table],
+        results: tables,
         key_figure: Some(key_figure),
         parameters: parameters
             .map(|(name, setting)| Field::new(name, distinct(&steps, setting).join(", ")))
             .collect(),
-        cases: cases.collect(),
+        cases: if named.is_empty() { cases.collect() } else { jobs::cases(named) },
     }
 }
 

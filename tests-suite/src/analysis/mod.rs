@@ -10,6 +10,7 @@ mod header;
 mod health;
 mod instrument;
 mod io;
+mod jobs;
 mod power;
 mod pts;
 mod rwsw;

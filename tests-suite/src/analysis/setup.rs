@@ -57,8 +57,9 @@ impl<'a> Facts<'a> {
         Self { run, given: &run.settings.report, host: &run.host, drive: &run.drive }
     }
 
-    pub(super) fn specification(&self) -> &'static str {
-        if self.run.test == Test::Io { "None" } else { self.run.settings.spec.title() }
+    pub(super) fn specification(&self) -> String {
+        let is_free = self.run.test == Test::Io;
+        words::capitalised(if is_free { "none" } else { self.run.settings.spec.title() })
     }
 
     pub(super) fn sponsor(&self) -> String {

@@ -54,6 +54,18 @@ pub(super) fn notice(verdict: &SteadyVerdict, test: Option<&str>) -> Notice {
     Notice::new(tone, titled("steady state not reached".to_owned()), figures.chain([consequence]))
 }
 
+/// Many verdicts in one notice.
+pub(super) fn tally(verdicts: &[&SteadyVerdict]) -> Notice {
+    let unsteady = verdicts.iter().filter(|verdict| !verdict.reached());
+    let names: Vec<&str> = unsteady.filter_map(|it| Some(&*it.tracked.first()?.name)).collect();
+    let reached = verdicts.iter().filter(|verdict| verdict.reached()).count();
+    let title = format!("Steady state reached in {reached} of {} loads", verdicts.len());
+    if reached == verdicts.len() {
+        return Notice::new(Tone::Good, title, []);
+    }
+    Notice::new(Tone::Warning, title, [format!("Not reached: {}.", names.join(", "))])
+}
+
 /// An axis with ticks at whole rounds only.
 fn round_axis(first: u32, last: u32) -> Axis {
     let every = last.saturating_sub(first) as usize / 30 + 1;
@@ -207,8 +219,9 @@ fn verification(verdict: &SteadyVerdict, tracked: &Tracked, window: &Window) -> 
         rule = "The slope excursion and the last row decide.";
     }
     table.note(format!(
-        "Least-squares fit: {} × round + {}. {rule}",
+        "Least-squares fit: {} × round {} {}. {rule}",
         value(window.slope),
-        value(window.intercept),
+        if window.intercept < 0.0 { '−' } else { '+' },
+        value(window.intercept.abs()),
     ))
 }

@@ -6,11 +6,13 @@ use super::digest::RunDigest;
 use super::findings::CycleReport;
 use super::{health, steady_state, words};
 use crate::Test;
-use crate::journal::{Ending, Reason};
+use crate::journal::{Ending, Reason, SteadyVerdict};
 use crate::pages::{Block, Cell, Notice, Page, Table, Tone};
 
 /// With more cycles than this, a table takes the place of their cards and verdicts.
 const MOST_CYCLES_AS_CARDS: usize = 2;
+/// The same for verdicts, of which a test of many streams has one for each.
+const MOST_VERDICTS_AS_NOTICES: usize = 4;
 
 pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
     let notices = [
@@ -33,8 +35,11 @@ pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
         cycle.verdicts.iter().map(move |verdict| steady_state::notice(verdict, subject))
     });
     let key_figure = cycles.first().filter(|_| cycles.len() == 1);
-    page.with_all(verdicts)
-        .with_all((!headlines.is_empty()).then_some(Block::Headlines(headlines)))
+    let all: Vec<&SteadyVerdict> = cycles.iter().flat_map(|cycle| &cycle.verdicts).collect();
+    let are_many = all.len() > MOST_VERDICTS_AS_NOTICES;
+    let page =
+        if are_many { page.with(steady_state::tally(&all)) } else { page.with_all(verdicts) };
+    page.with_all((!headlines.is_empty()).then_some(Block::Headlines(headlines)))
         .with_all(key_figure.and_then(|cycle| cycle.findings.key_figure.clone()))
 }
 
@@ -58,11 +63,7 @@ fn overview(cycles: &[CycleReport]) -> Table {
             table.push(lead.iter().cloned().chain(vec![Cell::Missing; 3]));
         }
         for headline in &cycle.findings.headlines {
-            let figure = [
-                Cell::text(&headline.name),
-                Cell::measured(headline.value),
-                Cell::text(&headline.unit),
-            ];
+            let figure = [Cell::text(&headline.name), headline.cell(), Cell::text(&headline.unit)];
             table.push(lead.iter().cloned().chain(figure));
         }
     }

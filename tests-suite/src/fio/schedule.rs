@@ -12,7 +12,7 @@ use super::load::{self, Site};
 use super::notes::Notes;
 use super::options::unsupported;
 use super::{JobError, JobFile};
-use crate::journal::{Cycle, Deviation, Label, Note, Phase, Reason};
+use crate::journal::{Cycle, Deviation, Label, NamedJob, Note, Phase, Reason};
 use crate::{Bench, Geometry, Halt, Settings, Test};
 
 const MEMBERS_MAX: usize = 256;
@@ -131,6 +131,12 @@ impl Schedule {
             bench.note(Note::Deviation(Deviation::new("unlike_fio", text)));
         }
         bench.note(Note::Cycle(Cycle::new(1, Test::Io)));
+        let named = |entry: &Entry| NamedJob {
+            name: entry.name.clone(),
+            round: entry.round,
+            members: entry.members.clone(),
+        };
+        bench.note(Note::Jobs(self.entries.iter().map(named).collect()));
         for (round, wave) in (1..).zip(&self.waves) {
             bench.rewind();
             if let Some(ramp_ns) = wave.ramp_ns {

@@ -13,7 +13,9 @@ mod together;
 
 pub use action::{ActionRecord, DeedRecord};
 pub use label::{Label, Part, Phase};
-pub use note::{ChosenPoint, Cycle, Deviation, Metric, Note, Reason, SteadyVerdict, Tracked};
+pub use note::{
+    ChosenPoint, Cycle, Deviation, Metric, NamedJob, Note, Reason, SteadyVerdict, Tracked,
+};
 pub use reader::{Journal, JournalError, Records};
 pub use record::*;
 pub(crate) use standing::Standing;

@@ -1,6 +1,6 @@
 //! What a procedure records of its own: what it began, and what it decided.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use drivelab_engine::{ActiveRange, Totals};
 use serde::{Deserialize, Serialize};
@@ -24,6 +24,8 @@ pub enum Note {
     Points(Vec<ChosenPoint>),
     /// The operator's commands or prompts for an event are over.
     Action(ActionRecord),
+    /// The names of a job file's jobs, before any of them runs.
+    Jobs(Vec<NamedJob>),
     /// The cycle has run to its end, for this reason.
     CycleEnd(Reason),
     /// A departure from the specification.
@@ -46,6 +48,18 @@ pub struct Cycle {
     /// Whether it takes the drive as the cycle before it left it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_unpurged: bool,
+}
+
+/// A job of a job file, or a group of jobs that is reported as one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NamedJob {
+    /// Its name in the file.
+    pub name: String,
+    /// The round of the step that measures it.
+    pub round: u32,
+    /// Which members of that step it sums up.
+    pub members: Range<usize>,
 }
 
 /// How rounds to steady state ended.

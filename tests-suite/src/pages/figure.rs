@@ -178,6 +178,12 @@ impl XyPlot {
         Self { x, y, series: series.into_iter().filter(has_points).collect(), ..Self::default() }
     }
 
+    /// What the legend calls `series`.
+    pub fn name_of(&self, series: &Series) -> String {
+        let side = if series.on_right && self.right.is_some() { " (right axis)" } else { "" };
+        format!("{}{side}", series.name)
+    }
+
     /// The axis against which `series` is drawn.
     pub fn y_axis_of(&self, series: &Series) -> &Axis {
         self.right.as_ref().filter(|_| series.on_right).unwrap_or(&self.y)
@@ -203,7 +209,10 @@ impl Axis {
     /// The axis with a tick at each of `values` and nowhere else.
     #[must_use]
     pub fn ticks_at(self, values: impl IntoIterator<Item = f64>) -> Self {
-        Self { ticks: values.into_iter().map(|value| (value, value.to_string())).collect(), ..self }
+        let text = |value: f64| {
+            if value < 1e4 { value.to_string() } else { Cell::measured(value).to_string() }
+        };
+        Self { ticks: values.into_iter().map(|value| (value, text(value))).collect(), ..self }
     }
 
     /// Whether `value` has a place on this axis.

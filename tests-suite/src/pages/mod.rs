@@ -10,6 +10,16 @@ use serde::Serialize;
 pub use figure::{Axis, Band, Figure, Grid, HeatMap, Label, Line, Plot, Series, XyPlot};
 pub use table::{Cell, Precision, Table};
 
+/// Whether `character` would hide, break or reorder the text around it, or command a terminal.
+/// No output shows such a character as it is, except for the line breaks and tabs that it allows.
+pub fn is_disruptive(character: char) -> bool {
+    character.is_control()
+        || matches!(
+            character,
+            '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}'
+        )
+}
+
 /// A whole report.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -262,7 +272,7 @@ impl Headline {
     }
 
     /// The figure as a table holds it.
-    pub(crate) fn cell(&self) -> Cell {
+    pub fn cell(&self) -> Cell {
         let rounded = |digits| Cell::significant(self.value, digits);
         self.significant_digits.map_or(Cell::measured(self.value), rounded)
     }

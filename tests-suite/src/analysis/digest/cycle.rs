@@ -6,7 +6,7 @@ use drivelab_engine::{Instrument, SlowIo, Step, Totals};
 use jiff::Timestamp;
 
 use super::stretch::Timeline;
-use super::{BandCounts, Bins, Rounds, Samples, Stretch};
+use super::{BandCounts, Bins, JobDigest, Rounds, Samples, Stretch};
 use crate::analysis::power::CyclePower;
 use crate::analysis::s4::SystemDigest;
 use crate::journal::{
@@ -47,6 +47,8 @@ pub(crate) struct CycleDigest {
     pub(crate) heat: Bins<BandCounts>,
     /// The intervals of a study.
     pub(crate) intervals: Timeline,
+    /// The jobs of a job file.
+    pub(crate) jobs: Vec<JobDigest>,
     /// Each step of a real-world workload test.
     pub(crate) samples: Samples,
     /// Slowest first.
@@ -76,6 +78,7 @@ impl CycleDigest {
             rounds: Rounds::default(),
             heat: Bins::new(HEAT_MAP_COLUMNS),
             intervals: Timeline::default(),
+            jobs: Vec::new(),
             samples: Samples::default(),
             slowest: Vec::new(),
             host_limited: Vec::new(),
@@ -108,6 +111,7 @@ impl CycleDigest {
             }
             Note::Points(points) => self.points = points,
             Note::Action(action) => self.system.action(action),
+            Note::Jobs(jobs) => self.jobs = JobDigest::of_all(jobs),
             Note::CycleEnd(reason) => self.end = Some(reason),
             Note::Cycle(_) | Note::Deviation(_) => {}
         }
@@ -140,6 +144,7 @@ impl CycleDigest {
             self.stretches.len() - 1
         });
         self.stretches[index].add(&record, &self.totals);
+        self.jobs.iter_mut().for_each(|job| job.step(&record));
         if record.label.test.is_rwsw() {
             self.samples.step(&record, self.totals.elapsed_ns);
         }

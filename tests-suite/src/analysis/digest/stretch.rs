@@ -47,7 +47,7 @@ pub(crate) struct InstrumentExtremes {
 pub(crate) struct Stretch {
     /// The label of its first step.
     pub(crate) label: Label,
-    /// The load of its first step; `None` for idle time.
+    /// The load of its first step that has one; `None` for idle time.
     pub(crate) step: Option<Step>,
     pub(crate) steps: u64,
     /// When it began and ended, from the start of the cycle.
@@ -116,6 +116,7 @@ impl Stretch {
     pub(crate) fn add(&mut self, record: &StepRecord, before: &Totals) {
         let measurement = &record.measurement;
         self.steps += 1;
+        self.step = self.step.take().or_else(|| record.step.clone());
         self.end_ns = before.elapsed_ns.saturating_add(measurement.totals.elapsed_ns);
         self.cut_short = !record.is_whole();
         // The queue depth of a timed replay is a bound, not a goal.

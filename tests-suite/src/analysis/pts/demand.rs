@@ -68,10 +68,12 @@ pub(super) fn findings(subject: &Subject) -> Findings {
 
     let mut cases = operating_points::cases(subject);
     let plot_sweep = cases.is_empty();
-    cases.extend(cycle.rounds.cells.iter().enumerate().map(|(index, cell)| Case {
+    let mut cells: Vec<&RoundsCell> = cycle.rounds.cells.iter().collect();
+    cells.sort_by_key(|cell| (cell.key.threads, cell.key.queue_depth));
+    cases.extend(cells.into_iter().map(|cell| Case {
         name: words::demand(&cell.step),
         evidence: cycle.rounds.evidence(cell),
-        plotted: plot_sweep && index == 0,
+        plotted: plot_sweep && cell.key == cycle.rounds.cells[0].key,
     }));
     let mut parameters = vec![
         Field::new("Stimulus", of_load(swept, |step| words::workload(&step.workload))),

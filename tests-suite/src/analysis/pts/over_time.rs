@@ -5,7 +5,7 @@ use drivelab_engine::Step;
 use crate::analysis::digest::{Column, CycleDigest, Stretch};
 use crate::analysis::steady_state;
 use crate::analysis::words::{self, TimeUnit};
-use crate::journal::Phase;
+use crate::journal::{Metric, Phase};
 use crate::pages::{Axis, Figure, Line, Page, Series, XyPlot};
 
 /// A time axis that starts at some moment of a cycle.
@@ -69,7 +69,9 @@ pub(crate) fn preconditioning_pages(cycle: &CycleDigest) -> Vec<Page> {
     let rounds = steady_state::tracking_figures(verdict)
         .into_iter()
         .map(|figure| figure.note(TRACKED_MINUTES));
-    let mut pages = vec![Page::new("Preconditioning IOPS").with_all(rounds).with(minutes)];
+    let tracks_iops = verdict.iter().flat_map(|v| &v.tracked).all(|t| t.metric == Metric::Iops);
+    let title = if tracks_iops { "Preconditioning IOPS" } else { "Preconditioning" };
+    let mut pages = vec![Page::new(title).with_all(rounds).with(minutes)];
     pages.extend(steady_state::window_pages("Preconditioning steady state", verdict));
     pages
 }

@@ -66,7 +66,7 @@ pub(super) fn pages(which: &str, kind: &str, outcomes: &[Outcome], table: Table)
             quantity: quantity.to_owned(),
             row_title: kind.to_owned(),
             rows: outcomes.iter().map(|outcome| outcome.name.clone()).collect(),
-            column_title: "Figure".to_owned(),
+            column_title: String::new(),
             columns: columns.iter().map(|&column| column.to_owned()).collect(),
             cells: outcomes.iter().map(cells).collect(),
         };

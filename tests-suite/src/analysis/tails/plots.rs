@@ -10,6 +10,7 @@ use crate::analysis::findings::Case;
 use crate::analysis::words::{self, TimeUnit};
 use crate::pages::{Axis, Cell, Figure, HeatMap, Line, Plot, Series, XyPlot};
 
+const EXCEEDANCE: &str = "Exceedance: how many IOs are how slow";
 const BINS_PER_DECADE: f64 = 40.0;
 /// An exceedance curve gets a point when its latency or its share has moved by this factor.
 const CURVE_STEP: f64 = 1.04;
@@ -60,11 +61,23 @@ fn bins(distribution: &Distribution) -> Vec<(f64, f64)> {
         .collect()
 }
 
+/// One plot of all curves; or, if they are too many, one of each kind of IO.
 pub(super) fn exceedance(cases: &[&Case]) -> Vec<Figure> {
-    exceedance_of(cases.iter().flat_map(|case| {
-        distributions(case)
-            .map(|(kind, distribution)| (format!("{}, {kind}", case.name), distribution))
-    }))
+    let curves: Vec<(&str, Series)> = (cases.iter())
+        .flat_map(|case| distributions(case).map(move |(kind, of)| (kind, case, curve(&of))))
+        .map(|(kind, case, points)| (kind, Series::new(&case.name, Line::Plain, points)))
+        .collect();
+    if curves.len() <= CURVES_PER_PLOT {
+        let named = curves
+            .into_iter()
+            .map(|(kind, series)| Series { name: format!("{}, {kind}", series.name), ..series });
+        return exceedance_figures(EXCEEDANCE, &Vec::from_iter(named));
+    }
+    let of_kind = |kind: &&str| {
+        let own = curves.iter().filter(|curve| curve.0 == *kind).map(|curve| curve.1.clone());
+        exceedance_figures(&format!("{EXCEEDANCE} ({kind})"), &Vec::from_iter(own))
+    };
+    KINDS.iter().flat_map(of_kind).collect()
 }
 
 /// The exceedance curves of named histograms, on as few plots as can be read.
@@ -72,13 +85,16 @@ pub(crate) fn exceedance_of(named: impl Iterator<Item = (String, Distribution)>)
     let curves: Vec<Series> = named
         .map(|(name, distribution)| Series::new(name, Line::Plain, curve(&distribution)))
         .collect();
+    exceedance_figures(EXCEEDANCE, &curves)
+}
+
+fn exceedance_figures(title: &str, curves: &[Series]) -> Vec<Figure> {
     let figure = |curves: &[Series]| {
-        let mut shares = Axis::log("IOs this slow or slower");
+        let mut shares = Axis::log("IOs this slow or slower (%)");
         shares.ticks =
             (0..=12).map(|nines| (100.0 / 10f64.powi(nines), nines_label(nines))).collect();
         let plot = XyPlot::new(Axis::log("Latency (ms)"), shares, curves.to_vec());
-        Figure::new("Exceedance: how many IOs are how slow", plot)
-            .note("Each curve ends at its slowest IO.")
+        Figure::new(title, plot).note("Each curve ends at its slowest IO.")
     };
     curves.chunks(CURVES_PER_PLOT).map(figure).collect()
 }
