@@ -2,7 +2,14 @@
 # Installs Debian or Ubuntu packages. Sourced by the scripts in ci/.
 
 as_root() {
-    if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+    if ((EUID == 0)); then
+        "$@"
+    elif command -v sudo >/dev/null; then
+        sudo "$@"
+    else
+        echo "error: installing packages needs root, and there is no sudo; run this script as root" >&2
+        return 1
+    fi
 }
 
 refresh_package_lists() {
