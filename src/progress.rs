@@ -50,7 +50,8 @@ struct State {
     step_totals: Totals,
     /// The drive's time in this process, which on a simulated drive is not the host's.
     drive_seconds: f64,
-    latest: Option<Totals>,
+    /// The last rate that was measured, and the step that it is of.
+    latest: Option<(Totals, Option<Step>)>,
 }
 
 impl Progress {
@@ -182,7 +183,7 @@ impl State {
                 self.step_totals.append(&interval.totals);
                 // The last interval of a step may be no more than its drain.
                 if interval.totals.elapsed_ns >= self.interval_ns / 2 {
-                    self.latest = Some(interval.totals);
+                    self.latest = Some((interval.totals, self.step.clone()));
                 }
             }
             // One member shows how far the step is, but not how fast it goes.
@@ -196,7 +197,8 @@ impl State {
                 let totals = step.measurement.totals;
                 self.label_totals.append(&totals);
                 self.drive_seconds += totals.seconds();
-                (self.step_totals, self.latest) = (Totals::default(), Some(totals));
+                self.step_totals = Totals::default();
+                self.latest = Some((totals, self.step.clone()));
             }
             Event::Record(record) => self.news.extend(news_of(record, self.simulated)),
             _ => {}
@@ -207,7 +209,11 @@ impl State {
         let mut parts = vec![self.chore.clone().or(self.label.map(place_of))?];
         let due_bytes = self.step.as_ref().and_then(|step| due_bytes(step, self.geometry));
         let done = self.step_totals.all();
-        if let Some(step) = &self.step {
+        let latest = self.latest.as_ref().filter(|(totals, _)| !totals.all().is_empty());
+        // Until this step has a rate of its own, the line shows the one before with its load.
+        let latest = latest.filter(|(_, step)| due_bytes.is_none() || *step == self.step);
+        let shown = latest.map_or(&self.step, |(_, step)| step);
+        if let Some(step) = shown {
             parts.push(match due_bytes {
                 Some(due) => format!("{} of {}", format_capacity(done.bytes), format_capacity(due)),
                 None => format!(
@@ -218,7 +224,7 @@ impl State {
                 ),
             });
         }
-        if let Some((totals, mean_ns)) = self.latest.and_then(|t| Some((t, t.all().mean_ns()?))) {
+        if let Some((totals, mean_ns)) = latest.and_then(|(t, _)| Some((t, t.all().mean_ns()?))) {
             parts.push(format!("{:.0} IOPS, {}", totals.iops(), format_duration_ns(mean_ns)));
         }
         if let Some((label_s, later_s)) = self.label.and_then(|label| timeline.at(label)) {
@@ -284,5 +290,33 @@ fn news_of(record: &Record, simulated: bool) -> Option<String> {
             Some(format!("  {}, round {round}: {}", verdict.phase, verdict.reason.text()))
         }
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use drivelab_engine::{Interval, Stream, Until};
+
+    use super::*;
+
+    #[test]
+    fn a_rate_stands_beside_the_load_that_gave_it() {
+        let progress = Progress::new(&Identity::default(), &Settings::default());
+        let begin = |io_bytes| {
+            let step = Step::new(Stream::random(io_bytes, 100.0), 1, 1, Until::time(TICK));
+            progress.observe(Event::Began(None, Some(&step)));
+        };
+        let measure = |ios| {
+            let mut interval = Interval::default();
+            (interval.totals.elapsed_ns, interval.totals.read.ios) = (1_000_000_000, ios);
+            progress.observe(Event::Interval(&interval));
+        };
+        let line = || progress.state().status(&Timeline::default()).unwrap();
+        begin(4096);
+        measure(9000);
+        begin(1 << 20);
+        assert!(line().contains("RND 4 KiB 100/0 1x1 | 9000 IOPS"), "{}", line());
+        measure(70);
+        assert!(line().contains("RND 1024 KiB 100/0 1x1 | 70 IOPS"), "{}", line());
     }
 }
