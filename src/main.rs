@@ -10,6 +10,7 @@ mod session;
 mod target;
 mod targets;
 mod text_flags;
+mod trace_flags;
 mod values;
 mod verdict;
 

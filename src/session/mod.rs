@@ -1,7 +1,9 @@
 //! A run as the operator sees it: signals, progress, the drive put back, and the results.
 
+mod config;
 mod flags;
 mod index;
+mod instrument;
 mod results;
 pub mod resuming;
 pub mod several;
@@ -20,8 +22,9 @@ use drivelab_suite::rwsw::{self, Source};
 use drivelab_suite::{Bench, Halt, Settings, Test, procedures, s4};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
-pub use flags::{EngineArgs, TestArgs};
+pub use flags::TestArgs;
 pub use index::report_all;
+pub use instrument::EngineArgs;
 pub use results::{conclude, print_results, report_to, shell_word, write_results};
 
 use crate::exit::{Failure, Outcome, WithStatus};

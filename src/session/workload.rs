@@ -8,10 +8,10 @@ use drivelab_suite::rwsw::{self, Source};
 use drivelab_suite::settings::ReplayPrecondition;
 use drivelab_suite::{Settings, Spec, Test};
 
-use super::flags::lay_over;
-use crate::commands::capture::flags::TraceArgs;
+use super::config::lay_over;
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
+use crate::trace_flags::TraceArgs;
 use crate::values::parse_percent;
 
 #[derive(clap::Args, Debug)]

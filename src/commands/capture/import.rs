@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use anyhow::anyhow;
 use drivelab_capture::Input;
 
-use super::flags::{SaveArgs, TraceArgs};
+use super::save::SaveArgs;
 use super::summary;
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
+use crate::trace_flags::TraceArgs;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -1,8 +1,8 @@
 //! `drivelab capture`: record, convert and summarise block traces.
 
-pub mod flags;
 mod import;
 mod record;
+mod save;
 mod show;
 mod summary;
 

@@ -7,9 +7,10 @@ use anyhow::anyhow;
 use drivelab_capture::{Input, Progress, Recorder};
 use drivelab_engine::units::{parse_duration, parse_size_bytes};
 
-use super::flags::{CutArgs, SaveArgs};
+use super::save::SaveArgs;
 use super::summary;
 use crate::exit::{Outcome, WithStatus};
+use crate::trace_flags::CutArgs;
 use crate::{output, session};
 
 const EXAMPLES: &str = "\

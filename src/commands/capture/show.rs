@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::flags::TraceArgs;
 use super::summary;
 use crate::exit::{Outcome, WithStatus};
+use crate::trace_flags::TraceArgs;
 use crate::values::parse_percent;
 
 const EXAMPLES: &str = "\

@@ -8,7 +8,7 @@ use drivelab_nvme::model::{Config, Model};
 
 use super::*;
 use crate::journal::Phase;
-use crate::{Bench, pts};
+use crate::{Bench, Procedure, Settings, Test, pts};
 
 const SETTINGS: &str = "time_scale = 1e-5\nmax_rounds = 1\nprecondition_limit = '20ms'";
 

@@ -9,8 +9,8 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::folder::Summary;
-use crate::journal::{JOURNAL_FILE, Phase, StepRecord};
-use crate::{Bench, blocks::Load, blocks::Rig};
+use crate::journal::{Deviation, JOURNAL_FILE, Phase, StepRecord};
+use crate::{Bench, Settings, Test, blocks::Load, blocks::Rig, procedures};
 
 /// With under five rounds a test's steps do not depend on the speed of the host.
 const SHORT: &str = "time_scale = 1e-5\nmax_rounds = 3\n";
