@@ -37,19 +37,7 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
     };
     let original = Moment::joined(replayed);
     outcomes.push(Outcome::of_moment(SERVER, &original));
-    let note = match served_ios {
-        _ if !is_timed => {
-            "Idle steps count. The drive ran unthrottled, while the server's applications set its pace.".to_owned()
-        }
-        Some(ios) if ios >= original.ios => {
-            "Both served the same requests, so response times tell them apart.".to_owned()
-        }
-        ios => format!(
-            "The replay ended early: the drive served the first {} of the server's {} requests here.",
-            Cell::fixed(ios.unwrap_or(0.0), 0),
-            Cell::fixed(original.ios, 0)
-        ),
-    };
+    let note = averages_note(is_timed, served_ios.unwrap_or(0.0), original.ios);
     let table = outcome::table("Averages over the replay", "Storage", &outcomes, &note);
 
     let mut pages = Vec::new();
@@ -105,6 +93,18 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
             Field::new("Demand", disclosures::intensity(subject.header, source, cycle)),
         ],
         cases: Vec::from_iter(stretch.map(|stretch| Case::of_stretch("Replay", stretch))),
+    }
+}
+
+fn averages_note(is_timed: bool, drive_ios: f64, server_ios: f64) -> String {
+    if !is_timed {
+        "Idle steps count. The drive ran unthrottled, while the server's applications set its pace."
+            .to_owned()
+    } else if drive_ios >= server_ios {
+        "Both served the same requests, so response times tell them apart.".to_owned()
+    } else {
+        let [drive, server] = [drive_ios, server_ios].map(|ios| Cell::fixed(ios, 0));
+        format!("The drive served only the first {drive} of the server's {server} requests here.")
     }
 }
 
