@@ -237,6 +237,20 @@ fn emerald_is_judged_by_its_measurement_intervals() {
 }
 
 #[test]
+fn a_sides_latency_leaves_out_cells_whose_demand_differs() {
+    let dir = tempdir().unwrap();
+    for (name, best_depth) in [("old", 2), ("new", 32)] {
+        script(&dir.path().join(name), Test::Emerald, |_, step| {
+            let best = (1, if step.workload.io_bytes().is_some() { 4 } else { best_depth });
+            if (step.threads, step.queue_depth) == best { 1e5 } else { 5e4 }
+        });
+    }
+    let verdict = drivelab_in(&dir, "compare old new --json").json();
+    assert_eq!(change(&verdict, "Measurement, complex", "mean")["verdict"], "other_load");
+    assert_near(&verdict["sides"][1]["mean_percent"], 100.0, 1e-6);
+}
+
+#[test]
 fn saturation_counts_only_the_tracked_minutes_of_its_window() {
     let dir = tempdir().unwrap();
     script(&dir.path().join("run"), Test::Wsat, |label, _| match label.round {

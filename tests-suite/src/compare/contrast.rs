@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::cells::{MeasuredCell, Samples};
 use super::efficiency::Efficiency;
 use super::metric::{Ios, Metric, Reading, readings};
-use super::run::{Side, distinct_cells};
+use super::run::{Side, distinct_cells, has_one_demand};
 use super::statistics::{Spread, Verdict};
 use crate::journal::Part;
 
@@ -97,8 +97,7 @@ impl Contrast {
 
 fn of_cell(cell: &MeasuredCell, base: &Side, new: &Side) -> Vec<Change> {
     let (before, after) = (base.like(cell), new.like(cell));
-    let demand = |cell: &MeasuredCell| (cell.step.threads, cell.step.queue_depth);
-    let same_load = before.iter().chain(&after).all(|run| demand(run) == demand(cell));
+    let same_load = has_one_demand(cell, [base, new]);
     let samples = match cell.samples {
         _ if before.len().max(after.len()) > 1 => "runs",
         Samples::Rounds(_) => "rounds",

@@ -147,7 +147,8 @@ impl Comparison {
         }
         let first = &self.sides[0].name;
         table.note(format!(
-            "Rates and latencies are geometric means over the common cells, with {first} as 100%."
+            "Rates and latencies are geometric means over the common cells, with {first} as 100%. \
+             A latency counts only where all sides had the same load."
         ))
     }
 

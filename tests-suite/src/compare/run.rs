@@ -84,6 +84,15 @@ pub(super) fn distinct_cells<'a>(
     cells.filter(|&cell| seen.insert((&cell.group, &cell.name))).collect()
 }
 
+/// Whether the test chose the same thread count and queue depth for `cell` in every run.
+pub(super) fn has_one_demand<'a>(
+    cell: &MeasuredCell,
+    sides: impl IntoIterator<Item = &'a Side>,
+) -> bool {
+    let demand = |cell: &MeasuredCell| (cell.step.threads, cell.step.queue_depth);
+    sides.into_iter().flat_map(|side| side.like(cell)).all(|run| demand(run) == demand(cell))
+}
+
 impl Run {
     pub(super) fn read(folder: &Path) -> Result<Self, JournalError> {
         const UNFINISHED: &str = "is still running, or was killed";

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::contrast::Contrast;
 use super::metric::{self, Metric};
-use super::run::{Side, distinct_cells};
+use super::run::{Side, distinct_cells, has_one_demand};
 use super::{FORMAT, Verdict, doubts};
 use crate::Test;
 use crate::journal::JournalError;
@@ -98,7 +98,7 @@ pub struct Standing {
     pub firmware: Option<String>,
     /// The geometric mean of its rates over the first side's, in the cells that all sides have.
     pub rate_percent: Option<f64>,
-    /// The same of its mean latencies.
+    /// The same of its mean latencies, where the sides have the same demand.
     pub mean_percent: Option<f64>,
     /// The same of its 99th percentiles.
     pub p99_percent: Option<f64>,
@@ -234,7 +234,13 @@ fn usual_mode(sides: &[Side]) -> Mode {
 }
 
 fn standings(sides: &[Side]) -> Vec<Standing> {
-    let of_cell = |cell| sides.iter().map(|side| metric::overall(&side.like(cell))).collect();
+    let of_cell = |cell| {
+        // Latencies at different demands say nothing of the drives, so only the rate is kept.
+        let kept = if has_one_demand(cell, sides) { usize::MAX } else { 1 };
+        let of_side =
+            |side: &Side| metric::overall(&side.like(cell)).into_iter().take(kept).collect();
+        sides.iter().map(of_side).collect()
+    };
     let wholes = distinct_cells(sides).into_iter().filter(|cell| cell.within.is_none());
     let cells: Vec<Vec<Vec<Option<f64>>>> = wholes.map(of_cell).collect();
     let relative = |side: usize, wanted: Metric| {
