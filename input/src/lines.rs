@@ -165,7 +165,7 @@ impl Lines {
     }
 
     /// `problem` in the file as a whole.
-    pub fn file_error(&self, problem: Problem) -> InputError {
+    pub(crate) fn file_error(&self, problem: Problem) -> InputError {
         InputError::new(&self.name, None, problem)
     }
 

@@ -50,7 +50,7 @@ pub struct Args {
     #[arg(long)]
     allow_partial: bool,
 
-    /// Fail also if a figure is too noisy to tell, or a run was not steady
+    /// Fail also if a figure is too noisy to tell, or a run was not steady or is on both sides
     #[arg(long, conflicts_with = "rank")]
     strict: bool,
 

@@ -129,7 +129,8 @@ fn partial_unsteady_and_unlike_runs_are_said() {
     drivelab_in(&dir, "compare old other").exits(2).says("compare runs of the same test");
     drivelab_in(&dir, "compare old nowhere").exits(2).says("nowhere holds no run");
     drivelab_in(&dir, "compare old,./old killed").exits(2).says("the same run");
-    drivelab_in(&dir, "compare old old").succeeds().says("the same run");
+    drivelab_in(&dir, "compare old old").succeeds().says("the same run").prints("with itself");
+    drivelab_in(&dir, "compare old old --strict").exits(1);
 }
 
 #[test]

@@ -60,7 +60,7 @@ fn each_kind_of_bound_passes_and_fails_at_its_value() {
 fn a_file_saved_by_windows_reads_the_same_and_a_partial_run_fails() {
     let (dir, limits) = (with_run(), format!("{READS}min_iops = 9_000\n"));
     let plain = check(&dir, &limits, "");
-    plain.succeeds().prints("PASS: 1 of 1").prints("Lesen µ");
+    plain.succeeds().prints("PASS: 1 of 1").prints("Lesen µ").prints("Scripted drive");
     let windows = format!("\u{feff}{}", limits.replace('\n', "\r\n"));
     let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!(check(&dir, utf16, "").stdout, plain.stdout);

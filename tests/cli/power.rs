@@ -21,9 +21,9 @@ fn show_gives_the_figures_or_names_what_the_log_leaves_open() {
     let show = "power show log.csv --time-unit ms --power-unit mW";
     drivelab_in(&folder, show).succeeds().prints("6.000 W").prints("column \"power\" in mW");
     let shown = drivelab_in(&folder, &format!("{show} --json")).succeeds().json();
-    let figures =
-        ["samples", "duration_s", "mean_w", "gaps", "start"].map(|key| shown[key].clone());
-    assert_eq!(figures, [json!(3), json!(3.0), json!(6.0), json!(1), Value::Null]);
+    let figures = ["samples", "duration_s", "mean_w", "gaps", "start", "log_format"]
+        .map(|key| shown[key].clone());
+    assert_eq!(figures, [json!(3), json!(3.0), json!(6.0), json!(1), Value::Null, json!("table")]);
 }
 
 fn mean_watts(folder: &Path) -> Vec<f64> {
@@ -90,7 +90,7 @@ fn a_meters_command_is_recorded_and_stopped_with_the_run() {
     let power = ran.succeeds().json()["power"].take();
     assert_eq!((&power["source"]["kind"], &power["mean_w"]), (&json!("live"), &json!(4.5)));
     assert!(folder.path().join("stopped").exists());
-    assert_eq!(power["source"]["name"], "trap");
+    assert_eq!(power["source"]["name"], "trap …");
     let report = fs::read_to_string(folder.path().join("run/report.html")).unwrap();
     assert!(!report.contains("touch stopped"));
 }

@@ -50,7 +50,7 @@ pub enum Clock {
 #[non_exhaustive]
 pub struct Description {
     /// The meter whose layout it has, or `table`.
-    pub format: String,
+    pub log_format: String,
     /// Where its times come from.
     pub time: String,
     /// Where its watts come from.
@@ -101,7 +101,7 @@ impl Log {
     ) -> Result<Self, InputError> {
         let (first, clock) = first_sample(&mut file)?;
         let description = Description {
-            format: file.dialect.name().to_owned(),
+            log_format: file.dialect.name().to_owned(),
             time: file.timing.describe(&file.table),
             power: file.recipe.describe(&file.table),
             clock: if matches!(file.timing, Timing::Arrival) { Clock::Untimed } else { clock },

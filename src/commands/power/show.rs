@@ -77,7 +77,7 @@ fn describe(document: &Document<'_>) -> String {
     };
     let spacing = time(duration_s / samples.saturating_sub(1).max(1) as f64);
     let rows = [
-        ("Format", description.format.clone()),
+        ("Format", description.log_format.clone()),
         ("Time", description.time.clone()),
         ("Power", description.power.clone()),
         ("Start", start),

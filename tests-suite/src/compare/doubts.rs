@@ -94,13 +94,18 @@ pub(super) fn differences(sides: &[Side]) -> Vec<String> {
     found.extend(other_steps(sides));
     found.extend(of_power(&runs));
     found.extend(sides.iter().filter_map(mixed_drives));
-    for (index, run) in runs.iter().enumerate() {
-        if let Some(twin) = runs[..index].iter().find(|other| other.header == run.header) {
-            let (a, b) = (twin.folder.display(), run.folder.display());
-            found.push(format!("{a} and {b} are the same run"));
-        }
-    }
+    found.extend(twins(sides));
     found
+}
+
+/// Runs that stand on two sides, and so can show no change.
+pub(super) fn twins(sides: &[Side]) -> Vec<String> {
+    let runs: Vec<&Run> = sides.iter().flat_map(|side| &side.runs).collect();
+    let twin = |(index, run): (usize, &&Run)| {
+        let twin = runs[..index].iter().find(|other| other.header == run.header)?;
+        Some(format!("{} and {} are the same run", twin.folder.display(), run.folder.display()))
+    };
+    runs.iter().enumerate().filter_map(twin).collect()
 }
 
 fn mixed_drives(side: &Side) -> Option<String> {

@@ -39,7 +39,8 @@ pub(super) fn pages(comparison: &Comparison) -> Vec<Page> {
 }
 
 fn standings(comparison: &Comparison) -> Figure {
-    let quantity = format!("Geometric mean of all cells (% of {})", comparison.sides[0].name);
+    let quantity = "Geometric mean of all cells (%)".to_owned();
+    let note = format!("{} is 100%.", comparison.sides[0].name);
     let mut sides: Vec<_> = comparison.sides.iter().collect();
     if comparison.mode == Mode::Ranking {
         sides.sort_by_key(|side| side.rank);
@@ -50,7 +51,7 @@ fn standings(comparison: &Comparison) -> Figure {
             cells: sides.iter().map(|side| vec![Cell::measured(side.rate_percent)]).collect(),
             ..Grid::default()
         };
-        return Figure::new("Ranking", Plot::Bars(grid));
+        return Figure::new("Ranking", Plot::Bars(grid)).note(note);
     }
     let places = || (1..).map(f64::from).zip(&sides);
     let mut versions = Axis::fitted("Version");
@@ -67,7 +68,7 @@ fn standings(comparison: &Comparison) -> Figure {
         series("Mean latency", |side| side.mean_percent),
         series("99th percentile", |side| side.p99_percent),
     ];
-    Figure::new("Trend", XyPlot::new(versions, Axis::fitted(quantity), all))
+    Figure::new("Trend", XyPlot::new(versions, Axis::fitted(quantity), all)).note(note)
 }
 
 fn across_cells(sides: &[Side], cells: &[&MeasuredCell]) -> [Figure; 2] {

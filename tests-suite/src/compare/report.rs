@@ -3,7 +3,7 @@
 use super::contrast::{Change, Contrast};
 use super::metric::{Ios, Metric};
 use super::verdicts::{Comparison, Mode, Outcome};
-use super::{Presentation, Verdict, figures};
+use super::{Presentation, Verdict, doubts, figures};
 use crate::analysis::words;
 use crate::pages::{
     Cell, Check, Field, Fields, Header, Notice, Page, Report, Section, Table, Tone,
@@ -67,10 +67,20 @@ impl Comparison {
         Header {
             title: format!("{}: {question}", self.test.title(spec)),
             stamps: stamps.iter().filter(|stamp| stamp.0).map(|stamp| stamp.1.to_owned()).collect(),
-            facts: vec![
-                Field::new("Smallest change that matters", format!("{}%", self.threshold_percent)),
-                Field::new("Confidence", format!("{}% over all figures", self.confidence_percent)),
-            ],
+            facts: [
+                report_date(),
+                vec![
+                    Field::new(
+                        "Smallest change that matters",
+                        format!("{}%", self.threshold_percent),
+                    ),
+                    Field::new(
+                        "Confidence",
+                        format!("{}% over all figures", self.confidence_percent),
+                    ),
+                ],
+            ]
+            .concat(),
             groups: vec![describe(0, first), describe(self.sides.len() - 1, last)],
         }
     }
@@ -92,6 +102,7 @@ impl Comparison {
         let remarks = [
             (!self.gaps.is_empty() && self.outcome != Outcome::Incomplete, "incomplete"),
             (!self.steady, "not steady"),
+            (!doubts::twins(&self.measured).is_empty(), "a run is compared with itself"),
             (self.simulated, "simulated"),
         ];
         let remarks: Vec<&str> = remarks.iter().filter(|one| one.0).map(|one| one.1).collect();

@@ -184,7 +184,10 @@ impl Comparison {
             Outcome::NoRegression
         };
         let steady = runs().all(|run| run.unsteady.is_empty());
-        let is_sure = steady && count(Verdict::TooNoisy) == 0 && outcome != Outcome::Inconclusive;
+        let is_sure = steady
+            && doubts::twins(&sides).is_empty()
+            && count(Verdict::TooNoisy) == 0
+            && outcome != Outcome::Inconclusive;
         let has_failed = matches!(outcome, Outcome::Regression | Outcome::Incomplete);
         Ok(Self {
             format: FORMAT,

@@ -224,7 +224,7 @@ impl<N: Fn(String)> Reader<N> {
         let mut command = Command::new("sh");
         command.args(["-c", &line]).stdin(Stdio::null()).stdout(Stdio::piped()).process_group(0);
         let output = shared.child.insert(command.spawn()?).stdout.take();
-        Ok((program_of(&line).to_owned(), Box::new(output.ok_or(io::ErrorKind::BrokenPipe)?)))
+        Ok((program_of(&line), Box::new(output.ok_or(io::ErrorKind::BrokenPipe)?)))
     }
 
     /// Records until the samples end, and says why they did.
@@ -266,9 +266,10 @@ impl<N: Fn(String)> Reader<N> {
 }
 
 /// A report goes to customers, and the rest of a command may hold a password.
-fn program_of(command: &str) -> &str {
-    let first = command.split_whitespace().next().filter(|word| !word.contains('='));
-    first.unwrap_or("a command")
+fn program_of(command: &str) -> String {
+    let mut words = command.split_whitespace();
+    let first = words.next().filter(|word| !word.contains('=')).unwrap_or("a command");
+    format!("{first}{}", if words.next().is_some() { " …" } else { "" })
 }
 
 fn is_of_one_row(problem: &Problem) -> bool {

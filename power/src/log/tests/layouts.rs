@@ -21,7 +21,10 @@ fn each_meters_log_is_known_and_read_however_it_was_saved() {
         for (number, bytes) in saved.iter().enumerate() {
             let log =
                 read_files(&[bytes], |_| {}).unwrap_or_else(|e| panic!("{format} {number}: {e}"));
-            assert_eq!((&log.samples[..], &*log.description.format), (&TWO_SAMPLES[..], format));
+            assert_eq!(
+                (&log.samples[..], &*log.description.log_format),
+                (&TWO_SAMPLES[..], format)
+            );
         }
     }
 }

@@ -25,8 +25,10 @@ pub(super) fn source_page(summary: &PowerSummary) -> Page {
     };
     let mut fields = Fields::new("Source").with("Kind", kind).with("From", &source.name);
     if let Some(log) = &source.log {
-        fields =
-            fields.with("Format", &log.format).with("Time", &log.time).with("Power", &log.power);
+        fields = fields
+            .with("Format", &log.log_format)
+            .with("Time", &log.time)
+            .with("Power", &log.power);
     }
     if let Some(alignment) = &source.alignment {
         fields = fields.with("Clock", alignment);
@@ -131,7 +133,8 @@ const FIGURES: [&str; 4] = ["Power (W)", "IOPS/W", "MB/s/W", "Coverage (%)"];
 
 fn noted(table: Table) -> Table {
     let is_marked = |cell: &Cell| matches!(cell, Cell::Number { marked: true, .. });
-    if table.rows.iter().flatten().any(is_marked) { table.note(PARTIAL_NOTE) } else { table }
+    let note = format!("{PARTIAL_NOTE} {}", table.note);
+    if table.rows.iter().flatten().any(is_marked) { table.note(note.trim_end()) } else { table }
 }
 
 fn by_stretch(cycle: &CycleDigest) -> Table {
@@ -172,5 +175,7 @@ fn by_cell(cycle: &CycleDigest) -> Option<Table> {
         table
             .push(lead.into_iter().chain([Cell::measured(sum.totals.iops())]).chain(figures(&sum)));
     }
-    Some(noted(table))
+    let pooled = "IOPS here are all the IOs of these rounds over all their time, which may differ a \
+                  little from the mean of the rounds.";
+    Some(noted(table.note(pooled)))
 }

@@ -15,6 +15,7 @@ use super::metric::Ios;
 use super::report::{listing, report_date};
 use super::run::{Run, runs_in};
 use super::{FORMAT, Presentation, doubts};
+use crate::analysis::words;
 use crate::journal::JournalError;
 use crate::pages::{Cell, Check, Header, Notice, Page, Report, Section, Table, Tone};
 
@@ -34,8 +35,19 @@ pub struct LimitsVerdict {
     pub gaps: Vec<String>,
     /// Other doubts.
     pub warnings: Vec<String>,
+    runs: Vec<JudgedRun>,
     /// Each bound in each cell of each run.
     pub results: Vec<LimitResult>,
+}
+
+/// A run folder, and the drive that it is of.
+#[derive(Clone, Debug, Serialize)]
+struct JudgedRun {
+    run: String,
+    model: String,
+    serial: Option<String>,
+    firmware: Option<String>,
+    started_at: jiff::Timestamp,
 }
 
 /// One bound in one cell.
@@ -64,7 +76,7 @@ impl Limits {
     /// Judges each run in `folders`, which are run folders or folders of them.
     pub fn judge(&self, folders: &[PathBuf]) -> Result<LimitsVerdict, JournalError> {
         let (mut gaps, mut warnings, mut results) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut simulated, mut steady) = (false, true);
+        let (mut simulated, mut steady, mut runs) = (false, true, Vec::new());
         for folder in folders.iter().flat_map(|folder| runs_in(folder)) {
             let run = Run::read(&folder)?;
             simulated |= run.header.drive.backend == Backend::Sim;
@@ -72,9 +84,27 @@ impl Limits {
             gaps.extend(doubts::cut_short(&run));
             warnings.extend(doubts::of_run(&run).into_iter().chain(doubts::deviations(&run)));
             results.extend(self.0.iter().flat_map(|limit| results_of(limit, &run)));
+            let (drive, started_at) = (run.header.drive, run.header.started_at);
+            let (model, serial, firmware) = (drive.model, drive.serial, drive.firmware);
+            runs.push(JudgedRun {
+                run: folder.display().to_string(),
+                model,
+                serial,
+                firmware,
+                started_at,
+            });
         }
         let passed = gaps.is_empty() && results.iter().all(|result| result.verdict == PASS);
-        Ok(LimitsVerdict { format: FORMAT, passed, simulated, steady, gaps, warnings, results })
+        Ok(LimitsVerdict {
+            format: FORMAT,
+            passed,
+            simulated,
+            steady,
+            gaps,
+            warnings,
+            runs,
+            results,
+        })
     }
 }
 
@@ -176,6 +206,7 @@ impl LimitsVerdict {
             .with(Notice::new(tone, self.headline(), []))
             .with_all(listing(Tone::Alarm, "Partial runs", &self.gaps))
             .with_all(listing(Tone::Warning, "Warnings", &self.warnings))
+            .with(runs_table(&self.runs))
             .with_all(self.results.chunk_by(|a, b| a.run == b.run).map(table));
         let stamps = Vec::from_iter(self.simulated.then(|| "Simulated".to_owned()));
         let header = Header {
@@ -213,6 +244,15 @@ impl LimitResult {
     fn verdict_text(&self) -> String {
         self.verdict.replace('_', " ")
     }
+}
+
+fn runs_table(runs: &[JudgedRun]) -> Table {
+    let mut table = Table::new("Runs", ["Run", "Model", "Serial", "Firmware", "Test date"]);
+    for JudgedRun { run, model, serial, firmware, started_at } in runs {
+        let [serial, firmware] = [serial, firmware].map(|text| text.as_deref().unwrap_or("–"));
+        table.push([run, model, serial, firmware, &words::date(*started_at)].map(Cell::text));
+    }
+    table
 }
 
 fn table(results: &[LimitResult]) -> Table {
