@@ -53,11 +53,12 @@ impl Sampler {
         settings: &Settings,
         post: Post,
         housekeeping: Housekeeping,
+        engine_began: Instant,
     ) -> Self {
         let shared = Shared {
             drives: drives.to_vec(),
             post,
-            engine_began: Instant::now(),
+            engine_began,
             turn: Mutex::new(()),
             step: AtomicCell::new(None),
             has_complained: AtomicBool::new(false),

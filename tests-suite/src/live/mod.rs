@@ -128,6 +128,8 @@ impl<'a> Run<'a> {
             engine_options(&job.settings.engine, resumption.is_some(), Arc::clone(&interrupt));
         options.spare_queue = purges.iter().any(|plan| plan.method == PurgeMethod::Discard);
         let post = scribe.post();
+        // The steps' clock starts before the buffers are made and a meter is waited for.
+        let began = std::time::Instant::now();
         let mut engine = Engine::start_on(drives, &envelope, options, move |event| {
             post.send(Message::Measured(Box::new(event), Timestamp::now()));
         })?;
@@ -158,7 +160,7 @@ impl<'a> Run<'a> {
         let meter = Recorder::prepare(job.settings, drives, place, cpus, &interrupt, notify)
             .map_err(Refusal::Unsuitable)?;
         let health =
-            health::Sampler::new(drives, job.settings, scribe.post(), engine.housekeeping());
+            health::Sampler::new(drives, job.settings, scribe.post(), engine.housekeeping(), began);
         let (drives, is_system, post) = (drives.to_vec(), job.is_system(), scribe.post());
         let bench = LiveBench {
             engine,

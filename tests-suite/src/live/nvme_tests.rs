@@ -126,7 +126,8 @@ fn every_lun_is_asked_for_its_health_before_and_during_a_run() {
     let null = Drive::open(&"null".parse().unwrap(), drivelab_engine::Intent::Look).unwrap();
     let drives = [null, drive_with(|_| {}), drive_with(|_| {})];
     let settings = Settings::from_toml("engine.health_period = '1ms'").unwrap();
-    let mut sampler = health::Sampler::new(&drives, &settings, scribe.post(), Default::default());
+    let mut sampler =
+        health::Sampler::new(&drives, &settings, scribe.post(), Default::default(), Instant::now());
     sampler.read_outside_run();
     sampler.entering(Label::new(Test::S4, 1, Phase::Conditioning, 1));
     sampler.start();

@@ -215,15 +215,17 @@ fn the_drives_own_report_is_named_and_gives_nothing_for_idle_time() {
     assert_eq!(summary(run).deviation_kinds, ["power_source", "power_gap", "power_missed"]);
 }
 
-#[test]
-fn an_nvme_drives_report_of_its_power_reaches_the_results() {
+/// A brief run on a model NVMe drive that reports 12.34 W, with the key `power` under `[power]`.
+fn run_on_model(power: &str) -> TempDir {
     let model = Model::new(Config::default());
     // 1,234 hundredths of a watt.
     model.set_power_field(2 << 16 | 1234);
-    let text = "time_scale = 1e-4\nmax_rounds = 1\n[engine]\nhealth_period = '2ms'\n\
-                [power]\nsource = 'drive'\n\
-                [emerald]\nskip_prefill = true\ntc = 1\nsweep_tc = [1]\nsweep_qd = [2]";
-    let mut settings = Settings::from_toml(text).unwrap();
+    let text = format!(
+        "time_scale = 1e-4\nmax_rounds = 1\n[engine]\nhealth_period = '2ms'\n\
+                [power]\n{power}\n\
+                [emerald]\nskip_prefill = true\ntc = 1\nsweep_tc = [1]\nsweep_qd = [2]"
+    );
+    let mut settings = Settings::from_toml(&text).unwrap();
     procedures::complete(&mut settings, Test::Emerald, false);
     let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Emerald, &settings);
     let (target, drive) = ("0000:01:00.0".parse().unwrap(), Drive::on_model(model).unwrap());
@@ -232,7 +234,27 @@ fn an_nvme_drives_report_of_its_power_reaches_the_results() {
     let folder = tempfile::tempdir().unwrap();
     let start = Start::New(RunFolder::claim(folder.path()).unwrap());
     Run::prepare(job, &drive, start, Arc::default(), Arc::new(|_| {})).unwrap().execute();
+    folder
+}
 
+#[test]
+fn health_readings_keep_the_steps_clock_however_long_the_meter_takes_to_start() {
+    let folder = run_on_model("command = 'sleep 1; echo 5; echo 5'\nunits = ['W']");
+    let records = Journal::open(folder.path()).unwrap().records().unwrap();
+    let during = records.filter_map(|record| match record.unwrap() {
+        Record::Health(reading) => reading.label.map(|_| reading.elapsed_ns),
+        _ => None,
+    });
+    let first_ns = during.min().unwrap();
+    assert!(
+        first_ns >= 1_000_000_000,
+        "no step began before the meter, yet one was read at {first_ns}"
+    );
+}
+
+#[test]
+fn an_nvme_drives_report_of_its_power_reaches_the_results() {
+    let folder = run_on_model("source = 'drive'");
     let found = summary(folder.path());
     let power = found.power.unwrap();
     assert!(found.complete && power.source.kind == SourceKind::Drive);
