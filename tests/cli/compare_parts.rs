@@ -69,7 +69,7 @@ fn each_unlike_job_is_a_cell_and_clones_are_one() {
     assert!(many["cell"].as_str().unwrap().ends_with(": RND 4 KiB 100/0, TC 1 / QD 1"), "{many}");
     assert!(few["interval_percent"].is_array(), "{few}");
 
-    let members = journal_records(&dir.path().join("old"), "step")[0]["members"].clone();
+    let members = journal_records(dir.path().join("old"), "step")[0]["members"].clone();
     let of = |place: usize, path: &str| {
         members[place]["measurement"]["totals"].pointer(path).unwrap().as_f64().unwrap()
     };

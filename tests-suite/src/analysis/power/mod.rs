@@ -168,14 +168,17 @@ fn by_cell(cycle: &CycleDigest) -> Option<Table> {
             None => sums.push((cell, cell.all)),
         }
     }
-    let title = format!("Power of each load in {}", words::rounds(&window));
+    let title = "Power of each load";
     let mut table = Table::new(title, ["Load", "Demand", "IOPS"].into_iter().chain(FIGURES));
     for (cell, sum) in sums {
         let lead = [Cell::text(&cell.workload), Cell::text(cell.demand.to_string())];
         table
             .push(lead.into_iter().chain([Cell::measured(sum.totals.iops())]).chain(figures(&sum)));
     }
-    let pooled = "IOPS here are all the IOs of these rounds over all their time, which may differ a \
-                  little from the mean of the rounds.";
+    let pooled = format!(
+        "Over {}. IOPS are all their IOs over all their time, which may differ a little from the \
+         mean of the rounds.",
+        words::rounds(&window)
+    );
     Some(noted(table.note(pooled)))
 }
