@@ -2,7 +2,8 @@
 
 use drivelab_suite::pages::{Cell, Report, Table};
 
-use crate::names::{UniqueNames, slug, visible};
+use crate::names::{UniqueNames, slug};
+use crate::text::visible;
 
 /// Without it, Excel reads `µs` as `Âµs`.
 const UTF_8_MARK: &str = "\u{feff}";

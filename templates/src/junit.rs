@@ -3,7 +3,7 @@
 use askama::Template;
 use drivelab_suite::pages::Check;
 
-use crate::names::visible;
+use crate::text::visible;
 
 #[derive(Template)]
 #[template(path = "junit.xml")]

@@ -9,6 +9,7 @@ mod junit;
 mod markdown;
 mod names;
 mod palette;
+mod text;
 mod xlsx;
 
 pub use files::{

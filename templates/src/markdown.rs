@@ -2,7 +2,7 @@
 
 use drivelab_suite::pages::{Block, Cell, Section, Table, Tone};
 
-use crate::names::visible;
+use crate::text::visible;
 
 pub(crate) fn render(section: &Section) -> String {
     let header = &section.header;

@@ -2,8 +2,6 @@
 
 use std::collections::HashSet;
 
-use drivelab_suite::pages::is_disruptive;
-
 /// Hands out names that differ from each other in more than letter case.
 #[derive(Default)]
 pub(crate) struct UniqueNames(HashSet<String>);
@@ -26,9 +24,4 @@ pub(crate) fn slug(title: &str) -> String {
     let title = title.replace('µ', "u").to_ascii_lowercase();
     let words = title.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     words.collect::<Vec<_>>().join("-").chars().take(100).collect()
-}
-
-/// `text` without the characters that would hide or reorder what stands around them.
-pub(crate) fn visible(text: &str) -> String {
-    text.replace(|c| is_disruptive(c) && !matches!(c, '\n' | '\r' | '\t'), "\u{fffd}")
 }

@@ -7,6 +7,6 @@ pub mod support;
 pub mod chromium;
 mod emerald;
 mod every_kind;
-mod plain_text;
+mod markup;
 mod reports;
 mod typed_text;

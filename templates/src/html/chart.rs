@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 
 use super::text_width::shortened;
 use super::{columns, xy};
-use crate::names::visible;
 use crate::palette;
+use crate::text::visible;
 
 /// A longer title would not fit beside the lowest chart.
 const AXIS_TITLE_CHARACTERS: usize = 30;

@@ -13,7 +13,7 @@ mod xy;
 use askama::Template;
 use drivelab_suite::pages::{Block, Cell, Figure, Report, Section, Table, Tone};
 
-use crate::names::visible;
+use crate::text::visible;
 use sheets::Sheet;
 use table_fit::TableFit;
 

@@ -13,8 +13,8 @@ use rust_xlsxwriter::{
 };
 
 use super::sheet::{SheetWriter, heading};
-use crate::names::visible;
 use crate::palette;
+use crate::text::visible;
 
 /// The rows that a chart covers.
 pub(super) const HEIGHT_ROWS: u32 = 22;

@@ -7,7 +7,8 @@ mod sheet;
 use drivelab_suite::pages::Report;
 use rust_xlsxwriter::{DocProperties, Workbook, XlsxError};
 
-use crate::names::{UniqueNames, visible};
+use crate::names::UniqueNames;
+use crate::text::visible;
 use charts::ChartData;
 
 /// Excel allows 31 characters; this leaves room for a number.

@@ -5,8 +5,8 @@
 use drivelab_suite::pages::{Cell, Tone};
 use rust_xlsxwriter::{Format, FormatAlign, Worksheet, XlsxError};
 
-use crate::names::visible;
 use crate::palette;
+use crate::text::visible;
 
 /// Excel counts in UTF-16.
 const CELL_UNITS: usize = 32_767;

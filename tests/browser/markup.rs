@@ -1,4 +1,4 @@
-//! Text that looks like markup stays text, wherever it stands.
+//! Text that looks like markup stays text, in every place that the neutral pages have for it.
 
 use drivelab_suite::pages::*;
 use tempfile::tempdir;
