@@ -127,7 +127,7 @@ fn only_a_doorbell_that_traps_waits_for_the_end_of_a_burst() {
     // Each lone completion waits one quiet microsecond.
     assert_eq!(refill_times_ns(true, 3, 5000), [1000, 6000, 11_000]);
     // A stream of completions holds no refill for more than 20 µs.
-    assert_eq!(refill_times_ns(true, 64, 500), [&[20_000; 41][..], &[31_500; 23]].concat());
+    assert_eq!(refill_times_ns(true, 64, 500), [&[20_000; 41][..], &[32_500; 23]].concat());
 }
 
 #[test]
