@@ -120,7 +120,7 @@ impl Layout {
             }
             let max_io_bytes = sizes().map(|size| on_drive(size.bytes)).max().unwrap_or(0);
             let position_key =
-                (stream.random_percent < 100.0).then(|| position_key(step, stream, streams.len()));
+                (stream.random_percent < 100.0).then(|| position_key(step, stream, &streams));
             let shuffled = choices.last().filter(|_| stream.once_each);
             let shuffled_addresses = shuffled.map(|choice| choice.addresses_per_extent);
             let unsliced = stream.unsliced;
@@ -173,8 +173,9 @@ fn alignment_bytes(workload: &Workload, stream: &Stream, io_bytes: u64, geometry
     }
 }
 
-/// Equal for the same stream over the same slices. Run folders store it, so it must not change.
-fn position_key(step: &Step, stream: &Stream, index: usize) -> u32 {
+/// Equal for the same stream over the same slices, whatever other streams run beside it. Run
+/// folders store it, so it must not change.
+fn position_key(step: &Step, stream: &Stream, earlier: &[StreamLayout]) -> u32 {
     let range = step.workload.range;
     let amount = range.amount.map_or([0; 3], |a| [a.bytes, u64::from(a.segments), a.seed]);
     let percents = [range.span, stream.zone].into_iter();
@@ -182,7 +183,12 @@ fn position_key(step: &Step, stream: &Stream, index: usize) -> u32 {
     let words = (percents.chain([stream.read_percent]).map(f64::to_bits))
         .chain(amount)
         .chain(range.window_bytes.into_iter().flat_map(<[u64; 2]>::from))
-        .chain([step.threads.into(), index as u64, step.lun.into(), stream.unsliced.into()])
+        .chain([step.threads.into(), step.lun.into(), stream.unsliced.into()])
         .chain(stream.sizes.iter().map(|size| u64::from(size.bytes)));
-    words.fold(0, |key, word| mix(key ^ word)) as u32
+    let mut key = words.fold(0, |key, word| mix(key ^ word)) as u32;
+    // Streams that are alike each keep a position of their own.
+    while earlier.iter().any(|twin| twin.position_key == Some(key)) {
+        key = key.wrapping_add(1);
+    }
+    key
 }
