@@ -34,6 +34,8 @@ const TOTALS: [&str; 6] = ["tot", "total", "sum", "all", "combined", "gesamt"];
 pub(super) struct Heading {
     pub quantity: Option<Quantity>,
     pub unit: Option<Unit>,
+    /// Whether a number stands with the unit, as in `Time (100 ns)`. It may be a factor, or a range.
+    pub is_scaled: bool,
     /// The words that are left, such as `12v`.
     pub rail: String,
     pub is_other_figure: bool,
@@ -76,6 +78,10 @@ impl Heading {
         Self {
             quantity,
             unit,
+            // In `Voltage (12 V)` it names the rail.
+            is_scaled: unit.is_some_and(|unit| {
+                unit != Unit::base(Quantity::Voltage) && has_factor(&lower, unit)
+            }),
             // "Time per sample" and "IOPS/W" alike.
             is_other_figure: words.iter().any(|word| OTHER_FIGURES.contains(word))
                 || (is_rate && !words.is_empty()),
@@ -91,6 +97,16 @@ impl Heading {
     pub fn is_total(&self) -> bool {
         self.rail.split(' ').any(|word| TOTALS.contains(&word))
     }
+}
+
+/// Whether the last brackets hold `unit`, digits, and no other word.
+fn has_factor(heading: &str, unit: Unit) -> bool {
+    let Some((_, inside)) = heading.rsplit_once(['(', '[']) else { return false };
+    let inside = inside.split([')', ']']).next().unwrap_or(inside);
+    let words = inside.split(|c: char| !c.is_alphabetic());
+    let words: Vec<&str> = words.filter(|word| !matches!(*word, "" | "x" | "e")).collect();
+    inside.contains(|c: char| c.is_ascii_digit())
+        && matches!(words[..], [word] if Unit::named(word) == Some(unit))
 }
 
 /// `None` also for an offset that cannot be read, so that the times count as having no zone.

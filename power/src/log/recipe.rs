@@ -155,6 +155,10 @@ impl Columns<'_> {
             (Some(unit), _) if unit.quantity != quantity => Err(self.refuse(format!(
                 "column {label} is in {unit}, which is no unit of {name}; name another column"
             ))),
+            (Some(unit), _) if self.headings[column].is_scaled => Err(self.refuse(format!(
+                "column {label} has a number beside its unit, which may be a factor; give its \
+                 values in plain {unit}, and take the number out of the heading"
+            ))),
             (Some(unit), Some(stated)) if unit != stated => Err(self.refuse(format!(
                 "column {label} is in {unit}, but --{name}-unit says {stated}; leave that out, or \
                  correct the heading"

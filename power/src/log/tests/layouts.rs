@@ -194,3 +194,13 @@ fn one_garbled_line_of_a_live_meter_costs_no_other() {
     assert_eq!(live_watts("0,1\n1,2\n2\n3,3\n4,4\n", "s W"), [1.0, 2.0, 3.0, 4.0]);
     assert_eq!(live_watts("0,1\n1,2\n2345,3\n3,4\n4,5\n", "s W"), [1.0, 2.0, 3.0, 4.0, 5.0]);
 }
+
+#[test]
+fn a_unit_with_a_factor_is_refused_and_a_rails_number_is_not() {
+    for headings in ["Time (100 ns),P (W)", "t (s),Power [0.1 W]", "t (s),Power (mW x 10)"] {
+        refused(&format!("{headings}\n0,5\n1,5\n"), "may be a factor");
+    }
+    for headings in ["t (s),Power 2 (W)", "t (s),Power (12V W)", "t (s),Power (ch 1 W)"] {
+        assert_eq!(read(&format!("{headings}\n0,5\n0.5,2.5\n")).samples, TWO_SAMPLES);
+    }
+}
