@@ -23,7 +23,7 @@ pub enum IoLogError {
     #[error("it has format {0}, and this drivelab reads format {FORMAT}; use a newer drivelab")]
     NewerFormat(u32),
     /// It holds a value that drivelab never writes.
-    #[error("it is damaged after IO {0}")]
+    #[error("it is damaged after IO {0}; the IOs before that can be used")]
     Damaged(u64),
 }
 

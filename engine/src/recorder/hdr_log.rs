@@ -29,7 +29,7 @@ impl HdrLog {
         let kinds = EXTENSIONS.map(|extension| (path.with_added_extension(extension), None));
         if let Some((taken, _)) = kinds.iter().find(|(path, _)| path.exists()) {
             std::fs::remove_file(path)?;
-            let cause = format!("{} exists already; name a new file", taken.display());
+            let cause = format!("{} exists already", taken.display());
             return Err(io::Error::new(io::ErrorKind::AlreadyExists, cause));
         }
         let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();

@@ -16,13 +16,13 @@ pub enum EngineError {
     #[error("{0}")]
     Unsupported(String),
     /// The kernel refused io_uring.
-    #[error("io_uring is not available: {0}; {advice}", advice = uring_advice(.0))]
+    #[error("io_uring is not available: {0}; {advice}. `--target sim:enterprise` needs none", advice = uring_advice(.0))]
     Uring(io::Error),
     /// The NVMe driver could not set up queues or buffers.
     #[error("{0}")]
     Driver(Box<dyn std::error::Error + Send + Sync>),
     /// A log cannot be created or written.
-    #[error("cannot write the log {}: {cause}", path.display())]
+    #[error("cannot write the log {}: {cause}; name a new file on a disk that has room", path.display())]
     Log {
         /// The file.
         path: PathBuf,
@@ -30,10 +30,13 @@ pub enum EngineError {
         cause: io::Error,
     },
     /// A thread could not be started, or stopped unexpectedly.
-    #[error("one of the engine's threads failed: {0}")]
+    #[error("one of the engine's threads failed: {0}; check `ulimit -u` and the free memory")]
     Thread(io::Error),
     /// An earlier step left IOs with the drive.
-    #[error("the drive stopped answering in an earlier step, so no further step can run")]
+    #[error(
+        "the drive stopped answering in an earlier step, so no further step can run; check the drive, \
+         and start again"
+    )]
     Abandoned,
 }
 

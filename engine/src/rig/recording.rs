@@ -30,7 +30,7 @@ fn log_error(path: &Path) -> impl FnOnce(io::Error) -> EngineError {
 fn create_log<T>(path: &Path, start: impl FnOnce(File) -> io::Result<T>) -> Result<T, EngineError> {
     match File::create_new(path) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-            Err(io::Error::new(error.kind(), "it exists already; name a new file"))
+            Err(io::Error::new(error.kind(), "it exists already"))
         }
         created => created.and_then(start),
     }
