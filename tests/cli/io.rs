@@ -146,6 +146,14 @@ fn a_sweep_runs_every_combination_and_writes_a_run_folder() {
 }
 
 #[test]
+fn trims_have_a_column_of_their_own() {
+    let folder = folder();
+    io(&folder, "--target sim:client --rw write --trim-percent 100 --bytes 1MiB --out run");
+    let row = &crate::support::step_rows(folder.path().join("run"))[0];
+    assert_eq!(["bytes_trimmed", "bytes_written"].map(|column| row.count(column)), [1 << 20, 0]);
+}
+
+#[test]
 fn a_rate_that_is_not_kept_is_a_warning_with_the_count() {
     let (folder, flags) = (folder(), "--target sim:hdd --qd 1 --time 2s --rate");
     let step = &io(&folder, &format!("{flags} 5k"))["steps"][0];

@@ -6,10 +6,10 @@ use crate::journal::StepRecord;
 
 pub(super) const HEADING: &str = "test,phase,round,access,block_bytes,read_percent,threads,queue_depth,\
     seconds,ios,bytes_read,bytes_written,iops,mb_per_s,latency_mean_us,latency_max_us,gap_us,\
-    cycle,stop";
+    cycle,stop,bytes_trimmed";
 
 /// Every field is a number or a fixed word, so none needs quoting.
-pub(super) fn row(record: &StepRecord, block_bytes: u32) -> [String; 19] {
+pub(super) fn row(record: &StepRecord, block_bytes: u32) -> [String; 20] {
     let StepRecord { label, step, measurement, .. } = record;
     let (step, totals, all) = (step.as_ref(), &measurement.totals, measurement.totals.all());
     let access = match step.map(|step| step.workload.access()) {
@@ -48,6 +48,7 @@ pub(super) fn row(record: &StepRecord, block_bytes: u32) -> [String; 19] {
         microseconds(measurement.instrument.gap_ns.map(|ns| ns as f64)),
         label.cycle.to_string(),
         stop.to_owned(),
+        totals.trim.bytes.to_string(),
     ]
 }
 

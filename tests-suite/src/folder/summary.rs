@@ -110,7 +110,25 @@ pub struct CycleSummary {
     /// Its verdicts, in order.
     pub steady_state: Vec<SteadySummary>,
     /// The operating points of its histograms.
-    pub points: Vec<ChosenPoint>,
+    pub points: Vec<PointSummary>,
+}
+
+/// An operating point, flat and named as in the phases of `steps.csv`.
+#[derive(Clone, Debug, Serialize)]
+pub struct PointSummary {
+    name: String,
+    threads: u32,
+    queue_depth: u32,
+    iops: f64,
+    mean_latency_ms: f64,
+    by_operator: bool,
+}
+
+impl From<ChosenPoint> for PointSummary {
+    fn from(ChosenPoint { part, demand, iops, mean_latency_ms, by_operator }: ChosenPoint) -> Self {
+        let (name, threads, queue_depth) = (part.to_string(), demand.tc, demand.qd);
+        Self { name, threads, queue_depth, iops, mean_latency_ms, by_operator }
+    }
 }
 
 impl Summary {
@@ -182,7 +200,9 @@ impl Summary {
             (Record::Note(Note::Steady(verdict)), Some(cycle)) => {
                 cycle.steady_state.push(verdict.into());
             }
-            (Record::Note(Note::Points(points)), Some(cycle)) => cycle.points = points,
+            (Record::Note(Note::Points(points)), Some(cycle)) => {
+                cycle.points = points.into_iter().map(PointSummary::from).collect();
+            }
             (Record::Note(Note::CycleEnd(reason)), Some(cycle)) => cycle.stopped = Some(reason),
             (Record::Purge(purge), Some(cycle)) => cycle.purge = Some(purge.method),
             (Record::WriteCache(cache), Some(cycle)) => cycle.write_cache = Some(cache.state),

@@ -58,8 +58,8 @@ fn steps_are_rows_in_decimal_units() {
     assert_eq!(rows.len(), 1 + 125 + 5 * 3 * 360);
     // 128 IOs outstanding at 1,000 IOPS take 128 ms each.
     let burst = "hir,burst_wait_1,1,random,4096,0,4,32,5.000000000,5000,0,20480000,1000.000,\
-        4.096000,128000.000,128000.000,,1,time";
-    let idle = "hir,idle_wait_1,1,idle,,,0,0,5.000000000,0,0,0,0.000,0.000000,,,,1,time";
+        4.096000,128000.000,128000.000,,1,time,0";
+    let idle = "hir,idle_wait_1,1,idle,,,0,0,5.000000000,0,0,0,0.000,0.000000,,,,1,time,0";
     assert_eq!(rows[126..128], [burst, idle]);
 }
 
