@@ -14,6 +14,8 @@
 //! assert!(drive.now_ns() < 1_000_000_000);
 //! # Ok::<(), drivelab_ssd_model::Error>(())
 //! ```
+//!
+//! This crate is a part of the `drivelab` command. Its items are hidden, and may change in any version.
 
 mod command;
 mod counters;
@@ -24,8 +26,13 @@ mod flash;
 mod noise;
 mod spec;
 
+#[doc(hidden)]
 pub use command::Op;
+#[doc(hidden)]
 pub use counters::Counters;
+#[doc(hidden)]
 pub use drive::SimDrive;
+#[doc(hidden)]
 pub use error::Error;
+#[doc(hidden)]
 pub use spec::{Kind, Spec};

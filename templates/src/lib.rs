@@ -1,6 +1,8 @@
 //! Renders drivelab reports as HTML, XLSX, CSV, Markdown and JUnit XML.
 //!
 //! The renderers draw [neutral pages](drivelab_suite::pages) and know nothing of any one test.
+//!
+//! This crate is a part of the `drivelab` command. Its items are hidden, and may change in any version.
 
 mod csv_tables;
 mod files;
@@ -12,6 +14,7 @@ mod palette;
 mod text;
 mod xlsx;
 
+#[doc(hidden)]
 pub use files::{
     Error, HTML_FILE, INDEX_FILE, write_index, write_report, write_run_report, write_verdict,
 };

@@ -76,7 +76,7 @@ pub enum Spec {
 
 impl Test {
     /// The tests that `run` and `plan` take.
-    pub const RUNNABLE: &[Self] = &[
+    pub(crate) const RUNNABLE: &[Self] = &[
         Self::Iops,
         Self::Throughput,
         Self::Latency,

@@ -24,11 +24,11 @@ pub struct Window {
     /// The highest value.
     pub max: f64,
     /// The least-squares line's rise per round.
-    pub slope: f64,
+    pub(crate) slope: f64,
     /// That line's value at round 0.
-    pub intercept: f64,
+    pub(crate) intercept: f64,
     /// The correlation of value with round; `None` if the values are all equal.
-    pub correlation: Option<f64>,
+    pub(crate) correlation: Option<f64>,
 }
 
 /// The first window of `series` that is steady, else its last; `None` under five rounds.
@@ -93,7 +93,7 @@ impl Window {
     }
 
     /// Whether every value lies within 10% of the average, which only Emerald asks.
-    pub fn band_passes(&self) -> bool {
+    pub(crate) fn band_passes(&self) -> bool {
         let furthest = (self.max - self.average).max(self.average - self.min);
         furthest <= self.allowed_range() / 2.0 * ROUNDING_ALLOWANCE
     }

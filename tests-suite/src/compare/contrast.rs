@@ -21,7 +21,7 @@ pub struct Contrast {
     /// The name of the side that is judged.
     pub new: String,
     /// Whether a figure that is worse here is a regression.
-    pub decides: bool,
+    pub(crate) decides: bool,
     /// Every figure of every cell that both have.
     pub changes: Vec<Change>,
     #[serde(skip)]

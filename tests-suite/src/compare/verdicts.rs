@@ -101,7 +101,7 @@ pub struct Standing {
     /// The same of its mean latencies, where the sides have the same demand.
     pub mean_percent: Option<f64>,
     /// The same of its 99th percentiles.
-    pub p99_percent: Option<f64>,
+    pub(crate) p99_percent: Option<f64>,
     /// Its place by rate, from 1.
     pub rank: usize,
 }
@@ -127,7 +127,7 @@ pub struct Comparison {
     /// The smallest change that matters.
     pub threshold_percent: f64,
     /// The chance that all intervals hold together.
-    pub confidence_percent: f64,
+    pub(crate) confidence_percent: f64,
     /// The figures that have an interval.
     pub judged: usize,
     /// Partial runs and missing cells.

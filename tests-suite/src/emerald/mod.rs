@@ -11,7 +11,7 @@ mod workloads;
 pub(crate) use preparation::{check, check_drive, complete, deviations, unused_settings};
 pub(crate) use sequence::{CEILING_MS, is_under_ceiling, run, write_cache};
 pub(crate) use work::{Work, mib_per_s};
-pub use workloads::complex_workload;
+pub(crate) use workloads::complex_workload;
 pub(crate) use workloads::{complex_stream_names, substitute};
 
 /// The kind of the deviation that says that a drive was not steady by round 25.

@@ -45,7 +45,7 @@ const SIZES: [(u32, [f64; 3]); 12] = [
 
 /// The Complex (hot band) workload of Table 7, with the sizes of Table 8 for a drive with 512 B
 /// sectors and those of Table 9 for any other.
-pub fn complex_workload(block_bytes: u32) -> Workload {
+pub(crate) fn complex_workload(block_bytes: u32) -> Workload {
     let stream = |&(_, weight, read_percent, band): &Row| {
         let (mut stream, column) = match band {
             None => (Stream::sequential(0, read_percent), 0),

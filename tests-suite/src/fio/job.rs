@@ -49,20 +49,20 @@ pub(super) struct Job {
     pub place: Place,
     /// `None` for a mix of reads and writes.
     pub direction: Option<Direction>,
-    pub is_random: bool,
+    pub(crate) is_random: bool,
     pub read_percent: f64,
     pub random_percent: [f64; 3],
-    pub align_bytes: [Option<u32>; 3],
+    pub(crate) align_bytes: [Option<u32>; 3],
     /// Each zone's share of the random IOs, and its size.
-    pub zones: Vec<(f64, Extent)>,
-    pub no_random_map: bool,
+    pub(crate) zones: Vec<(f64, Extent)>,
+    pub(crate) no_random_map: bool,
     /// That generator repeats no address, with or without a map.
-    pub has_lfsr: bool,
+    pub(crate) has_lfsr: bool,
     pub depth: u32,
     pub clones: u32,
     pub size: Option<Extent>,
     /// From `filesize`. It sets the range, and leaves `size` to set the amount of IO.
-    pub file_bytes: Option<u64>,
+    pub(crate) file_bytes: Option<u64>,
     pub io_size: Option<Extent>,
     pub number_ios: u64,
     pub offset: Option<Extent>,
@@ -70,19 +70,19 @@ pub(super) struct Job {
     pub loops: u32,
     pub runtime: Duration,
     pub ramp: Duration,
-    pub is_time_based: bool,
+    pub(crate) is_time_based: bool,
     pub rate_iops: [u64; 3],
-    pub rate_bytes: [u64; 3],
+    pub(crate) rate_bytes: [u64; 3],
     pub arrivals: Option<Arrivals>,
-    pub compress_percent: f64,
-    pub dedupe_percent: f64,
-    pub repeats: bool,
+    pub(crate) compress_percent: f64,
+    pub(crate) dedupe_percent: f64,
+    pub(crate) repeats: bool,
     pub seed: Option<u64>,
-    pub counts_errors: bool,
+    pub(crate) counts_errors: bool,
     pub stonewall: bool,
     pub new_group: bool,
     pub group_reporting: bool,
-    pub exit_all: bool,
+    pub(crate) exit_all: bool,
     pub percentiles: Vec<f64>,
     /// From `bs`, `bsrange` and `bssplit`. The last that is given wins, wherever it stands.
     sizes: [[Vec<SizeShare>; 3]; 3],
@@ -149,7 +149,7 @@ impl Job {
     }
 
     /// A job for each direction, if it is a mix in which only one of them has a rate.
-    pub fn split_by_rate(&self) -> Option<[Self; 2]> {
+    pub(crate) fn split_by_rate(&self) -> Option<[Self; 2]> {
         let directions = [Direction::Read, Direction::Write];
         let [reads, writes] = directions
             .map(|it| self.rate_iops[it as usize] > 0 || self.rate_bytes[it as usize] > 0);
@@ -162,18 +162,18 @@ impl Job {
         self.direction.map_or(self.read_percent < 100.0, |only| only != Direction::Read)
     }
 
-    pub fn sizes(&self, direction: Direction) -> &[SizeShare] {
+    pub(crate) fn sizes(&self, direction: Direction) -> &[SizeShare] {
         let given = self.sizes.iter().rev().map(|sizes| &sizes[direction as usize]);
         given.map(Vec::as_slice).find(|sizes| !sizes.is_empty()).unwrap_or_default()
     }
 
     /// The room that one clone has in a scratch file, where fio would give it a file.
-    pub fn own_file_bytes(&self) -> Result<u64, JobError> {
+    pub(crate) fn own_file_bytes(&self) -> Result<u64, JobError> {
         self.end_bytes(0)
     }
 
     /// How much of a new file the job needs.
-    pub fn extent_bytes(&self) -> Result<u64, JobError> {
+    pub(crate) fn extent_bytes(&self) -> Result<u64, JobError> {
         match self.place {
             Place::Unnamed(_) => Ok(self.own_file_bytes()?.saturating_mul(self.clones.into())),
             _ => self.end_bytes(u64::from(self.clones) - 1),

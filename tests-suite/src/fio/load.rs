@@ -27,9 +27,9 @@ struct Flow<'a> {
 pub(super) struct Site {
     pub drive: Geometry,
     /// What the clone sees as its file: a first byte and a length.
-    pub file_bytes: (u64, u64),
+    pub(crate) file_bytes: (u64, u64),
     /// How many times `offset_increment` applies.
-    pub increments: u64,
+    pub(crate) increments: u64,
 }
 
 /// The step of `threads` like clones.

@@ -5,7 +5,7 @@
 pub(super) struct Notes {
     pub all: Vec<String>,
     /// Those that say how the load differs from fio's. A run records them as deviations.
-    pub differences: Vec<String>,
+    pub(crate) differences: Vec<String>,
 }
 
 impl Notes {

@@ -26,7 +26,7 @@ pub(super) struct Setting {
 
 impl Section {
     /// To fio, so is `[global2]`.
-    pub fn is_global(&self) -> bool {
+    pub(crate) fn is_global(&self) -> bool {
         self.name.starts_with("global") || self.name.eq_ignore_ascii_case("global")
     }
 }

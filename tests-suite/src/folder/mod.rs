@@ -17,11 +17,11 @@ use crate::journal::{JOURNAL_FILE, Journal, JournalError, Record};
 use crate::pages::Headline;
 
 /// The summary's name in a run folder.
-pub const SUMMARY_FILE: &str = "summary.json";
+pub(crate) const SUMMARY_FILE: &str = "summary.json";
 /// The name of the table of steps in a run folder.
-pub const STEPS_FILE: &str = "steps.csv";
+pub(crate) const STEPS_FILE: &str = "steps.csv";
 /// The name of the table of each step's power, in the folder of a run that has power data.
-pub const POWER_FILE: &str = "power.csv";
+pub(crate) const POWER_FILE: &str = "power.csv";
 /// What else a run writes, and so must not find there.
 const REPORT_FILES: [&str; 2] = ["report.html", "report.xlsx"];
 const PENDING_BYTES_MAX: usize = 1 << 20;

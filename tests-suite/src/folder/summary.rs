@@ -67,7 +67,7 @@ pub struct Summary {
     /// When it ended.
     pub ended_at: Option<Timestamp>,
     /// The version of drivelab that ran it.
-    pub tool_version: String,
+    pub(crate) tool_version: String,
     /// The drive.
     pub drive: Identity,
     /// The other LUNs or files, if the run has several.

@@ -17,9 +17,9 @@ pub struct ActionRecord {
 #[non_exhaustive]
 pub struct DeedRecord {
     /// When it began, from the start of the event's first step.
-    pub began_ns: u64,
+    pub(crate) began_ns: u64,
     /// When the command ended, or the operator answered.
-    pub ended_ns: u64,
+    pub(crate) ended_ns: u64,
     /// Why it failed, if it did.
     pub failure: Option<String>,
     /// The end of what the command printed.

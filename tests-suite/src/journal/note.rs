@@ -47,7 +47,7 @@ pub struct Cycle {
     pub range: ActiveRange,
     /// Whether it takes the drive as the cycle before it left it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub is_unpurged: bool,
+    pub(crate) is_unpurged: bool,
 }
 
 /// A job of a job file, or a group of jobs that is reported as one.
@@ -127,9 +127,9 @@ pub struct ChosenPoint {
     /// Its average IOPS over the measurement window.
     pub iops: f64,
     /// Its average response time over the measurement window.
-    pub mean_latency_ms: f64,
+    pub(crate) mean_latency_ms: f64,
     /// Whether the operator named it.
-    pub by_operator: bool,
+    pub(crate) by_operator: bool,
 }
 
 /// A departure from the specification, chosen or forced. A run that has one does not conform.
@@ -163,7 +163,7 @@ impl SteadyVerdict {
     }
 
     /// Whether every round must also lie within 10% of the average, as in Emerald.
-    pub fn is_banded(&self) -> bool {
+    pub(crate) fn is_banded(&self) -> bool {
         self.phase == Phase::ConditioningRun
     }
 

@@ -53,7 +53,7 @@ pub struct Header {
     /// The journal's version.
     pub format: u32,
     /// The version of drivelab.
-    pub tool_version: String,
+    pub(crate) tool_version: String,
     /// When the run began.
     pub started_at: Timestamp,
     /// The test.
@@ -68,7 +68,7 @@ pub struct Header {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub further_drives: Vec<Identity>,
     /// Whether the target is a file that this run created.
-    pub new_file: bool,
+    pub(crate) new_file: bool,
     /// The test system.
     pub host: Host,
     /// The instrument's cores, queues, memory and fallbacks.
@@ -92,7 +92,7 @@ pub struct PurgeRecord {
 #[non_exhaustive]
 pub struct CacheRecord {
     /// Whether the test wanted it on.
-    pub wanted_enabled: bool,
+    pub(crate) wanted_enabled: bool,
     /// Its state, in words.
     pub state: String,
 }
@@ -155,9 +155,9 @@ pub struct ResumeRecord {
     /// When.
     pub at: Timestamp,
     /// The work from this line (counted from 1) up to here is abandoned, and runs again.
-    pub repeat_from_line: u64,
+    pub(crate) repeat_from_line: u64,
     /// The version of drivelab that goes on.
-    pub tool_version: String,
+    pub(crate) tool_version: String,
 }
 
 /// The end of a run.

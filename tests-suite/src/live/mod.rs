@@ -64,7 +64,7 @@ pub enum Event<'a> {
 }
 
 /// Gets every [`Event`]. It must not block.
-pub type Watcher = Arc<dyn Fn(Event<'_>) + Send + Sync>;
+pub(crate) type Watcher = Arc<dyn Fn(Event<'_>) + Send + Sync>;
 
 /// A run that is ready, and has not yet touched the drive.
 pub struct Run<'a> {

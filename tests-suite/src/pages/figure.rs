@@ -208,7 +208,7 @@ impl Axis {
 
     /// The axis with a tick at each of `values` and nowhere else.
     #[must_use]
-    pub fn ticks_at(self, values: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn ticks_at(self, values: impl IntoIterator<Item = f64>) -> Self {
         let text = |value: f64| {
             if value < 1e4 { value.to_string() } else { Cell::measured(value).to_string() }
         };
@@ -234,7 +234,7 @@ impl Series {
 
     /// The series in the `index`th colour of the palette.
     #[must_use]
-    pub fn in_colour(self, index: usize) -> Self {
+    pub(crate) fn in_colour(self, index: usize) -> Self {
         Self { colour: Some(index), ..self }
     }
 }

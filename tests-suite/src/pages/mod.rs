@@ -143,7 +143,7 @@ pub struct Headline {
     pub caveat: Option<String>,
     /// The digits to print, where a specification sets them.
     #[serde(skip)]
-    pub significant_digits: Option<u8>,
+    pub(crate) significant_digits: Option<u8>,
 }
 
 /// One thing that passes or fails, for a CI server.

@@ -86,7 +86,7 @@ impl Table {
 
     /// The table with every number printed to `places` decimal places.
     #[must_use]
-    pub fn with_places(mut self, places: u8) -> Self {
+    pub(crate) fn with_places(mut self, places: u8) -> Self {
         for cell in self.rows.iter_mut().flatten() {
             if let Cell::Number { precision, .. } = cell {
                 *precision = Precision::Places(places);
@@ -125,7 +125,7 @@ impl Cell {
     }
 
     /// A value rounded to `digits` significant digits; missing if there is none.
-    pub fn significant(value: impl Into<Option<f64>>, digits: u8) -> Self {
+    pub(crate) fn significant(value: impl Into<Option<f64>>, digits: u8) -> Self {
         let decimals = usize::from(digits.max(1) - 1);
         let rounded = value.into().and_then(|value| format!("{value:.decimals$e}").parse().ok());
         let magnitude =

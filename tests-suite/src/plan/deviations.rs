@@ -5,7 +5,7 @@ use drivelab_engine::{Backend, Identity, PurgePlan, WriteCache};
 use crate::journal::Deviation;
 
 /// What the kind of target, and the purge that it allows, force on any test.
-pub fn forced_by_drive(drive: &Identity, purge: Option<&PurgePlan>) -> Vec<Deviation> {
+pub(crate) fn forced_by_drive(drive: &Identity, purge: Option<&PurgePlan>) -> Vec<Deviation> {
     let target = match drive.backend {
         Backend::Sim => Some("The drive is simulated: no figure comes from real hardware."),
         Backend::Null => Some("The target is null: the figures measure drivelab, not a drive."),

@@ -10,7 +10,8 @@ use drivelab_engine::{Step, Totals};
 use serde::Serialize;
 
 pub use crate::scripted::due_bytes;
-pub use deviations::{forced_by_cache, forced_by_drive};
+pub use deviations::forced_by_cache;
+pub(crate) use deviations::forced_by_drive;
 pub use speed::Speed;
 pub use timeline::Timeline;
 

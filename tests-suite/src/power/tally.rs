@@ -22,7 +22,7 @@ pub struct PowerSummary {
     /// The share of the steps' time that lies in no gap.
     pub coverage_percent: f64,
     /// The steps that have a mean, but a gap too.
-    pub steps_with_gaps: u64,
+    pub(crate) steps_with_gaps: u64,
     /// The steps that have no sample.
     pub steps_missed: u64,
 }

@@ -12,7 +12,11 @@ use crate::settings::{SPECIFIED_ROUNDS, WsatWorkload};
 use crate::{Geometry, Settings, Test};
 
 /// Says why `test` cannot run at all on a drive of this geometry.
-pub fn check_drive(test: Test, settings: &Settings, geometry: Geometry) -> Result<(), String> {
+pub(crate) fn check_drive(
+    test: Test,
+    settings: &Settings,
+    geometry: Geometry,
+) -> Result<(), String> {
     let block_bytes = geometry.block_bytes;
     if !(4 * KIB).is_multiple_of(block_bytes) {
         return Err(format!(

@@ -12,8 +12,9 @@ pub(crate) mod tests;
 mod wsat;
 
 pub(crate) use demand::{SWEEP_LEVELS, composite_workload};
+pub(crate) use deviations::check_drive;
 pub(crate) use deviations::shortened;
-pub use deviations::{check_drive, deviations, unused_settings};
+pub use deviations::{deviations, unused_settings};
 pub(crate) use loops::{
     IOPS_READ_PERCENTS, IOPS_SIZES_BYTES, LATENCY_READ_PERCENTS, LATENCY_SIZES_BYTES,
 };

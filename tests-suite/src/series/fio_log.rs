@@ -86,7 +86,7 @@ impl Logs {
         Ok(())
     }
 
-    pub fn into_series(mut self, round: Option<Duration>) -> Result<Series, InputError> {
+    pub(crate) fn into_series(mut self, round: Option<Duration>) -> Result<Series, InputError> {
         let rounds = if self.rates.is_empty() {
             Rounds::of_ios(&self.ios_by_ms, round)
         } else {

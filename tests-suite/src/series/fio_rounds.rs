@@ -19,7 +19,7 @@ const UNIX_TIME_MS_MIN: u64 = 100_000_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sample {
-    pub time_ms: u64,
+    pub(crate) time_ms: u64,
     pub direction: usize,
     pub rate: f64,
 }
@@ -27,7 +27,7 @@ pub(super) struct Sample {
 #[derive(Debug)]
 pub(super) struct Rounds {
     pub values: Vec<f64>,
-    pub round_ms: u64,
+    pub(crate) round_ms: u64,
     pub warnings: Vec<String>,
 }
 
@@ -40,7 +40,7 @@ struct Slot {
 
 impl Rounds {
     /// Counts single IOs into rounds, of one second unless `round` is given.
-    pub fn of_ios(
+    pub(crate) fn of_ios(
         ios_by_ms: &BTreeMap<u64, u64>,
         round: Option<Duration>,
     ) -> Result<Self, Problem> {
@@ -62,7 +62,7 @@ impl Rounds {
     }
 
     /// Sums the rates of each logging period, and averages the periods of each round.
-    pub fn of_rates(logs: &[Vec<Sample>], round: Option<Duration>) -> Result<Self, Problem> {
+    pub(crate) fn of_rates(logs: &[Vec<Sample>], round: Option<Duration>) -> Result<Self, Problem> {
         let period_ms = common_period_ms(logs)?;
         let periods = round.map_or(Ok(1), |round| whole_periods(round, period_ms))?;
         let origin_ms = logs.iter().flatten().map(|sample| sample.time_ms).min().unwrap_or(0);

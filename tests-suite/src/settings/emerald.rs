@@ -46,7 +46,7 @@ table! {
 #[non_exhaustive]
 pub struct SubstituteStream {
     /// The step whose workload it replaces.
-    pub replaces: Segment,
+    pub(crate) replaces: Segment,
     /// The size of its IOs.
     pub block_size: Size,
     /// The share of reads.

@@ -26,19 +26,22 @@ use std::time::Duration;
 pub use check::Invalid;
 pub(crate) use check::within;
 use drivelab_engine::PurgeChoice;
-pub use emerald::{EmeraldSettings, Segment, SubstituteStream, TaxonomySettings};
+pub(crate) use emerald::{EmeraldSettings, TaxonomySettings};
+pub use emerald::{Segment, SubstituteStream};
 pub use file::FileError;
 pub(crate) use file::parse_toml;
-pub use power::{OwnPower, PowerSettings};
-pub use rwsw::{CaptureFields, ReplayPrecondition, RwswSettings};
-pub use s4::{EventSettings, S4Settings};
+pub use power::OwnPower;
+pub(crate) use power::PowerSettings;
+pub use rwsw::ReplayPrecondition;
+pub(crate) use rwsw::RwswSettings;
+pub(crate) use s4::{EventSettings, S4Settings};
 use serde::{Deserialize, Serialize};
 pub use values::{Demand, Range, Size, Time};
 
 use crate::Spec;
 
 /// The rounds after which the specification lets a test stop short of steady state.
-pub const SPECIFIED_ROUNDS: u32 = 25;
+pub(crate) const SPECIFIED_ROUNDS: u32 = 25;
 
 /// The operator's choices: a settings file as it is read, and as the journal keeps it.
 /// What is `None` comes from the specification's profile.
@@ -93,7 +96,7 @@ pub struct Settings {
     /// Emerald.
     pub emerald: EmeraldSettings,
     /// What places the drive in Emerald's taxonomy.
-    pub taxonomy: TaxonomySettings,
+    pub(crate) taxonomy: TaxonomySettings,
     /// The S4 method.
     pub s4: S4Settings,
     /// The power meter.

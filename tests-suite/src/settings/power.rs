@@ -58,7 +58,7 @@ table! {
 
 impl PowerSettings {
     /// Whether a meter is read during the run.
-    pub fn is_live(&self) -> bool {
+    pub(crate) fn is_live(&self) -> bool {
         self.command.is_some() || self.pipe.is_some()
     }
 

@@ -20,12 +20,12 @@ pub(super) struct Moment {
     pub seconds: f64,
     pub ios: f64,
     pub bytes: f64,
-    pub timed_ios: f64,
-    pub response_sum_ns: f64,
-    pub five_nines_ns: Option<u64>,
+    pub(crate) timed_ios: f64,
+    pub(crate) response_sum_ns: f64,
+    pub(crate) five_nines_ns: Option<u64>,
     pub max_ns: Option<u64>,
     /// Outstanding IOs times seconds.
-    pub depth_seconds: Option<f64>,
+    pub(crate) depth_seconds: Option<f64>,
     pub max_depth: Option<u64>,
 }
 
@@ -44,7 +44,7 @@ pub(super) const MAX_DEPTH: Quantity = ("Maximum QD", |it| Some(it.max_depth? as
 
 impl Moment {
     /// `sample`, shown from `from_ns` to `to_ns`.
-    pub fn of_sample(sample: &Sample, from_ns: u64, to_ns: u64) -> Self {
+    pub(crate) fn of_sample(sample: &Sample, from_ns: u64, to_ns: u64) -> Self {
         let (all, seconds) = (sample.totals.all(), sample.totals.seconds());
         let measured_seconds = all.sum_ns as f64 / 1e9;
         Self {
@@ -65,13 +65,13 @@ impl Moment {
     }
 
     /// `sample`, at its own time after `origin_ns`.
-    pub fn in_run(sample: &Sample, origin_ns: u64) -> Self {
+    pub(crate) fn in_run(sample: &Sample, origin_ns: u64) -> Self {
         let from_ns = sample.start_ns.saturating_sub(origin_ns);
         Self::of_sample(sample, from_ns, from_ns.saturating_add(sample.totals.elapsed_ns))
     }
 
     /// All of `moments` together. Of percentiles, which cannot be added, it has the highest.
-    pub fn joined(moments: &[Self]) -> Self {
+    pub(crate) fn joined(moments: &[Self]) -> Self {
         let join = |a: Self, b: Self| Self {
             from_ns: a.from_ns,
             to_ns: b.to_ns,
@@ -125,7 +125,7 @@ impl Plotter {
         Self::with_points_max(moments, POINTS_MAX)
     }
 
-    pub fn with_points_max(moments: &[Moment], points_max: usize) -> Self {
+    pub(crate) fn with_points_max(moments: &[Moment], points_max: usize) -> Self {
         let unit = TimeUnit::for_span(moments.last().map_or(0, |last| last.to_ns));
         Self { unit, group: moments.len().div_ceil(points_max).max(1) }
     }
@@ -168,7 +168,7 @@ impl Plotter {
     }
 
     /// One quantity of one party.
-    pub fn simple(
+    pub(crate) fn simple(
         &self,
         title: &str,
         name: &str,
@@ -183,7 +183,7 @@ impl Plotter {
     }
 
     /// Throughput on the left axis, and `depths` on the right.
-    pub fn throughput_and_depth(
+    pub(crate) fn throughput_and_depth(
         &self,
         moments: &[Moment],
         depths: Vec<Series>,
@@ -198,7 +198,7 @@ impl Plotter {
     }
 
     /// The average, five nines and maximum, as far as they are known.
-    pub fn response_times(&self, party: &str, moments: &[Moment]) -> [Series; 3] {
+    pub(crate) fn response_times(&self, party: &str, moments: &[Moment]) -> [Series; 3] {
         [MEAN_MS, FIVE_NINES_MS, MAX_MS]
             .map(|it| self.series(format!("{party}{}", it.0), moments, it))
     }

@@ -11,12 +11,12 @@ pub(super) struct Outcome {
     pub iops: Cell,
     pub mb_per_s: Cell,
     /// Average, five nines and maximum.
-    pub response_ms: [Cell; 3],
+    pub(crate) response_ms: [Cell; 3],
     pub mean_depth: Cell,
 }
 
 impl Outcome {
-    pub fn of_moment(name: impl Into<String>, moment: &Moment) -> Self {
+    pub(crate) fn of_moment(name: impl Into<String>, moment: &Moment) -> Self {
         let [iops, mb_per_s, mean_ms, max_ms, mean_depth] =
             [IOPS, MB_PER_S, MEAN_MS, MAX_MS, MEAN_DEPTH]
                 .map(|(_, value)| Cell::measured(value(moment)));
@@ -29,7 +29,7 @@ impl Outcome {
         }
     }
 
-    pub fn of_evidence(name: impl Into<String>, evidence: &Evidence) -> Self {
+    pub(crate) fn of_evidence(name: impl Into<String>, evidence: &Evidence) -> Self {
         let (totals, all) = (&evidence.totals, evidence.totals.all());
         Self {
             name: name.into(),
