@@ -16,6 +16,7 @@ mod limits;
 mod manual;
 mod package;
 mod power;
+mod released;
 mod resume;
 mod run;
 mod rwsw;
