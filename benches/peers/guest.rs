@@ -100,6 +100,14 @@ pub fn run() -> Result<()> {
         print_ratio(work, peer, "thousand IOPS", &pairs);
     }
 
+    for (name, depth) in [("vfio-32", 32), ("vfio-1", 1)] {
+        println!("\nEmulated NVMe drive, QD {depth}: drivelab's instrument");
+        for field in ["mean_queue_depth", "busy_share", "paused_share"] {
+            let pointer = format!("/steps/0/instrument/{field}");
+            println!("  {field}: {}", spread(rounds(|round| figure(name, round, &pointer))?, 2));
+        }
+    }
+
     println!("\nEmulated machine: null_blk that completes after 10 ms, QD 1: measured ÷ 10 ms");
     let pointers =
         [("mean", "mean"), ("p50", "percentile/50.000000"), ("p99", "percentile/99.000000")];

@@ -23,15 +23,20 @@
 
 mod backend;
 mod data;
+mod doctor;
 mod drive;
+mod error;
 mod generator;
 mod host;
 mod io_log;
 mod load;
+mod options;
 mod poller;
 mod recorder;
 mod results;
 mod rig;
+#[doc(hidden)]
+pub mod shell;
 #[doc(hidden)]
 pub mod units;
 
@@ -39,24 +44,27 @@ pub use drive::{
     Backend, Consent, Drive, DriveError, Health, Identity, Intent, PurgeChoice, PurgeChoiceError,
     PurgeMethod, PurgePlan, PurgeProgress, Setting, Target, TargetError, WriteCache,
 };
+pub use error::EngineError;
 pub use generator::LoadError;
 pub use io_log::{IoLog, IoLogError, LoggedIo};
 pub use load::{
     ActiveRange, Arrivals, DataPattern, Pace, SizeShare, Span, Step, Stream, Until, Workload,
 };
+pub use options::Options;
 pub use recorder::Event;
 pub use results::{
     Direction, Distribution, Distributions, Instrument, Interval, IoFailure, Measurement,
     PackedDistribution, Percentile, SlowIo, Stop, Tally, ThresholdCount, Totals, VerifyCounts,
 };
-pub use rig::{Engine, EngineError, Envelope, Options, Outcome, Setup};
+pub use rig::{Engine, Envelope, Outcome, Setup};
 #[doc(hidden)]
 pub use {
+    doctor::{Finding, Severity, diagnose},
     drive::{Handover, ListedDrive, Loss, PciAddress, attach, detach, list_drives},
-    host::{Finding, Host, Severity, diagnose},
+    host::{Host, Housekeeping},
     load::{Access, Amount, size_on_drive_bytes},
     results::Position,
-    rig::{Housekeeping, Request, share_cpus},
+    rig::{Request, share_cpus},
 };
 
 /// A panic elsewhere must not keep a drive from being stopped, or its settings from being put back.

@@ -82,7 +82,7 @@ pub fn run(args: &Args) -> Outcome {
     runs.iter().flat_map(|run| &run.1).flat_map(Drive::warnings).for_each(output::warn);
 
     let procedure =
-        |bench: &mut dyn Bench| session::procedure(bench, test, &settings, source.as_ref());
+        |bench: &mut dyn Bench| procedures::run(bench, test, &settings, source.as_ref());
     let mut plans = Vec::new();
     for (target, drives) in &runs {
         let job = Job { test, settings: &settings, target, procedure: &procedure };

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
+use drivelab_engine::shell;
 use drivelab_engine::{Drive, Target};
 use drivelab_report::INDEX_FILE;
 use drivelab_suite::compare::runs_in;
@@ -10,11 +11,11 @@ use drivelab_suite::folder::{RunFolder, Summary};
 use drivelab_suite::journal::Header;
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::rwsw::Source;
-use drivelab_suite::{Bench, Test};
+use drivelab_suite::{Bench, Test, procedures};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
-use crate::session::{self, resuming, shell_word};
+use crate::session::{self, resuming};
 use crate::targets::{NewFiles, open_each};
 
 /// Go on with an interrupted run, with the settings that it began with
@@ -62,8 +63,7 @@ pub fn run(args: &Args) -> Outcome {
     let (test, settings, target) = (header.test, &header.settings, &targets[0]);
     let has_source = test.is_rwsw() || (test == Test::S4 && Source::is_in(path));
     let source = has_source.then(|| Source::to_resume(path, settings)).transpose().or_refuse()?;
-    let procedure =
-        |bench: &mut dyn Bench| session::procedure(bench, test, settings, source.as_ref());
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, settings, source.as_ref());
     let job = Job { test, settings, target, procedure: &procedure };
 
     session::system::require_operator(test, settings)?;
@@ -106,7 +106,7 @@ impl Args {
 
 fn require_one_run(path: &Path) -> Outcome {
     let Some(first) = runs_in(path).into_iter().find(|run| run != path) else { return Ok(()) };
-    let (path, first) = (path.display(), shell_word(&first.to_string_lossy()));
+    let (path, first) = (path.display(), shell::quote(&first.to_string_lossy()));
     Err(anyhow!("{path} is a folder of runs; resume one at a time: drivelab resume {first}"))
         .or_refuse()
 }
@@ -115,7 +115,7 @@ fn require_one_run(path: &Path) -> Outcome {
 fn mention_index(path: &Path) {
     let root = path.parent().filter(|root| !root.as_os_str().is_empty()).unwrap_or(Path::new("."));
     if root.join(INDEX_FILE).is_file() {
-        let root = shell_word(&root.to_string_lossy());
+        let root = shell::quote(&root.to_string_lossy());
         output::note(format_args!("To bring the index page up to date: drivelab report {root}"));
     }
 }

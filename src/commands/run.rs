@@ -6,7 +6,7 @@ use drivelab_engine::Target;
 use drivelab_suite::folder::RunFolder;
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::rwsw::{self, Source};
-use drivelab_suite::{Bench, Settings, Test};
+use drivelab_suite::{Bench, Settings, Test, procedures};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
@@ -48,7 +48,7 @@ pub fn run(args: &Args) -> Outcome {
         return self_test(args, &path, &settings, source);
     }
     let procedure =
-        |bench: &mut dyn Bench| session::procedure(bench, test, &settings, source.as_ref());
+        |bench: &mut dyn Bench| procedures::run(bench, test, &settings, source.as_ref());
     let furnish = |folder: &mut RunFolder| {
         source.iter().try_for_each(|source| source.save(folder)).or_refuse()
     };

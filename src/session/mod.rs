@@ -18,32 +18,16 @@ use drivelab_engine::{Drive, Intent};
 use drivelab_suite::journal::{Ending, Record};
 use drivelab_suite::live::{Event, Job, Run, Start};
 use drivelab_suite::plan::Speed;
-use drivelab_suite::rwsw::{self, Source};
-use drivelab_suite::{Bench, Halt, Settings, Test, procedures, s4};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 pub use flags::TestArgs;
 pub use index::report_all;
 pub use instrument::EngineArgs;
-pub use results::{conclude, print_results, report_to, shell_word, write_results};
+pub use results::{conclude, print_results, report_to, write_results};
 
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::progress::Progress;
 use crate::target::TargetArgs;
-
-/// Runs `test` on `bench`. `source` is the workload of a test that takes one.
-pub fn procedure(
-    bench: &mut dyn Bench,
-    test: Test,
-    settings: &Settings,
-    source: Option<&Source>,
-) -> Result<(), Halt> {
-    match source {
-        _ if test == Test::S4 => s4::run(bench, settings, source),
-        Some(source) => rwsw::run(bench, test, settings, source),
-        None => procedures::run(bench, test, settings),
-    }
-}
 
 /// How a run that began has ended.
 pub struct Ended {

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use drivelab_engine::Backend;
+use drivelab_engine::shell;
 use drivelab_report::{HTML_FILE, write_run_report};
 use drivelab_suite::Test;
 use drivelab_suite::analysis::Analysis;
@@ -49,7 +50,7 @@ pub fn conclude(path: &Path, ended: &Ended, advice: &str, json: bool) -> Outcome
         print_results(path, &results, json)?;
         if has_failed(&results.summary) { Err(Failure::Verdict) } else { Ok(()) }
     });
-    let folder = shell_word(&path.to_string_lossy());
+    let folder = shell::quote(&path.to_string_lossy());
     match shown {
         Err(Failure::Refused(error) | Failure::Failed(error)) => {
             if ended.ending == Ending::Complete && ended.unrestored.is_none() {
@@ -159,12 +160,4 @@ fn verdict_lines(cycle: &CycleSummary) -> Vec<String> {
         format!("{}{stage}: {outcome}", name.trim_end())
     };
     cycle.steady_state.iter().map(line).collect()
-}
-
-/// `word` as it can be pasted into a shell.
-pub fn shell_word(word: &str) -> String {
-    if !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "._-/:+@,=".contains(c)) {
-        return word.to_owned();
-    }
-    format!("'{}'", word.replace('\'', r"'\''"))
 }

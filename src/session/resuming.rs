@@ -4,15 +4,14 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use anyhow::anyhow;
-use drivelab_engine::{Backend, Identity, Target};
+use drivelab_engine::{Backend, Identity, ListedDrive, Target, list_drives, shell};
 
-use super::shell_word;
 use crate::exit::{Outcome, WithStatus};
 
 /// What follows the cause of a run in `folder` that did not complete. `target` is the first of its
 /// `drives`, which `have_moved` if they are no longer where the journal has them.
 pub fn advice(folder: &Path, target: &Target, drives: &[&Identity], have_moved: bool) -> String {
-    let folder = shell_word(&folder.to_string_lossy());
+    let folder = shell::quote(&folder.to_string_lossy());
     let options = if target.is_scratch() { String::new() } else { options(drives, have_moved) };
     let caution = drives.iter().find(|drive| is_anonymous(drive)).map(|drive| caution(drive));
     format!(
@@ -28,8 +27,8 @@ pub fn require_recognisable(drives: &[&Identity]) -> Outcome {
     Err(anyhow!("{caution}, and resume with{options}. Nothing was changed")).or_refuse()
 }
 
-/// The name of a device with no serial is left for the operator to fill in, so that no command
-/// from before a reboot can be pasted after it.
+/// The name of a device with no serial of its own is left for the operator to fill in, so that
+/// no command from before a reboot can be pasted after it.
 fn options(drives: &[&Identity], have_moved: bool) -> String {
     let flag = if drives.len() > 1 { "--lun" } else { "--target" };
     let names_places = have_moved || drives.iter().any(|drive| is_anonymous(drive));
@@ -37,18 +36,18 @@ fn options(drives: &[&Identity], have_moved: bool) -> String {
         Backend::Sim | Backend::Null => String::new(),
         _ if is_anonymous(drive) => format!(" {flag} DEVICE --erase NAME"),
         _ if names_places => {
-            let (place, name) = (shell_word(&drive.target), shell_word(&drive.erase_name));
+            let (place, name) = (shell::quote(&drive.target), shell::quote(&drive.erase_name));
             format!(" {flag} {place} --erase {name}")
         }
-        _ => format!(" --erase {}", shell_word(&drive.erase_name)),
+        _ => format!(" --erase {}", shell::quote(&drive.erase_name)),
     };
     drives.iter().map(of_drive).collect()
 }
 
 fn caution(drive: &Identity) -> String {
     format!(
-        "{} has no serial number, and a device's name can pass to another one of its model and \
-         size, as at a reboot. Find this run's device with `drivelab list`",
+        "{} has no serial number of its own, and a device's name can pass to another one of its \
+         model and size, as at a reboot. Find this run's device with `drivelab list`",
         drive.target
     )
 }
@@ -62,7 +61,10 @@ fn is_anonymous(drive: &Identity) -> bool {
         }
         _ => false,
     };
-    is_device && drive.serial.is_none()
+    // Cloud drives can share a serial. So do one drive's namespaces, but those have their ids.
+    let is_alike =
+        |other: &&ListedDrive| (&other.serial, other.nsid) == (&drive.serial, drive.nsid);
+    is_device && (drive.serial.is_none() || list_drives().iter().filter(is_alike).count() > 1)
 }
 
 #[cfg(test)]

@@ -3,14 +3,21 @@
 use drivelab_engine::Identity;
 
 use crate::journal::Deviation;
+use crate::rwsw::{self, Source};
 use crate::{Bench, Halt, Settings, Spec, Test, emerald, pts, s4};
 
-/// Runs `test` on `bench`.
-pub fn run(bench: &mut dyn Bench, test: Test, settings: &Settings) -> Result<(), Halt> {
-    match test {
-        Test::Emerald => emerald::run(bench, settings),
-        Test::S4 => s4::run(bench, settings, None),
-        _ => pts::run(bench, test, settings),
+/// Runs `test` on `bench`. `source` is the workload of a test that takes one.
+pub fn run(
+    bench: &mut dyn Bench,
+    test: Test,
+    settings: &Settings,
+    source: Option<&Source>,
+) -> Result<(), Halt> {
+    match (test, source) {
+        (Test::Emerald, _) => emerald::run(bench, settings),
+        (Test::S4, _) => s4::run(bench, settings, source),
+        (_, Some(source)) => rwsw::run(bench, test, settings, source),
+        (_, None) => pts::run(bench, test, settings),
     }
 }
 

@@ -178,7 +178,7 @@ pub fn write_run(
     for deviation in procedures::deviations(test, settings, &drive)? {
         write(Record::Note(Note::Deviation(deviation)));
     }
-    procedures::run(&mut Scripted::new(geometry, answer, &mut write), test, settings)?;
+    procedures::run(&mut Scripted::new(geometry, answer, &mut write), test, settings, None)?;
     write(Record::End(EndRecord { at: Timestamp::now(), ending: Ending::Complete }));
     Ok(written.and_then(|()| folder.flush())?)
 }

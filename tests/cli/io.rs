@@ -151,6 +151,8 @@ fn trims_have_a_column_of_their_own() {
     io(&folder, "--target sim:client --rw write --trim-percent 100 --bytes 1MiB --out run");
     let row = &crate::support::step_rows(folder.path().join("run"))[0];
     assert_eq!(["bytes_trimmed", "bytes_written"].map(|column| row.count(column)), [1 << 20, 0]);
+    let report = std::fs::read_to_string(folder.path().join("run/report.html")).unwrap();
+    assert!(report.contains("0/0 + 100% trim") && !report.contains("% trims"));
 }
 
 #[test]
@@ -163,6 +165,9 @@ fn a_rate_that_is_not_kept_is_a_warning_with_the_count() {
     drivelab_in(&folder, &format!("io {flags} 5k --out run")).succeeds().prints(&warning);
     let report = std::fs::read_to_string(folder.path().join("run/report.html")).unwrap();
     assert!(report.contains(&warning));
+    assert_eq!(read_json(folder.path().join("run/summary.json"))["unsent_ios"], unsent_ios);
+    std::fs::write(folder.path().join("limits.toml"), "[[limit]]\nmin_iops = 1").unwrap();
+    drivelab_in(&folder, "check run --limits limits.toml").succeeds().says(&warning);
     assert!(!drivelab_in(&folder, &format!("io {flags} 10")).succeeds().stdout.contains("due but"));
 }
 

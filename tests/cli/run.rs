@@ -125,7 +125,7 @@ fn flags_win_over_a_settings_file_however_it_was_saved() {
         format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
     fs::write(dir.path().join("lab.toml"), utf16).unwrap();
     let plan = drivelab_in(&dir, "plan hir --target null --config lab.toml --qd 7 --json").json();
-    assert_eq!(plan["phases"][0]["demands"], json!([{ "tc": 3, "qd": 7 }]));
+    assert_eq!(plan["phases"][0]["demands"], json!([{ "threads": 3, "queue_depth": 7 }]));
     drivelab_in(&dir, "plan latency --target null --qd 7").succeeds().says("are not used");
 }
 
@@ -145,4 +145,19 @@ fn a_plan_needs_no_consent_and_touches_nothing() {
         .prints("N/A");
     assert_eq!(names_in(dir.path()), ["disk"]);
     assert!(fs::read(dir.path().join("disk")).unwrap() == precious);
+}
+
+#[test]
+fn only_the_journal_holds_the_arguments_of_a_purge_command() {
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let line = "run latency --size 1MiB --time-scale 0.0001 --max-rounds 1 --out run --purge";
+    let mut command = crate::support::drivelab_command();
+    command.current_dir(&folder).args(line.split(' ')).arg("command:true --password hunter2");
+    crate::support::run(&mut command).succeeds();
+    let holders = |text: &str| {
+        let mut grep = std::process::Command::new("grep");
+        crate::support::run(grep.current_dir(&folder).args(["-rlF", text, "run"])).stdout
+    };
+    assert_eq!(holders("hunter2"), "run/journal.jsonl\n");
+    assert!(holders("command: true …").contains("report.html"));
 }

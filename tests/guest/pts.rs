@@ -37,9 +37,18 @@ losetup /dev/loop0 twin.img
 drivelab resume twin --erase loop0
 "#;
 
+/// Two drives have the serial SAME.
+const SAME_SERIAL: &str = r#"
+drivelab run latency --target /dev/$(ls /sys/bus/pci/devices/0000:00:0b.0/nvme/*/ | grep '^nvme') \
+    --erase SAME --purge command:false --out same || true
+drivelab resume same --erase SAME
+"#;
+
 static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
     Guest::new("pts")
         .with(ExtraDrive::BadSector)
+        .qemu(&["-blockdev", "null-co,node-name=b,size=64M", "-device", "nvme,serial=SAME,drive=b,addr=0b.0"])
+        .qemu(&["-blockdev", "null-co,node-name=c,size=64M", "-device", "nvme,serial=SAME,drive=c,addr=0c.0"])
         .seconds(1800)
         .prelude(PRELUDE)
         .step(
@@ -62,6 +71,7 @@ static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
         .step("wrong", "drivelab resume bad --target 0000:00:05.0 --erase LAB4K")
         .step("stop", INTERRUPT)
         .step("twin", TWIN)
+        .step("same serial", SAME_SERIAL)
         .run()
 });
 
@@ -150,6 +160,8 @@ fn a_device_with_no_serial_is_resumed_only_where_the_operator_points() {
         .says("To go on: drivelab resume twin --target DEVICE --erase NAME")
         .says("error: /dev/loop0 has no serial number");
     assert_eq!(journal_records(BOOT.path("twin"), "resume").len(), 0);
+    BOOT.step("same serial").exits(2).says("has no serial number of its own");
+    assert_eq!(journal_records(BOOT.path("same"), "resume").len(), 0);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! What a drive is opened for, and the operator's consent to erasing it.
 
 use super::{DriveError, Identity};
+use crate::shell::quote;
 use crate::units::format_capacity;
 
 /// What a drive is opened for.
@@ -60,12 +61,4 @@ impl Intent<'_> {
             }
         }
     }
-}
-
-/// `word` as it can be pasted into a shell.
-pub(super) fn quote(word: &str) -> String {
-    if word.chars().all(|c| c.is_ascii_alphanumeric() || "._-/:+@".contains(c)) {
-        return word.to_owned();
-    }
-    format!("'{}'", word.replace('\'', r"'\''"))
 }

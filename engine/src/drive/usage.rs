@@ -5,9 +5,9 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use super::disk::Disk;
-use super::intent::quote;
 use crate::host::System;
 use crate::host::system::{Mount, names};
+use crate::shell::quote;
 
 /// A snapshot of the mounts, swap areas and loop devices.
 pub(crate) struct Usage<'a> {

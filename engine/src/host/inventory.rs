@@ -108,7 +108,7 @@ impl Host {
 }
 
 /// The value of the first `name`, `separator`, value line.
-pub(super) fn field(text: &str, name: &str, separator: char) -> Option<String> {
+pub(crate) fn field(text: &str, name: &str, separator: char) -> Option<String> {
     let mut pairs = text.lines().filter_map(|line| line.split_once(separator));
     let (_, value) = pairs.find(|(key, _)| key.trim() == name)?;
     Some(value.trim().trim_matches('"').to_owned())

@@ -1,13 +1,14 @@
 //! The machine that drivelab runs on.
 
-mod doctor;
+mod affinity;
 #[cfg(test)]
 pub(crate) mod fake;
-mod inventory;
+pub(crate) mod inventory;
 pub(crate) mod system;
 mod topology;
 
-pub use doctor::{Finding, Severity, diagnose};
+pub use affinity::Housekeeping;
+pub(crate) use affinity::confine_to;
 pub use inventory::Host;
 pub(crate) use system::System;
 pub(crate) use topology::{Cpu, topology};

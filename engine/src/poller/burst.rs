@@ -13,6 +13,12 @@ const QUIET_NS: u64 = 1_000;
 const WAIT_NS_MAX: u64 = 20_000;
 
 impl<B: Backend> Poller<B> {
+    /// An IO with a time of its own must not be held back, nor another queue left unwatched.
+    #[inline(always)]
+    pub(super) fn may_wait(&self) -> bool {
+        !self.course.paced && self.feed.is_none() && self.lanes.len() == 1
+    }
+
     /// Goes on timing the completions of `lane` while they keep coming. Their successors are made
     /// ready meanwhile, and sent together at the end.
     #[inline(never)]

@@ -19,7 +19,7 @@ mod watch;
 pub(crate) use feed::{Fed, Feed};
 pub(crate) use job::{Job, MemberReport, Poll, PollerReport, Role};
 pub(crate) use member::Member;
-pub(crate) use scribe::{Scribe, Sheet};
+pub(crate) use scribe::Scribe;
 
 use self::slots::{Lane, Slot, Thread};
 use self::supervise::Course;
@@ -82,8 +82,7 @@ impl<B: Backend> Poller<B> {
                     self.tick();
                     self.attend_if_due(job);
                     self.complete(lane);
-                    // An IO with a time of its own must not be held back.
-                    if self.backend.doorbell_traps() && !self.course.paced && self.feed.is_none() {
+                    if self.backend.doorbell_traps() && self.may_wait() {
                         self.wait_out_burst(lane, job)?;
                     }
                     worked = true;

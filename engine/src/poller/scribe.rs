@@ -7,22 +7,12 @@ use crossbeam::channel::{Receiver, Sender, bounded};
 
 use super::Slot;
 use crate::io_log::{LogTap, LoggedIo};
-use crate::recorder::{HandedIn, Message};
-use crate::{Direction, Distribution, IoFailure, Options, SlowIo, ThresholdCount, Totals};
+use crate::recorder::{HandedIn, Message, Sheet};
+use crate::{Direction, IoFailure, Options, SlowIo, ThresholdCount, Totals};
 
 /// The recorder may fall this many intervals behind before the loop has to wait for it.
 const SHEETS: usize = 8;
 const RECORDER_PATIENCE: std::time::Duration = std::time::Duration::from_secs(1);
-
-/// The histograms of one interval on one core. Sheets go to the recorder and come back clean.
-#[derive(Debug, Default)]
-pub(crate) struct Sheet {
-    pub by_direction: [Distribution; 3],
-    pub from_intended_start: Distribution,
-    pub lateness: Distribution,
-    pub failed_ios: u64,
-    pub energy_joules: Option<f64>,
-}
 
 /// IOs in a row with one direction and latency, as those of a batch that complete together have.
 /// They go into the histogram as one addition.
@@ -68,28 +58,6 @@ pub(crate) struct StepNotes {
     pub slowest: Vec<SlowIo>,
     pub over_thresholds: Vec<ThresholdCount>,
     pub lost_log_records: u64,
-}
-
-impl Sheet {
-    pub fn totals(&self) -> Totals {
-        let [read, write, trim] = self.by_direction.each_ref().map(|latencies| *latencies.tally());
-        Totals { elapsed_ns: 0, read, write, trim, failed_ios: self.failed_ios }
-    }
-
-    pub fn merge(&mut self, other: &Self) {
-        for (mine, theirs) in self.by_direction.iter_mut().zip(&other.by_direction) {
-            mine.merge(theirs);
-        }
-        self.from_intended_start.merge(&other.from_intended_start);
-        self.lateness.merge(&other.lateness);
-    }
-
-    pub fn clear(&mut self) {
-        self.by_direction.iter_mut().for_each(Distribution::clear);
-        self.from_intended_start.clear();
-        self.lateness.clear();
-        self.failed_ios = 0;
-    }
 }
 
 impl Scribe {

@@ -8,8 +8,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use super::Sheet;
 use crate::Distribution;
-use crate::poller::Sheet;
 
 /// Added to the log's name: the directions, then the latency from the intended start.
 const EXTENSIONS: [&str; 4] = ["read", "write", "trim", "intended"];

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::poller::Sheet;
+use super::Sheet;
 use crate::{Interval, Totals};
 
 pub(super) struct Sample {

@@ -4,6 +4,7 @@
 mod cpu;
 mod hdr_log;
 mod intervals;
+mod sheet;
 
 use std::io;
 
@@ -12,7 +13,7 @@ use crossbeam::channel::{Receiver, Sender};
 use self::cpu::CpuTimes;
 pub(crate) use self::hdr_log::HdrLog;
 use self::intervals::{Intervals, Sample};
-use crate::poller::Sheet;
+pub(crate) use self::sheet::Sheet;
 use crate::{Distribution, Distributions, Interval, Measurement};
 
 /// What the engine tells its observer, in order: a step's intervals, then the step. Of steps that

@@ -6,16 +6,16 @@ use crossbeam::channel::Sender;
 use drivelab_hugepages::Region;
 use drivelab_nvme::{Controller, Device, Namespace};
 
+use super::Envelope;
 use super::crew::{Builder, Built};
 use super::envelope::Needs;
-use super::{EngineError, Envelope, Options};
 use crate::backend::{Backend, Buffers, Clock, Null, Nvme, Sim, Uring, UringSettings};
 use crate::data::{DataSource, Keystream, Ledger, Verifier};
 use crate::drive::Medium;
 use crate::io_log::LogTap;
-use crate::lock;
 use crate::poller::{Member, Poller, Scribe};
 use crate::recorder::Message;
+use crate::{EngineError, Options, lock};
 
 /// What the pollers of one engine are made from.
 pub(super) struct Kit {

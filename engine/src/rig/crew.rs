@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
 
-use super::EngineError;
 use super::placement::pin_to;
+use crate::EngineError;
 use crate::poller::{Job, Poll, PollerReport};
 
 /// Longer than any gap between steps, so that a core is still awake when its next job comes.

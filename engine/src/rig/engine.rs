@@ -10,13 +10,13 @@ use super::history::History;
 use super::placement::Placement;
 use super::recording::Recording;
 use super::summing::Reports;
-use super::{EngineError, Envelope, Housekeeping, Options, Setup};
+use super::{Envelope, Setup};
 use crate::data::{Expected, Ledger};
 use crate::drive::Presence;
 use crate::generator::{Geometry, Layout};
 use crate::poller::{Feed, Job, Role};
 use crate::recorder::Message;
-use crate::{Measurement, Step, Stop, Totals};
+use crate::{EngineError, Housekeeping, Measurement, Options, Step, Stop, Totals};
 
 /// Polling cores, queues and buffers for one drive.
 ///

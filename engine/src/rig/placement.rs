@@ -4,19 +4,12 @@ use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
 
 use core_affinity::CoreId;
-use rustix::thread::{CpuSet, sched_setaffinity};
 
-use super::EngineError;
-use crate::host::Cpu;
+use crate::EngineError;
+use crate::host::{Cpu, Housekeeping, confine_to};
 
 /// One core drives millions of IOPS, so more would only take CPUs from other drives' runs.
 const MAX_AUTOMATIC_POLLERS: usize = 8;
-
-/// The CPUs that do not poll.
-#[derive(Clone, Debug, Default)]
-pub struct Housekeeping {
-    pub(crate) cpus: Vec<usize>,
-}
 
 /// The polling CPUs. Other drivelab processes avoid them for as long as this lives.
 #[derive(Debug)]
@@ -26,20 +19,6 @@ pub(super) struct Placement {
     pub warnings: Vec<String>,
     allowed: Vec<usize>,
     _claims: Vec<UnixDatagram>,
-}
-
-impl Housekeeping {
-    /// Moves the calling thread off the polling cores, if there is any other.
-    pub fn enter(&self) {
-        confine_to(&self.cpus);
-    }
-}
-
-/// Failing leaves the thread where it is, which does no harm to any result.
-fn confine_to(cpus: &[usize]) {
-    let mut set = CpuSet::new();
-    cpus.iter().filter(|&&cpu| cpu < CpuSet::MAX_CPU).for_each(|&cpu| set.set(cpu));
-    let _ = sched_setaffinity(None, &set);
 }
 
 /// Pins the calling thread. Returns a warning if it could not.

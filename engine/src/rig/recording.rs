@@ -7,10 +7,10 @@ use std::thread::{self, JoinHandle};
 
 use crossbeam::channel::{Sender, bounded};
 
-use super::{EngineError, Housekeeping, Options};
 use crate::Event;
 use crate::io_log::{LogTap, LogWriter};
 use crate::recorder::{HdrLog, Message, Recorder};
+use crate::{EngineError, Housekeeping, Options};
 
 /// Enough for the observer to be hundreds of steps behind before it holds up a step.
 const QUEUED_MESSAGES: usize = 1024;

@@ -1,10 +1,11 @@
 //! What an engine will not start with.
 
-use super::{EngineError, Envelope, Options};
+use super::Envelope;
 use crate::Drive;
 use crate::drive::Medium;
 use crate::generator::{MAX_OUTSTANDING_IOS, MAX_THREADS};
 use crate::units::format_capacity;
+use crate::{EngineError, Options};
 
 /// Slots name their LUN and their step in a byte.
 const MAX_LUNS_OR_MEMBERS: usize = 256;

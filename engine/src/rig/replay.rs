@@ -1,9 +1,9 @@
 //! Issues given requests, each at its own time and address.
 
-use super::{Engine, EngineError, Outcome};
+use super::{Engine, Outcome};
 use crate::generator::{Geometry, Io};
 use crate::poller::{Fed, Feed};
-use crate::{Direction, IoFailure, Step, Stop};
+use crate::{Direction, EngineError, IoFailure, Step, Stop};
 
 /// One IO of a replay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

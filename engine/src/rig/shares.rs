@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 
 use super::placement::{allowed_cpus, named_cpus};
-use super::{EngineError, Housekeeping};
 use crate::Identity;
 use crate::host::{Cpu, topology};
+use crate::{EngineError, Housekeeping};
 
 /// Whole cores for each of `drives`, near it where possible: of the `named` CPUs, or else of all.
 ///

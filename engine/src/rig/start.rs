@@ -10,13 +10,13 @@ use super::envelope::{Needs, Spread};
 use super::history::History;
 use super::placement::Placement;
 use super::recording::Recording;
-use super::{Engine, EngineError, Envelope, Options, Setup, refusals};
+use super::{Engine, Envelope, Setup, refusals};
 use crate::backend::Clock;
 use crate::data::{Keystream, Ledger};
 use crate::drive::Medium;
 use crate::generator::Geometry;
 use crate::host::topology;
-use crate::{Drive, Event, Identity};
+use crate::{Drive, EngineError, Event, Identity, Options};
 
 impl Engine {
     /// Makes queues and buffers for every step in `envelope`. It sends no IO.

@@ -32,7 +32,7 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 
-    /// A TOML file with report fields and instrument settings, as for `drivelab run`
+    /// A TOML file with report fields, instrument settings and a power meter, as for `drivelab run`
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
 

@@ -90,7 +90,7 @@ pub(super) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 
     let describe = |stretch: Option<&Stretch>, text: fn(&Step) -> String| {
         stretch.and_then(|stretch| stretch.step.as_ref()).map(text)
     };
-    let workload = |stretch| describe(stretch, |step| words::workload(&step.workload));
+    let workload = |stretch| describe(stretch, |step| crate::workload_name(&step.workload));
     let demand = |stretch| describe(stretch, words::demand).unwrap_or(NONE.to_owned());
     let fill = cycle.stretch(Phase::Precondition, None);
     let looped = cycle.stretch(Phase::Loop, None);

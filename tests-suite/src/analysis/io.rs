@@ -47,7 +47,7 @@ const SETTINGS: [Setting; 4] = [
     Setting {
         title: "Block size (KiB)",
         value: |s| Some(f64::from(s.workload.io_bytes()?) / 1024.0),
-        text: |s| words::workload(&s.workload),
+        text: |s| crate::workload_name(&s.workload),
     },
 ];
 

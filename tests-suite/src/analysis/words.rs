@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use drivelab_engine::units::{format_capacity, format_duration_ns, format_io_size};
-use drivelab_engine::{ActiveRange, Arrivals, DataPattern, Step, Workload};
+use drivelab_engine::{ActiveRange, Arrivals, DataPattern, Step};
 use jiff::Timestamp;
 
 use crate::journal::{Label, Part, Phase};
@@ -38,16 +38,6 @@ pub(super) fn size(io_bytes: Option<u32>) -> String {
     io_bytes.map_or("mixed sizes".to_owned(), |bytes| format_io_size(bytes.into()))
 }
 
-/// Such as `RND 4 KiB 65/35`. With trims, the second share is writes and trims together.
-pub(crate) fn workload(workload: &Workload) -> String {
-    match workload.streams.as_slice() {
-        [only] if only.trim_percent > 0.0 => {
-            format!("{} with {}% trims", workload_name(workload), only.trim_percent)
-        }
-        _ => workload_name(workload),
-    }
-}
-
 pub(crate) fn demand(step: &Step) -> String {
     format!("TC {} / QD {}", step.threads, step.queue_depth)
 }
@@ -61,7 +51,7 @@ pub(super) fn pace(step: &Step) -> Option<String> {
 
 /// The workload, the demand and any set rate.
 pub(crate) fn load(step: &Step) -> String {
-    let parts = [Some(workload(&step.workload)), Some(demand(step)), pace(step)];
+    let parts = [Some(workload_name(&step.workload)), Some(demand(step)), pace(step)];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 

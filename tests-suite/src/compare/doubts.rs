@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::efficiency::Efficiency;
 use super::run::{Run, Side, distinct_cells};
+use crate::Test;
 use crate::analysis::words;
 
 /// Settings that do not bear on any figure, or are meant to differ between runs.
@@ -41,14 +42,19 @@ pub(super) fn of_run(run: &Run) -> Vec<String> {
         (run.failed_ios > 0, format!("had {}", words::counted(run.failed_ios, "failed IO"))),
         (limited > 0, format!("was limited by the host in {}", words::counted(limited, "cell"))),
     ];
-    let found = doubts.into_iter().filter(|doubt| doubt.0);
-    found.map(|(_, doubt)| format!("{} {doubt}", run.folder.display())).collect()
+    let found = doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt));
+    let backlog = run.backlog.iter().map(|text| format!("did not keep its rate: {text}"));
+    found.chain(backlog).map(|doubt| format!("{} {doubt}", run.folder.display())).collect()
 }
 
 /// A data sheet's promise is for the specification's test.
 pub(super) fn deviations(run: &Run) -> Option<String> {
     let kinds = run.deviations.iter().cloned().collect::<Vec<_>>().join(", ");
-    let text = format!("{} departs from its specification ({kinds})", run.folder.display());
+    let verb = match run.header.test {
+        Test::Io => "ran under conditions that bear on its figures",
+        _ => "departs from its specification",
+    };
+    let text = format!("{} {verb} ({kinds})", run.folder.display());
     (!kinds.is_empty()).then_some(text)
 }
 

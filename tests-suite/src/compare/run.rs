@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use drivelab_engine::{Instrument, Measurement};
+
 use super::CompareError;
 use super::cells::{Gathering, MeasuredCell};
 use super::efficiency::Efficiency;
@@ -29,6 +31,8 @@ pub(super) struct Run {
     pub(super) caches: BTreeSet<String>,
     pub(super) resumed: bool,
     pub(super) failed_ios: u64,
+    /// That a set rate was not kept, in the first step where that was so.
+    pub(super) backlog: Option<String>,
 }
 
 /// The runs of one firmware version or drive.
@@ -117,6 +121,7 @@ impl Run {
             caches: BTreeSet::new(),
             resumed: false,
             failed_ios: 0,
+            backlog: None,
         };
         let is_emerald = run.header.test == Test::Emerald;
         let mut meter = is_emerald.then(|| Meter::open(&journal)).transpose()?;
@@ -140,8 +145,11 @@ impl Run {
                 }
                 Record::Interval(record) => cycle.interval(&record),
                 Record::Step(record) => {
-                    run.failed_ios =
-                        run.failed_ios.saturating_add(record.measurement.totals.failed_ios);
+                    let Measurement { totals, instrument, .. } = &record.measurement;
+                    run.failed_ios = run.failed_ios.saturating_add(totals.failed_ios);
+                    let backlog =
+                        || Instrument::backlog_warning(instrument.unsent_ios, totals.all().ios);
+                    run.backlog = run.backlog.take().or_else(backlog);
                     cycle.step(&record);
                 }
                 Record::Purge(purge) => run.purges.extend([purge.method]),

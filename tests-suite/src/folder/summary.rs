@@ -58,6 +58,8 @@ pub struct Summary {
     pub steps: u64,
     /// Those in which the host, not the drive, set the rate.
     pub host_limited_steps: u64,
+    /// IOs of a set rate that were due, and never sent.
+    pub unsent_ios: u64,
     /// Read in all steps.
     pub bytes_read: u64,
     /// Written in all steps.
@@ -167,6 +169,7 @@ impl Summary {
             cycles: Vec::new(),
             steps: 0,
             host_limited_steps: 0,
+            unsent_ios: 0,
             bytes_read: 0,
             bytes_written: 0,
             started_at: header.started_at,
@@ -210,6 +213,8 @@ impl Summary {
                 let totals = step.measurement.totals;
                 self.steps += 1;
                 self.host_limited_steps += u64::from(step.measurement.instrument.host_limited);
+                self.unsent_ios =
+                    self.unsent_ios.saturating_add(step.measurement.instrument.unsent_ios);
                 self.bytes_read = self.bytes_read.saturating_add(totals.read.bytes);
                 self.bytes_written = self.bytes_written.saturating_add(totals.write.bytes);
             }

@@ -191,7 +191,7 @@ fn a_replay_that_ran_out_of_requests_has_not_failed() {
     edit(&folder, |text| text.replacen("\"stop\":\"time\"", "\"stop\":\"replayed\"", 1));
     results(&folder).unwrap();
     let text = fs::read_to_string(folder.path().join(STEPS_FILE)).unwrap();
-    assert_eq!(text.lines().nth(1).unwrap().rsplit(',').next(), Some("replayed"));
+    assert_eq!(text.lines().nth(1).unwrap().rsplit(',').nth(1), Some("replayed"));
 }
 
 /// A reading in the first round of a latency test.

@@ -32,7 +32,7 @@ fn execute(job: Job<'_>, start: Start, stop_at: Option<(Phase, u32)>) -> Result<
 
 fn run_pts(test: Test, target: &str, settings: &str, start: Start) -> Result<Ending, Refusal> {
     let (settings, target) = (Settings::from_toml(settings).unwrap(), target.parse().unwrap());
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, &settings);
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, &settings, None);
     execute(Job { test, settings: &settings, target: &target, procedure: &procedure }, start, None)
 }
 
@@ -159,7 +159,7 @@ fn another_drive_or_other_steps_are_refused_with_nothing_written() {
 #[test]
 fn an_interrupt_keeps_the_step_that_it_cut_short() {
     let (folder, settings) = (tempfile::tempdir().unwrap(), Settings::default());
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Latency, &settings);
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Latency, &settings, None);
     let target = NULL.parse().unwrap();
     let job =
         Job { test: Test::Latency, settings: &settings, target: &target, procedure: &procedure };
@@ -228,7 +228,8 @@ fn no_purge_begins_before_the_journal_says_that_its_cycle_has() {
     fs::create_dir(&copy).unwrap();
     let purge = format!("command:cp {} {}", run.join(JOURNAL_FILE).display(), copy.display());
     let settings = Settings::from_toml(&format!("{SHORT}purge = '{purge}'")).unwrap();
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Throughput, &settings);
+    let procedure =
+        |bench: &mut dyn Bench| procedures::run(bench, Test::Throughput, &settings, None);
     let target = NULL.parse().unwrap();
     let job =
         Job { test: Test::Throughput, settings: &settings, target: &target, procedure: &procedure };

@@ -77,11 +77,19 @@ pub struct PlannedPhase {
     /// Its workloads, in order; none if it is idle.
     pub workloads: Vec<String>,
     /// Its demands, in order; none if it is idle or they depend on measurements.
+    #[serde(serialize_with = "named_as_in_steps")]
     pub demands: Vec<Demand>,
     /// The number of steps.
     pub steps: Bounds<u64>,
     /// The duration.
     pub seconds: Bounds<f64>,
+}
+
+/// Settings say `tc` and `qd`; every output says `threads` and `queue_depth`.
+fn named_as_in_steps<S: serde::Serializer>(demands: &[Demand], to: S) -> Result<S::Ok, S::Error> {
+    to.collect_seq(
+        demands.iter().map(|it| serde_json::json!({ "threads": it.tc, "queue_depth": it.qd })),
+    )
 }
 
 /// The drives that a plan imagines.

@@ -11,6 +11,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, RecvTimeoutError, Sender};
+use drivelab_engine::shell::program_of;
 use drivelab_engine::{Backend, Drive, Housekeeping};
 use drivelab_input::Problem;
 use drivelab_power::{Anchor, Chunk, Chunker, Log, LogOptions, Sample};
@@ -263,13 +264,6 @@ impl<N: Fn(String)> Reader<N> {
     fn cannot_write(&self, cause: &io::Error) -> String {
         format!("cannot write {}: {cause}; check the free space there", self.path.display())
     }
-}
-
-/// A report goes to customers, and the rest of a command may hold a password.
-fn program_of(command: &str) -> String {
-    let mut words = command.split_whitespace();
-    let first = words.next().filter(|word| !word.contains('=')).unwrap_or("a command");
-    format!("{first}{}", if words.next().is_some() { " …" } else { "" })
 }
 
 fn is_of_one_row(problem: &Problem) -> bool {

@@ -227,7 +227,7 @@ fn run_on_model(power: &str) -> TempDir {
     );
     let mut settings = Settings::from_toml(&text).unwrap();
     procedures::complete(&mut settings, Test::Emerald, false);
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Emerald, &settings);
+    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Emerald, &settings, None);
     let (target, drive) = ("0000:01:00.0".parse().unwrap(), Drive::on_model(model).unwrap());
     let job =
         Job { test: Test::Emerald, settings: &settings, target: &target, procedure: &procedure };

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::{PurgeChoice, PurgeMethod, PurgePlan};
 use crate::drive::control::Offer;
 use crate::drive::{Backend, DriveError, Identity};
+use crate::shell::program_of;
 
 /// Plans `choice`. `discard` names the target's way of discarding, if it has one. `offers` is not
 /// called where the drive's own commands are out of the question.
@@ -118,7 +119,7 @@ impl Planner<'_> {
                  format or sanitize, or name its block device to use your command",
             ));
         }
-        let description = format!("Operator's command: {command}");
+        let description = format!("Operator's command: {}", program_of(command));
         Ok(PurgePlan {
             command: Some(command.to_owned()),
             ..self.of(PurgeMethod::Command, &description, None)

@@ -76,7 +76,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         plotted: plot_sweep && cell.key == cycle.rounds.cells[0].key,
     }));
     let mut parameters = vec![
-        Field::new("Stimulus", of_load(swept, |step| words::workload(&step.workload))),
+        Field::new("Stimulus", of_load(swept, |step| crate::workload_name(&step.workload))),
         Field::new(
             "Pre-writes",
             of_load(prewrites, |step| {

@@ -52,7 +52,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         results: vec![table],
         key_figure: Some(figure),
         parameters: vec![
-            Field::new("Stimulus", of_load(first, |step| words::workload(&step.workload))),
+            Field::new("Stimulus", of_load(first, |step| crate::workload_name(&step.workload))),
             Field::new("TC / QD", of_load(first, words::demand)),
             Field::new("Burst", burst_time),
             Field::new("Host idle", idle_times.join(", ")),

@@ -108,7 +108,7 @@ impl<'a> Matrix<'a> {
             .flat_map(|&size| self.read_percents.iter().map(move |&mix| (size, mix)));
         let case = |(size, mix)| {
             let cell = self.cell(size, mix)?;
-            let name = words::workload(&cell.step.workload);
+            let name = crate::workload_name(&cell.step.workload);
             Some(Case { name, evidence: self.rounds.evidence(cell), plotted: plotted(size, mix) })
         };
         places.filter_map(case).collect()

@@ -64,7 +64,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         results: vec![table],
         key_figure: Some(key_figure),
         parameters: vec![
-            Field::new("Stimulus", of_load(stretch, |step| words::workload(&step.workload))),
+            Field::new("Stimulus", of_load(stretch, |step| crate::workload_name(&step.workload))),
             Field::new("TC / QD", of_load(stretch, words::demand)),
             Field::new("Time", words::duration(stretch.map_or(0, |s| s.end_ns - s.start_ns))),
             Field::new("Steady state", steady_state::in_brief(verdict)),

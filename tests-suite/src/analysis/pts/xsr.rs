@@ -72,7 +72,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
 impl Groups<'_> {
     fn named(&self) -> impl Iterator<Item = (String, &Stretch)> {
         (1..).zip(&self.all).map(|(number, &group)| {
-            let load = of_load(Some(group), |step| words::workload(&step.workload));
+            let load = of_load(Some(group), |step| crate::workload_name(&step.workload));
             (format!("Group {number}: {load}"), group)
         })
     }

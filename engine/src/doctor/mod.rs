@@ -7,8 +7,8 @@ mod tests;
 
 use serde::Serialize;
 
-use super::System;
 use crate::Target;
+use crate::host::System;
 
 /// How much a finding matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
