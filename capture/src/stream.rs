@@ -30,14 +30,18 @@ impl fmt::Display for IoStream {
     }
 }
 
+/// Whether `c` separates the parts of a stream's name.
+pub(crate) fn is_between_parts(c: char) -> bool {
+    c.is_whitespace() || "_-:/".contains(c)
+}
+
 impl FromStr for IoStream {
     type Err = String;
 
     /// Takes the three parts in any order and case, abbreviated or not.
     fn from_str(text: &str) -> Result<Self, String> {
         let (mut access, mut direction, mut size) = (Vec::new(), Vec::new(), Vec::new());
-        let parts = |c: char| c.is_whitespace() || "_-:/".contains(c);
-        for word in text.to_lowercase().split(parts).filter(|word| !word.is_empty()) {
+        for word in text.to_lowercase().split(is_between_parts).filter(|word| !word.is_empty()) {
             match word {
                 "seq" | "sequential" => access.push(true),
                 "rnd" | "rand" | "random" => access.push(false),

@@ -135,6 +135,14 @@ fn any_table_is_read_through_a_map() {
 }
 
 #[test]
+fn a_heading_with_a_unit_is_not_that_of_a_known_layout() {
+    for size in ["Size (KBytes)", "Size [kilobytes]", "KiB", "Size KB", "Size（KiB）"] {
+        let table = format!("ASU,LBA,{size},Opcode,Timestamp\n0,8,512,R,0.5\n0,80,512,W,0.7\n");
+        assert!(refusal(table, &Options::default()).contains("--columns"), "{size}");
+    }
+}
+
+#[test]
 fn an_ambiguous_table_names_the_flag_that_settles_it() {
     let relative_times = "10,8,8,0,1\n11,16,8,1,1\n";
     assert!(refusal(relative_times, &Options::default()).contains("--trace-format tencent"));

@@ -81,11 +81,79 @@ fn a_slip_in_a_table_is_never_passed_over() {
     );
 }
 
+fn shares_of(table: &str) -> Vec<String> {
+    shares(&load_all(&[table.as_bytes()], &Options::default()).expect(table).streams())
+}
+
 #[test]
 fn a_size_has_the_unit_of_its_heading() {
-    let table = b"Access,Direction,Size (KiB),Share\nSEQ,W,512,3\nRND,R,1024,1\n";
-    let mix = load_all(&[table], &Options::default()).unwrap().streams();
-    assert_eq!(shares(&mix), ["SEQ 512K W 75.0", "RND 1024K R 25.0"]);
+    for heading in [
+        "Size (KiB)",
+        "Size (KBytes)",
+        "Size [kilobytes]",
+        "KiB",
+        "Size (K)",
+        "BlockSizeKB",
+        "Block size in KB",
+        "kb_size",
+        "IO (KiB)",
+    ] {
+        let table = format!("Access,Direction,{heading},Share\nSEQ,W,512,3\nRND,R,8,1\n");
+        for table in [table.replace(',', " "), table] {
+            assert_eq!(shares_of(&table), ["SEQ 512K W 75.0", "RND 8K R 25.0"], "{table}");
+        }
+    }
+    for table in [
+        "Stream (KiB),Share\nSEQ 512 W,3\nRND 8 R,1\n",
+        "Access,Direction,Size (MBytes),Share\nSEQ,W,0.5,3\nRND,R,8K,1\n",
+        "Access,Direction,Size (B),Share\nSEQ,W,524288,3\nRND,R,8192,1\n",
+        "MB moved,Access,Direction,IO,Share\n100,SEQ,W,512K,3\n7,RND,R,8K,1\n",
+        "Stream,MB/s,Share\nSEQ 524288 W,100,3\nRND 8192 R,7,1\n",
+    ] {
+        assert_eq!(shares_of(table), ["SEQ 512K W 75.0", "RND 8K R 25.0"], "{table}");
+    }
+}
+
+#[test]
+fn a_size_whose_unit_is_in_doubt_is_refused() {
+    for (above, cause) in [
+        ("Access,Size (pages),Direction,Share", "512 (pages)"),
+        ("Access,Size (4 KiB),Direction,Share", "512 (4 kib)"),
+        ("Access,Blocks,Direction,Share", "512 (blocks)"),
+        ("Sizes in KiB\nAccess,Size,Direction,Share", "\"Sizes in KiB\" names a unit"),
+        ("#access,size(KiB),rw,share", "names a unit"),
+        ("access pattern,size(KiB),rw,share", "names a unit"),
+    ] {
+        let table = format!("{above}\nSEQ,512,W,3\nRND,1024,R,1\n");
+        let table = if above.contains("pattern") { table.replace(',', " ") } else { table };
+        let message = refusal(&table, &Options::default());
+        assert!(message.contains(cause), "{table}: {message}");
+    }
+}
+
+#[test]
+fn a_header_counts_with_spaces_as_with_commas() {
+    for table in [
+        "access,size(KiB),rw,percent\nRND,512,W,60\nRND,8,R,40\n",
+        "seq/rnd,Block size,r/w,IO count,cumulative\nRND,512 KiB,W,600,60%\nRND,8K,R,400,100%\n",
+        "stream,ios,cumulative\nRND 512K W,600,60%\nRND 8K R,400,100%\n",
+        "Our mix\nstream,share,latency\n---,---,---\nRND 512K W,60,1\nRND 8K R,40,9\n",
+        "no,stream,latency (ms),share\n1,RND 512K W,1,60 %\n2,RND 8K R,9,40 %\n",
+        "access,KiB,rw,ios,ms\nRND,512,W,6,1\nRND,8,R,4,9\nother,,,5,2\nTotal,,,15,3\n",
+        "Top 2\nRND 512K W,60\nRND 8K R,40\n",
+    ] {
+        for separator in [",", " ", "   "] {
+            let table = table.replace(',', separator);
+            assert_eq!(shares_of(&table), ["RND 512K W 60.0", "RND 8K R 40.0"], "{table}");
+        }
+    }
+    // Only wider gaps can tell where these headings end.
+    let table = "IO stream,IOs,running sum percent\nRND 512K W,600,60%\nRND 8K R,400,100%\n";
+    assert_eq!(shares_of(&table.replace(',', "  ")), ["RND 512K W 60.0", "RND 8K R 40.0"]);
+    for table in [table.replace(',', " "), table.replace(',', " ").replace("sum ", "")] {
+        let message = refusal(&table, &Options::default());
+        assert!(message.contains("one heading for each column"), "{table}: {message}");
+    }
 }
 
 #[test]

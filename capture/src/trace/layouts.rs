@@ -73,7 +73,7 @@ impl Layout {
     /// The columns in any order, if `table` has this layout's headings. A heading with a unit of its
     /// own is another heading.
     pub fn by_headings(&self, table: &Table) -> Option<Map<usize>> {
-        let is_bare = |&column: &usize| !table.names()[column].contains(['(', '[']);
+        let is_bare = |&column: &usize| !table.names()[column].contains(['(', '[', '（', '［']);
         self.map(|position| table.column(self.headings[position]).ok().filter(is_bare))
     }
 

@@ -1,5 +1,8 @@
 //! A workload typed as a short table: a stream and its share or count on each row.
 
+mod headings;
+mod spaced;
+
 use std::io::{self, Write};
 use std::ops::Range;
 
@@ -12,23 +15,10 @@ const ROWS_MAX: usize = 4096;
 const WORDS_MAX: usize = 12;
 const TOTAL_WORDS: [&str; 2] = ["total", "sum"];
 const OTHER_WORDS: [&str; 2] = ["other", "others"];
-const WEIGHT_WORDS: [&str; 10] = [
-    "share",
-    "percent",
-    "percentage",
-    "pct",
-    "probability",
-    "weight",
-    "ios",
-    "iocount",
-    "count",
-    "requests",
-];
-const SIZE_WORDS: [&str; 4] = ["size", "block", "bs", "length"];
-/// Sectors are no unit of a stream, so a size in them is refused and not taken for bytes.
-const SIZE_UNITS: [&str; 6] = ["bytes", "kib", "kb", "mib", "mb", "sectors"];
 /// Keeps sums and shares finite.
 const WEIGHT_MAX: f64 = 1e18;
+const HEADER_ADVICE: &str =
+    "give the table a header with one heading for each column, and commas between all cells";
 
 /// Whether `line` looks like a row of such a table.
 pub(crate) fn is_row(line: &str) -> bool {
@@ -47,19 +37,25 @@ pub(crate) fn write(mix: &Mix, out: &mut dyn Write) -> io::Result<()> {
 
 pub(crate) fn read(mut lines: Lines, options: &Options) -> Result<Mix, Error> {
     let mut options = *options;
-    let is_spaced =
-        options.separator.map_or(is_spaced(&lines.preview()), |given| given == Separator::Space);
+    let is_spaced = (options.separator)
+        .map_or(spaced::is_spaced(&lines.preview()), |given| given == Separator::Space);
     options.separator = is_spaced.then_some(Separator::Tab).or(options.separator);
-    // The mark says that the text is UTF-8 by now.
-    let (mut text, mut bytes) = ("\u{feff}".to_owned(), 0);
+    let (mut text, mut bytes) = (Vec::new(), 0);
     while let Some(line) = lines.next_line()? {
         bytes += line.len() + 1;
         if bytes > BYTES_MAX {
             let message = "a table of streams has 1 MiB at most; check that this is the right file";
             return Err(Error::content(lines.name(), message));
         }
-        text.extend([if is_spaced { tabbed(line) } else { line.to_owned() }, "\n".to_owned()]);
+        text.push(line.to_owned());
     }
+    let above = &text[..first_row(&text).unwrap_or(0)];
+    let mut remarks: Vec<_> = above.iter().filter(|line| is_comment(line)).cloned().collect();
+    if is_spaced {
+        spaced::separate_by_tabs(&mut text);
+    }
+    // The mark says that the text is UTF-8 by now.
+    let text = format!("\u{feff}{}\n", text.join("\n"));
     let lines = Lines::new(Box::new(io::Cursor::new(text)), lines.name(), &options)?;
     let table = Table::new(lines, &options)?;
     // With no value to tell them by, the shared reader takes a first row such as
@@ -70,37 +66,39 @@ pub(crate) fn read(mut lines: Lines, options: &Options) -> Result<Mix, Error> {
         let message = format!("{row:?} has no share in the column where the other rows have it");
         return Err(Error::content(table.name(), message + "; make the rows alike"));
     }
-    Reader { table, weight_column: None, has_percent: false, has_fraction: false, has_whole: false }
-        .mix()
-}
-
-/// Cells such as 4K and 60% are no numbers, by which the shared reader would know spaces for the
-/// separator.
-fn is_spaced(lines: &[&str]) -> bool {
-    let is_in_number = |line: &str, comma: usize| {
-        line[..comma].ends_with(|c: char| c.is_ascii_digit())
-            && line[comma + 1..].starts_with(|c: char| c.is_ascii_digit())
+    remarks.extend_from_slice(table.titles());
+    let reader = Reader {
+        size_units: headings::size_units(table.names()),
+        table,
+        remarks,
+        weight_column: None,
+        has_percent: false,
+        has_fraction: false,
+        has_whole: false,
     };
-    lines.iter().filter(|line| is_row(line)).all(|line| {
-        let words: Vec<_> = line.split_whitespace().map(str::to_owned).collect();
-        let mut commas = line.match_indices(',');
-        !line.contains([';', '\t', '|'])
-            && commas.all(|(at, _)| is_in_number(line, at) && label_columns(&words).is_some())
-    })
+    reader.mix()
 }
 
-/// A row with its stream in one cell, however many words that has.
-fn tabbed(line: &str) -> String {
-    let mut words: Vec<_> = line.split_whitespace().map(str::to_owned).collect();
-    let all_but_last = || is_row(line).then(|| 0..words.len().saturating_sub(1));
-    let Some(label) = label_columns(&words).or_else(all_but_last) else { return line.to_owned() };
-    let stream = words[label.clone()].join(" ");
-    words.splice(label, [stream]);
-    words.join("\t")
+fn is_comment(line: &str) -> bool {
+    line.trim_start().starts_with('#')
+}
+
+/// A header such as `seq/rnd size r/w share` has no digit.
+fn first_row(lines: &[String]) -> Option<usize> {
+    lines.iter().position(|line| {
+        let is_rest = line.split_whitespace().next().is_some_and(names_no_stream);
+        !is_comment(line)
+            && (is_row(line) || is_rest)
+            && line.contains(|c: char| c.is_ascii_digit())
+    })
 }
 
 struct Reader {
     table: Table,
+    /// The titles and comments above the table, one of which may have been meant as its header.
+    remarks: Vec<String>,
+    /// What each column's heading makes of a size without a unit.
+    size_units: Vec<Option<String>>,
     /// The first row decides it, so that an empty cell never gives way to its neighbour.
     weight_column: Option<usize>,
     // The ways in which weights have been written so far.
@@ -128,6 +126,9 @@ impl Reader {
                 word if OTHER_WORDS.contains(&word) => None,
                 _ => Some(label.trim().parse::<IoStream>().map_err(|why| self.refuse(why))?),
             };
+            if stream.is_some() && has_bare_size(&label) {
+                self.check_that_sizes_are_bytes()?;
+            }
             let chosen = || self.choose_weight_column(&cells, &columns);
             let column = self.weight_column.map_or_else(chosen, Ok)?;
             self.weight_column = Some(column);
@@ -152,25 +153,41 @@ impl Reader {
 
     /// A bare number under a heading such as `Size (KiB)` gets that unit.
     fn cells(&mut self) -> Vec<String> {
-        let width = self.table.width();
-        let cell = |column| {
-            let heading = self.heading(column);
-            let is_size = SIZE_WORDS.iter().any(|word| heading.contains(word));
-            let unit = SIZE_UNITS.iter().find(|unit| is_size && heading.ends_with(*unit));
-            let sized =
-                unit.and_then(|unit| Some(format!("{} {unit}", self.table.number(column).ok()?)));
-            sized.unwrap_or_else(|| self.table.text(column).to_owned())
-        };
-        (0..width).map(cell).collect()
+        let text = |column| self.table.text(column).to_owned();
+        let mut cells: Vec<String> = (0..self.table.width()).map(text).collect();
+        if label_columns(&cells).is_some_and(|label| !has_bare_size(&cells[label].join(" "))) {
+            return cells;
+        }
+        for (column, (cell, unit)) in cells.iter_mut().zip(&self.size_units).enumerate() {
+            let Some(unit) = unit else { continue };
+            if let Ok(number) = self.table.number(column) {
+                *cell = format!("{number} {unit}");
+            } else if has_bare_size(cell) {
+                let sized = |part: &str| {
+                    if is_bare_number(part) { format!("{part} {unit}") } else { part.to_owned() }
+                };
+                *cell = label_parts(cell).map(sized).collect::<Vec<_>>().join(" ");
+            }
+        }
+        cells
     }
 
-    fn heading(&self, column: usize) -> String {
-        self.table.names().get(column).map(|name| word(name)).unwrap_or_default()
+    fn check_that_sizes_are_bytes(&self) -> Result<(), Error> {
+        match self.remarks.iter().find(|remark| headings::names_large_unit(remark)) {
+            Some(remark) => Err(self.refuse(format!(
+                "the size has no unit, and {:?} names a unit but is not the table's header; write \
+                 each size with its unit, as in 4K, or {HEADER_ADVICE}",
+                excerpt(remark)
+            ))),
+            None => Ok(()),
+        }
     }
 
     fn choose_weight_column(&self, cells: &[String], label: &Range<usize>) -> Result<usize, Error> {
         let (after, before) = (label.end..cells.len(), 0..label.start);
-        let is_headed = |&column: &usize| WEIGHT_WORDS.contains(&self.heading(column).as_str());
+        let is_headed = |&column: &usize| {
+            self.table.names().get(column).is_some_and(|name| headings::is_weight(name))
+        };
         if let Some(column) = after.clone().chain(before.clone()).find(is_headed) {
             return Ok(column);
         }
@@ -182,6 +199,13 @@ impl Reader {
         let side = if after.clone().any(|column| is_number(&column)) { after } else { before };
         let mut numbers: Vec<usize> = side.filter(is_number).collect();
         if numbers.len() > 1 {
+            if let Some(remark) = self.remarks.iter().find(|line| headings::names_weight(line)) {
+                return Err(self.refuse(format!(
+                    "the row has several numbers, and {:?} does not say which is the share; \
+                     {HEADER_ADVICE}",
+                    excerpt(remark)
+                )));
+            }
             numbers.retain(|&column| cells[column].ends_with('%'));
             if numbers.len() != 1 {
                 return Err(self.refuse(
@@ -226,9 +250,30 @@ fn label_columns(cells: &[String]) -> Option<Range<usize>> {
     let width = cells.len().min(WORDS_MAX);
     let mut ranges = (0..width).flat_map(|start| (start + 1..=width).map(move |end| start..end));
     ranges.find(|range| match &cells[range.clone()] {
-        [cell] if TOTAL_WORDS.iter().chain(&OTHER_WORDS).any(|known| *known == word(cell)) => true,
+        [cell] if names_no_stream(cell) => true,
         cells => cells.join(" ").parse::<IoStream>().is_ok(),
     })
+}
+
+/// Whether `cell` begins the row of the total, or of the other streams.
+fn names_no_stream(cell: &str) -> bool {
+    TOTAL_WORDS.iter().chain(&OTHER_WORDS).any(|known| *known == word(cell))
+}
+
+fn label_parts(label: &str) -> impl Iterator<Item = &str> {
+    label.split(crate::stream::is_between_parts).filter(|part| !part.is_empty())
+}
+
+fn is_bare_number(text: &str) -> bool {
+    text.contains(|c: char| c.is_ascii_digit()) && !text.contains(char::is_alphabetic)
+}
+
+fn has_bare_size(label: &str) -> bool {
+    label_parts(label).any(is_bare_number) && !label_parts(label).any(headings::is_unit)
+}
+
+fn excerpt(line: &str) -> String {
+    line.trim().chars().take(60).collect()
 }
 
 /// Only the letters of `text`, in lower case.
