@@ -70,7 +70,7 @@ impl Recipe {
     #[inline]
     pub fn watts(&mut self, table: &mut Table) -> Result<Option<f64>, InputError> {
         match sum(&self.rails, table)? {
-            None if !self.spare.is_empty() => sum(&self.spare, table),
+            None if self.is_spare_whole => sum(&self.spare, table),
             Some(total_w) if !self.spare.is_empty() && !self.is_spare_whole => {
                 self.try_spare(total_w, table);
                 Ok(Some(total_w))

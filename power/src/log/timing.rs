@@ -7,7 +7,7 @@ use super::date::is_date;
 use super::dialect::Dialect;
 use super::recipe::{Columns, Recipe};
 use super::stamp::Stamps;
-use super::unit::{Quantity, Unit};
+use super::unit::{DAY_NS, Quantity, Unit};
 use super::{Clock, DateOrder};
 
 /// Times from 2001 to 2100 count from 1970; no meter has been switched on for 31 years.
@@ -146,7 +146,9 @@ impl Timing {
         let (ns, start) = match self {
             Self::Number { column, unit } => {
                 let ns = table.number(*column)? * unit.size;
-                (ns, UNIX_TIMES_NS.contains(&ns).then_some((0, Clock::Absolute)))
+                // A spreadsheet counts its days from 1900, not from 1970.
+                let is_unix = unit.size < DAY_NS && UNIX_TIMES_NS.contains(&ns);
+                (ns, is_unix.then_some((0, Clock::Absolute)))
             }
             Self::Stamp { column, date_column, stamps } => {
                 let date = date_column.map_or("", |column| table.text(column));

@@ -24,6 +24,8 @@ pub struct Unit {
 
 use Quantity::{Current, Power, Time, Voltage};
 
+pub(super) const DAY_NS: f64 = 8.64e13;
+
 /// The first spelling of each is its symbol.
 const UNITS: [(Quantity, f64, &[&str]); 19] = [
     (Time, 1.0, &["ns", "nsec", "nanoseconds"]),
@@ -32,7 +34,7 @@ const UNITS: [(Quantity, f64, &[&str]); 19] = [
     (Time, 1e9, &["s", "sec", "secs", "second", "seconds"]),
     (Time, 6e10, &["min", "minutes"]),
     (Time, 3.6e12, &["h", "hours"]),
-    (Time, 8.64e13, &["days"]),
+    (Time, DAY_NS, &["days"]),
     (Power, 1e-9, &["nW"]),
     (Power, 1e-6, &["uW", "microwatts"]),
     (Power, 1e-3, &["mW", "milliwatt", "milliwatts"]),

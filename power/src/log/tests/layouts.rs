@@ -135,6 +135,17 @@ fn some_of_the_rails_do_not_stand_in_for_their_total() {
 }
 
 #[test]
+fn rails_stand_in_only_after_a_row_has_shown_that_they_make_the_total() {
+    let header = "t (s),Total power (W),12V power (W)\n";
+    assert_eq!(
+        read(&format!("{header}0,,4\n1,10,4\n2,10,4\n")).samples,
+        [(0.0, 10.0), (1.0, 10.0)]
+    );
+    assert_eq!(read(&format!("{header}0,5,5\n0.5,,2.5\n")).samples, TWO_SAMPLES);
+    refused(&format!("{header}0,,4\n1,,4\n"), "--power-column");
+}
+
+#[test]
 fn a_header_may_be_a_comment() {
     assert_eq!(read(&format!("#{JOULESCOPE}")).samples, TWO_SAMPLES);
     assert_eq!(read("# power_mW time_ms\n5000 0\n2500 500\n").samples, TWO_SAMPLES);

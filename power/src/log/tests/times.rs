@@ -109,5 +109,6 @@ fn a_spreadsheets_day_numbers_are_not_offered_as_seconds() {
     let text = "Time,P (W)\n46095.5,5\n46095.75,6\n";
     refused(text, "day numbers is days");
     let log = read_with(text, |options| options.units = units("days")).unwrap();
-    assert_eq!(log.samples[1].0, 21_600.0);
+    assert_eq!((log.samples[1].0, log.description.clock), (21_600.0, Clock::Relative));
+    assert_eq!(read(&text.replace("Time", "Time (days)")).description.clock, Clock::Relative);
 }
