@@ -88,6 +88,11 @@ impl EventSettings {
     pub(crate) fn hold(&self) -> Duration {
         self.hold.map_or(FIVE_MINUTES, |time| time.0)
     }
+
+    /// An empty command succeeds, and undoes nothing.
+    fn is_restored(&self) -> bool {
+        self.restore_command.iter().chain(&self.restore_prompt).any(|text| !text.trim().is_empty())
+    }
 }
 
 /// Whether an event asks the operator to do something.
@@ -141,7 +146,8 @@ pub(crate) fn check(settings: &Settings) -> Result<(), Invalid> {
     }
     for (key, events) in [("s4.features", &given.features), ("s4.failures", &given.failures)] {
         within(key, Some(events.len()), 0..=EVENTS_MAX)?;
-        for event in events {
+        for (number, event) in (1..).zip(events) {
+            let precedes_failure = key == "s4.failures" && number < events.len();
             let faults = [
                 (event.name.trim().is_empty(), "needs a name"),
                 (
@@ -151,6 +157,11 @@ pub(crate) fn check(settings: &Settings) -> Result<(), Invalid> {
                 (
                     event.restore_command.is_some() && event.restore_prompt.is_some(),
                     "may have a restore_command or a restore_prompt, not both",
+                ),
+                (
+                    precedes_failure && !event.is_restored(),
+                    "needs a restore_command or a restore_prompt, or the next failure would be \
+                     fired on top of it; if it heals itself, write restore_command = \"true\"",
                 ),
                 (!time_fits(event.hold, Duration::ZERO), "may be held for 30 days at most"),
             ];

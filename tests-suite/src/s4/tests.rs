@@ -121,6 +121,15 @@ fn an_impossible_event_is_named() {
     for (text, words) in [
         ("s4.failures = [{ name = 'x' }]", "\"x\", which needs either a command or a prompt"),
         ("s4.features = [{ command = 'true' }]", "needs a name"),
+        (
+            "s4.failures = [{ name = 'a', prompt = 'Pull A' }, { name = 'b', prompt = 'Pull B' }]",
+            "\"a\", which needs a restore_command or a restore_prompt",
+        ),
+        (
+            "s4.failures = [{ name = 'a', command = 'x', restore_command = ' ' }, \
+             { name = 'b', command = 'y' }]",
+            "\"a\", which needs a restore_command or a restore_prompt",
+        ),
         ("s4.thread_counts = [4, 2]", "does not rise"),
     ] {
         let message = Settings::from_toml(text).unwrap_err().to_string();
