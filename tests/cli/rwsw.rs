@@ -63,6 +63,7 @@ fn every_test_runs_and_reports_from_its_folder_alone() {
         );
         let html = fs::read_to_string(folder.path().join(test).join("report.html")).unwrap();
         assert!(html.contains(page) && html.contains("Original IO capture"), "{test}");
+        assert_eq!(html.contains("mean of the five rounds"), test.ends_with("wsat"), "{test}");
     }
     // Requests of 1.5 ms every millisecond are a QD of 1.5.
     let replayed =

@@ -42,6 +42,9 @@ failures = [
     );
     assert!(path("restored").exists() && !path("pasted").exists());
     assert!(path("stuck").exists() && !path("outage").exists());
+    let report = fs::read_to_string(path("run/report.html")).unwrap();
+    assert!(report.contains("By a command, which took no simulated time"));
+    assert!(!report.contains("at 0 ns"));
     let summary = read_json(path("run/summary.json"));
     assert_eq!([&summary["spec"], &summary["cycles"][0]["variant"]], ["s4", "modelled workload"]);
     assert!(!summary["deviation_kinds"].as_array().unwrap().contains(&"no_knee".into()));

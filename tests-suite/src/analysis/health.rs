@@ -4,7 +4,7 @@ use drivelab_engine::Health;
 
 use super::digest::{HealthDigest, LAGS_PER_WINDOW, RunDigest, Throttling};
 use super::words::{self, TimeUnit};
-use crate::journal::Label;
+use crate::journal::{Label, lun_prefix};
 use crate::pages::{Axis, Band, Cell, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
 
 const MOST_THROTTLINGS_IN_A_NOTICE: usize = 3;
@@ -46,8 +46,7 @@ pub(super) fn pages(run: &RunDigest) -> Vec<Page> {
 /// Each LUN with what goes before a text about it: nothing, if it is the only one.
 fn named_luns<'a>(run: &'a RunDigest) -> impl Iterator<Item = (String, &'a HealthDigest)> {
     let has_luns = run.health.len() > 1;
-    let name = move |lun: u32| if has_luns { format!("LUN {lun}: ") } else { String::new() };
-    (1..).map(name).zip(&run.health)
+    (0..).map(move |lun| lun_prefix(lun, has_luns)).zip(&run.health)
 }
 
 fn lun_pages(run: &RunDigest, health: &HealthDigest) -> Vec<Page> {

@@ -3,7 +3,7 @@
 use drivelab_engine::Step;
 
 use crate::analysis::{Evidence, words};
-use crate::journal::{Member, side_by_side};
+use crate::journal::{self, Member, side_by_side};
 
 /// The members that put the same load on the same drive, as the clones of a fio job do.
 pub(super) struct Group {
@@ -40,5 +40,5 @@ pub(super) fn groups(members: &[Member]) -> Vec<Group> {
 }
 
 pub(super) fn lun_name(step: &Step) -> String {
-    format!("LUN {}", u32::from(step.lun) + 1)
+    journal::lun_name(step.lun.into())
 }

@@ -5,6 +5,7 @@
 
 mod action;
 mod label;
+mod lun;
 mod note;
 mod reader;
 mod record;
@@ -13,6 +14,7 @@ mod together;
 
 pub use action::{ActionRecord, DeedRecord};
 pub use label::{Label, Part, Phase};
+pub(crate) use lun::{lun_name, lun_prefix};
 pub use note::{
     ChosenPoint, Cycle, Deviation, Metric, NamedJob, Note, Reason, SteadyVerdict, Tracked,
 };

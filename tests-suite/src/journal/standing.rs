@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use drivelab_engine::Health;
 use drivelab_engine::units::format_duration_ns;
 
-use super::{Deviation, EndRecord, Ending, Note, Record, StepRecord};
+use super::{Deviation, EndRecord, Ending, Note, Record, StepRecord, lun_prefix};
 use crate::Test::{Dirth, Ecw, Hir, Iops, Latency, Throughput, Wsat, Xsr};
 
 /// The shortest idle time of HIR, in which PTS expects that a drive may recover.
@@ -62,8 +62,7 @@ impl Standing {
         let has_luns = self.health.keys().any(|&lun| lun > 0);
         let mut alarms = Vec::new();
         for (&lun, (first, worst)) in &self.health {
-            let name =
-                if has_luns { format!("LUN {}: ", u32::from(lun) + 1) } else { String::new() };
+            let name = lun_prefix(lun.into(), has_luns);
             alarms.extend(worst.alarms_since(first).iter().map(|alarm| format!("{name}{alarm}")));
         }
         alarms

@@ -34,7 +34,10 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
     let segments = segments(subject, source);
     let outcomes: Vec<_> =
         segments.iter().map(|it| Outcome::of_evidence(it.title(), &it.window)).collect();
-    let mut note = "Over the five tracked steps of the measurement window.".to_owned();
+    let mut note = "Over the five tracked steps of the measurement window. IOPS are all their IOs \
+                    over all their time, so they may differ slightly from the steady state \
+                    check's average, which is the mean of the five rounds."
+        .to_owned();
     if !segments.iter().all(Segment::is_steady) {
         note += " † It ended before steady state, so these are its last five steps.";
     }

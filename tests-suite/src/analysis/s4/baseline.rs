@@ -7,7 +7,7 @@ use crate::analysis::digest::{Column, CycleDigest};
 use crate::analysis::findings::Subject;
 use crate::analysis::setup::stated;
 use crate::analysis::words::{self, TimeUnit};
-use crate::journal::{Metric, Part, Phase};
+use crate::journal::{Metric, Part, Phase, lun_name};
 use crate::pages::{Axis, Cell, Fields, Figure, Label, Line, Page, Series, Table, XyPlot};
 use crate::s4::Choices;
 
@@ -31,8 +31,9 @@ pub(super) fn data_reduction(subject: &Subject) -> Result<f64, String> {
 }
 
 pub(super) fn luns(subject: &Subject, luns: &[Totals]) -> Table {
-    let targets =
-        (1..).zip(subject.header.drives()).map(|(n, drive)| format!("LUN {n} is {}", drive.target));
+    let targets = (0..)
+        .zip(subject.header.drives())
+        .map(|(lun, drive)| format!("{} is {}", lun_name(lun), drive.target));
     super::lun_table("Baseline of each LUN", luns)
         .note(targets.collect::<Vec<_>>().join("; ") + ".")
 }

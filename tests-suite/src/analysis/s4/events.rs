@@ -1,13 +1,13 @@
 //! The pages on the feature and resiliency tests.
 
-use drivelab_engine::Totals;
+use drivelab_engine::{Backend, Totals};
 
 use super::digest::{EventDigest, Sample};
 use super::dip::{CALM_SAMPLES, Dip, Yardstick};
 use crate::analysis::digest::Stretch;
 use crate::analysis::findings::Subject;
 use crate::analysis::words::{self, TimeUnit};
-use crate::journal::{DeedRecord, Metric, Part, Phase};
+use crate::journal::{DeedRecord, Metric, Part, Phase, lun_name};
 use crate::pages::{Axis, Band, Cell, Fields, Figure, Line, Page, Series, Table, XyPlot};
 use crate::s4::Choices;
 use crate::settings::EventSettings;
@@ -24,6 +24,8 @@ pub(super) struct Event<'a> {
     /// The IOPS before it, and the least that are no dip.
     levels: Option<(f64, f64)>,
     after_iops: Option<f64>,
+    /// Then its deeds have no times, since the drive's clock is not the host's.
+    is_simulated: bool,
     /// Its cause, and its restoring, each with what followed until the next.
     deeds: Vec<(&'a DeedRecord, Option<Dip>)>,
 }
@@ -64,6 +66,7 @@ pub(super) fn of_run<'a>(subject: &Subject<'a>, choices: &Choices<'a>) -> Vec<Ev
             digest,
             levels,
             after_iops: level(Phase::Recovery),
+            is_simulated: subject.header.drive.backend == Backend::Sim,
             deeds: records.iter().enumerate().map(|(index, deed)| (deed, dip(index))).collect(),
         }
     };
@@ -141,10 +144,14 @@ pub(super) fn pages(event: &Event) -> Vec<Page> {
         let way = prompt
             .as_ref()
             .map_or("By a command".to_owned(), |text| format!("By the prompt {text:?}"));
-        let took = format!("took {}", words::duration(deed.ended_ns.saturating_sub(deed.began_ns)));
-        let outcome = deed.failure.as_ref().unwrap_or(&took);
-        facts = facts
-            .with(name, format!("{way} at {}, which {outcome}", words::duration(deed.began_ns)));
+        let (when, took) = if event.is_simulated {
+            (String::new(), "no simulated time".to_owned())
+        } else {
+            let took = words::duration(deed.ended_ns.saturating_sub(deed.began_ns));
+            (format!(" at {}", words::duration(deed.began_ns)), took)
+        };
+        let outcome = deed.failure.clone().unwrap_or(format!("took {took}"));
+        facts = facts.with(name, format!("{way}{when}, which {outcome}"));
     }
     let [rates, times] = figures(event, &digest.samples);
     vec![
@@ -175,7 +182,7 @@ fn figures(event: &Event, samples: &[Sample]) -> [Figure; 2] {
         let iops = |sample: &Sample| {
             sample.lun_ios.get(lun).map_or(f64::NAN, |&ios| ios as f64 / sample.totals.seconds())
         };
-        rates.push(series(&format!("LUN {}", lun + 1), f64::min, &iops));
+        rates.push(series(&lun_name(lun), f64::min, &iops));
     }
     if let (Some((_, floor)), Some(last)) = (event.levels, samples.last()) {
         rates.push(Series::new(

@@ -10,7 +10,7 @@ use drivelab_engine::Totals;
 pub(super) use self::digest::SystemDigest;
 use super::findings::{Case, Findings, Subject};
 use super::{steady_state, words};
-use crate::journal::Phase;
+use crate::journal::{Phase, lun_name};
 use crate::pages::{Cell, Field, Page, Table};
 use crate::s4::Choices;
 
@@ -96,8 +96,8 @@ fn figures(name: &str, totals: Option<&Totals>) -> Vec<Cell> {
 /// The [`FIGURES`] of each LUN.
 fn lun_table(title: &str, luns: &[Totals]) -> Table {
     let mut table = Table::new(title, ["LUN"].into_iter().chain(FIGURES));
-    for (number, totals) in (1..).zip(luns) {
-        table.push(figures(&format!("LUN {number}"), Some(totals)));
+    for (lun, totals) in luns.iter().enumerate() {
+        table.push(figures(&lun_name(lun), Some(totals)));
     }
     table
 }
