@@ -15,6 +15,7 @@ pub mod emerald;
 pub mod fio;
 #[doc(hidden)]
 pub mod folder;
+mod folder_files;
 #[doc(hidden)]
 pub mod journal;
 #[doc(hidden)]
@@ -42,6 +43,7 @@ pub mod settings;
 #[doc(hidden)]
 pub mod steady;
 mod study;
+mod valid_settings;
 
 pub(crate) use bench::Deed;
 #[doc(hidden)]

@@ -15,7 +15,7 @@ use jiff::Timestamp;
 use super::slices::{Slicer, unix_ns};
 use super::track::{MERGED_FILE, write_line};
 use super::{Source, SourceKind};
-use crate::folder::{self, FolderError};
+use crate::folder_files::{FolderError, cannot_write, replace};
 use crate::journal::{Deviation, Journal, JournalError, Label};
 
 /// Emerald 11.2 wants the two clocks to agree this well.
@@ -111,10 +111,10 @@ pub fn merge(
     let check = find_offset(placed.profile, &run.stretches).ok();
     source.deviations.extend(doubt_of_clock(found, check, offset_s));
     let path = folder.join(MERGED_FILE);
-    folder::replace(&path, |file| {
+    replace(&path, |file| {
         let written = write_line(file, &source);
         let chunks = |()| placed.chunks.iter().try_for_each(|chunk| write_line(file, chunk));
-        written.and_then(chunks).map_err(folder::cannot_write(&path))
+        written.and_then(chunks).map_err(cannot_write(&path))
     })?;
     Ok(source)
 }

@@ -6,10 +6,8 @@ use super::loops::PRECONDITION_IO_BYTES;
 use super::profile::KIB;
 use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
 use crate::journal::Reason;
+use crate::settings::PTS_SWEEP_LEVELS;
 use crate::{Halt, Settings, Test};
-
-/// The thread counts, and also the queue depths.
-pub(crate) const SWEEP_LEVELS: &[u32] = &[32, 16, 8, 6, 4, 2, 1];
 
 /// Table 13-1, as (bytes, percent of IOs).
 const COMPOSITE_SIZES: [(u32, f64); 12] = [
@@ -70,7 +68,7 @@ fn demand_test(
     sequential_precondition: bool,
     named: PointChoices<'_>,
 ) -> Result<Reason, Halt> {
-    let demands = sweep_order(SWEEP_LEVELS);
+    let demands = sweep_order(PTS_SWEEP_LEVELS);
     if sequential_precondition {
         rig.precondition(PRECONDITION_IO_BYTES, demands[0])?;
     }

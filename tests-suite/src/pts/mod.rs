@@ -11,7 +11,7 @@ mod recovery;
 pub(crate) mod tests;
 mod wsat;
 
-pub(crate) use demand::{SWEEP_LEVELS, composite_workload};
+pub(crate) use demand::composite_workload;
 pub(crate) use deviations::check_drive;
 pub(crate) use deviations::shortened;
 pub use deviations::{deviations, unused_settings};

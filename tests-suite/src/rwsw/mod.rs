@@ -25,11 +25,9 @@ use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
 use crate::folder::{FolderError, RunFolder};
 use crate::journal::{EndRecord, Ending, Header, Reason, Record};
 use crate::pts::{self, for_each_range};
-use crate::settings::{Demand, ReplayPrecondition};
+use crate::settings::{Demand, RWSW_SWEEP_LEVELS, ReplayPrecondition};
 use crate::{Bench, Halt, Settings, Test};
 
-/// The thread counts of RWSW DIRTH, and also its queue depths.
-pub(crate) const SWEEP_LEVELS: &[u32] = &[32, 16, 8, 4, 2, 1];
 const USUAL_DEMAND: Demand = Demand { tc: 4, qd: 32 };
 const FILL_IO_BYTES: u32 = 128 << 10;
 const FILL_DEMAND: Demand = Demand { tc: 1, qd: 32 };
@@ -110,7 +108,7 @@ fn dirth(rig: &mut Rig<'_>, source: &Source) -> Result<Reason, Halt> {
     rig.demand_test(&DemandTest {
         test: Test::RwswDirth,
         workload: &workload::cumulative(source.mix()),
-        demands: &sweep_order(SWEEP_LEVELS),
+        demands: &sweep_order(RWSW_SWEEP_LEVELS),
         conditioning: USUAL_DEMAND,
         prewrites_read: true,
         has_prime: true,

@@ -4,9 +4,7 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::{Demand, Settings, Time};
-use crate::pts::SWEEP_LEVELS;
-use crate::rwsw;
+use super::{Demand, PTS_SWEEP_LEVELS, RWSW_SWEEP_LEVELS, Settings, Time};
 
 /// A setting with an impossible value.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -22,8 +20,8 @@ pub struct Invalid {
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
 impl Settings {
-    /// Checks what can be checked without a drive.
-    pub fn check(&self) -> Result<(), Invalid> {
+    /// Checks all but the tables that Emerald and S4 check for themselves.
+    pub(crate) fn check_common(&self) -> Result<(), Invalid> {
         let xsr = [("xsr.sequential.", self.xsr.sequential), ("xsr.random.", self.xsr.random)];
         let xsr = xsr.map(|(table, demand)| (table, demand.map(|d| d.tc), demand.map(|d| d.qd)));
         let tests = [
@@ -53,8 +51,6 @@ impl Settings {
             let problem = "make it a multiple of 512 up to 1024KiB, such as \"8KiB\"";
             return Err(invalid("dirth.block_size", format!("is {} bytes; {problem}", size.0)));
         }
-        crate::emerald::check(self)?;
-        crate::s4::check(self)?;
         self.power.log_options()?;
         self.check_times()?;
         self.check_points()
@@ -93,7 +89,7 @@ impl Settings {
             ("rwsw.max_point", self.rwsw.max_point.as_slice()),
             ("rwsw.mid_points", &self.rwsw.mid_points),
         ] {
-            let levels = if key.starts_with("rwsw") { rwsw::SWEEP_LEVELS } else { SWEEP_LEVELS };
+            let levels = if key.starts_with("rwsw") { RWSW_SWEEP_LEVELS } else { PTS_SWEEP_LEVELS };
             let is_swept = |point: &Demand| [point.tc, point.qd].iter().all(|n| levels.contains(n));
             if let Some(point) = points.iter().find(|point| !is_swept(point)) {
                 let problem = format!("names {point}; take both from the sweep: {levels:?}");

@@ -23,13 +23,9 @@ impl Settings {
     /// A settings file with every key explained.
     pub const EXAMPLE: &str = include_str!("example.toml");
 
-    /// Reads and checks the text of a settings file.
-    pub fn from_toml(text: &str) -> Result<Self, FileError> {
-        let settings: Self = parse_toml(text, tables_with)?;
-        settings
-            .check()
-            .map_err(|invalid| FileError::of_key(text, &invalid.key, invalid.to_string()))?;
-        Ok(settings)
+    /// Reads the text of a settings file, whatever its values.
+    pub(crate) fn parse_unchecked(text: &str) -> Result<Self, FileError> {
+        parse_toml(text, tables_with)
     }
 }
 

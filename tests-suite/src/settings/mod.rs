@@ -42,6 +42,10 @@ use crate::Spec;
 
 /// The rounds after which the specification lets a test stop short of steady state.
 pub(crate) const SPECIFIED_ROUNDS: u32 = 25;
+/// The thread counts of PTS's demand sweeps, and also their queue depths.
+pub(crate) const PTS_SWEEP_LEVELS: &[u32] = &[32, 16, 8, 6, 4, 2, 1];
+/// The same for RWSW DIRTH.
+pub(crate) const RWSW_SWEEP_LEVELS: &[u32] = &[32, 16, 8, 4, 2, 1];
 
 /// The operator's choices: a settings file as it is read, and as the journal keeps it.
 /// What is `None` comes from the specification's profile.
