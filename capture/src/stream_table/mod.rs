@@ -164,7 +164,9 @@ impl Reader {
                 *cell = format!("{number} {unit}");
             } else if has_bare_size(cell) {
                 let sized = |part: &str| {
-                    if is_bare_number(part) { format!("{part} {unit}") } else { part.to_owned() }
+                    // A comma may mark thousands or a fraction, and with no unit is refused.
+                    let is_size = is_bare_number(part) && !part.contains(',');
+                    if is_size { format!("{part} {unit}") } else { part.to_owned() }
                 };
                 *cell = label_parts(cell).map(sized).collect::<Vec<_>>().join(" ");
             }

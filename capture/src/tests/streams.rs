@@ -164,6 +164,7 @@ fn a_share_that_could_be_read_in_two_ways_is_refused() {
         ("SEQ 4K W 757.697\nRND 8K R 950\n", "give --decimal"),
         ("SEQ 4K W 5\nRND 8 R 3\nRND 4K R 1\n", "line 2: \"RND 8 R\" is not a stream"),
         ("SEQ 4K W,62,5\nRND 8K R,37,5\n", "several numbers"),
+        ("Access;Size (KiB);Direction;IOs\nSEQ;1,500;W;3\n", "not a stream"),
         ("stream,share\nSEQ 4K W,60%\nRND 8K R,0.4\n", "mixed with fractions"),
         ("Access,Direction,Size (sectors),IOs\nSEQ,W,512,3\nRND,R,1024,1\n", "not a stream"),
     ] {
