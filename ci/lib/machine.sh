@@ -93,3 +93,16 @@ add_bad_sector_drive() {
     add_image "$1" LABBAD 64M "$options,file.image.filename"
     add_nvme LABBAD addr=0a.0
 }
+
+add_same_serial_drive() {
+    add_image "$1" LABSAME 64M
+    add_nvme LABSAME addr=0b.0
+    add_image "$1" LABSAME2 64M
+    # Linux refuses two subsystems of one name, and QEMU would make the name from the serial.
+    machine+=(
+        -device 'nvme-subsys,id=twin,nqn=twin'
+        -device 'nvme,id=twin-port,serial=LABSAME,subsys=twin,addr=0c.0'
+        -device 'nvme-ns,bus=twin-port,drive=LABSAME2'
+    )
+    nvme_namespaces+=1
+}

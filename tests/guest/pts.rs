@@ -37,18 +37,17 @@ losetup /dev/loop0 twin.img
 drivelab resume twin --erase loop0
 "#;
 
-/// Two drives have the serial SAME.
+/// Another drive has the serial of the one that a run began on.
 const SAME_SERIAL: &str = r#"
 drivelab run latency --target /dev/$(ls /sys/bus/pci/devices/0000:00:0b.0/nvme/*/ | grep '^nvme') \
-    --erase SAME --purge command:false --out same || true
-drivelab resume same --erase SAME
+    --erase LABSAME --purge command:false --out same || true
+drivelab resume same --erase LABSAME
 "#;
 
 static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
     Guest::new("pts")
         .with(ExtraDrive::BadSector)
-        .qemu(&["-blockdev", "null-co,node-name=b,size=64M", "-device", "nvme,serial=SAME,drive=b,addr=0b.0"])
-        .qemu(&["-blockdev", "null-co,node-name=c,size=64M", "-device", "nvme,serial=SAME,drive=c,addr=0c.0"])
+        .with(ExtraDrive::SameSerial)
         .seconds(1800)
         .prelude(PRELUDE)
         .step(

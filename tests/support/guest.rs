@@ -24,6 +24,8 @@ pub enum ExtraDrive {
     TwoNamespaces,
     /// LABBAD at 0000:00:0a.0, where reads and writes of sector 4096 fail.
     BadSector,
+    /// Two drives, at 0000:00:0b.0 and 0000:00:0c.0, that are both LABSAME.
+    SameSerial,
 }
 
 struct Step {
@@ -60,6 +62,7 @@ impl Guest {
             ExtraDrive::SharedGroup => "shared",
             ExtraDrive::TwoNamespaces => "namespaces",
             ExtraDrive::BadSector => "bad-sector",
+            ExtraDrive::SameSerial => "same-serial",
         };
         self.option("--with", name)
     }
