@@ -149,15 +149,18 @@ fn a_plan_needs_no_consent_and_touches_nothing() {
 
 #[test]
 fn only_the_journal_holds_the_arguments_of_a_purge_command() {
-    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
-    let line = "run latency --size 1MiB --time-scale 0.0001 --max-rounds 1 --out run --purge";
-    let mut command = crate::support::drivelab_command();
-    command.current_dir(&folder).args(line.split(' ')).arg("command:true --password hunter2");
-    crate::support::run(&mut command).succeeds();
-    let holders = |text: &str| {
-        let mut grep = std::process::Command::new("grep");
-        crate::support::run(grep.current_dir(&folder).args(["-rlF", text, "run"])).stdout
-    };
-    assert_eq!(holders("hunter2"), "run/journal.jsonl\n");
-    assert!(holders("command: true …").contains("report.html"));
+    for (program, status) in [("true", 0), ("false", 3)] {
+        let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+        let line = "run latency --size 1MiB --time-scale 0.0001 --max-rounds 1 --out run --purge";
+        let mut command = crate::support::drivelab_command();
+        command.current_dir(&folder).args(line.split(' '));
+        crate::support::run(command.arg(format!("command:{program} --password hunter2")))
+            .exits(status);
+        let holders = |text: &str| {
+            let mut grep = std::process::Command::new("grep");
+            crate::support::run(grep.current_dir(&folder).args(["-rlF", text, "run"])).stdout
+        };
+        assert_eq!(holders("hunter2"), "run/journal.jsonl\n");
+        assert!(holders(&format!("{program} …")).contains("report.html"));
+    }
 }

@@ -10,6 +10,7 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use crate::drive::control::Watch;
 use crate::drive::error::During;
 use crate::drive::{DriveError, Identity};
+use crate::shell::program_of;
 
 /// Discards `capacity_bytes` through `discard_range(offset, length)`, in pieces so that it can
 /// show progress and be interrupted.
@@ -53,13 +54,13 @@ pub(in crate::drive) fn operator_command(
         .process_group(0)
         .spawn()
         .during(|| "start /bin/sh for the purge command".into())?;
-    let started = Instant::now();
+    let (started, program) = (Instant::now(), program_of(command));
     let error = loop {
         match child.try_wait().during(|| "wait for the purge command".into())? {
             Some(status) if status.success() => return Ok(()),
             Some(status) => {
                 return Err(DriveError::Failed(format!(
-                    "the purge command {command:?} failed ({status}). Try it by hand; it finds \
+                    "the purge command {program:?} failed ({status}). Try it by hand; it finds \
                      the target in $DRIVELAB_PATH"
                 )));
             }
@@ -68,7 +69,7 @@ pub(in crate::drive) fn operator_command(
             }
             None if started.elapsed() > watch.timeout => {
                 break DriveError::Failed(format!(
-                    "the purge command {command:?} was stopped after {} s. Run it by hand, then \
+                    "the purge command {program:?} was stopped after {} s. Run it by hand, then \
                      choose --purge none",
                     watch.timeout.as_secs()
                 ));
