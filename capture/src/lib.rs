@@ -1,8 +1,8 @@
 //! Block traces in, IO captures out.
 //!
-//! [`load`] reads a trace of any known format, a saved capture or a typed table of streams, and
-//! a [`Recorder`] traces a live device. A [`Capture`] is the trace cut into steps, as SNIA's Real World
-//! Storage Workload specification (RWSW 1.0.7) describes, and a [`Mix`] is the part of it that a test
+//! `load` reads a trace of any known format, a saved capture or a typed table of streams, and
+//! a `Recorder` traces a live device. A `Capture` is the trace cut into steps, as SNIA's Real World
+//! Storage Workload specification (RWSW 1.0.7) describes, and a `Mix` is the part of it that a test
 //! applies.
 //!
 //! This crate is a part of the `drivelab` command. Its items are hidden, and may change in any version.

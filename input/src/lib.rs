@@ -1,9 +1,9 @@
 //! The one reader for text files that people save or type.
 //!
-//! [`read_text`] gives a small file whole, and [`Toml`] the values in it. [`Lines`] streams one of any
-//! size, and [`Table`] finds the rows, columns and numbers in that. A file gives the same result however it was saved, or an
-//! [`InputError`] that names the line and the fix. Those fixes name the flags `--encoding`,
-//! `--separator` and `--decimal`, so a command that reads tables offers them, as [`Options`].
+//! `read_text` gives a small file whole, and `Toml` the values in it. `Lines` streams one of any
+//! size, and `Table` finds the rows, columns and numbers in that. A file gives the same result however it was saved, or an
+//! `InputError` that names the line and the fix. Those fixes name the flags `--encoding`,
+//! `--separator` and `--decimal`, so a command that reads tables offers them, as `Options`.
 //!
 //! This crate is a part of the `drivelab` command. Its items are hidden, and may change in any version.
 

@@ -1,8 +1,8 @@
 //! Reads power meters' logs, and lays them over a run's time.
 //!
-//! A [`Log`] streams [`Sample`]s from any number of files. [`find_offset`] and [`Anchor`] put their
-//! times on another clock, a [`Chunker`] sums them into few [`Chunk`]s, and a [`Joiner`] gives the
-//! [`Reading`] of each stretch of time. Nothing here fills a gap or estimates a watt.
+//! A `Log` streams `Sample`s from any number of files. `find_offset` and `Anchor` put their
+//! times on another clock, a `Chunker` sums them into few `Chunk`s, and a `Joiner` gives the
+//! `Reading` of each stretch of time. Nothing here fills a gap or estimates a watt.
 //!
 //! This crate is a part of the `drivelab` command. Its items are hidden, and may change in any version.
 

@@ -1,7 +1,7 @@
 //! Simulated flash and disk drives in virtual time.
 //!
 //! The model holds no data and reads no clock. It answers one question: when would each command complete?
-//! The same [`Spec`] and the same commands always give the same answer.
+//! The same `Spec` and the same commands always give the same answer.
 //!
 //! ```
 //! use drivelab_ssd_model::{Kind, Op, SimDrive, Spec};
