@@ -1,7 +1,10 @@
 //! The PTS tests on emulated drives, checked by the drives' own counters and by nvme-cli.
 
+use std::collections::HashSet;
+use std::io::Write;
 use std::sync::LazyLock;
 
+use flate2::{Compression, write::DeflateEncoder};
 use serde_json::{Value, json};
 
 use crate::support::{ExtraDrive, Guest, GuestRun, StepRow, journal_records, step_rows};
@@ -56,6 +59,7 @@ static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
         )
         .step("smart", "nvme smart-log -o json $(disk-of LAB512)")
         .step("cache", "cache LAB512")
+        .setup("dd if=$(disk-of LAB512) of=iops.data bs=1M skip=100 count=4 iflag=direct")
         .step("block", "drivelab run iops --target $(disk-of LAB512) --erase LAB512 $brief --out block")
         .step(
             "4k",
@@ -109,6 +113,17 @@ fn iops_runs_through_vfio_and_the_drive_counts_the_same_commands() {
     assert_eq!(counted.trim_matches('"'), commands(&rows, "bytes_written").to_string());
     assert!(journal_records(BOOT.path("iops"), "health").len() > 2, "health is read in the run");
     BOOT.step("cache").succeeds().prints("Enabled");
+}
+
+/// QEMU 7.2 offers 256-bit AES rounds and gets them wrong.
+#[test]
+fn the_data_that_iops_leaves_on_the_drive_neither_compresses_nor_repeats() {
+    BOOT.step("iops").succeeds();
+    let data = std::fs::read(BOOT.path("iops.data")).unwrap();
+    assert_eq!(data.chunks(16).collect::<HashSet<_>>().len(), (4 << 20) / 16);
+    let mut encoder = DeflateEncoder::new(Vec::new(), Compression::default());
+    encoder.write_all(&data).unwrap();
+    assert!(encoder.finish().unwrap().len() >= data.len());
 }
 
 #[test]

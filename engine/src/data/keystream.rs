@@ -3,6 +3,9 @@
 //! A permutation never repeats, so every 16 bytes under one key are unique. With AES instructions
 //! it is seven AES rounds, where five already pass the BigCrush tests (Salmon and others,
 //! "Parallel random numbers: as easy as 1, 2, 3"). Elsewhere it is SplitMix64.
+//!
+//! An emulated CPU can offer an instruction and get it wrong: under QEMU 7.2, 256-bit AES rounds
+//! give the same 16 bytes in both halves. So a method must give a known answer before it is used.
 
 #![allow(unsafe_code, reason = "SIMD")]
 
@@ -13,6 +16,8 @@ pub(super) const UNIT_BYTES: usize = 16;
 /// Lengths are multiples of this, the smallest block of any drive.
 pub(super) const SECTOR_BYTES: usize = 512;
 const ROUND_KEYS: usize = 8;
+/// What [`Method::digest`] gives for AES rounds, worked out from FIPS 197 in software.
+const AES_DIGEST: u64 = 0xa766_171d_04ee_9a94;
 
 type Keys = [[u64; 2]; ROUND_KEYS];
 
@@ -27,6 +32,16 @@ enum Method {
     Portable,
 }
 
+impl Method {
+    /// A hash of two sectors, which pass through every vector and carry past 32 bits of counter.
+    fn digest(self) -> u64 {
+        let mut sample = [0; 2 * SECTOR_BYTES];
+        // The compiler must not work out the answer in the CPU's place.
+        Keystream::with_method(std::hint::black_box(7), self).fill(&mut sample, 3, (1 << 32) - 32);
+        sample.as_chunks().0.iter().fold(0, |digest, &word| mix(digest ^ u64::from_le_bytes(word)))
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Keystream {
     keys: Keys,
@@ -34,9 +49,9 @@ pub(crate) struct Keystream {
 }
 
 impl Keystream {
-    /// Uses the fastest method that this CPU has.
+    /// Uses the fastest method that this CPU has and gets right.
     pub fn new(key: u64) -> Self {
-        Self::with_method(key, available_methods()[0])
+        Self::with_method(key, first_correct(&available_methods(), Method::digest))
     }
 
     fn with_method(key: u64, method: Method) -> Self {
@@ -87,6 +102,12 @@ fn available_methods() -> Vec<Method> {
     }
     methods.push(Method::Portable);
     methods
+}
+
+/// Plain arithmetic is the last resort.
+fn first_correct(methods: &[Method], digest: impl Fn(Method) -> u64) -> Method {
+    let is_correct = |&method: &Method| method != Method::Portable && digest(method) == AES_DIGEST;
+    methods.iter().copied().find(is_correct).unwrap_or(Method::Portable)
 }
 
 fn fill_portable(keys: &Keys, sectors: &mut [[u8; SECTOR_BYTES]], lane: u64, counter: u64) {
@@ -177,6 +198,25 @@ mod tests {
             let chi_square: f64 = counts.iter().map(|n| (n - 8192.0).powi(2) / 8192.0).sum();
             // 255 degrees of freedom: mean 255, standard deviation 22.6.
             assert!((165.0..345.0).contains(&chi_square), "{method:?}: {chi_square}");
+        }
+    }
+
+    #[test]
+    fn a_sound_cpu_keeps_its_fastest_method() {
+        let methods = available_methods();
+        for &method in methods.iter().filter(|&&method| method != Method::Portable) {
+            assert_eq!(method.digest(), AES_DIGEST, "{method:?}");
+        }
+        assert_eq!(Keystream::new(1).method, methods[0]);
+    }
+
+    #[test]
+    #[cfg(target_arch = "x86_64")]
+    fn a_method_that_gives_a_wrong_answer_yields_to_the_next() {
+        let methods = [Method::Vaes512, Method::Vaes256, Method::Aes, Method::Portable];
+        for (wrong, &expected) in methods.iter().enumerate() {
+            let digest = |method| AES_DIGEST ^ u64::from(methods[..wrong].contains(&method));
+            assert_eq!(first_correct(&methods, digest), expected);
         }
     }
 
