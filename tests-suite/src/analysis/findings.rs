@@ -53,6 +53,8 @@ pub(super) struct CycleReport {
     /// The header's columns on set-up and on the test.
     pub(super) parameters: [Fields; 2],
     pub(super) findings: Findings,
+    /// What bears on whether its figures stand, and is no deviation. Each is a sentence.
+    pub(super) cautions: Vec<String>,
     pub(super) power_pages: Vec<Page>,
     study: Vec<Page>,
 }
@@ -98,6 +100,13 @@ impl CycleReport {
             (Test::Emerald, _) => emerald::findings(&subject),
             _ => pts::findings(&subject),
         };
+        let cautions = match (test, source) {
+            // The capture is the same for all cycles of its run.
+            (_, Some(source)) if cycle.cycle.number == 1 => rwsw::cautions(source),
+            (Test::S4, _) => s4::cautions(&subject),
+            (Test::Emerald, _) => emerald::cautions(&subject),
+            _ => Vec::new(),
+        };
         let mut study = tails::pages(&subject, &std::mem::take(&mut findings.cases));
         study.extend(instrument::page(&subject));
         if (!cycle.cycle.variant.is_empty() && test != Test::S4) || header.test == Test::Pts {
@@ -129,6 +138,7 @@ impl CycleReport {
             power_pages: power::pages(&subject),
             name: subject.name,
             findings,
+            cautions,
             study,
         }
     }

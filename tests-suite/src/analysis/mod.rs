@@ -45,6 +45,8 @@ pub struct Analysis {
     pub report: Report,
     /// The main figures of each test.
     pub headlines: Vec<Headline>,
+    /// What bears on whether those figures stand, and is no deviation. Each is a sentence.
+    pub cautions: Vec<String>,
     /// The main tables of each test, narrow enough for a terminal.
     pub results: Vec<Table>,
 }
@@ -89,18 +91,20 @@ fn analyse_records(
     let overview = vec![summary::page(&run, &cycles), setup::page(&run, &cycles)];
     let mut sections =
         vec![Section::new("Summary", header::of_run(&run, &cycles, "summary"), overview)];
-    let (mut headlines, mut results) = (Vec::new(), Vec::new());
+    let (mut headlines, mut cautions, mut results) = (Vec::new(), Vec::new(), Vec::new());
     let health_header = header::of_run(&run, &cycles, "drive health");
     let power_header = header::of_run(&run, &cycles, "power");
     let mut power_pages = Vec::from_iter(meter.summary().as_ref().map(power::source_page));
     for mut cycle in cycles {
         power_pages.append(&mut cycle.power_pages);
         headlines.append(&mut cycle.findings.headlines);
+        cautions.append(&mut cycle.cautions);
         results.append(&mut cycle.findings.results);
         sections.extend(cycle.into_sections(&run));
     }
     sections.push(Section::new("Power", power_header, power_pages));
     sections.push(Section::new("Health", health_header, health::pages(&run)));
     sections.retain(|section| !section.pages.is_empty());
-    Ok(Analysis { report: Report::new(header::report_title(header), sections), headlines, results })
+    let report = Report::new(header::report_title(header), sections);
+    Ok(Analysis { report, headlines, cautions, results })
 }

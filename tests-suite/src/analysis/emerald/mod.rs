@@ -40,6 +40,17 @@ pub(super) fn findings(subject: &Subject) -> Findings {
     }
 }
 
+pub(super) fn cautions(subject: &Subject) -> Vec<String> {
+    let run = Run { header: subject.header, cycle: subject.cycle };
+    let slow = results::slow_intervals(run).map(|(name, ms)| {
+        format!(
+            "{name}: the mean response time of the measurement interval was {ms} ms, and 7.3 asks \
+             for under 20 ms."
+        )
+    });
+    slow.chain(taxonomy::caution(run)).collect()
+}
+
 /// An Emerald run, as far as it has got.
 #[derive(Clone, Copy)]
 struct Run<'a> {

@@ -136,12 +136,17 @@ fn power_notice(run: Run<'_>) -> Option<Notice> {
     Some(Notice::new(tone, title, (!lacking.is_empty()).then_some(missing)))
 }
 
+/// The measurement intervals that are not under the ceiling, with their mean response time in ms.
 /// Five seconds of a sweep may be quicker than the half hour that follows.
-fn slow_notice(run: Run<'_>) -> Option<Notice> {
-    let slow = Segment::ALL.into_iter().filter_map(|segment| {
+pub(super) fn slow_intervals(run: Run<'_>) -> impl Iterator<Item = (String, Cell)> {
+    Segment::ALL.into_iter().filter_map(move |segment| {
         let ms = mean_ms(run.measured(Some(segment))?.1).filter(|&ms| ms >= CEILING_MS)?;
-        Some(format!("{}: {} ms.", run.name(segment), Cell::measured(ms)))
-    });
+        Some((run.name(segment), Cell::measured(ms)))
+    })
+}
+
+fn slow_notice(run: Run<'_>) -> Option<Notice> {
+    let slow = slow_intervals(run).map(|(name, ms)| format!("{name}: {ms} ms."));
     let title = "The mean response time of a measurement interval was not under 20 ms";
     Some(Notice::new(Tone::Warning, title, slow)).filter(|notice| !notice.items.is_empty())
 }

@@ -5,12 +5,27 @@ use crate::emerald::taxonomy::{self, Fit, OTHER};
 use crate::pages::{Cell, Notice, Page, Table, Tone};
 use crate::settings::Segment;
 
-pub(super) fn page(run: Run<'_>) -> Page {
-    let (settings, drive) = (&run.header.settings, &run.header.drive);
+fn fits(run: Run<'_>) -> Vec<Fit> {
     let measured = Segment::ALL.into_iter().filter_map(|segment| run.measured(Some(segment)));
     let sustained_w = measured.filter_map(|(_, of)| of.power.mean_w()).reduce(f64::max);
-    let fits = taxonomy::fits(settings, drive, sustained_w);
-    let declared = settings.taxonomy.class.as_deref().and_then(taxonomy::class_named);
+    taxonomy::fits(&run.header.settings, &run.header.drive, sustained_w)
+}
+
+fn declared(run: Run<'_>) -> Option<&'static str> {
+    run.header.settings.taxonomy.class.as_deref().and_then(taxonomy::class_named)
+}
+
+/// A declared class that the facts contradict is a deviation; this is for one that they leave open.
+pub(super) fn caution(run: Run<'_>) -> Option<String> {
+    let fit = fits(run).into_iter().find(|fit| Some(fit.class) == declared(run))?;
+    let (class, unknown) = (fit.class, fit.unknown().join("; "));
+    (fit.failed().is_empty() && !unknown.is_empty())
+        .then(|| format!("The declared class, {class}, cannot be confirmed without: {unknown}."))
+}
+
+pub(super) fn page(run: Run<'_>) -> Page {
+    let (settings, drive) = (&run.header.settings, &run.header.drive);
+    let (fits, declared) = (fits(run), declared(run));
     let claimed = fits.iter().find(|fit| Some(fit.class) == declared);
 
     let is_hdd = taxonomy::is_hdd(settings, drive);

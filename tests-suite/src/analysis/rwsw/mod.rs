@@ -29,3 +29,9 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
     }
     findings
 }
+
+/// What makes the workload less than an exact copy of the server's.
+pub(super) fn cautions(source: &Source) -> Vec<String> {
+    let warnings = source.input().capture().into_iter().flat_map(|it| it.origin.warnings());
+    warnings.map(|warning| format!("The capture has a limit: {warning}.")).collect()
+}

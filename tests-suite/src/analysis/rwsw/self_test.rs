@@ -61,6 +61,7 @@ pub(crate) fn analysis(
     Analysis {
         report: Report::new(title, sections),
         headlines,
+        cautions: super::cautions(source),
         results: vec![disclosures::applied_table(source.mix()), table],
     }
 }

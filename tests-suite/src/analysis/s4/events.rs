@@ -78,6 +78,19 @@ pub(super) fn longest_stall_s(events: &[Event]) -> Option<f64> {
     dips.map(|dip| dip.stall_ns).max().map(seconds)
 }
 
+pub(super) fn cautions(event: &Event) -> Vec<String> {
+    let failed = event.digest.iter().flat_map(|digest| &digest.samples);
+    let failed = failed.map(|sample| sample.totals.failed_ios).fold(0, u64::saturating_add);
+    let last_dip = event.deeds.last().and_then(|deed| deed.1.as_ref());
+    let found = [
+        (failed > 0).then(|| format!("{} failed", words::counted(failed, "IO"))),
+        last_dip
+            .filter(|dip| dip.recovery_ns.is_none())
+            .map(|_| "the system had not recovered when its rounds ended".to_owned()),
+    ];
+    found.into_iter().flatten().map(|text| format!("{}: {text}.", event.title)).collect()
+}
+
 fn seconds(ns: u64) -> f64 {
     ns as f64 / 1e9
 }

@@ -79,6 +79,22 @@ pub(super) fn findings(subject: &Subject) -> Findings {
     }
 }
 
+pub(super) fn cautions(subject: &Subject) -> Vec<String> {
+    let (cycle, choices) = (subject.cycle, Choices::of(&subject.header.settings));
+    // Those of the baseline are a deviation, and those of an event are told with it.
+    let failing = [Phase::Conditioning, Phase::Scaling].into_iter().filter_map(|phase| {
+        let failed = cycle.stretches_of(phase).map(|stretch| stretch.evidence.totals.failed_ios);
+        let failed = Some(failed.fold(0, u64::saturating_add)).filter(|&ios| ios > 0)?;
+        let (failed, phase) = (words::counted(failed, "IO"), words::phase(phase));
+        Some(format!("{phase}: {failed} failed, before any event."))
+    });
+    let reduction =
+        baseline::data_reduction(subject).err().filter(|_| cycle.system.data_reduction.is_some());
+    let reduction = reduction.map(|why| format!("Data reduction. {why}."));
+    let events = events::of_run(subject, &choices);
+    failing.chain(reduction).chain(events.iter().flat_map(events::cautions)).collect()
+}
+
 /// A row of a name and the [`FIGURES`].
 fn figures(name: &str, totals: Option<&Totals>) -> Vec<Cell> {
     let all = totals.map(Totals::all).filter(|all| !all.is_empty());

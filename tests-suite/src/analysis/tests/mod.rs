@@ -1,5 +1,6 @@
 //! Analysis of scripted journals, against arithmetic done apart from it.
 
+mod emerald;
 mod health;
 mod loops;
 mod over_time;

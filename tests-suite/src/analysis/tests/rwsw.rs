@@ -10,9 +10,19 @@ fn analysed(
     iops: impl Fn(Label, &Step) -> f64,
     change: impl FnOnce(&mut Run),
 ) -> Analysis {
+    analysed_on(&trace(), test, toml, iops, change)
+}
+
+fn analysed_on(
+    trace: &str,
+    test: Test,
+    toml: &str,
+    iops: impl Fn(Label, &Step) -> f64,
+    change: impl FnOnce(&mut Run),
+) -> Analysis {
     let mut run = Run::empty(test, "", DRIVE);
     run.header.settings = settings(toml);
-    let source = source(&trace(), &run.header.settings);
+    let source = source(trace, &run.header.settings);
     if test != Test::RwswSelf {
         let answer = |label, step: &Step| totals_at(step, DRIVE, iops(label, step));
         let mut bench = Scripted::new(DRIVE, answer, |record| run.records.push(record));
@@ -186,4 +196,14 @@ fn dirth_compares_the_confidence_levels_of_its_four_points() {
         .for_each(|(found, due)| assert_near(found, due));
     assert_near(cell(table(pages, "Figures by total"), "256|8|32", "ART (ms)").value(), 8.0);
     assert_eq!(values(xy(pages, "IOPS of every step"), "Demand variation").len(), 5 * 36);
+}
+
+#[test]
+fn a_line_that_the_capture_skipped_is_one_caution_in_every_test() {
+    let damaged = trace() + "1600000239.9990,oops,R,0,0,4096\n";
+    for test in [Test::RwswSelf, Test::RwswMultiWsat, Test::RwswReplay] {
+        let toml = "[rwsw]\nprecondition = 'dirth'";
+        let cautions = analysed_on(&damaged, test, toml, |_, _| 1000.0, |_| {}).cautions;
+        assert_eq!(cautions.iter().filter(|it| it.contains("skipped 1 line")).count(), 1, "{test}");
+    }
 }
