@@ -3,6 +3,7 @@
 use super::digest::{CycleDigest, Evidence, RunDigest, Stretch};
 use super::{emerald, header, health, instrument, io, power, pts, rwsw, s4, tails, words};
 use crate::Test;
+use crate::emerald::late_steady_state;
 use crate::journal::{Header, Phase, Reason, SteadyVerdict};
 use crate::pages::{Field, Fields, Figure, Headline, Page, Section, Table};
 use crate::rwsw::Source;
@@ -75,8 +76,10 @@ impl Subject<'_> {
         unit: &str,
     ) -> Option<Headline> {
         let mut headline = Headline::new(&self.name, name, value.filter(|v| v.is_finite())?, unit);
-        let measured_unsteady =
-            |verdict: &SteadyVerdict| verdict.phase != Phase::Saturation && !verdict.reached();
+        let measured_unsteady = |verdict: &SteadyVerdict| {
+            (verdict.phase != Phase::Saturation && !verdict.reached())
+                || late_steady_state(verdict).is_some()
+        };
         if self.cycle.end.is_none() {
             headline.caveat = Some("unfinished".to_owned());
         } else if self.cycle.verdicts.iter().any(measured_unsteady) {

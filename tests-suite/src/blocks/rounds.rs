@@ -21,7 +21,7 @@ pub(crate) fn is_tracked_minute(minute: u32) -> bool {
 
 /// The result of rounds of cells.
 pub(crate) struct Rounds {
-    pub(crate) reason: Reason,
+    pub(crate) verdict: SteadyVerdict,
     /// The totals of every cell, for each round of the measurement window.
     pub(crate) window: Vec<Vec<Totals>>,
 }
@@ -93,9 +93,8 @@ impl Rig<'_> {
                 break;
             }
         }
-        let reason = verdict.reason;
-        self.note(Note::Steady(verdict));
-        Ok(Rounds { reason, window })
+        self.note(Note::Steady(verdict.clone()));
+        Ok(Rounds { verdict, window })
     }
 
     /// Runs `load` minute by minute, judging the IOPS of minutes 1, 32, 63 and so on.

@@ -7,7 +7,7 @@ use drivelab_engine::Identity;
 use super::sequence::{CONDITIONING, POINTS_MAX, conditioning_demand, sweep};
 use super::{substitute, taxonomy};
 use crate::journal::Deviation;
-use crate::settings::{Invalid, Segment, Time, within};
+use crate::settings::{Invalid, SPECIFIED_ROUNDS, Segment, Time, within};
 use crate::{Settings, Spec, workload_name};
 
 const COMPRESSION_RATIO: f64 = 2.0;
@@ -17,6 +17,7 @@ const IO_TIMEOUT: Duration = Duration::from_secs(600);
 /// Fills what the operator left open, where Emerald differs from the other tests.
 pub(crate) fn complete(settings: &mut Settings) {
     settings.spec = Spec::Emerald;
+    settings.max_rounds = settings.max_rounds.map(|rounds| rounds.min(SPECIFIED_ROUNDS));
     settings.data.compression_ratio.get_or_insert(COMPRESSION_RATIO);
     settings.engine.io_timeout.get_or_insert(Time(IO_TIMEOUT));
     // The full sweep needs 1.5 GiB of buffers, and drains for longer than a quick point lasts.
@@ -139,5 +140,13 @@ pub(crate) fn deviations(settings: &Settings, drive: &Identity) -> Vec<Deviation
 pub(crate) fn unused_settings(settings: &Settings) -> Option<String> {
     let is_chosen =
         settings.amount.is_some() || ![Spec::default(), Spec::Emerald].contains(&settings.spec);
-    is_chosen.then(|| "the emerald test follows its own draft, and uses no spec or amount".into())
+    let unused = [
+        (is_chosen, "the emerald test follows its own draft, and uses no spec or amount"),
+        (
+            settings.max_rounds() > SPECIFIED_ROUNDS,
+            "a drive that is not steady by round 25 fails the emerald test, so no later round runs",
+        ),
+    ];
+    let texts: Vec<&str> = unused.into_iter().filter(|it| it.0).map(|it| it.1).collect();
+    (!texts.is_empty()).then(|| texts.join("; "))
 }

@@ -6,7 +6,7 @@ use drivelab_engine::{ActiveRange, Span, Workload};
 
 use super::workloads::{SEQUENTIAL_IO_BYTES, workload};
 use crate::blocks::{Load, MINUTE, Rig};
-use crate::journal::{ChosenPoint, Metric, Note, Part, Phase, Reason};
+use crate::journal::{ChosenPoint, Deviation, Metric, Note, Part, Phase, Reason, SteadyVerdict};
 use crate::settings::{Demand, EmeraldSettings, SPECIFIED_ROUNDS, Segment};
 use crate::{Bench, Halt, Settings, Test};
 
@@ -67,8 +67,12 @@ pub(super) fn sweep(settings: &EmeraldSettings) -> Vec<Demand> {
 fn condition(rig: &mut Rig<'_>, complex: Workload) -> Result<Reason, Halt> {
     let load = [Load::new(complex, conditioning_demand(rig.settings))];
     let (phase, tracked) = (Phase::ConditioningRun, (Metric::Iops, &[0][..]));
-    if rig.rounds_of(INTERVAL, phase, &load, tracked, |_, _| Ok(()))?.reason == Reason::SteadyState
-    {
+    let verdict = rig.rounds_of(INTERVAL, phase, &load, tracked, |_, _| Ok(()))?.verdict;
+    if let Some(failure) = late_steady_state(&verdict) {
+        rig.note(Note::Deviation(failure));
+        return Ok(Reason::RoundLimit);
+    }
+    if verdict.reached() {
         return Ok(Reason::SequenceDone);
     }
     let rounds = rig.settings.max_rounds();
@@ -82,6 +86,20 @@ fn condition(rig: &mut Rig<'_>, complex: Workload) -> Result<Reason, Halt> {
     );
     rig.deviate(kind, text);
     Ok(Reason::RoundLimit)
+}
+
+/// The failure of a drive that was steady only after round 25. A new run stops there, but one that
+/// was stored by drivelab 0.1.0 may have a higher limit.
+pub(crate) fn late_steady_state(verdict: &SteadyVerdict) -> Option<Deviation> {
+    let round = *verdict.rounds().end();
+    let is_late = verdict.phase == Phase::ConditioningRun && round > SPECIFIED_ROUNDS;
+    (is_late && verdict.reached()).then(|| {
+        let text = format!(
+            "The drive FAILED the test (7.4.4): steady state was not reached in \
+             {SPECIFIED_ROUNDS} rounds, but only in round {round}."
+        );
+        Deviation::new(super::FAILED, text)
+    })
 }
 
 /// The sweep, the rest of the warm-up at the point that it chose, and the measurement interval.

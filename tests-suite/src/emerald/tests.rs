@@ -16,10 +16,17 @@ fn settings(text: &str) -> Settings {
     settings
 }
 
-fn records(text: &str, mut answer: impl FnMut(Label, &Step) -> Totals) -> Vec<Record> {
+fn records(text: &str, answer: impl FnMut(Label, &Step) -> Totals) -> Vec<Record> {
+    records_with(&settings(text), answer)
+}
+
+fn records_with(
+    settings: &Settings,
+    mut answer: impl FnMut(Label, &Step) -> Totals,
+) -> Vec<Record> {
     let mut records = Vec::new();
     let mut bench = Scripted::new(GEOMETRY, &mut answer, |record| records.push(record));
-    run(&mut bench, &settings(text)).unwrap();
+    run(&mut bench, settings).unwrap();
     records
 }
 
@@ -170,6 +177,29 @@ fn every_round_must_lie_within_a_tenth_of_the_average() {
         conditioning(|round| f64::from(100 + round % 2 * 50)),
         (25, vec![FAILED.to_owned()])
     );
+}
+
+#[test]
+fn a_drive_that_settles_after_round_25_fails_whatever_the_limit() {
+    let outcome = |settings: &Settings, first_calm_round: u32| {
+        let records = records_with(settings, |label, step| match label.phase {
+            Phase::ConditioningRun if label.round < first_calm_round => {
+                totals_at(step, GEOMETRY, f64::from(200 + label.round % 2 * 100))
+            }
+            Phase::ConditioningRun => totals_at(step, GEOMETRY, 100.0),
+            _ => saturating(label, step),
+        });
+        let rounds = steps(&records).filter(|step| step.label.phase == Phase::ConditioningRun);
+        (rounds.count(), deviation_kinds(&records).join(" "))
+    };
+    let new = settings("max_rounds = 90");
+    assert_eq!(outcome(&new, 21), (25, String::new()));
+    assert_eq!(outcome(&new, 22), (25, FAILED.to_owned()));
+    // The settings of a stored run are not completed again, and its journal may hold later rounds.
+    let stored = Settings { max_rounds: Some(90), ..new };
+    assert_eq!(outcome(&stored, 21), (25, String::new()));
+    assert_eq!(outcome(&stored, 22), (26, FAILED.to_owned()));
+    assert!(unused_settings(&stored).unwrap().contains("round 25"));
 }
 
 #[test]

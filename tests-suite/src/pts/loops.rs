@@ -85,5 +85,8 @@ fn test_loop(
         cells.iter().position(is_it).ok_or_else(unusable)
     };
     let tracked: Vec<usize> = tracked.iter().map(position).collect::<Result<_, _>>()?;
-    Ok(rig.rounds_to_steady_state(Phase::Loop, cells, (metric, &tracked), |_, _| Ok(()))?.reason)
+    Ok(rig
+        .rounds_to_steady_state(Phase::Loop, cells, (metric, &tracked), |_, _| Ok(()))?
+        .verdict
+        .reason)
 }

@@ -6,8 +6,8 @@ use super::{Run, iops, mean_ms, mib_per_s_per_w, milliwatts, throughput};
 use crate::analysis::findings::Subject;
 use crate::analysis::power::{PARTIAL_NOTE, Value, iops_per_w};
 use crate::analysis::words;
-use crate::emerald::{CEILING_MS, Work};
-use crate::journal::Phase;
+use crate::emerald::{CEILING_MS, Work, late_steady_state};
+use crate::journal::{Phase, SteadyVerdict};
 use crate::pages::{Cell, Fields, Figure, Grid, Headline, Notice, Page, Plot, Table, Tone};
 use crate::power::{Powered, SourceKind};
 use crate::settings::{SPECIFIED_ROUNDS, Segment};
@@ -75,7 +75,7 @@ pub(super) fn table_10(run: Run<'_>) -> Table {
 fn parameters(run: Run<'_>) -> Fields {
     let cycle = run.cycle;
     let yes_no = |is: bool| if is { "Yes" } else { "No" };
-    let steady = cycle.verdict(Phase::ConditioningRun).map(|verdict| yes_no(verdict.reached()));
+    let steady = cycle.verdict(Phase::ConditioningRun).map(|verdict| yes_no(passes(verdict)));
     let is_purged = run.header.settings.purge != drivelab_engine::PurgeChoice::None;
     let purge =
         cycle.purge.as_ref().filter(|_| is_purged).map(|purge| format!("Yes: {}", purge.method));
@@ -97,9 +97,13 @@ fn parameters(run: Run<'_>) -> Fields {
         )
 }
 
+fn passes(verdict: &SteadyVerdict) -> bool {
+    verdict.reached() && late_steady_state(verdict).is_none()
+}
+
 fn failure(run: Run<'_>) -> Option<Notice> {
-    let verdict = run.cycle.verdict(Phase::ConditioningRun).filter(|verdict| !verdict.reached())?;
-    let rounds = *verdict.rounds().end();
+    let verdict = run.cycle.verdict(Phase::ConditioningRun).filter(|verdict| !passes(verdict))?;
+    let rounds = SPECIFIED_ROUNDS.min(*verdict.rounds().end());
     let detail = format!(
         "Steady state was not reached in {rounds} rounds, so the figures below are no result."
     );
