@@ -173,6 +173,10 @@ fn describe(document: &Document<'_>) -> String {
     };
     lines.splice(1..1, further_drives.iter().map(lun));
     lines.extend(deviations.iter().map(|text| format!("  - {}", output::safe(text))));
+    if !plan.likely_deviations.is_empty() {
+        lines.push("Likely deviations, at the assumed speed:".to_owned());
+        lines.extend(plan.likely_deviations.iter().map(|text| format!("  - {text}")));
+    }
     lines.extend(spec.caveat().map(String::from));
     lines.join("\n")
 }

@@ -80,8 +80,11 @@ fn a_plan_has_the_drafts_length_and_a_cut_run_resumes_without_power_data() {
     let line = "run emerald --target null,capacity=64MiB --time-scale 0.00002 --max-rounds 2 --config short.toml --out run";
     drivelab_in(&folder, line).succeeds().prints("There is no power data");
     let out = folder.path().join("run");
-    let phases =
-        || step_rows(&out).iter().map(|row| row.text("phase").to_owned()).collect::<Vec<_>>();
+    // On a slow host, a sweep leaves nothing of its warm-up.
+    let phases = || {
+        let phases = step_rows(&out).into_iter().map(|row| row.text("phase").to_owned());
+        phases.filter(|phase| !phase.starts_with("warm_up")).collect::<Vec<_>>()
+    };
     let (whole, journal) = (phases(), fs::read_to_string(out.join("journal.jsonl")).unwrap());
     fs::write(out.join("journal.jsonl"), &journal[..journal.find("sequential_write").unwrap()])
         .unwrap();

@@ -34,7 +34,9 @@ fn every_step_runs_and_the_drives_counters_agree() {
         (&json!("live"), &json!(6.25))
     );
     let rows = step_rows(BOOT.path("run"));
-    assert_eq!(rows.len(), 1 + 5 + 5 * (6 + 2) + 1);
+    // On a slow host, a sweep leaves nothing of its warm-up.
+    let certain = rows.iter().filter(|row| !row.text("phase").starts_with("warm_up"));
+    assert_eq!(certain.count(), 1 + 5 + 5 * (6 + 1) + 1);
     assert_eq!(rows[0].count("bytes_written"), 2 * (256 << 20));
 
     let readings = journal_records(BOOT.path("run"), "health");

@@ -117,8 +117,18 @@ impl<'a> Rig<'a> {
         load: &Load,
         duration: Duration,
     ) -> Result<Totals, Halt> {
+        self.run_unscaled(label, load, self.scaled(duration))
+    }
+
+    /// Runs `load` for `duration`, whatever the time scale.
+    pub(crate) fn run_unscaled(
+        &mut self,
+        label: Label,
+        load: &Load,
+        duration: Duration,
+    ) -> Result<Totals, Halt> {
         let workload = load.workload.clone().within(self.cycle.range);
-        let step = self.step(workload, load.demand, Until::time(self.scaled(duration)));
+        let step = self.step(workload, load.demand, Until::time(duration));
         self.bench.run(label, &step)
     }
 

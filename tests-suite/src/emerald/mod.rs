@@ -16,3 +16,5 @@ pub(crate) use workloads::{complex_stream_names, substitute};
 
 /// The kind of the deviation that says that a drive was not steady by round 25.
 pub const FAILED: &str = "emerald_failed";
+/// The kind of the deviation that says that a sweep outlasted its warm-up.
+pub(crate) const LONG_WARM_UP: &str = "warm_up";

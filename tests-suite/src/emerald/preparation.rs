@@ -20,6 +20,7 @@ pub(crate) fn complete(settings: &mut Settings) {
     settings.max_rounds = settings.max_rounds.map(|rounds| rounds.min(SPECIFIED_ROUNDS));
     settings.data.compression_ratio.get_or_insert(COMPRESSION_RATIO);
     settings.engine.io_timeout.get_or_insert(Time(IO_TIMEOUT));
+    settings.emerald.measured_warm_up = true;
     // The full sweep needs 1.5 GiB of buffers, and drains for longer than a quick point lasts.
     let emerald = &mut settings.emerald;
     if settings.quick && emerald.sweep_tc.is_empty() && emerald.sweep_qd.is_empty() {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use drivelab_engine::units::format_duration_ns;
 use drivelab_engine::{ActiveRange, Span, Workload};
 
 use super::workloads::{SEQUENTIAL_IO_BYTES, workload};
@@ -19,6 +20,8 @@ const SWEEP_TC: [u32; 9] = [64, 48, 40, 32, 16, 8, 4, 2, 1];
 const SWEEP_QD: [u32; 11] = [96, 80, 64, 48, 40, 32, 16, 8, 4, 2, 1];
 const POINT: Duration = Duration::from_secs(5);
 const WARM_UP: Duration = MINUTE.saturating_mul(10);
+/// A sweep of 120 points fills the warm-up, and no queue drains in no time.
+const OVERRUN_ALLOWED: Duration = Duration::from_secs(1);
 /// A conditioning round, a measurement interval, and ready idle.
 const INTERVAL: Duration = MINUTE.saturating_mul(30);
 
@@ -111,10 +114,11 @@ fn measure(
 ) -> Result<(), Halt> {
     rig.checkpoint()?;
     let part = Part::Segment(segment);
-    let mut swept = Vec::new();
+    let (mut swept, mut sweep_time) = (Vec::new(), Duration::ZERO);
     for demand in sweep(&rig.settings.emerald) {
         let label = rig.label(Phase::Tuning, swept.len() as u32 + 1).within(part);
         let totals = rig.run_for(label, &Load::new(workload.clone(), demand), POINT)?;
+        sweep_time += Duration::from_nanos(totals.elapsed_ns);
         let (iops, mean_latency_ms) = (totals.iops(), Metric::MeanLatencyMs.of(&totals));
         swept.push(ChosenPoint { part, demand, iops, mean_latency_ms, by_operator: false });
     }
@@ -134,11 +138,32 @@ fn measure(
     rig.note(Note::Points(points.clone()));
 
     let load = Load::new(workload.clone(), point.demand);
-    let rest = WARM_UP.saturating_sub(POINT * swept.len() as u32);
+    let rest = rest_of_warm_up(rig, swept.len() as u32, sweep_time);
+    let warm_up_time = sweep_time + rest;
+    // Queues drain in their own time, so a scaled run, which deviates anyway, always overruns.
+    if rig.settings.time_scale() >= 1.0 && warm_up_time > rig.scaled(WARM_UP + OVERRUN_ALLOWED) {
+        let [lasted, due] = [warm_up_time, rig.scaled(WARM_UP)]
+            .map(|time| format_duration_ns(time.as_nanos() as f64));
+        let text = format!(
+            "{}: the warm-up lasts {lasted}, not {due}, as the sweep's queues take long to drain. \
+             Shorten emerald.sweep_tc or emerald.sweep_qd.",
+            segment.title()
+        );
+        rig.deviate(super::LONG_WARM_UP, text);
+    }
     if !rest.is_zero() {
-        rig.run_for(rig.label(Phase::WarmUp, 0).within(part), &load, rest)?;
+        rig.run_unscaled(rig.label(Phase::WarmUp, 0).within(part), &load, rest)?;
     }
     rig.run_for(rig.label(Phase::Measurement, 0).within(part), &load, INTERVAL).map(drop)
+}
+
+/// What is left of the ten minutes after a sweep that took `sweep_time`, its queues' draining included.
+fn rest_of_warm_up(rig: &Rig<'_>, points: u32, sweep_time: Duration) -> Duration {
+    if rig.settings.emerald.measured_warm_up {
+        return rig.scaled(WARM_UP).saturating_sub(sweep_time);
+    }
+    let nominal = WARM_UP.saturating_sub(POINT * points);
+    if nominal.is_zero() { nominal } else { rig.scaled(nominal) }
 }
 
 /// A point that is short beside the time that its queue takes to drain measures too low a mean.

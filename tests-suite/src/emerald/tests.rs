@@ -157,6 +157,31 @@ fn with_no_point_under_the_ceiling_the_quickest_is_measured_and_says_so() {
     assert_eq!(deviation_kinds(&records), ["response_time"; 5]);
 }
 
+/// The seconds of the first warm-up step, and the deviations, if each point drains for `drain_ms`.
+fn after_draining(settings: &Settings, drain_ms: u64) -> (Option<f64>, String) {
+    let records = records_with(settings, |label, step| {
+        let mut totals = saturating(label, step);
+        totals.elapsed_ns += if label.phase == Phase::Tuning { drain_ms * 1_000_000 } else { 0 };
+        totals
+    });
+    let warm_up = steps(&records).find(|step| step.label.phase == Phase::WarmUp);
+    let time_ns = warm_up.and_then(|record| record.step.as_ref()?.until.time_ns);
+    (time_ns.map(|ns| ns as f64 / 1e9), deviation_kinds(&records).join(" "))
+}
+
+#[test]
+fn the_draining_of_a_sweeps_queues_comes_off_the_warm_up() {
+    let overrun = [LONG_WARM_UP; 5].join(" ");
+    // 99 points of 6 s leave 6 s, and 99 of 7 s overrun by 93 s.
+    assert_eq!(after_draining(&settings(""), 1000), (Some(6.0), String::new()));
+    assert_eq!(after_draining(&settings(""), 2000), (None, overrun.clone()));
+    assert_eq!(after_draining(&settings("time_scale = 0.1"), 100), (Some(0.6), String::new()));
+
+    let mut stored = settings("");
+    stored.emerald.measured_warm_up = false;
+    assert_eq!(after_draining(&stored, 1000), (Some(105.0), overrun));
+}
+
 fn conditioning(iops_of_round: impl Fn(u32) -> f64) -> (usize, Vec<String>) {
     let records = records("", |label, step| match label.phase {
         Phase::ConditioningRun => totals_at(step, GEOMETRY, iops_of_round(label.round)),

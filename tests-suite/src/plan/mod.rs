@@ -15,8 +15,9 @@ pub(crate) use deviations::forced_by_drive;
 pub use speed::Speed;
 pub use timeline::Timeline;
 
+use crate::emerald::LONG_WARM_UP;
 use crate::journal::{Deviation, Label, Note, Phase, Record, StepRecord};
-use crate::scripted::{Scripted, totals_at};
+use crate::scripted::Scripted;
 use crate::settings::Demand;
 use crate::{Geometry, Halt, Procedure, Test, workload_name};
 
@@ -39,6 +40,8 @@ pub struct Plan {
     pub fixed_bytes_written: u64,
     /// The phases, in the order in which they begin.
     pub phases: Vec<PlannedPhase>,
+    /// The deviations that would follow from the assumed speed, as sentences.
+    pub likely_deviations: Vec<String>,
     /// The deviations that the procedure announces before it begins.
     #[serde(skip)]
     pub(crate) deviations: Vec<Deviation>,
@@ -112,30 +115,36 @@ impl Plan {
             bytes_written: Bounds::default(),
             fixed_bytes_written: 0,
             phases: Vec::new(),
+            likely_deviations: Vec::new(),
             deviations: Vec::new(),
             shapes: Vec::new(),
             groups: Vec::new(),
             timeline: Timeline::default(),
         };
         for drive in [Imagined::SteadyAtOnce, Imagined::NeverSteady, Imagined::Crawling] {
-            let expected = |step: &Step| totals_at(step, geometry, speed.iops_of(step, geometry));
+            let expected = |label: Label, step: &Step| speed.totals_of(label.phase, step, geometry);
             let mut variant = String::new();
             let sink = |record| match record {
                 Record::Note(Note::Cycle(cycle)) => variant = cycle.variant,
                 Record::Purge(_) if drive == Imagined::SteadyAtOnce => plan.purges += 1,
-                Record::Note(Note::Deviation(found)) if plan.phases.is_empty() => {
-                    plan.deviations.push(found)
+                Record::Note(Note::Deviation(found)) if drive == Imagined::SteadyAtOnce => {
+                    if plan.phases.is_empty() {
+                        plan.deviations.push(found);
+                    } else if found.kind == LONG_WARM_UP {
+                        plan.likely_deviations.push(found.text);
+                    }
                 }
                 Record::Step(record) => {
                     let is_plain =
                         record.label.phase != Phase::TimedReplay && record.members.is_empty();
                     let unpaced = record.step.as_ref().filter(|_| is_plain);
-                    let totals = unpaced.map_or(record.measurement.totals, expected);
+                    let totals = unpaced
+                        .map_or(record.measurement.totals, |step| expected(record.label, step));
                     plan.add(drive, &record, &totals, &variant, geometry);
                 }
                 _ => {}
             };
-            let answer = |label, step: &Step| drive.distort(label, step, expected(step));
+            let answer = |label, step: &Step| drive.distort(label, step, expected(label, step));
             procedure(&mut Scripted::new(geometry, answer, sink))?;
         }
         Ok(plan)
@@ -265,8 +274,8 @@ impl PlannedPhase {
 impl Imagined {
     /// What the procedure is told of a step that would give `totals`.
     fn distort(self, label: Label, step: &Step, mut totals: Totals) -> Totals {
-        if label.phase == Phase::Recovery {
-            // A system that does not recover would end the run early.
+        if matches!(label.phase, Phase::Recovery | Phase::Tuning) {
+            // A system that does not recover would end the run early, and a slow sweep its warm-up.
             return totals;
         }
         if self != Self::SteadyAtOnce && label.phase == Phase::Scaling {

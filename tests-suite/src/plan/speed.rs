@@ -1,10 +1,11 @@
 //! The speed that a plan assumes, since it may not measure one.
 
-use drivelab_engine::{Access, Identity, Step};
+use drivelab_engine::{Access, Identity, Step, Totals};
 use serde::Serialize;
 
 use crate::Geometry;
-use crate::scripted::mean_io_bytes;
+use crate::journal::Phase;
+use crate::scripted::{mean_io_bytes, totals_at};
 
 /// The limits of an imagined drive.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -35,7 +36,20 @@ impl Speed {
         Self { mb_per_s, iops }
     }
 
-    pub(super) fn iops_of(self, step: &Step, geometry: Geometry) -> f64 {
+    /// What `step` would measure. Only in Emerald's sweep does the draining of a queue count: its
+    /// points are short and their queues deep.
+    pub(super) fn totals_of(self, phase: Phase, step: &Step, geometry: Geometry) -> Totals {
+        let iops = self.iops_of(step, geometry);
+        if phase != Phase::Tuning {
+            return totals_at(step, geometry, iops);
+        }
+        let drain_ns = f64::from(step.threads) * f64::from(step.queue_depth) / iops * 1e9;
+        let mut drained = step.clone();
+        drained.until.time_ns = step.until.time_ns.map(|ns| ns.saturating_add(drain_ns as u64));
+        totals_at(&drained, geometry, iops)
+    }
+
+    fn iops_of(self, step: &Step, geometry: Geometry) -> f64 {
         let by_data = self.mb_per_s * 1e6 / mean_io_bytes(&step.workload, geometry);
         let by_queue = f64::from(step.threads) * f64::from(step.queue_depth) / LATENCY_S_MIN;
         let by_seeks = (step.workload.access() != Access::Sequential).then_some(self.iops);

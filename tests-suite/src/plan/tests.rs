@@ -45,3 +45,21 @@ fn time_left_counts_down_and_then_waits_for_steady_state() {
     assert_eq!([at(1), at(5), at(9)], [Some([9.0, 36.0]), Some([9.0, 0.0]), Some([9.0, 0.0])]);
     assert_eq!(timeline.at(Label::new(Test::Latency, 1, Phase::Histogram, 0)), None);
 }
+
+#[test]
+fn an_emerald_sweep_is_planned_with_the_draining_of_its_queues() {
+    let mut settings = Settings::default();
+    crate::procedures::complete(&mut settings, Test::Emerald, false);
+    let planned = |iops| {
+        let procedure = |bench: &mut dyn Bench| crate::emerald::run(bench, &settings);
+        let plan = Plan::of(&procedure, DRIVE, Speed { mb_per_s: 2000.0, iops }).unwrap();
+        let seconds = ["sweep_random_read", "warm_up_random_read"].map(|name| {
+            let phase = plan.phases.iter().find(|phase| phase.phase == name);
+            phase.map(|phase| [phase.seconds.least, phase.seconds.most].map(f64::round))
+        });
+        (seconds, plan.likely_deviations.len())
+    };
+    // The thread counts sum to 215 and the depths to 391, so 84,065 IOs drain after 495 s of load.
+    assert_eq!(planned(1000.0), ([Some([579.0; 2]), Some([21.0; 2])], 0));
+    assert_eq!(planned(200.0), ([Some([915.0; 2]), None], 3));
+}

@@ -25,6 +25,10 @@ pub enum Segment {
 table! {
     /// The choices of the Emerald test.
     EmeraldSettings {
+        /// Whether the sweep's measured time comes off the warm-up. Every new run sets this; a
+        /// journal without it has its warm-ups by the nominal time, and resumes only with those.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        measured_warm_up: bool,
         /// Leave out the pre-fill, as a hard disk may.
         skip_prefill: bool,
         /// The thread count of the conditioning run.
