@@ -10,7 +10,7 @@ mod workloads;
 
 pub(crate) use preparation::{check, check_drive, complete, deviations, unused_settings};
 pub(crate) use sequence::{CEILING_MS, is_under_ceiling, late_steady_state, run, write_cache};
-pub(crate) use work::{Work, mib_per_s};
+pub(crate) use work::{EFFICIENCY_DIGITS, Work, mib_per_s};
 pub(crate) use workloads::complex_workload;
 pub(crate) use workloads::{complex_stream_names, substitute};
 

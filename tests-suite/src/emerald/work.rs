@@ -4,6 +4,9 @@ use drivelab_engine::Totals;
 
 use crate::settings::Segment;
 
+/// The significant digits of an efficiency (9.8).
+pub(crate) const EFFICIENCY_DIGITS: u8 = 3;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Work {
     Ios,

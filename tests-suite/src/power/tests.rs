@@ -15,6 +15,7 @@ use crate::analysis::analyse;
 use crate::folder::{RunFolder, Summary, write_results};
 use crate::journal::{HealthRecord, JOURNAL_FILE, Journal, Part, Phase, Record};
 use crate::live::{Job, Run, Start};
+use crate::pages::{Cell, Plot};
 use crate::scripted::{totals_at, write_run};
 use crate::settings::Segment;
 use crate::{Bench, Geometry, Settings, Test, procedures};
@@ -115,6 +116,35 @@ fn a_log_with_relative_time_is_placed_and_gives_the_metrics_worked_out_by_hand()
     assert_eq!(row(run, "GB/W"), "N/A N/A N/A N/A N/A 107");
     assert!(summary(run).conforming);
     assert_eq!(fs::read(run.join(JOURNAL_FILE)).unwrap(), journal);
+}
+
+#[test]
+fn every_efficiency_in_the_report_has_the_unit_and_digits_of_table_10() {
+    let run = scripted_run();
+    let run = run.path();
+    merged(run, &write_log(run, 0.0, |_| false), Alignment::Offset(-100_250_000_000)).unwrap();
+    let report = analyse(run).unwrap().report;
+    assert!(!format!("{report:?}").contains("MB/s"));
+    let mut tables = report.sections.iter().flat_map(|section| section.tables());
+    let rows = tables.find(|table| table.title == "Power in each interval").unwrap().text_rows();
+    let read = rows.iter().find(|row| row[0] == "Measurement, random read").unwrap();
+    // 216,051 IOPS of 8 KiB at 6.686 W.
+    assert_eq!([&rows[0][3..5], &read[3..5]], [["IOPS/W", "MiB/s/W"], ["32,300", "252"]]);
+
+    let mut values = Vec::new();
+    for figure in report.sections.iter().flat_map(|section| section.figures()) {
+        match &figure.plot {
+            Plot::Bars(grid) if grid.quantity.ends_with("/W") => {
+                values.extend(grid.cells.iter().flatten().filter_map(Cell::value));
+            }
+            Plot::Xy(plot) if figure.title.contains("per Watt") => {
+                values.extend(plot.series.iter().flat_map(|it| &it.points).map(|point| point.1));
+            }
+            _ => {}
+        }
+    }
+    assert!(values.len() > 10);
+    assert!(values.iter().all(|value| format!("{value:.2e}").parse() == Ok(*value)), "{values:?}");
 }
 
 #[test]

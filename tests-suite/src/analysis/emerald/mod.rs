@@ -10,9 +10,9 @@ use super::digest::{CycleDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
 use super::power::StretchPower;
 use super::steady_state;
-use crate::emerald::mib_per_s;
+use crate::emerald::{EFFICIENCY_DIGITS, mib_per_s};
 use crate::journal::{Header, Part, Phase};
-use crate::pages::{Field, Series};
+use crate::pages::{Cell, Field, Series};
 use crate::power::Powered;
 use crate::settings::Segment;
 
@@ -103,8 +103,13 @@ fn throughput(of: &Powered) -> Option<f64> {
     Some(mib_per_s(&of.totals))
 }
 
-fn mib_per_s_per_w(of: &Powered) -> Option<f64> {
-    of.per_watt(mib_per_s(&of.totals))
+/// A value of `quantity`, to the digits that the draft sets if that is an efficiency.
+fn cell_of(quantity: &str, value: Option<f64>) -> Cell {
+    if quantity.ends_with("/W") {
+        Cell::significant(value, EFFICIENCY_DIGITS)
+    } else {
+        Cell::measured(value)
+    }
 }
 
 fn milliwatts(of: &Powered) -> Option<f64> {

@@ -1,7 +1,7 @@
 //! The plots against time: P1 to P4, P15 to P17, and the playback of B.7.
 
-use super::{Run, beside_black, black, iops, mean_ms, mib_per_s_per_w, milliwatts, throughput};
-use crate::analysis::power::{Value, iops_per_w, on_right, over_time};
+use super::{Run, beside_black, black, cell_of, iops, mean_ms, milliwatts, throughput};
+use crate::analysis::power::{Value, iops_per_w, mib_per_s_per_w, on_right, over_time};
 use crate::analysis::steady_state;
 use crate::analysis::words::{self, TimeUnit};
 use crate::journal::{Label, Part, Phase};
@@ -144,8 +144,16 @@ pub(super) fn efficiency_pages(run: Run<'_>) -> [Page; 3] {
     });
     [
         figure("P15 Ready Idle Power vs Time", POWER, vec![idle]).with_all(mean_only),
-        figure("P16 IOPS per Watt vs Time", "IOPS/W", by_step(run, iops_per_w)),
-        figure("P17 MiB/s per Watt vs Time", "MiB/s/W", by_step(run, mib_per_s_per_w)),
+        figure(
+            "P16 IOPS per Watt vs Time",
+            "IOPS/W",
+            by_step(run, |of| cell_of("IOPS/W", iops_per_w(of)).value()),
+        ),
+        figure(
+            "P17 MiB/s per Watt vs Time",
+            "MiB/s/W",
+            by_step(run, |of| cell_of("MiB/s/W", mib_per_s_per_w(of)).value()),
+        ),
     ]
 }
 
@@ -178,7 +186,7 @@ pub(super) fn playback_page(run: Run<'_>) -> Page {
             let lead =
                 [Cell::fixed(unit(run).of(at_ns as f64), 2), Cell::text(place), Cell::text(load)];
             moments.push(
-                lead.into_iter().chain(values.map(|value| Cell::measured(value.1(&bin.sum)))),
+                lead.into_iter().chain(values.map(|value| cell_of(value.0, value.1(&bin.sum)))),
             );
         }
     }

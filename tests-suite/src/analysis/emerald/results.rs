@@ -2,18 +2,15 @@
 
 use drivelab_engine::Step;
 
-use super::{Run, iops, mean_ms, mib_per_s_per_w, milliwatts, throughput};
+use super::{Run, cell_of, iops, mean_ms, milliwatts, throughput};
 use crate::analysis::findings::Subject;
-use crate::analysis::power::{PARTIAL_NOTE, Value, iops_per_w};
+use crate::analysis::power::{PARTIAL_NOTE, Value, iops_per_w, mib_per_s_per_w};
 use crate::analysis::words;
-use crate::emerald::{CEILING_MS, Work, late_steady_state};
+use crate::emerald::{CEILING_MS, EFFICIENCY_DIGITS, Work, late_steady_state};
 use crate::journal::{Phase, SteadyVerdict};
 use crate::pages::{Cell, Fields, Figure, Grid, Headline, Notice, Page, Plot, Table, Tone};
 use crate::power::{Powered, SourceKind};
 use crate::settings::{SPECIFIED_ROUNDS, Segment};
-
-/// 9.8.
-const SIGNIFICANT_DIGITS: u8 = 3;
 
 /// The five active steps, and then ready idle.
 fn columns() -> impl Iterator<Item = Option<Segment>> {
@@ -41,7 +38,7 @@ pub(super) fn table_10(run: Run<'_>) -> Table {
     let mut table =
         Table::new("Power efficiency (Table 10)", headings.chain(columns().map(|c| title(run, c))));
     let efficiency = |of: &Powered, value| {
-        Cell::significant(value, SIGNIFICANT_DIGITS).marked_if(!of.power.is_whole())
+        Cell::significant(value, EFFICIENCY_DIGITS).marked_if(!of.power.is_whole())
     };
     let mut row = |metric: &str,
                    unit: &str,
@@ -165,9 +162,9 @@ pub(super) fn headlines(subject: &Subject, run: Run<'_>) -> Vec<Headline> {
         if efficiency.is_none() {
             return subject.headline(title(run, column), column.map(|_| amount), work.unit());
         }
-        let rounded = Cell::significant(efficiency, SIGNIFICANT_DIGITS).value();
+        let rounded = Cell::significant(efficiency, EFFICIENCY_DIGITS).value();
         let mut headline = subject.headline(title(run, column), rounded, work.unit_per_watt())?;
-        headline.significant_digits = Some(SIGNIFICANT_DIGITS);
+        headline.significant_digits = Some(EFFICIENCY_DIGITS);
         if !of.power.is_whole() {
             headline.caveat.get_or_insert("power data has gaps".to_owned());
         }
@@ -185,7 +182,7 @@ pub(super) fn segment_pages(run: Run<'_>) -> [Page; 4] {
     let bars = |(quantity, value, is_of_idle): (&str, Value, bool)| {
         let cell = |column: Option<Segment>| match run.measured(column) {
             _ if column.is_none() && !is_of_idle => vec![Cell::NotApplicable],
-            measured => vec![Cell::measured(measured.and_then(|(_, of)| value(of)))],
+            measured => vec![cell_of(quantity, measured.and_then(|(_, of)| value(of)))],
         };
         let grid = Grid {
             quantity: quantity.to_owned(),

@@ -8,6 +8,7 @@ use super::digest::{Bins, CycleDigest};
 use super::findings::Subject;
 use super::words::{self, TimeUnit};
 use crate::Test;
+use crate::emerald::{EFFICIENCY_DIGITS, mib_per_s};
 use crate::pages::{Axis, Cell, Fields, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
 use crate::power::{PowerSummary, Powered, SourceKind};
 
@@ -97,6 +98,10 @@ pub(super) fn iops_per_w(of: &Powered) -> Option<f64> {
     of.per_watt(of.totals.iops())
 }
 
+pub(super) fn mib_per_s_per_w(of: &Powered) -> Option<f64> {
+    of.per_watt(mib_per_s(&of.totals))
+}
+
 fn mb_per_s_per_w(of: &Powered) -> Option<f64> {
     of.per_watt(of.totals.mb_per_s())
 }
@@ -121,15 +126,24 @@ fn floored(percent: f64) -> f64 {
     (percent * 100.0 + 1e-9).floor() / 100.0
 }
 
-/// Average power, IOPS/W, MB/s/W and coverage.
-fn figures(of: &Powered) -> [Cell; 4] {
-    let cell = |value| Cell::measured(value).marked_if(!of.power.is_whole());
-    let rate = |value| if of.totals.all().is_empty() { Cell::NotApplicable } else { cell(value) };
+/// The cells under [`headings`]. Emerald's rates are binary, and have three digits (9.2 and 9.8).
+fn figures(test: Test, of: &Powered) -> [Cell; 4] {
+    let efficiencies = if test == Test::Emerald {
+        [iops_per_w(of), mib_per_s_per_w(of)].map(|it| Cell::significant(it, EFFICIENCY_DIGITS))
+    } else {
+        [iops_per_w(of), mb_per_s_per_w(of)].map(Cell::measured)
+    };
+    let marked = |cell: Cell| cell.marked_if(!of.power.is_whole());
+    let [ios, data] = efficiencies
+        .map(|cell| if of.totals.all().is_empty() { Cell::NotApplicable } else { marked(cell) });
     let coverage = Cell::fixed(floored(of.power.coverage() * 100.0), 2);
-    [cell(of.power.mean_w()), rate(iops_per_w(of)), rate(mb_per_s_per_w(of)), coverage]
+    [marked(Cell::measured(of.power.mean_w())), ios, data, coverage]
 }
 
-const FIGURES: [&str; 4] = ["Power (W)", "IOPS/W", "MB/s/W", "Coverage (%)"];
+fn headings(test: Test) -> [&'static str; 4] {
+    let data = if test == Test::Emerald { "MiB/s/W" } else { "MB/s/W" };
+    ["Power (W)", "IOPS/W", data, "Coverage (%)"]
+}
 
 fn noted(table: Table) -> Table {
     let is_marked = |cell: &Cell| matches!(cell, Cell::Number { marked: true, .. });
@@ -138,7 +152,7 @@ fn noted(table: Table) -> Table {
 }
 
 fn by_stretch(cycle: &CycleDigest) -> Table {
-    let columns = ["Interval", "Time (s)"].into_iter().chain(FIGURES);
+    let columns = ["Interval", "Time (s)"].into_iter().chain(headings(cycle.cycle.test));
     let columns = columns.chain(["Samples", "Longest gap (s)", "Steps missed"]);
     let mut table = Table::new("Power in each interval", columns);
     let is_sampled = cycle.power.source.as_ref().is_some_and(|s| s.kind != SourceKind::Simulated);
@@ -150,7 +164,7 @@ fn by_stretch(cycle: &CycleDigest) -> Table {
         let lead =
             [Cell::text(words::stretch(&stretch.label)), Cell::measured(all.totals.seconds())];
         let gaps = [samples, Cell::measured(gap_s), Cell::count(*missed_steps)];
-        table.push(lead.into_iter().chain(figures(all)).chain(gaps));
+        table.push(lead.into_iter().chain(figures(cycle.cycle.test, all)).chain(gaps));
     }
     noted(table)
 }
@@ -169,11 +183,15 @@ fn by_cell(cycle: &CycleDigest) -> Option<Table> {
         }
     }
     let title = "Power of each load";
-    let mut table = Table::new(title, ["Load", "Demand", "IOPS"].into_iter().chain(FIGURES));
+    let mut table =
+        Table::new(title, ["Load", "Demand", "IOPS"].into_iter().chain(headings(cycle.cycle.test)));
     for (cell, sum) in sums {
         let lead = [Cell::text(&cell.workload), Cell::text(cell.demand.to_string())];
-        table
-            .push(lead.into_iter().chain([Cell::measured(sum.totals.iops())]).chain(figures(&sum)));
+        table.push(
+            lead.into_iter()
+                .chain([Cell::measured(sum.totals.iops())])
+                .chain(figures(cycle.cycle.test, &sum)),
+        );
     }
     let pooled = format!(
         "Over {}. IOPS are all their IOs over all their time, which may differ a little from the \
