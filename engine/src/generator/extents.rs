@@ -15,6 +15,8 @@ const PLACEMENT_STREAM: u64 = u64::MAX;
 pub(super) struct Extents {
     pub starts: Vec<u64>,
     pub bytes: u64,
+    /// The address that alignment counts from: the first of the drive, or of its window.
+    origin: u64,
 }
 
 impl Extents {
@@ -22,7 +24,7 @@ impl Extents {
         let block_bytes = u64::from(geometry.block_bytes);
         let whole_drive = (0, geometry.capacity_bytes / block_bytes * block_bytes);
         let (first, bytes) = range.window_bytes.unwrap_or(whole_drive);
-        let drive = Self { starts: vec![first], bytes };
+        let drive = Self { starts: vec![first], bytes, origin: first };
         let span = drive.zone(range.span, geometry)?;
         match range.amount {
             Some(amount) => span.scatter(amount, geometry),
@@ -41,10 +43,10 @@ impl Extents {
         };
         let zone = if let [start] = self.starts[..] {
             let [from, to] = cut(self.bytes, PAGE_BYTES.max(geometry.block_bytes.into()));
-            Self { starts: vec![start + from], bytes: to - from }
+            Self { starts: vec![start + from], bytes: to - from, ..*self }
         } else {
             let [from, to] = cut(self.starts.len() as u64, 1);
-            Self { starts: self.starts[from as usize..to as usize].to_vec(), bytes: self.bytes }
+            Self { starts: self.starts[from as usize..to as usize].to_vec(), ..*self }
         };
         if zone.starts.is_empty() || zone.bytes == 0 {
             return Err(LoadError::Invalid(format!(
@@ -56,10 +58,10 @@ impl Extents {
     }
 
     /// The offset in an extent of the first aligned IO, and how many fit. A single range aligns
-    /// to the drive's addresses, segments to their own starts.
+    /// to the origin, segments to their own starts.
     pub fn aligned_addresses(&self, io_bytes: u64, align_bytes: u64) -> (u64, u64) {
         let first = match self.starts[..] {
-            [start] => start.next_multiple_of(align_bytes) - start,
+            [start] => (start - self.origin).next_multiple_of(align_bytes) - (start - self.origin),
             _ => 0,
         };
         let spare_bytes = self.bytes.checked_sub(first + io_bytes);
@@ -101,6 +103,6 @@ impl Extents {
         for (index, start) in (0..).zip(&mut starts) {
             *start = first + (*start + index) * grain_bytes + index * bytes;
         }
-        Ok(Self { starts, bytes })
+        Ok(Self { starts, bytes, ..*self })
     }
 }

@@ -46,6 +46,8 @@ pub(crate) struct Layout {
 struct StreamLayout {
     extents: Extents,
     max_io_bytes: u64,
+    /// What lies before the first aligned address of a sequential walk.
+    head_bytes: u64,
     /// Names the stream across steps; `None` if it is wholly random.
     position_key: Option<u32>,
     unsliced: bool,
@@ -124,9 +126,11 @@ impl Layout {
             let shuffled = choices.last().filter(|_| stream.once_each);
             let shuffled_addresses = shuffled.map(|choice| choice.addresses_per_extent);
             let unsliced = stream.unsliced;
+            let head_bytes = head_bytes(workload, &extents, max_io_bytes);
             streams.push(StreamLayout {
                 extents,
                 max_io_bytes,
+                head_bytes,
                 position_key,
                 unsliced,
                 shuffled_addresses,
@@ -171,6 +175,12 @@ fn alignment_bytes(workload: &Workload, stream: &Stream, io_bytes: u64, geometry
         None if io_bytes >= PAGE_BYTES => PAGE_BYTES.max(block_bytes),
         None => block_bytes,
     }
+}
+
+/// A walk in one size keeps to multiples of it, as random IOs do. Mixed sizes cannot.
+fn head_bytes(workload: &Workload, extents: &Extents, io_bytes: u64) -> u64 {
+    let (head_bytes, aligned_ios) = extents.aligned_addresses(io_bytes, io_bytes);
+    if workload.io_bytes().is_some() && aligned_ios > 0 { head_bytes } else { 0 }
 }
 
 /// Equal for the same stream over the same slices, whatever other streams run beside it. Run

@@ -11,8 +11,9 @@ pub(super) struct Cursor {
     start: Place,
     end: Place,
     next: Place,
-    /// Whether the end of an extent, if shorter than the IO, is covered by a short IO.
+    /// Whether the head and the end of an extent, if shorter than the IO, get a short IO each.
     covers_tails: bool,
+    head_bytes: u64,
 }
 
 /// The part of `total` that falls to `thread` of `threads`, as a start and an end.
@@ -27,15 +28,22 @@ impl Cursor {
     pub fn new(stream: &StreamLayout, thread: u32, threads: u32, covers_tails: bool) -> Self {
         let (thread, threads) = if stream.unsliced { (0, 1) } else { (thread, threads) };
         let (extents, unit_bytes) = (&stream.extents, stream.max_io_bytes);
+        let head_bytes = stream.head_bytes;
+        let head_units = u64::from(covers_tails && head_bytes > 0);
         let per_extent = if covers_tails {
-            extents.bytes.div_ceil(unit_bytes)
+            head_units + (extents.bytes - head_bytes).div_ceil(unit_bytes)
         } else {
-            extents.bytes / unit_bytes
+            (extents.bytes - head_bytes) / unit_bytes
         };
         let (first, end) = share(per_extent * extents.starts.len() as u64, thread, threads);
         let end = if covers_tails { end } else { end.max(first + 1) };
-        let place = |unit: u64| ((unit / per_extent) as usize, unit % per_extent * unit_bytes);
-        Self { start: place(first), end: place(end), next: place(first), covers_tails }
+        let place = |unit: u64| {
+            // Only a lone extent has a head, and the place after it is just its end.
+            let extent = (unit / per_extent) as usize;
+            let offset = unit % per_extent * unit_bytes + if extent == 0 { head_bytes } else { 0 };
+            (extent, offset.saturating_sub(head_units * unit_bytes))
+        };
+        Self { start: place(first), end: place(end), next: place(first), covers_tails, head_bytes }
     }
 
     /// The address and size of the next IO.
@@ -49,8 +57,11 @@ impl Cursor {
             self.next = self.start;
         }
         let (extent, offset) = self.next;
-        let limit =
-            if self.covers_tails && extent == self.end.0 { self.end.1 } else { extents.bytes };
+        let limit = match self.covers_tails {
+            true if offset < self.head_bytes => self.head_bytes,
+            true if extent == self.end.0 => self.end.1,
+            _ => extents.bytes,
+        };
         let bytes = u64::from(io_bytes).min(limit - offset);
         self.next.1 += bytes;
         (extents.starts[extent] + offset, bytes as u32)

@@ -202,17 +202,20 @@ proptest! {
     #[test]
     fn two_passes_write_every_block_exactly_twice(
         blocks in 1..3000u64, io_blocks in 1..300u32, other_blocks in 1..300u32, threads in 1..20u32,
-        mixed in any::<bool>(),
+        mixed in any::<bool>(), start in prop_oneof![Just(0), 0..100u64],
     ) {
         let mut stream = Stream::sequential(io_blocks * 512, 0.0);
         stream.sizes.extend(mixed.then_some(SizeShare { bytes: other_blocks * 512, weight: 1.0 }));
-        let layout = layout(&Step::new(stream, threads, 1, Until::passes(2)), blocks * 512);
+        let range = ActiveRange::new(span(start as f64, 100.0), None);
+        let workload = Workload::from(stream).within(range);
+        let layout = layout(&Step::new(workload, threads, 1, Until::passes(2)), blocks * 512);
         let mut writes = vec![0; blocks as usize];
         for io in (0..threads).flat_map(|thread| draw(&layout, thread, usize::MAX)) {
             let first = (io.offset_bytes / 512) as usize;
             writes[first..first + io.bytes as usize / 512].iter_mut().for_each(|count| *count += 1);
         }
-        prop_assert!(writes.iter().all(|&count| count == 2));
+        let (before, within) = writes.split_at((blocks * start / 100 / 8 * 8) as usize);
+        prop_assert!(before.iter().all(|&count| count == 0) && within.iter().all(|&count| count == 2));
     }
 
     #[test]
@@ -272,4 +275,32 @@ fn once_each_visits_every_address_of_its_window_before_any_twice() {
 fn unsliced_threads_each_walk_the_whole_range() {
     let stream = Stream { unsliced: true, ..Stream::sequential(4096, 100.0) };
     assert_eq!(offsets(&draw(&layout(&timed(stream, 3), 3 * 4096), 2, 4)), [0, 4096, 8192, 0]);
+}
+
+#[test]
+fn sequential_ios_are_aligned_and_passes_cover_the_head_with_one_short_io() {
+    const KIB: u64 = 1024;
+    // The range is from 300 KiB to 900 KiB.
+    let range = ActiveRange::new(span(25.0, 75.0), None);
+    let workload = Workload::from(Stream::sequential(128 << 10, 0.0)).within(range);
+    let walk = |until, threads, thread| {
+        let step = Step::new(workload.clone(), threads, 1, until);
+        let ios = draw(&layout(&step, 1200 * KIB), thread, 7);
+        ios.iter().map(|io| (io.offset_bytes / KIB, io.bytes >> 10)).collect::<Vec<_>>()
+    };
+    let whole = [384, 512, 640, 768].map(|offset| (offset, 128));
+    assert_eq!(walk(Until::bytes(GIB), 1, 0), [&whole[..], &whole[..3]].concat());
+    assert_eq!(walk(Until::bytes(GIB), 2, 1)[..3], [whole[2], whole[3], whole[2]]);
+    let pass = [&[(300, 84)], &whole[..], &[(896, 4)]].concat();
+    assert_eq!(walk(Until::passes(2), 1, 0), [&pass[..], &pass[..1]].concat());
+    assert_eq!([0, 1].map(|thread| walk(Until::passes(1), 2, thread)).concat(), pass);
+}
+
+#[test]
+fn addresses_in_a_window_align_to_its_start() {
+    let range = ActiveRange { window_bytes: Some((512, 2 * 4096)), ..ActiveRange::default() };
+    for stream in [Stream::random(4096, 0.0), Stream::sequential(4096, 0.0)] {
+        let ios = draw(&layout(&timed(Workload::from(stream).within(range), 1), GIB), 0, 50);
+        assert_eq!(offsets(&ios).into_iter().collect::<HashSet<_>>(), [512, 4608].into());
+    }
 }

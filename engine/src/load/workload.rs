@@ -64,7 +64,8 @@ pub struct Span {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ActiveRange {
-    /// A first byte and a length, in whole blocks, that stand in for the whole drive.
+    /// A first byte and a length, in whole blocks, that stand in for the whole drive, also in
+    /// aligning addresses.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub window_bytes: Option<(u64, u64)>,
