@@ -10,6 +10,15 @@ use crate::{
 };
 
 /// What a [`Controller`](crate::Controller) can drive: [`Vfio`](crate::Vfio) or the model.
+///
+/// Its registers and DMA mappings stay with the driver:
+///
+/// ```compile_fail,E0624
+/// fn disable<D: drivelab_nvme::Device>(device: &D) {
+///     device.write32(0x14, 0);
+/// }
+/// ```
+#[allow(private_bounds, reason = "a private supertrait keeps its methods from other crates")]
 pub trait Device: Hardware {}
 
 /// A PCI vendor and device number.
@@ -27,8 +36,8 @@ impl fmt::Display for PciId {
     }
 }
 
-/// The methods behind [`Device`]. Other crates cannot name it, so it is free to change.
-pub trait Hardware: Send + Sync + 'static {
+/// The methods behind [`Device`]. Other crates cannot call them, so they are free to change.
+pub(crate) trait Hardware: Send + Sync + 'static {
     fn pci_id(&self) -> PciId;
     /// How much of BAR0 can be reached.
     fn register_bytes(&self) -> usize;
