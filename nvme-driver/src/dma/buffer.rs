@@ -2,7 +2,9 @@
 
 #![allow(unsafe_code, reason = "DMA memory, which a device changes behind the compiler's back")]
 
-use std::{fmt, sync::Arc};
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use drivelab_hugepages::Region;
 
@@ -40,31 +42,28 @@ impl DmaBuffer {
         self.region.fallback()
     }
 
-    /// Copies bytes out of the buffer.
+    /// Copies bytes out of the buffer, each atomically.
     pub fn read_at(&self, offset: usize, bytes: &mut [u8]) -> Result<()> {
         let source = self.span(offset, bytes.len())?;
-        for (index, byte) in bytes.iter_mut().enumerate() {
-            // SAFETY: `span` checked the range, and every bit pattern is a byte.
-            *byte = unsafe { source.add(index).read_volatile() };
-        }
+        bytes.iter_mut().zip(source).for_each(|(byte, shared)| *byte = shared.load(Relaxed));
         Ok(())
     }
 
-    /// Copies bytes into the buffer.
+    /// Copies bytes into the buffer, each atomically.
     pub fn write_at(&self, offset: usize, bytes: &[u8]) -> Result<()> {
         let target = self.span(offset, bytes.len())?;
-        for (index, &byte) in bytes.iter().enumerate() {
-            // SAFETY: `span` checked the range, and no reference points into a region.
-            unsafe { target.add(index).write_volatile(byte) };
-        }
+        bytes.iter().zip(target).for_each(|(&byte, shared)| shared.store(byte, Relaxed));
         Ok(())
     }
 
-    fn span(&self, offset: usize, bytes: usize) -> Result<*mut u8> {
-        match offset.checked_add(bytes) {
-            Some(end) if end <= self.len() => Ok(self.as_ptr().wrapping_add(offset)),
-            _ => Err(Error::Request("the bytes lie outside the buffer")),
+    /// Atomics, since any number of threads can have the buffer.
+    fn span(&self, offset: usize, bytes: usize) -> Result<&[AtomicU8]> {
+        if offset.checked_add(bytes).is_none_or(|end| end > self.len()) {
+            return Err(Error::Request("the bytes lie outside the buffer"));
         }
+        // SAFETY: the range is inside the region, which is initialised and lives as long as
+        // `self`. An atomic byte has the layout of a byte, and may change behind a reference.
+        Ok(unsafe { std::slice::from_raw_parts(self.as_ptr().add(offset).cast(), bytes) })
     }
 
     pub(crate) fn iova(&self) -> u64 {
