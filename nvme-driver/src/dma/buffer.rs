@@ -4,7 +4,7 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, AtomicU32, Ordering::Relaxed};
 
 use drivelab_hugepages::Region;
 
@@ -88,7 +88,6 @@ impl Drop for DmaBuffer {
 
 /// Types that are valid whatever a device writes into them.
 pub(crate) trait Plain: Copy {}
-impl Plain for u16 {}
 impl Plain for u32 {}
 impl Plain for u64 {}
 impl Plain for crate::Command {}
@@ -138,23 +137,23 @@ impl DmaPages {
     }
 
     #[inline]
-    fn element<T: Plain>(&self, index: usize) -> *mut T {
-        assert!(index < self.bytes / size_of::<T>());
-        self.start.cast::<T>().wrapping_add(index)
+    fn dword(&self, index: usize) -> &AtomicU32 {
+        assert!(index < self.bytes / 4);
+        // SAFETY: the dword is inside the pages and aligned, and they live as long as `self`.
+        unsafe { AtomicU32::from_ptr(self.start.cast::<u32>().add(index)) }
     }
 
-    /// One access that the compiler may not repeat, drop or split.
+    /// A dword that the device may be writing now. It is atomic because a model's thread can be
+    /// that device.
     #[inline]
-    pub(crate) fn load<T: Plain>(&self, index: usize) -> T {
-        // SAFETY: the element is inside the pages and aligned, and any content is a valid `T`.
-        unsafe { self.element::<T>(index).read_volatile() }
+    pub(crate) fn load(&self, index: usize) -> u32 {
+        self.dword(index).load(Relaxed)
     }
 
-    /// The same, for a value that the device may be reading now.
+    /// The same, for a dword that the device may be reading now.
     #[inline]
-    pub(crate) fn store<T: Plain>(&self, index: usize, value: T) {
-        // SAFETY: the element is inside the pages and aligned, and no reference points at it.
-        unsafe { self.element::<T>(index).write_volatile(value) }
+    pub(crate) fn store(&self, index: usize, value: u32) {
+        self.dword(index).store(value, Relaxed);
     }
 
     /// Ordinary stores, for what the device reads only after a barrier and a doorbell.

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code, reason = "the device's side of DMA memory")]
 
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
 use drivelab_hugepages::Region;
@@ -92,6 +93,23 @@ impl Machine {
     pub(super) fn dma_load<const N: usize>(&mut self, iova: u64) -> Outcome<[u8; N]> {
         let mut bytes = [0; N];
         self.dma_read(iova, &mut bytes).map(|()| bytes)
+    }
+
+    /// Reads a dword that the host may be writing now.
+    pub(super) fn dma_load_dword(&mut self, iova: u64) -> Outcome<u32> {
+        Ok(self.shared_dword(iova)?.load(Ordering::Acquire))
+    }
+
+    /// Writes a dword that the host may be reading now, after all earlier writes.
+    pub(super) fn dma_store_dword(&mut self, iova: u64, value: u32) -> Outcome<()> {
+        self.shared_dword(iova)?.store(value, Ordering::Release);
+        Ok(())
+    }
+
+    fn shared_dword(&mut self, iova: u64) -> Outcome<&AtomicU32> {
+        self.require(iova.is_multiple_of(4), TRANSFER_ERROR, "a shared dword is misaligned")?;
+        // SAFETY: it is aligned, and inside a region that stays mapped while `self` is borrowed.
+        Ok(unsafe { AtomicU32::from_ptr(self.reach(iova, 4)?.cast()) })
     }
 
     /// The pieces of a transfer, in order.

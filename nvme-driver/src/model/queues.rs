@@ -134,7 +134,7 @@ impl Machine {
             return self.violation(format!("doorbell {offset:#x} has no queue, or none is ready"));
         }
         if let Some([shadow, _]) = self.shadow_of(doorbell)
-            && self.dma_load(shadow) != Ok(value.to_le_bytes())
+            && self.dma_load_dword(shadow) != Ok(value)
         {
             self.violation("a doorbell register differs from its shadow");
         }
@@ -181,7 +181,7 @@ impl Machine {
     pub(super) fn ask_for_doorbell(&mut self, doorbell: u64, position: u32, entries: u32) {
         if let Some([_, event_index]) = self.shadow_of(doorbell) {
             let behind = if self.config.shadow == Shadow::Polling { entries - 1 } else { 0 };
-            let _ = self.dma_write(event_index, &((position + behind) % entries).to_le_bytes());
+            let _ = self.dma_store_dword(event_index, (position + behind) % entries);
         }
     }
 
@@ -251,9 +251,9 @@ impl Machine {
         if self.config.shadow == Shadow::Polling
             && self.queues.pairs.get(&queue).is_some_and(|pair| pair.submissions.is_some())
             && let Some([shadow, _]) = self.shadow_of(2 * u64::from(queue))
-            && let Ok(tail) = self.dma_load(shadow)
+            && let Ok(tail) = self.dma_load_dword(shadow)
         {
-            self.fetch(queue, u32::from_le_bytes(tail));
+            self.fetch(queue, tail);
         }
         while let Some(pair) = self.queues.pairs.get_mut(&queue)
             && let Some(due) = pair.pending.first_entry().filter(|entry| entry.key().0 <= self.now)
@@ -286,7 +286,7 @@ impl Machine {
     fn post(&mut self, queue: u16) {
         let doorbell = 2 * u64::from(queue) + 1;
         if let Some([shadow, _]) = self.shadow_of(doorbell)
-            && let Ok(head) = self.dma_load(shadow).map(u32::from_le_bytes)
+            && let Ok(head) = self.dma_load_dword(shadow)
             && let Some(entries) =
                 self.queues.pairs.get(&queue).map(|pair| pair.completions.entries)
         {
@@ -309,11 +309,12 @@ impl Machine {
             pair.laps += u64::from(ring.tail == 0);
             pair.unposted.pop_front();
             let head = pair.submissions.map_or(0, |ring| ring.head as u16);
-            let words = [result as u16, (result >> 16) as u16, 0, 0, head, queue, id];
-            // The phase bit goes last: another thread may be reading.
-            let _ = self.dma_write(iova, words.map(u16::to_le_bytes).as_flattened());
-            std::sync::atomic::fence(std::sync::atomic::Ordering::Release);
-            let _ = self.dma_write(iova + 14, &(status << 1 | phase).to_le_bytes());
+            let pair = |low: u16, high: u16| u32::from(high) << 16 | u32::from(low);
+            // The dword with the phase bit goes last: another thread may be reading.
+            let dwords = [result, 0, pair(head, queue), pair(id, status << 1 | phase)];
+            for (iova, dword) in (iova..).step_by(4).zip(dwords) {
+                let _ = self.dma_store_dword(iova, dword);
+            }
         }
     }
 }

@@ -58,7 +58,7 @@ impl Doorbells {
         if let Some(shadow) = &self.shadow {
             shadow.values.store(offset / 4, u32::from(new));
             barrier::store_before_load();
-            let event_index = shadow.event_indices.load::<u32>(offset / 4) as u16;
+            let event_index = shadow.event_indices.load(offset / 4) as u16;
             if !self.always_write_register && !passes(event_index, old, new) {
                 return;
             }

@@ -89,12 +89,13 @@ impl Rings {
     /// The next completion, if the controller has posted it.
     #[inline]
     pub(crate) fn peek(&self) -> Option<Completion> {
-        let id_index = usize::from(self.head) * 8 + 6;
-        if self.completions.load::<u16>(id_index + 1) & 1 != self.phase {
+        let last_dword = self.completions.load(usize::from(self.head) * 4 + 3);
+        if (last_dword >> 16) as u16 & 1 != self.phase {
             return None;
         }
         barrier::after_completion();
-        let last_dword = self.completions.load::<u32>(id_index / 2);
+        // Read again: a controller may write the id after the half that has the phase was read.
+        let last_dword = self.completions.load(usize::from(self.head) * 4 + 3);
         let status = Status::from_bits((last_dword >> 17) as u16);
         Some(Completion { id: last_dword as u16, status })
     }
