@@ -74,6 +74,7 @@ impl Passthrough {
 
 impl Admin for Passthrough {
     fn execute(&mut self, command: Command, data: Data<'_>, timeout: Duration) -> Result<u32> {
+        command.check_data(&data)?;
         let (address, data_bytes) = match data {
             Data::None => (0, 0),
             Data::FromDrive(bytes) => (bytes.as_mut_ptr() as u64, bytes.len()),
@@ -94,7 +95,7 @@ impl Admin for Passthrough {
         }
         let start = Instant::now();
         // SAFETY: the request has the kernel's layout, and its buffer is borrowed for the call.
-        // Only this crate builds commands, each with a buffer of the size and direction it needs.
+        // Only this crate builds commands, and the buffer has the size and direction that it needs.
         let code = unsafe {
             libc::ioctl(self.file.as_raw_fd(), NVME_IOCTL_ADMIN_CMD as _, &raw mut request)
         };
@@ -144,5 +145,33 @@ mod tests {
         let message = crate::admin::identify_controller(&mut node).unwrap_err().to_string();
         assert!(message.contains("Identify") && message.contains("name an NVMe"), "{message}");
         assert!(node.namespace_id().is_err());
+    }
+
+    /// Keeps the command that it is given.
+    struct Capture(Command);
+
+    impl Admin for Capture {
+        fn execute(&mut self, command: Command, _: Data<'_>, _: Duration) -> Result<u32> {
+            self.0 = command;
+            Ok(0)
+        }
+    }
+
+    #[test]
+    fn a_captured_command_is_not_sent_with_less_data_than_it_transfers() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let mut node = Passthrough::open(file.path()).unwrap();
+        let mut is_refused = |command, data: Data<'_>| {
+            matches!(node.execute(command, data, Duration::ZERO), Err(Error::Request(_)))
+        };
+        let (mut identify, mut smart) = (Capture(Command::default()), Capture(Command::default()));
+        crate::admin::identify_controller(&mut identify).unwrap();
+        crate::admin::smart(&mut smart).unwrap();
+        for (command, bytes) in [(identify.0, 4096), (smart.0, 512)] {
+            assert!(is_refused(command, Data::None));
+            assert!(is_refused(command, Data::ToDrive(&vec![0; bytes])));
+            assert!(is_refused(command, Data::FromDrive(&mut vec![0; bytes - 1])));
+            assert!(!is_refused(command, Data::FromDrive(&mut vec![0; bytes])));
+        }
     }
 }

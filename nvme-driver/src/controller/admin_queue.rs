@@ -95,6 +95,7 @@ impl AdminQueue {
         data: Data<'_>,
         timeout: Duration,
     ) -> Result<u32> {
+        command.check_data(&data)?;
         self.check_free(device)?;
         if !matches!(data, Data::None) {
             // A drive that returns less than it should must not leave an earlier answer showing.

@@ -2,6 +2,9 @@
 
 use std::mem::offset_of;
 
+use super::PAGE_BYTES;
+use crate::{Error, Result, admin::Data};
+
 pub(crate) mod opcode {
     pub(crate) const DELETE_SQ: u8 = 0x00;
     pub(crate) const CREATE_SQ: u8 = 0x01;
@@ -88,6 +91,32 @@ impl Command {
             (opcode::SANITIZE, _) => "Sanitize",
             _ => "an admin command",
         }
+    }
+
+    /// Refuses data that is not what this admin command transfers. Any [`Admin`](crate::Admin)
+    /// sees the commands that it is given, and could pass one on with a shorter buffer.
+    pub(crate) fn check_data(&self, data: &Data<'_>) -> Result<()> {
+        let log_bytes = || {
+            let dwords_z = (self.dwords[1] & 0xffff) << 16 | self.dwords[0] >> 16;
+            (dwords_z as usize + 1) * 4
+        };
+        let needed = match (self.opcode, self.dwords[0] as u8) {
+            (opcode::IDENTIFY, _) => (PAGE_BYTES, 0),
+            (opcode::GET_LOG, _) => (log_bytes(), 0),
+            (opcode::GET_FEATURES, feature::APST) => (256, 0),
+            (opcode::SET_FEATURES, feature::APST) => (0, 256),
+            (opcode::SET_FEATURES, feature::HOST_BEHAVIOUR) => (0, 512),
+            _ => (0, 0),
+        };
+        let given = match data {
+            Data::None => (0, 0),
+            Data::FromDrive(bytes) => (bytes.len(), 0),
+            Data::ToDrive(bytes) => (0, bytes.len()),
+        };
+        if given.0 >= needed.0 && given.1 >= needed.1 {
+            return Ok(());
+        }
+        Err(Error::Request("the data is shorter than the command's, or goes the other way"))
     }
 
     /// `leading` are the dwords from 10 on.
