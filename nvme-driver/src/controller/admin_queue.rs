@@ -138,6 +138,9 @@ impl AdminQueue {
 impl<D: Device> Admin for Controller<D> {
     /// A command that is lost, or a controller that has failed, stops the controller.
     fn execute(&mut self, command: Command, data: Data<'_>, timeout: Duration) -> Result<u32> {
+        if command.opcode == opcode::FORMAT {
+            self.namespaces.clear();
+        }
         let result = self.admin.run(&*self.device, command, data, timeout);
         match result {
             Ok(_) | Err(Error::Command { .. } | Error::StillRunning { .. } | Error::Request(_)) => {

@@ -59,7 +59,8 @@ impl<D: Device> Controller<D> {
         if !self.memory.owns(buffer) {
             return Err(Error::Request("the buffer belongs to another controller"));
         }
-        self.create(self.layout(namespace)?, ios_max, max_io_bytes, Some(buffer))
+        let layout = self.checked_layout(namespace)?;
+        self.create(layout, ios_max, max_io_bytes, Some(buffer))
     }
 
     fn create(
@@ -156,7 +157,8 @@ impl<D: Device> Controller<D> {
         namespace: &Namespace,
         progress: &mut dyn FnMut(f64) -> ControlFlow<()>,
     ) -> Result<bool> {
-        let mut queue = self.create(self.layout(namespace)?, 1, 0, None)?;
+        let layout = self.checked_layout(namespace)?;
+        let mut queue = self.create(layout, 1, 0, None)?;
         let step_blocks = (DEALLOCATE_STEP_BYTES / u64::from(namespace.block_bytes))
             .min(self.deallocate_blocks_max.into());
         for lba in (0..namespace.blocks).step_by(step_blocks as usize) {

@@ -53,6 +53,8 @@ pub struct Controller<D: Device> {
     admin: AdminQueue,
     queue_pairs_granted: usize,
     deallocate_blocks_max: u32,
+    /// As the drive described them. A caller's copy can have been changed.
+    namespaces: Vec<Namespace>,
     queues: Vec<QueueRecord>,
     shadow: Option<ShadowPages>,
     host_memory_bytes: u64,
@@ -87,6 +89,7 @@ impl<D: Device> Controller<D> {
             admin: AdminQueue::new(&mut memory, capabilities)?,
             queue_pairs_granted: 0,
             deallocate_blocks_max: 0,
+            namespaces: Vec::new(),
             queues: Vec::new(),
             shadow: None,
             host_memory_bytes: 0,
@@ -169,7 +172,23 @@ impl<D: Device> Controller<D> {
         let info = self.info.clone();
         let namespace = admin::namespace_of(self, &info, id)?;
         self.layout(&namespace)?;
+        self.namespaces.retain(|known| known.id != id);
+        self.namespaces.push(namespace.clone());
         Ok(namespace)
+    }
+
+    /// The layout for IO on `namespace`, if the drive has it in that format. With another, the
+    /// drive would transfer more than the PRPs describe.
+    fn checked_layout(&mut self, namespace: &Namespace) -> Result<Layout> {
+        let layout = self.layout(namespace)?;
+        let format =
+            |it: &Namespace| (it.id, it.block_bytes, it.metadata_bytes, it.protection_type);
+        if self.namespaces.iter().any(|known| format(known) == format(namespace))
+            || format(&self.namespace(namespace.id)?) == format(namespace)
+        {
+            return Ok(layout);
+        }
+        Err(Error::Request("the drive's namespace has another block size or format"))
     }
 
     /// The size above which an IO on this namespace is split.

@@ -160,3 +160,13 @@ fn queue_pairs_work_on_their_own_threads() {
         });
     }
 }
+
+#[test]
+fn a_namespace_whose_block_size_was_changed_gets_no_queue() {
+    let Rig { mut controller, buffer, model: _model, .. } = Rig::new(1, |config| {
+        config.namespaces[0].block_bytes = 4096;
+    });
+    let mut namespace = controller.namespace(1).unwrap();
+    namespace.block_bytes = 512;
+    fails_with(controller.create_queue_pair(&namespace, 1, 512, &buffer), &["another block size"]);
+}
