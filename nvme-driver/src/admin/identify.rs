@@ -13,6 +13,7 @@ const ACTIVE_LIST: u32 = 0x02;
 const DESCRIPTORS: u32 = 0x03;
 const NVM_CONTROLLER: u32 = 0x06;
 const ALLOCATED_LIST: u32 = 0x10;
+const UUID_LIST: u32 = 0x17;
 
 const IDS_PER_PAGE: usize = 1024;
 const LIST_PAGES_MAX: usize = 64;
@@ -128,4 +129,16 @@ pub(crate) fn deallocate_blocks_max(admin: &mut dyn Admin, info: &ControllerInfo
     let limits = page.iter().flat_map(|page| [page.u32_at(4).into(), page.u64_at(8)]);
     let least = limits.filter(|&blocks| blocks != 0).min();
     Ok(least.and_then(|blocks| u32::try_from(blocks).ok()).unwrap_or(u32::MAX))
+}
+
+/// The index under which the drive keeps the vendor-specific pages of `uuid`; 0, for its default
+/// pages, if it lists no such UUID.
+pub(super) fn uuid_index(admin: &mut dyn Admin, uuid: u128) -> Result<u32> {
+    if !identify_controller(admin)?.uuid_list {
+        return Ok(0);
+    }
+    let Some(page) = unless_refused(identify(admin, UUID_LIST, 0))? else { return Ok(0) };
+    let uuids = page.chunks_exact(32).skip(1).map(|entry| &entry[16..]);
+    let mut listed = (1..).zip(uuids).take_while(|(_, listed)| *listed != [0; 16]);
+    Ok(listed.find(|(_, listed)| *listed == uuid.to_be_bytes()).map_or(0, |(index, _)| index))
 }

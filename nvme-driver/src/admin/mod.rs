@@ -53,11 +53,16 @@ pub trait Admin {
 
 /// Reads the start of any controller-wide log page: whole dwords, up to 4 KiB.
 pub fn log_page(admin: &mut dyn Admin, log: u8, page: &mut [u8]) -> Result<()> {
+    read_log(admin, log, 0, page)
+}
+
+fn read_log(admin: &mut dyn Admin, log: u8, uuid_index: u32, page: &mut [u8]) -> Result<()> {
     if page.is_empty() || page.len() > PAGE_BYTES || !page.len().is_multiple_of(4) {
         return Err(Error::Request("a log page is read in whole dwords, up to 4 KiB"));
     }
     let dwords_z = (page.len() / 4 - 1) as u32;
-    let command = Command::new(opcode::GET_LOG, ALL_NAMESPACES, &[dwords_z << 16 | u32::from(log)]);
+    let dwords = [dwords_z << 16 | u32::from(log), 0, 0, 0, uuid_index];
+    let command = Command::new(opcode::GET_LOG, ALL_NAMESPACES, &dwords);
     admin.execute(command, Data::FromDrive(page), TIMEOUT).map(drop)
 }
 
@@ -75,7 +80,22 @@ pub fn smart(admin: &mut dyn Admin) -> Result<SmartLog> {
 /// Reads OCP log C0h, if the drive has it. Ask a drive without it only once: each refusal may
 /// add to its error log.
 pub fn ocp_log(admin: &mut dyn Admin) -> Result<Option<OcpLog>> {
-    Ok(unless_refused(short_log(admin, 0xc0))?.and_then(|page| OcpLog::parse(&page)))
+    let uuid_index = ocp_uuid_index(admin)?;
+    ocp_log_at(admin, uuid_index)
+}
+
+/// Which of the drive's sets of vendor-specific pages is the OCP's.
+#[doc(hidden)]
+pub fn ocp_uuid_index(admin: &mut dyn Admin) -> Result<u32> {
+    identify::uuid_index(admin, 0xc194d55b_e094_4794_a21d_29998f56be6f)
+}
+
+/// [`ocp_log`] in one command, for readings during a test.
+#[doc(hidden)]
+pub fn ocp_log_at(admin: &mut dyn Admin, uuid_index: u32) -> Result<Option<OcpLog>> {
+    let mut page = [0; 512];
+    let read = unless_refused(read_log(admin, 0xc0, uuid_index, &mut page))?;
+    Ok(read.and_then(|()| OcpLog::parse(&page)))
 }
 
 /// Reads where the latest sanitize stands.

@@ -187,6 +187,8 @@ pub struct Config {
     pub host_memory_bytes: RangeInclusive<u64>,
     /// Whether it has OCP log C0h, which then shows a write amplification of 3.
     pub ocp_log: bool,
+    /// Where its UUID list has the OCP's, from 1; 0 for no list. C0h is its maker's own otherwise.
+    pub ocp_uuid_index: u8,
 
     /// Addresses that the IOMMU accepts.
     pub iova_ranges: Vec<RangeInclusive<u64>>,
@@ -230,6 +232,7 @@ impl Default for Config {
             apst: false,
             host_memory_bytes: 0..=0,
             ocp_log: false,
+            ocp_uuid_index: 0,
             iova_ranges: vec![0..=0xfedf_ffff, 0xfef0_0000..=(1 << 39) - 1],
             memory_lock_bytes: u64::MAX,
         }

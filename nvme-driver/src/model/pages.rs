@@ -10,6 +10,8 @@ const OCP_GUID: [u8; 16] = [
     0xc5, 0xaf, 0x10, 0x28, 0xea, 0xbf, 0xf2, 0xa4, 0x9c, 0x4f, 0x6f, 0x7c, 0xc9, 0x14, 0xd5, 0xaf,
 ];
 
+const OCP_UUID: u128 = 0xc194d55b_e094_4794_a21d_29998f56be6f;
+
 struct Page([u8; 4096]);
 
 impl Page {
@@ -63,6 +65,11 @@ impl Machine {
                 page.put(4, 4, self.config.deallocate_blocks_max.unwrap_or(0));
                 self.features.limits_told = true;
             }
+            0x17 if self.config.ocp_uuid_index > 0 => {
+                let index = usize::from(self.config.ocp_uuid_index);
+                (1..index).for_each(|other| page.put(32 * other + 16, 8, other as u64));
+                page.0[32 * index + 16..][..16].copy_from_slice(&OCP_UUID.to_be_bytes());
+            }
             _ => return Err(INVALID_FIELD),
         }
         if let Some(nonsense) = self.config.faults.nonsense {
@@ -80,7 +87,8 @@ impl Machine {
         page.put(77, 1, config.transfer_shift);
         page.put(80, 4, if config.version >= Version::new(1, 2) { config.version.0 } else { 0 });
         page.put(88, 4, config.shutdown_time.as_micros() as u32);
-        page.put(96, 4, u32::from(self.has_extended_formats()) << 15);
+        let has_uuids = config.ocp_uuid_index > 0;
+        page.put(96, 4, u32::from(self.has_extended_formats()) << 15 | u32::from(has_uuids) << 9);
         let managed = config.namespaces.len() > 1;
         let oacs = u16::from(config.format_attributes.is_some()) << 1
             | u16::from(managed) << 3
@@ -150,6 +158,7 @@ impl Machine {
                 page.put(240, 4, self.power_field);
             }
             0x81 if self.config.sanitize_capabilities != 0 => self.describe_sanitize(page),
+            0xc0 if command.dwords[4] != u32::from(self.config.ocp_uuid_index) => page.0.fill(0x5a),
             0xc0 if self.config.ocp_log => {
                 page.put(0, 8, 3 * counters.bytes_written);
                 page.put(16, 8, counters.bytes_read);

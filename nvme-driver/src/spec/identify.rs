@@ -92,6 +92,7 @@ pub struct ControllerInfo {
     pub(crate) format_takes_all: bool,
     pub(crate) shadow_doorbells: bool,
     pub(crate) extended_formats: bool,
+    pub(crate) uuid_list: bool,
     pub(crate) shutdown_time: Duration,
     pub(crate) vendor_stripe_shift: u8,
 }
@@ -133,6 +134,7 @@ impl ControllerInfo {
             format_takes_all: !bit(fna, 3),
             shadow_doorbells: bit(oacs, 8),
             extended_formats: bit(page.u32_at(96), 15),
+            uuid_list: bit(page.u32_at(96), 9),
             shutdown_time: Duration::from_micros(page.u32_at(88).into()),
             vendor_stripe_shift: page[3072 + 3],
         }

@@ -41,11 +41,25 @@ struct NvmeControl<P> {
     namespace: Namespace,
     /// Each request for a log that the drive lacks may add to its error log, so it is asked once.
     may_have_ocp_log: bool,
+    ocp_uuid_index: Option<u32>,
 }
 
 impl<P: Port> NvmeControl<P> {
     fn new(port: P, info: ControllerInfo, namespace: Namespace) -> Self {
-        Self { port, info, namespace, may_have_ocp_log: true }
+        Self { port, info, namespace, may_have_ocp_log: true, ocp_uuid_index: None }
+    }
+
+    fn ocp_log(&mut self) -> Result<Option<OcpLog>, Error> {
+        if !self.may_have_ocp_log {
+            return Ok(None);
+        }
+        let uuid_index = match self.ocp_uuid_index {
+            Some(known) => known,
+            None => *self.ocp_uuid_index.insert(self.port.admin(admin::ocp_uuid_index)?),
+        };
+        let log = self.port.admin(|admin| admin::ocp_log_at(admin, uuid_index))?;
+        self.may_have_ocp_log = log.is_some();
+        Ok(log)
     }
 }
 
@@ -98,9 +112,7 @@ impl<P: Port> Control for NvmeControl<P> {
     fn health(&mut self) -> Result<Option<Health>, DriveError> {
         // OCP first: a refusal of it may count in SMART's error log entries, and should do so
         // before the first reading instead of between two.
-        let ocp = if self.may_have_ocp_log { self.port.admin(admin::ocp_log) } else { Ok(None) };
-        let ocp = ocp.map_err(failed)?;
-        self.may_have_ocp_log = ocp.is_some();
+        let ocp = self.ocp_log().map_err(failed)?;
         let smart = self.port.admin(admin::smart).map_err(failed)?;
         Ok(Some(health(&smart, ocp.as_ref())))
     }

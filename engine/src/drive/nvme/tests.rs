@@ -249,6 +249,12 @@ fn health_joins_smart_and_the_ocp_log() {
 }
 
 #[test]
+fn the_ocp_log_is_asked_for_under_its_uuid() {
+    let lab = Lab::new(|config| (config.ocp_log, config.ocp_uuid_index) = (true, 3));
+    assert_eq!(lab.open().health().unwrap().unwrap().media_bytes_written, Some(3 * 4096));
+}
+
+#[test]
 fn a_drive_without_the_ocp_log_is_asked_for_it_once() {
     let lab = Lab::new(|_| {});
     let drive = lab.open();
