@@ -2,10 +2,12 @@
 
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::error::During;
 use super::{DriveError, Health, Identity, PurgeMethod, PurgeProgress};
 
 /// The state of a drive's volatile write cache.
@@ -130,6 +132,38 @@ impl Watch<'_> {
     pub(crate) fn interrupted(&self) -> bool {
         self.interrupt.load(Ordering::Relaxed)
     }
+
+    /// Runs an erase that is one long command, which is given the time to allow it. The reset
+    /// that ends a late command can leave the drive unusable or locked, so at the time limit the
+    /// operator is told, and the command has another day.
+    pub(crate) fn without_reset<T>(
+        &mut self,
+        name: &str,
+        erase: impl FnOnce(Duration) -> T + Send,
+    ) -> Result<T, DriveError>
+    where
+        T: Send,
+    {
+        let allowed = self.timeout.saturating_add(Duration::from_hours(24));
+        std::thread::scope(|scope| {
+            let (sender, result) = mpsc::channel();
+            (std::thread::Builder::new().name("purge".into()))
+                .spawn_scoped(scope, move || sender.send(erase(allowed)).is_ok())
+                .during(|| format!("start a thread for {name}"))?;
+            let ended = result.recv_timeout(self.timeout).or_else(|error| {
+                if error == RecvTimeoutError::Timeout {
+                    self.notify(format!(
+                        "{name} is still running after its limit of {} s. Stopping it can leave \
+                         the drive unusable, so drivelab waits up to a day more: leave the drive \
+                         powered.",
+                        self.timeout.as_secs()
+                    ));
+                }
+                result.recv()
+            });
+            ended.map_err(|_| DriveError::Failed(format!("{name} ended without an answer")))
+        })
+    }
 }
 
 /// A target that takes no commands, such as a file or a virtual disk.
@@ -180,5 +214,25 @@ impl Control for NoControl {
 
     fn health(&mut self) -> Result<Option<Health>, DriveError> {
         Ok(None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_erase_that_outlasts_its_limit_is_announced_and_waited_for() {
+        let (sender, notices) = mpsc::channel();
+        let mut progress = |news| sender.send(news).unwrap();
+        let interrupt = AtomicBool::new(false);
+        let mut watch =
+            Watch { timeout: Duration::ZERO, progress: &mut progress, interrupt: &interrupt };
+        let (allowed, notice) =
+            watch.without_reset("Format", move |allowed| (allowed, notices.recv())).unwrap();
+        assert_eq!(allowed, Duration::from_hours(24));
+        assert!(
+            matches!(notice, Ok(PurgeProgress::Notice(text)) if text.contains("still running"))
+        );
     }
 }

@@ -68,6 +68,12 @@ impl PurgePlan {
     pub fn timeout(&self) -> Duration {
         self.timeout
     }
+
+    /// The same purge, given at least `timeout`.
+    #[doc(hidden)]
+    pub fn allowing(self, timeout: Duration) -> Self {
+        Self { timeout: self.timeout.max(timeout), ..self }
+    }
 }
 
 /// Plans a Format NVM that keeps the LBA format. [`Error::Scope`] names the other namespaces that
@@ -148,6 +154,7 @@ pub fn purge(
     if serial != planned.serial || geometry(&namespace) != geometry(&planned.namespace) {
         return Err(Error::Request("the purge was planned for another drive or format"));
     }
+    let timeout = timeout.max(planned.timeout);
     match method {
         Method::Format(erase) => {
             let settings = format_settings(&namespace) | (erase as u32) << 9;

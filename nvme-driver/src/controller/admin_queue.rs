@@ -20,6 +20,9 @@ pub(super) const ADMIN_ENTRIES: u16 = 256;
 /// CSTS is left alone until a command has taken this long.
 const STALL: Duration = Duration::from_millis(10);
 
+/// How long a format that has outlasted its timeout keeps the controller from being reset.
+const FORMAT_GRACE: Duration = Duration::from_hours(24);
+
 enum Turn {
     Free,
     /// A format outlasted its timeout and was left to finish.
@@ -74,6 +77,15 @@ impl AdminQueue {
                 Ok(())
             }
         }
+    }
+
+    /// Waits for a format that was left to finish, unless the controller has failed.
+    pub(super) fn await_format(&mut self, device: &impl Hardware) {
+        // However it ends, the controller is stopped next.
+        let _ = wait_for(device, "Format NVM", FORMAT_GRACE, |_| match self.check_free(device) {
+            Err(Error::StillRunning { .. }) => Ok(None),
+            ended => ended.map(Some),
+        });
     }
 
     fn poll(&mut self, device: &impl Hardware) -> Result<Option<(Status, u32)>> {

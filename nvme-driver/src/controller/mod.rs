@@ -260,10 +260,14 @@ impl<D: Device> Controller<D> {
 
     /// Deletes the queues, lets the drive save its state, and stops it. Dropping the controller
     /// does the same but cannot report a failure.
+    ///
+    /// A format that outlasted its timeout is first given up to a day, since a reset in
+    /// mid-format can leave the namespace unusable.
     pub fn shutdown(&mut self) -> Result<()> {
         if !self.is_running() {
             return Ok(());
         }
+        self.admin.await_format(&*self.device);
         let notified = self
             .delete_queue_pairs(|_| true)
             .and_then(|()| self.reclaim_host_memory())

@@ -175,3 +175,14 @@ fn a_sanitize_that_is_abandoned_or_fails_says_so() {
     fails_with(admin::purge(&mut rig.controller, &plan, &mut go_on), &["failed", "again"]);
     assert!(rig.run(Op::Read, 0, 1, 0).to_string().starts_with("sanitize failed"));
 }
+
+#[test]
+fn closing_waits_for_a_format_that_outlasted_its_timeout() {
+    let model = Watched::new(|config| config.erase_time = Duration::from_secs(2000));
+    let mut controller = model.enable().unwrap();
+    let plan = admin::plan_format(&mut controller, 1, Erase::UserData).unwrap();
+    fails_with(admin::purge(&mut controller, &plan, &mut go_on), &["still running after 630 s"]);
+    assert_eq!(model.counters().formats, 0);
+    controller.shutdown().unwrap();
+    assert_eq!(model.counters().formats, 1);
+}

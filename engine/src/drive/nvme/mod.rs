@@ -75,20 +75,29 @@ impl<P: Port> Control for NvmeControl<P> {
     }
 
     fn purge(&mut self, method: PurgeMethod, watch: &mut Watch<'_>) -> Result<(), DriveError> {
+        let (nsid, port) = (self.namespace.id, &mut self.port);
+        let mut erase = |allowed, progress: &mut dyn FnMut(f64) -> ControlFlow<()>| {
+            port.admin(|admin| {
+                let plan = purge::plan(admin, nsid, method)?.allowing(allowed);
+                admin::purge(admin, &plan, progress)
+            })
+        };
         let mut progress = |fraction| {
             watch.advance(fraction);
             if watch.interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        if method == PurgeMethod::Discard {
-            let finished = self.port.deallocate(&self.namespace, &mut progress).map_err(failed)?;
-            let partly = || DriveError::Interrupted("the drive is partly deallocated".into());
-            return finished.then_some(()).ok_or_else(partly);
-        }
-        let nsid = self.namespace.id;
-        let outcome = self.port.admin(|admin| {
-            let plan = purge::plan(admin, nsid, method)?;
-            admin::purge(admin, &plan, &mut progress)
-        });
+        let outcome = match method {
+            PurgeMethod::Discard => {
+                let finished = self.port.deallocate(&self.namespace, &mut progress);
+                let partly = || DriveError::Interrupted("the drive is partly deallocated".into());
+                return finished.map_err(failed)?.then_some(()).ok_or_else(partly);
+            }
+            PurgeMethod::Format | PurgeMethod::FormatCrypto => watch
+                .without_reset("Format NVM", |allowed| {
+                    erase(allowed, &mut |_| ControlFlow::Continue(()))
+                })?,
+            _ => erase(Duration::ZERO, &mut progress),
+        };
         outcome.map_err(|error| match error {
             Error::SanitizeAbandoned => DriveError::Interrupted(error.to_string()),
             _ => DriveError::Failed(format!(

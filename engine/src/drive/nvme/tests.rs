@@ -249,6 +249,13 @@ fn health_joins_smart_and_the_ocp_log() {
 }
 
 #[test]
+fn a_format_that_outlasts_its_limit_is_carried_through() {
+    let lab = Lab::new(|config| config.erase_time = Duration::from_hours(1));
+    assert_eq!(purge(&lab.open(), "format"), Ok(PurgeMethod::Format));
+    assert!(!lab.has_data());
+}
+
+#[test]
 fn the_ocp_log_is_asked_for_under_its_uuid() {
     let lab = Lab::new(|config| (config.ocp_log, config.ocp_uuid_index) = (true, 3));
     assert_eq!(lab.open().health().unwrap().unwrap().media_bytes_written, Some(3 * 4096));

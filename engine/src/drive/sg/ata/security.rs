@@ -101,16 +101,19 @@ fn set_password_and_erase(channel: &mut Channel, watch: &mut Watch<'_>) -> Resul
     if watch.interrupted() {
         return Err(Stopped::Interrupted);
     }
-    let erase = command::security(Security::EraseUnit, PASSWORD).allowing(watch.timeout);
-    let attempt = |channel: &mut Channel| {
-        channel.send(&command::erase_prepare())?;
-        channel.send(&erase)
-    };
-    match attempt(channel) {
-        // Any command between the two, such as udev's or smartd's, makes the drive abort.
-        Err(error) if error.is_declined() => attempt(channel),
-        outcome => outcome,
-    }?;
+    let erased = watch.without_reset("ATA SECURITY ERASE UNIT", |allowed| {
+        let erase = command::security(Security::EraseUnit, PASSWORD).allowing(allowed);
+        let mut attempt = || {
+            channel.send(&command::erase_prepare())?;
+            channel.send(&erase)
+        };
+        match attempt() {
+            // Any command between the two, such as udev's or smartd's, makes the drive abort.
+            Err(error) if error.is_declined() => attempt(),
+            outcome => outcome,
+        }
+    });
+    erased.map_err(|error| Stopped::Failed(error.to_string()))??;
     if password_state(channel)?.password_set {
         return Err(Stopped::Failed("the drive did not carry out ATA SECURITY ERASE UNIT".into()));
     }

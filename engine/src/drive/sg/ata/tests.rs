@@ -154,7 +154,7 @@ fn no_sanitize_is_started_whose_end_could_not_be_seen() {
 
 #[test]
 fn a_long_security_erase_is_not_reset() {
-    let mut rig = Rig::new(AtaModel { erase_time: Duration::from_hours(11), ..without_sanitize() });
+    let mut rig = Rig::new(AtaModel { erase_time: Duration::from_hours(30), ..without_sanitize() });
     let plan = rig.plan("auto").unwrap();
     assert_eq!(
         (plan.method, plan.estimate),
