@@ -119,9 +119,16 @@ impl Rows {
     fn health(&mut self, health: &Health) {
         let celsius = |degrees: &f64| format!("{degrees:.0} °C");
         let percent = |share| format!("{share}%");
+        let marked = |field: &str, value: Option<String>| {
+            let is_makers = health.maker_defined.iter().any(|name| name == field);
+            value.map(|value| if is_makers { value + " (maker-defined attribute)" } else { value })
+        };
+        let count = |field, value: Option<u64>| marked(field, value.map(|it| it.to_string()));
+        health.reading_warnings.iter().for_each(output::warn);
         self.0.push(Default::default());
         self.add("CRITICAL WARNING", &health.critical_warnings);
-        self.add("Temperature", health.temperature_celsius.as_ref().map(celsius));
+        let temperature = health.temperature_celsius.as_ref().map(celsius);
+        self.add("Temperature", marked("temperature_celsius", temperature));
         self.add("Sensors", health.sensors_celsius.iter().map(celsius));
         self.add("Spare left", health.spare_percent.map(percent));
         self.add("Endurance used", health.used_percent.map(percent));
@@ -130,10 +137,10 @@ impl Rows {
         self.add("Written to media", health.media_bytes_written.map(format_capacity));
         self.add("Read commands", health.read_commands);
         self.add("Write commands", health.write_commands);
-        self.add("Power cycles", health.power_cycles);
-        self.add("Power-on hours", health.power_on_hours);
+        self.add("Power cycles", count("power_cycles", health.power_cycles));
+        self.add("Power-on hours", count("power_on_hours", health.power_on_hours));
         self.add("Unsafe shutdowns", health.unsafe_shutdowns);
-        self.add("Media errors", health.media_errors);
+        self.add("Media errors", count("media_errors", health.media_errors));
         self.add("Error log entries", health.error_log_entries);
         self.add("Minutes overheated", health.overheated_minutes);
         self.add("Throttle events", health.throttle_events);

@@ -74,6 +74,12 @@ pub struct Health {
     /// The energy that a simulated drive has drawn.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub energy_joules: Option<f64>,
+    /// The fields above that come from SATA's SMART attributes, whose meaning each maker defines.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub maker_defined: Vec<String>,
+    /// What was wrong with the drive's answers, in words.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub reading_warnings: Vec<String>,
 }
 
 impl Health {

@@ -161,7 +161,7 @@ fn health(smart: &SmartLog, ocp: Option<&OcpLog>) -> Health {
         throttled_seconds: Some(sum(smart.throttle_seconds)),
         throttle_level: ocp.map(|ocp| ocp.throttle_level),
         power_w: smart.power_microwatts.map(|microwatts| f64::from(microwatts) / 1e6),
-        energy_joules: None,
+        ..Health::default()
     }
 }
 

@@ -77,10 +77,16 @@ pub(super) fn smart_status() -> Request {
         .without_data("ATA SMART RETURN STATUS")
 }
 
-/// The first `pages` of a general-purpose log.
-pub(super) fn read_log(address: u8, pages: u8) -> Request {
-    Taskfile { lba: address.into(), extended: true, ..Taskfile::of(0x2f) }
-        .reading("ATA READ LOG EXT", pages)
+/// One page of a general-purpose log.
+pub(super) fn read_log(address: u8, page: u8) -> Request {
+    let lba = u64::from(page) << 8 | u64::from(address);
+    Taskfile { lba, extended: true, ..Taskfile::of(0x2f) }.reading("ATA READ LOG EXT", 1)
+}
+
+/// The first `pages` of a SMART log, which cannot be read from the middle.
+pub(super) fn smart_read_log(address: u8, pages: u8) -> Request {
+    Taskfile { feature: 0xd5, lba: SMART_KEY | u64::from(address), ..Taskfile::of(0xb0) }
+        .reading("ATA SMART READ LOG", pages)
 }
 
 #[derive(Clone, Copy)]
@@ -167,7 +173,7 @@ mod tests {
         for (request, cdb) in [
             (smart_data(), "85080e00d000010000004f00c200b000"),
             (smart_status(), "85062c00da00000000004f00c200b000"),
-            (read_log(4, 8), "85090e00000008000400000000002f00"),
+            (read_log(4, 0), "85090e00000001000400000000002f00"),
         ] {
             let mut expected = hex(cdb);
             expected[13] |= 0x40;

@@ -68,6 +68,12 @@ impl Identify {
         self.feature(84, 5)
     }
 
+    /// Intel's 320 and 710 series can freeze when a log directory is read (smartmontools'
+    /// `nologdir`).
+    pub(super) fn freezes_on_log_directory(&self) -> bool {
+        self.text(27..47).is_some_and(|it| it.starts_with("INTEL SSDSA") && it.contains("G3"))
+    }
+
     pub(super) fn sector_bytes(&self) -> u64 {
         if self.0[106] >> 14 == 1 && self.bit(106, 12) {
             2 * (u64::from(self.0[118]) << 16 | u64::from(self.0[117]))

@@ -90,11 +90,11 @@ impl Control for AtaDrive {
     }
 
     fn health(&mut self) -> Result<Option<Health>, DriveError> {
-        let sources = match self.health_sources {
+        let sources = match &self.health_sources {
             Some(sources) => sources,
             None => match health::Sources::find(&mut self.channel) {
                 Err(error) if out_of_reach(&error) => return Ok(None),
-                found => *self.health_sources.insert(found?),
+                found => self.health_sources.insert(found?),
             },
         };
         Ok(sources.read(&mut self.channel)?)

@@ -20,8 +20,14 @@ pub(super) struct AtaModel {
     pub(super) erased_by: Option<u8>,
     pub(super) cache: Option<bool>,
     pub(super) cache_fixed: bool,
-    pub(super) failing: bool,
+    pub(super) model: &'static str,
+    /// LBA mid and high after SMART RETURN STATUS.
+    pub(super) status_registers: [u8; 2],
     pub(super) has_statistics: bool,
+    pub(super) takes_read_log_ext: bool,
+    pub(super) pages_at_once_max: u8,
+    pub(super) checksum_error: u8,
+    pub(super) directory_reads: u32,
 }
 
 impl Default for AtaModel {
@@ -39,8 +45,13 @@ impl Default for AtaModel {
             erased_by: None,
             cache: Some(true),
             cache_fixed: false,
-            failing: false,
+            model: "Model SATA SSD with a long name",
+            status_registers: [0x4f, 0xc2],
             has_statistics: true,
+            takes_read_log_ext: true,
+            pages_at_once_max: 8,
+            checksum_error: 0,
+            directory_reads: 0,
         }
     }
 }
@@ -68,11 +79,7 @@ fn with_checksum(mut sector: Vec<u8>) -> Vec<u8> {
 impl AtaModel {
     fn identify(&self) -> Vec<u8> {
         let mut words = [0u16; 256];
-        let texts = [
-            (10, 20, "  S3Z9NB0K"),
-            (23, 8, "FW 1.2"),
-            (27, 40, "Model SATA SSD with a long name"),
-        ];
+        let texts = [(10, 20, "  S3Z9NB0K"), (23, 8, "FW 1.2"), (27, 40, self.model)];
         for (first, width, text) in texts {
             for (word, pair) in format!("{text:width$}").as_bytes().chunks(2).enumerate() {
                 words[first + word] = u16::from(pair[0]) << 8 | u16::from(pair[1]);
@@ -101,18 +108,24 @@ impl AtaModel {
         with_checksum(words.iter().flat_map(|word| word.to_le_bytes()).collect())
     }
 
-    fn smart_data() -> Vec<u8> {
+    fn smart_data(&self) -> Vec<u8> {
         let mut sector = hex("1000 0932006363 d2040011220000 0c32006363 38000000000000 \
              bb32006464 02000000000000 c222004130 23001200340000");
         sector.resize(512, 0);
-        with_checksum(sector)
+        sector = with_checksum(sector);
+        sector[511] ^= self.checksum_error;
+        sector
     }
 
-    fn log(&self, address: u8, pages: usize) -> Vec<u8> {
+    fn log(&mut self, address: u8, first_page: u8, pages: u8) -> Reply {
         let mut log = vec![0; 8 * 512];
-        if address == 0 {
+        if pages > self.pages_at_once_max {
+            return aborted(0);
+        } else if address == 0 {
+            self.directory_reads += 1;
             log[8] = if self.has_statistics { 255 } else { 0 };
         } else {
+            log[8..14].copy_from_slice(&[5, 0, 1, 4, 5, 7]);
             for (page, offset, flags, value) in [
                 (1, 16, 0xc0, 1240),
                 (1, 24, 0xc0, 1 << 33),
@@ -127,7 +140,7 @@ impl AtaModel {
                     .copy_from_slice(&(flags << 56 | value).to_le_bytes());
             }
         }
-        log[..pages * 512].to_vec()
+        good(log[usize::from(first_page) * 512..][..usize::from(pages) * 512].to_vec())
     }
 
     fn sanitize(&mut self, cdb: &[u8], now: Duration) -> Reply {
@@ -203,10 +216,12 @@ impl Model for AtaModel {
                 self.cache = Some(feature == 0x02);
                 done()
             }
-            (0xb0, 0xd0) => good(Self::smart_data()),
-            (0xb0, 0xda) if self.failing => registers(1, 0, 0, [0, 0xf4, 0x2c]),
-            (0xb0, 0xda) => registers(1, 0, 0, [0, 0x4f, 0xc2]),
-            (0x2f, _) => good(self.log(cdb[8], cdb[6].into())),
+            (0xb0, 0xd0) => good(self.smart_data()),
+            (0xb0, 0xd5) => self.log(cdb[8], 0, cdb[6]),
+            (0xb0, 0xda) => {
+                registers(1, 0, 0, [0, self.status_registers[0], self.status_registers[1]])
+            }
+            (0x2f, _) if self.takes_read_log_ext => self.log(cdb[8], cdb[10], cdb[6]),
             (0xb4, _) if self.sanitize_bits != 0 && cdb[1] & 1 == 1 => self.sanitize(cdb, *now),
             (0xf3, _) if !self.frozen => {
                 self.prepared = true;

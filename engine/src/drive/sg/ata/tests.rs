@@ -67,6 +67,9 @@ fn health_prefers_valid_statistics_to_attributes() {
         power_on_hours: Some(1234),
         power_cycles: Some(56),
         media_errors: Some(2),
+        maker_defined: ["temperature_celsius", "power_on_hours", "power_cycles", "media_errors"]
+            .map(String::from)
+            .into(),
         ..Health::default()
     };
     let health = |model| Rig::new(model).control.health().unwrap().unwrap();
@@ -78,11 +81,45 @@ fn health_prefers_valid_statistics_to_attributes() {
         host_bytes_written: Some(4_398_046_511_104),
         write_commands: Some(700),
         used_percent: Some(12),
+        maker_defined: vec!["power_cycles".into()],
         ..attributes
     };
     assert_eq!(health(AtaModel::default()), statistics);
-    let failing = health(AtaModel { failing: true, ..AtaModel::default() });
-    assert!(failing.critical_warnings[0].contains("threshold"));
+    assert_eq!(health(AtaModel { pages_at_once_max: 1, ..AtaModel::default() }), statistics);
+    assert_eq!(health(AtaModel { takes_read_log_ext: false, ..AtaModel::default() }), statistics);
+}
+
+#[test]
+fn either_register_of_the_smart_status_predicts_failure() {
+    for (status_registers, fails) in
+        [([0x4f, 0xc2], 0), ([0x4f, 0], 0), ([0xf4, 0x2c], 1), ([0xf4, 0], 1), ([0, 0x2c], 1)]
+    {
+        let mut rig = Rig::new(AtaModel { status_registers, ..AtaModel::default() });
+        assert_eq!(rig.control.health().unwrap().unwrap().critical_warnings.len(), fails);
+    }
+}
+
+#[test]
+fn figures_that_are_missing_or_doubtful_get_a_warning() {
+    let health = |model| Rig::new(model).control.health().unwrap().unwrap();
+    let wrong_sum = health(AtaModel { checksum_error: 1, ..AtaModel::default() });
+    assert!(
+        wrong_sum.power_cycles == Some(56) && wrong_sum.reading_warnings[0].contains("checksum")
+    );
+    let narrow =
+        AtaModel { takes_read_log_ext: false, pages_at_once_max: 1, ..AtaModel::default() };
+    assert!(health(narrow).reading_warnings[0].contains("declined pages"));
+}
+
+#[test]
+fn drives_that_freeze_on_a_log_directory_are_not_asked_for_it() {
+    for (model, reads) in
+        [("INTEL SSDSA2CW160G3", 0), ("INTEL SSDSA2BZ200G3", 0), ("INTEL SSDSC2BA200G3", 1)]
+    {
+        let mut rig = Rig::new(AtaModel { model, ..AtaModel::default() });
+        assert_eq!(rig.control.health().unwrap().unwrap().used_percent, Some(12));
+        assert_eq!(rig.world().model.directory_reads, reads, "{model}");
+    }
 }
 
 #[test]
