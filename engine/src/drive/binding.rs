@@ -12,6 +12,7 @@ use super::error::During;
 use super::guard::{Guard, is_busy, persists};
 use super::ledger::Note;
 use super::pci::{KERNEL_DRIVER, PciDevice, VFIO_DRIVER};
+use super::usage::Usage;
 use super::{DriveError, PciAddress};
 use crate::host::System;
 
@@ -83,6 +84,7 @@ pub(super) fn guard_controller(
         require_root(device, "attach")?;
     }
     if let Some(controller) = KernelController::at(system, address) {
+        guard.require_unused(Usage::read(system).of_controller(&controller))?;
         guard.claim_all(system, &controller.namespaces(system))?;
     }
     device.require_viable_group()

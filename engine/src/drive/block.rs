@@ -10,12 +10,13 @@ use super::control::{Control, NoControl};
 use super::disk::Disk;
 use super::error::During;
 use super::file::file_name;
-use super::guard::{Guard, require_device};
+use super::guard::{Guard, exclusive_use, require_device};
 use super::merging::Merging;
 use super::pci::PciDevice;
-use super::usage::Usage;
+use super::usage::{Usage, block_number};
 use super::{Backend, DriveError, Identity, Intent, Medium, Parts, Target, WriteCache, nvme};
 use crate::host::System;
+use crate::host::system::names;
 use crate::lock;
 
 pub(super) fn open(
@@ -33,9 +34,15 @@ pub(super) fn open(
     }
     if intent.writes() {
         guard.require_unused(uses.clone())?;
+        guard.require_no_overlapping_lock(system, disk)?;
         require_writable(target, disk)?;
+    }
+    // Before our own exclusive opens, which would pass for a use.
+    let other_use =
+        uses.into_iter().next().or_else(|| use_of_drive(system, &usage, path, disk, intent));
+    if intent.writes() {
         guard.claim(path, disk, true)?;
-        guard.claim_all(system, &disk.twins(system))?;
+        guard.claim_all(system, &disk.other_paths(system))?;
     }
     let file = (OpenOptions::new().read(true).write(intent.writes()))
         .custom_flags(libc::O_DIRECT)
@@ -79,15 +86,47 @@ pub(super) fn open(
     parts.presence.probe_with(move || directory.exists());
     let discards = whole.text("queue/discard_max_bytes").is_some_and(|bytes| bytes != "0");
     parts.discard = discards.then_some("Discard (TRIM)");
-    let neighbours = whole.controllers().into_iter().flat_map(|c| c.namespaces(system));
-    let sharers = neighbours.chain([whole]).flat_map(|disk| usage.of_disk(&disk));
-    if let Some(other) = uses.into_iter().chain(sharers).next() {
+    if let Some(other) = other_use {
         parts
             .warnings
             .push(format!("the drive is in use, and other IO will disturb the results: {other}"));
         parts.freeze_settings("the system is using the drive");
     }
     Ok(parts)
+}
+
+/// A use of any part of the drive that `disk`, at `path`, is on. The parts share its settings.
+fn use_of_drive(
+    system: &System,
+    usage: &Usage<'_>,
+    path: &Path,
+    disk: &Disk,
+    intent: Intent<'_>,
+) -> Option<String> {
+    let whole = disk.whole();
+    let mut parts: Vec<_> =
+        whole.controllers().iter().flat_map(|it| it.namespaces(system)).collect();
+    parts.extend(whole.other_paths(system));
+    parts.push(whole);
+    let named = parts.iter().flat_map(|part| usage.of_disk(part)).next();
+    if named.is_some() || intent.looks() {
+        return named;
+    }
+    // Several LUNs of one run can be namespaces of one drive.
+    let own = disks_open_here(system);
+    parts.retain(|part| !own.contains(part));
+    parts.iter().find_map(|part| {
+        exclusive_use(&if part == disk { path.to_owned() } else { system.path(part.node()) })
+    })
+}
+
+/// The whole disks of which this process has a part open.
+fn disks_open_here(system: &System) -> Vec<Disk> {
+    let disk = |descriptor: &String| {
+        let metadata = fs::metadata(system.path("/proc/self/fd").join(descriptor)).ok()?;
+        Disk::numbered(system, block_number(&metadata)?).map(|disk| disk.whole())
+    };
+    names(system.path("/proc/self/fd")).iter().filter_map(disk).collect()
 }
 
 /// The way to send the drive commands, if its protocol has one. Refines `identity`.

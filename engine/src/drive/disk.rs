@@ -1,6 +1,7 @@
 //! Block devices as sysfs shows them, and how they relate to each other and to NVMe controllers.
 
 use std::fs;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::PciAddress;
@@ -72,8 +73,28 @@ impl Disk {
         children.filter_map(|name| Self::at(&self.directory.join(name))).collect()
     }
 
+    /// Whether this partition has sectors in common with `other`: its disk, or a partition of that.
+    pub(super) fn overlaps(&self, other: &Self) -> bool {
+        let extent = |partition: &Self| {
+            let start_bytes = number::<u64>(partition.directory.join("start"))?.saturating_mul(512);
+            Some(start_bytes..start_bytes.saturating_add(partition.bytes()))
+        };
+        self == other
+            || other.partition().is_none()
+            || extent(self).zip(extent(other)).is_some_and(|(a, b)| intersect(&a, &b))
+    }
+
+    /// Whether two loop devices on one file show any of the same bytes of it.
+    pub(super) fn shares_backing_bytes(&self, other: &Self) -> bool {
+        let extent = |disk: &Self| {
+            let start_bytes = number::<u64>(disk.directory.join("loop/offset")).unwrap_or(0);
+            start_bytes..start_bytes.saturating_add(disk.bytes())
+        };
+        intersect(&extent(self), &extent(other))
+    }
+
     /// The same blocks by another path, as on a dual-port drive with no multipath map over it.
-    pub(super) fn twins(&self, system: &System) -> Vec<Self> {
+    pub(super) fn other_paths(&self, system: &System) -> Vec<Self> {
         let key = |disk: &Self| {
             let wwid = disk.text("wwid").or_else(|| disk.text("device/wwid"))?;
             Some((wwid, disk.serial(), disk.bytes()))
@@ -176,6 +197,10 @@ impl KernelController {
         names.filter_map(|name| fs::canonicalize(directory.join(name)).ok()).map(Self).collect()
     }
 
+    pub(super) fn directory(&self) -> &Path {
+        &self.0
+    }
+
     pub(super) fn text(&self, attribute: &str) -> Option<String> {
         text(self.0.join(attribute))
     }
@@ -189,6 +214,10 @@ impl KernelController {
     pub(super) fn namespaces(&self, system: &System) -> Vec<Disk> {
         Disk::all(system).into_iter().filter(|disk| disk.controllers().contains(self)).collect()
     }
+}
+
+fn intersect(a: &Range<u64>, b: &Range<u64>) -> bool {
+    a.start < b.end && b.start < a.end
 }
 
 fn is_controller(name: &str) -> bool {

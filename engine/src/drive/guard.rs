@@ -1,11 +1,12 @@
 //! Keeps drivelab off drives that are in use, and everything else off the drive under test.
 //!
 //! [`Usage`] names the uses that it can see. The kernel's exclusive open then catches those that
-//! it cannot, such as a mount in a container, and blocks new ones for as long as it is held.
+//! it cannot, such as a ZFS pool, and blocks new ones for as long as it is held.
 
+use std::collections::HashSet;
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -13,10 +14,9 @@ use rustix::process::{Flock, FlockType, fcntl_getlk};
 
 use super::disk::Disk;
 use super::error::During;
-use super::usage::{Usage, block_number};
+use super::usage::{FileId, Usage, block_number, flock_holder, locked, overlaps};
 use super::{DriveError, PciAddress};
 use crate::host::System;
-use crate::host::system::text;
 
 /// Locks and exclusive opens, held until it is dropped or the process ends.
 pub(super) struct Guard {
@@ -38,7 +38,10 @@ impl Guard {
     }
 
     /// Refuses the target unless `uses` is empty.
-    pub(super) fn require_unused(&self, uses: Vec<String>) -> Result<(), DriveError> {
+    pub(super) fn require_unused(&self, mut uses: Vec<String>) -> Result<(), DriveError> {
+        // The namespaces of one controller have its uses in common.
+        let mut seen = HashSet::new();
+        uses.retain(|what| seen.insert(what.clone()));
         if uses.is_empty() { Ok(()) } else { Err(self.in_use(uses)) }
     }
 
@@ -56,8 +59,8 @@ impl Guard {
     pub(super) fn lock_disk(&mut self, system: &System, disk: &Disk) -> Result<(), DriveError> {
         let whole = disk.whole();
         self.lock_path(system, &whole.directory)?;
-        for twin in whole.twins(system) {
-            self.lock_path(system, &twin.directory)?;
+        for other in whole.other_paths(system) {
+            self.lock_path(system, &other.directory)?;
         }
         for address in whole.controllers().iter().filter_map(|controller| controller.address()) {
             self.lock_pci(system, &address)?;
@@ -91,7 +94,7 @@ impl Guard {
         if !persists(is_held) {
             return Ok(());
         }
-        let holder = file.metadata().ok().and_then(|metadata| lock_holder(system, &metadata));
+        let holder = file.metadata().ok().and_then(|metadata| flock_holder(system, &metadata));
         Err(self.in_use(vec![holder.unwrap_or_else(|| {
             "another drivelab or other program has locked it (wait for its end)".into()
         })]))
@@ -99,20 +102,34 @@ impl Guard {
 
     /// Refuses a file that another program has locked a part of, as QEMU does with its disks.
     pub(super) fn require_no_record_lock(&self, file: &File) -> Result<(), DriveError> {
-        match fcntl_getlk(file, &Flock::from(FlockType::WriteLock)) {
-            // On NFS our own whole-file lock shows up here; it has no end.
-            Ok(Some(lock)) if lock.length > 0 || lock.pid.is_some() => Err(self.in_use(vec![
-                "another program, such as a virtual machine, has locked it (stop that program)"
-                    .into(),
-            ])),
-            _ => Ok(()),
-        }
+        let what = "another program, such as a virtual machine, has locked it (stop that program)";
+        self.require_unused(Vec::from_iter(has_record_lock(file).then(|| what.to_owned())))
+    }
+
+    /// Refuses `disk` if anything that overlaps it is locked. This asks the kernel, since /proc
+    /// leaves out the locks of another PID namespace, and those of other hosts on a shared file.
+    pub(super) fn require_no_overlapping_lock(
+        &self,
+        system: &System,
+        disk: &Disk,
+    ) -> Result<(), DriveError> {
+        let nodes = overlaps(system, disk).into_iter().map(|overlap| overlap.node);
+        let stored = nodes.filter(|node| !matches!(node.id, Some(FileId::Character(_))));
+        let is_locked =
+            |path: &Path| File::open(system.path(path)).is_ok_and(|it| has_record_lock(&it));
+        self.require_unused(
+            stored.filter(|node| is_locked(&node.path)).map(|node| locked(&node, None)).collect(),
+        )
     }
 
     /// Checks that `disks` are unused and opens them exclusively, ahead of unbinding them.
     pub(super) fn claim_all(&mut self, system: &System, disks: &[Disk]) -> Result<(), DriveError> {
+        if disks.is_empty() {
+            return Ok(());
+        }
         let usage = Usage::read(system);
         self.require_unused(disks.iter().flat_map(|disk| usage.of_disk(disk)).collect())?;
+        disks.iter().try_for_each(|disk| self.require_no_overlapping_lock(system, disk))?;
         disks.iter().try_for_each(|disk| self.claim(&system.path(disk.node()), disk, false))
     }
 
@@ -151,24 +168,45 @@ impl Guard {
 
     fn open_exclusively(&self, claim: &Claim) -> Result<File, DriveError> {
         let node = claim.node.display();
-        let mut options = OpenOptions::new();
-        options.read(true).write(claim.writes).custom_flags(libc::O_EXCL);
-        let mut opened = Err(io::ErrorKind::ResourceBusy.into());
-        if persists(|| {
-            opened = options.open(&claim.node);
-            is_busy(&opened)
-        }) {
-            return Err(self.in_use(vec![format!(
-                "the kernel or a program holds {node} exclusively (look for a mount in another \
-                 mount namespace or container, a ZFS or btrfs pool, or a program in `fuser -v \
-                 {node}`)"
-            )]));
+        let opened = open_exclusively(&claim.node, claim.writes);
+        if is_busy(&opened) {
+            return Err(self.in_use(vec![held_exclusively(&claim.node)]));
         }
         let file = opened.during(|| format!("open {node} to check that it is free"))?;
         require_device(&file, &claim.node, claim.number)?;
         self.require_no_record_lock(&file)?;
         Ok(file)
     }
+}
+
+fn open_exclusively(node: &Path, writes: bool) -> io::Result<File> {
+    let mut options = OpenOptions::new();
+    options.read(true).write(writes).custom_flags(libc::O_EXCL);
+    let mut opened = Err(io::ErrorKind::ResourceBusy.into());
+    persists(|| {
+        opened = options.open(node);
+        is_busy(&opened)
+    });
+    opened
+}
+
+/// The use that a brief exclusive open of `node` shows, if it shows one.
+pub(super) fn exclusive_use(node: &Path) -> Option<String> {
+    is_busy(&open_exclusively(node, false)).then(|| held_exclusively(node))
+}
+
+fn held_exclusively(node: &Path) -> String {
+    format!(
+        "the kernel or a program holds {0} exclusively (look for a mount in another mount \
+         namespace or container, a ZFS or btrfs pool, or a program in `fuser -v {0}`)",
+        node.display()
+    )
+}
+
+fn has_record_lock(file: &File) -> bool {
+    let lock = fcntl_getlk(file, &Flock::from(FlockType::WriteLock));
+    // On NFS our own whole-file lock shows up here; it has no end.
+    matches!(lock, Ok(Some(lock)) if lock.length > 0 || lock.pid.is_some())
 }
 
 /// Refuses a node that is not the device that was checked, as after a hot swap.
@@ -194,24 +232,5 @@ pub(super) fn persists(mut condition: impl FnMut() -> bool) -> bool {
             std::thread::sleep(Duration::from_millis(50));
         }
         condition()
-    })
-}
-
-/// The process that has locked a file, as a use; found without touching the lock.
-pub(super) fn lock_holder(system: &System, file: &fs::Metadata) -> Option<String> {
-    let locks = text(system.path("/proc/locks"))?;
-    locks.lines().find_map(|line| {
-        let [_, "FLOCK", _, _, pid, place, ..] = line.split_whitespace().collect::<Vec<_>>()[..]
-        else {
-            return None;
-        };
-        let [major, minor, inode] = place.split(':').collect::<Vec<_>>()[..] else { return None };
-        let hex = |digits| u32::from_str_radix(digits, 16).ok();
-        let device = rustix::fs::makedev(hex(major)?, hex(minor)?);
-        ((device, inode.parse().ok()?) == (file.dev(), file.ino())).then(|| {
-            let name = text(system.path(format!("/proc/{pid}/comm")));
-            let name = name.as_deref().unwrap_or("program");
-            format!("another {name}, process {pid}, has it open (wait for its end)")
-        })
     })
 }

@@ -7,10 +7,9 @@ use serde::Serialize;
 
 use super::binding::Binding;
 use super::disk::{Disk, KernelController};
-use super::guard::lock_holder;
 use super::pci::PciDevice;
 use super::settings::Settings;
-use super::usage::Usage;
+use super::usage::{Usage, flock_holder};
 use crate::host::System;
 
 /// An NVMe namespace, a controller whose namespaces are unknown, or another block device.
@@ -35,7 +34,7 @@ pub struct ListedDrive {
     pub capacity_bytes: Option<u64>,
     /// The driver that has the drive.
     pub driver: Option<String>,
-    /// What uses it. A use in another mount namespace shows only when the drive is opened.
+    /// What uses it. A program's exclusive open shows only when the drive is opened.
     pub uses: Vec<String>,
     /// Whether a killed run left it on vfio-pci or with changed settings; `detach` mends that.
     pub left_changed: bool,
@@ -121,7 +120,7 @@ fn with_runs(
     locked: &Path,
     borrowed: bool,
 ) -> ListedDrive {
-    let holder = fs::metadata(locked).ok().and_then(|metadata| lock_holder(system, &metadata));
+    let holder = fs::metadata(locked).ok().and_then(|metadata| flock_holder(system, &metadata));
     let changed = |serial| Settings::are_changed(system, serial, drive.pci_address.as_deref());
     drive.left_changed =
         holder.is_none() && (borrowed || drive.serial.as_deref().is_some_and(changed));

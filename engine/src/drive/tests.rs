@@ -1,16 +1,15 @@
-//! What uses a drive, and which names lead to it, on made-up sysfs trees.
+//! Which names lead to a drive, and who may take it, on made-up sysfs trees.
 
 use super::binding::{Binding, Loan, guard_controller};
 use super::disk::Disk;
 use super::guard::Guard;
 use super::list::list;
 use super::pci::PciDevice;
-use super::usage::Usage;
 use crate::host::fake::Fake;
 
-const SDA: &str = "/sys/devices/host0/block/sda";
+pub(super) const SDA: &str = "/sys/devices/host0/block/sda";
 
-fn partitioned() -> Fake {
+pub(super) fn partitioned() -> Fake {
     let fake = Fake::new();
     fake.disk(SDA, "8:0")
         .partition(&format!("{SDA}/sda1"), "8:1")
@@ -19,87 +18,23 @@ fn partitioned() -> Fake {
     fake
 }
 
-fn disk(fake: &Fake, name: &str) -> Disk {
+pub(super) fn disk(fake: &Fake, name: &str) -> Disk {
     Disk::named(&fake.system, name).unwrap()
 }
 
-fn uses(fake: &Fake, name: &str) -> String {
-    Usage::read(&fake.system).of_disk(&disk(fake, name)).join("; ")
-}
-
-fn refusal_to_unbind(fake: &Fake, address: &str) -> String {
+pub(super) fn refusal_to_unbind(fake: &Fake, address: &str) -> String {
     let device = PciDevice::find(&fake.system, &address.parse().unwrap());
     let guarded = device.and_then(|d| guard_controller(&fake.system, &d, &mut Guard::new(address)));
     guarded.unwrap_err().to_string()
 }
 
-fn map_onto_sda2(fake: &Fake, uuid: &str) {
+pub(super) fn map_onto_sda2(fake: &Fake, uuid: &str) {
     let mapping = "/sys/devices/virtual/block/dm-0";
     fake.disk(mapping, "253:0")
         .file(&format!("{mapping}/dm/name"), "data")
         .file(&format!("{mapping}/dm/uuid"), uuid)
         .link(&format!("{mapping}/slaves/sda2"), &format!("{SDA}/sda2"))
         .link(&format!("{SDA}/sda2/holders/dm-0"), mapping);
-}
-
-#[test]
-fn every_use_of_a_partition_bars_it_and_its_disk_but_not_its_sibling() {
-    type Use = fn(&Fake);
-    let cases: [(Use, &str); 8] = [
-        (|f| _ = f.mount("8:2", "/dev/root", r"/a\040b"), "mounted at '/a b' (umount '/a b')"),
-        (|f| _ = f.mount("0:35", "/dev/sda2", "/btrfs"), "mounted at /btrfs"),
-        (|f| _ = f.file("/proc/swaps", "Filename Type\n/dev/sda2  partition\t1"), "swap"),
-        (|f| map_onto_sda2(f, "LVM-abc"), "LVM volume data"),
-        (|f| map_onto_sda2(f, "CRYPT-LUKS2-abc"), "cryptsetup close data"),
-        (|f| map_onto_sda2(f, ""), "dmsetup remove data"),
-        (|f| _ = f.link(&format!("{SDA}/sda2/holders/md0"), "/sys/md0"), "mdadm --stop /dev/md0"),
-        (
-            |f| _ = f.disk("/sys/loop3", "7:3").file("/sys/loop3/loop/backing_file", "/dev/sda2"),
-            "losetup -d /dev/loop3",
-        ),
-    ];
-    for (begin_use, expected) in cases {
-        let fake = partitioned();
-        assert_eq!(uses(&fake, "sda"), "");
-        begin_use(&fake);
-        for name in ["sda", "sda2"] {
-            let found = uses(&fake, name);
-            assert!(found.starts_with("/dev/sda2 ") && found.contains(expected), "{found}");
-        }
-        assert_eq!([uses(&fake, "sda1"), uses(&fake, "sdaa")], ["", ""]);
-    }
-}
-
-#[test]
-fn a_use_of_the_whole_disk_bars_its_partitions() {
-    let fake = partitioned();
-    fake.link(&format!("{SDA}/holders/md127"), "/sys/md127");
-    assert!(uses(&fake, "sda1").contains("/dev/sda is part of the RAID array"));
-}
-
-#[test]
-fn a_second_path_to_a_mounted_disk_is_in_use() {
-    let fake = partitioned();
-    fake.mount("8:2", "/dev/sda2", "/data").file(&format!("{SDA}/device/wwid"), "naa.5001");
-    fake.file("/sys/devices/host1/block/sdaa/device/wwid", "naa.5002");
-    assert_eq!(uses(&fake, "sdaa"), "");
-    fake.file("/sys/devices/host1/block/sdaa/device/wwid", "naa.5001");
-    assert!(uses(&fake, "sdaa").starts_with("it is also /dev/sda, and /dev/sda2 is mounted"));
-}
-
-#[test]
-fn a_file_behind_a_loop_device_is_in_use_under_any_name() {
-    let fake = Fake::new();
-    fake.file("/a.img", "data")
-        .disk("/sys/loop0", "7:0")
-        .file("/sys/loop0/loop/backing_file", "/a.img");
-    let other_name = fake.system.path("/b.img");
-    std::fs::hard_link(fake.system.path("/a.img"), &other_name).unwrap();
-    let found = Usage::read(&fake.system).of_file(&other_name, &other_name.metadata().unwrap());
-    assert!(found[0].contains("backs the loop device /dev/loop0"));
-    assert_eq!(uses(&fake, "loop0"), "");
-    fake.disk("/sys/loop1", "7:1").file("/sys/loop1/loop/backing_file", "/b.img");
-    assert!(uses(&fake, "loop0").contains("backs the loop device /dev/loop1"));
 }
 
 #[test]

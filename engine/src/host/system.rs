@@ -68,7 +68,12 @@ impl System {
 
     /// What is mounted in this process's mount namespace.
     pub(crate) fn mounts(&self) -> Vec<Mount> {
-        let table = fs::read(self.path("/proc/self/mountinfo")).unwrap_or_default();
+        self.mounts_of("self")
+    }
+
+    /// The same for the process that /proc calls `process`.
+    pub(crate) fn mounts_of(&self, process: &str) -> Vec<Mount> {
+        let table = fs::read(self.path(format!("/proc/{process}/mountinfo"))).unwrap_or_default();
         let parse = |line: &[u8]| {
             let fields: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
             let tail = fields.iter().skip(6).position(|field| *field == b"-")? + 7;

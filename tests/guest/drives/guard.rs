@@ -6,7 +6,37 @@ use crate::support::Guest;
 
 const MIB: usize = 1 << 20;
 
-const USES: [(&str, &str); 11] = [
+const USES: [(&str, &str); 15] = [
+    (
+        "locked partition",
+        "python3 -c 'import fcntl, time; node = open(\"/run/p2\")
+fcntl.lockf(node, fcntl.LOCK_SH, 1, 100); open(\"/run/locked\", \"w\"); time.sleep(600)' &
+        until [[ -e /run/locked ]]; do kill -0 $!; sleep 0.1; done
+        barred 'p2 is locked by python3'; kill $!; wait $! || true",
+    ),
+    (
+        "nvmet",
+        "modprobe nvmet; mountpoint -q /sys/kernel/config || mount -t configfs none /sys/kernel/config
+        namespace=/sys/kernel/config/nvmet/subsystems/lab/namespaces/1; mkdir -p $namespace
+        echo -n $(readlink /run/p2) >$namespace/device_path; echo 1 >$namespace/enable
+        barred 'exported by the NVMe target'; drivelab list | grep 'LAB512.*in use'
+        echo 0 >$namespace/enable",
+    ),
+    (
+        "contents",
+        "mkfs.ext4 -qF -L archive /run/p2; holds='ext4 file system \"archive\" in partition 2'
+        refused \"$holds\" io --rw write --target /run/link
+        refused \"$holds\" io --rw write --target 0000:00:04.0
+        drivelab attach 0000:00:04.0 --hugepages 0
+        drivelab identify 0000:00:04.0 | grep \"$holds\"
+        drivelab detach 0000:00:04.0
+        ln -sf $(disk-of LAB512) /run/link; ln -sf $(disk-of LAB512)p2 /run/p2; wipefs -qa /run/p2",
+    ),
+    (
+        "ports",
+        "drivelab list --json | jq -e '[.drives[] | select(.serial == \"LABDUAL\") | [.target, .other_ports]]
+            == [[\"0000:00:0c.0\", [\"0000:00:0d.0\"]], [\"0000:00:0d.0\", [\"0000:00:0c.0\"]]]'",
+    ),
     (
         "mounted",
         "mkfs.ext4 -q /run/p2; mount -o ro /run/p2 /mnt
@@ -20,6 +50,7 @@ const USES: [(&str, &str); 11] = [
         "unshare -m sh -c 'mount -o ro /run/p2 /mnt && touch /run/mounted && exec sleep 600' &
         until [[ -e /run/mounted ]]; do kill -0 $!; sleep 0.1; done
         barred 'another mount namespace'
+        drivelab list | grep 'LAB512.*in use'
         nsenter -m -t $! umount /mnt; kill $!",
     ),
     ("swap", "mkswap -q /run/p2; swapon /run/p2; barred 'is active swap'; swapoff /run/p2"),
