@@ -58,7 +58,7 @@ impl Binding {
             binding.serial = controller.text("serial");
             binding.firmware = controller.text("firmware_rev");
             binding.namespace_bytes =
-                controller.namespaces(system).into_iter().filter_map(size).collect();
+                controller.attached(system).into_iter().filter_map(size).collect();
         }
         binding
     }
@@ -203,7 +203,7 @@ fn wait_for_kernel(
         let controller = KernelController::at(system, &device.address);
         if let Some(controller) = controller.filter(|c| c.text("state").as_deref() == Some("live"))
         {
-            let disks = controller.namespaces(system);
+            let disks = controller.attached(system);
             let has_node = |disk: &&Disk| fs::exists(system.path(disk.node())).unwrap_or(false);
             // If another tool bound the drive, nobody knows whether it has a namespace.
             let expected = namespaces.max(usize::from(started.elapsed() < FIRST_NAMESPACE));

@@ -175,7 +175,8 @@ pub(super) fn describe(system: &System, target: &Target, path: &Path, disk: &Dis
         local_cpus,
         ..Identity::default()
     };
-    let address = whole.controllers().iter().find_map(|controller| controller.address());
+    let port = || whole.ports().iter().find_map(|controller| controller.address());
+    let address = target.pci_address().cloned().or_else(port);
     if let Some(device) = address.and_then(|address| PciDevice::find(system, &address).ok()) {
         device.describe(&mut identity);
     }

@@ -167,15 +167,23 @@ impl Disk {
         KernelController::within(parent)
     }
 
-    /// The sysfs directories of a multipath namespace's paths, one for each controller.
+    /// Those of its controllers that it is attached to. A multipath subsystem lists all of its
+    /// controllers, also for a namespace that is private to one.
+    pub(super) fn ports(&self) -> Vec<KernelController> {
+        let (all, paths) = (self.controllers(), self.hidden_paths());
+        let has_path = |it: &KernelController| paths.iter().any(|path| path.starts_with(&it.0));
+        all.into_iter().filter(|controller| paths.is_empty() || has_path(controller)).collect()
+    }
+
+    /// The sysfs directories of a multipath namespace's paths: `nvme0c3n2` is one of `nvme0n2`.
     pub(super) fn hidden_paths(&self) -> Vec<PathBuf> {
+        let Some((subsystem, number)) = self.name.rsplit_once('n') else { return Vec::new() };
+        let (start, end) = (format!("{subsystem}c"), format!("n{number}"));
         let within = |KernelController(directory)| {
-            names(&directory).into_iter().map(move |name| directory.join(name))
+            let is_path = |name: &String| name.starts_with(&start) && name.ends_with(&end);
+            names(&directory).into_iter().filter(is_path).map(move |name| directory.join(name))
         };
-        let is_path = |path: &PathBuf| {
-            *path != self.directory && number(path.join("nsid")) == self.value("nsid")
-        };
-        self.controllers().into_iter().flat_map(within).filter(is_path).collect()
+        self.controllers().into_iter().flat_map(within).collect()
     }
 }
 
@@ -210,7 +218,12 @@ impl KernelController {
         self.text("address")?.parse().ok()
     }
 
-    /// The namespaces that it reaches, directly or through its subsystem's multipath heads.
+    /// The namespaces that are attached to it.
+    pub(super) fn attached(&self, system: &System) -> Vec<Disk> {
+        Disk::all(system).into_iter().filter(|disk| disk.ports().contains(self)).collect()
+    }
+
+    /// Those, and any others of its multipath subsystem, which share its media and settings.
     pub(super) fn namespaces(&self, system: &System) -> Vec<Disk> {
         Disk::all(system).into_iter().filter(|disk| disk.controllers().contains(self)).collect()
     }

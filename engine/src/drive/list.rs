@@ -70,7 +70,7 @@ fn list_controller(system: &System, usage: &Usage<'_>, device: &PciDevice) -> Ve
         ..ListedDrive::default()
     };
     let mut namespaces: Vec<_> = match KernelController::at(system, &device.address) {
-        Some(kernel) => kernel.namespaces(system).iter().map(|d| list_disk(usage, d)).collect(),
+        Some(kernel) => kernel.attached(system).iter().map(|d| list_disk(usage, d)).collect(),
         None => (binding.namespace_bytes.iter())
             .map(|&(nsid, bytes)| ListedDrive {
                 nsid: Some(nsid),

@@ -223,7 +223,7 @@ fn choose_disk(
     nsid: Option<u32>,
     intent: Intent<'_>,
 ) -> Result<(Disk, Option<String>), DriveError> {
-    let disks = kernel.namespaces(system);
+    let disks = kernel.attached(system);
     let mut active: Vec<_> = disks.iter().filter_map(|disk| disk.value("nsid")).collect();
     active.sort_unstable();
     let (nsid, ambiguity) = choose_namespace(target, nsid, &active, intent)?;
