@@ -1,12 +1,11 @@
 //! The options that choose several drives, each of which must be named before any is erased.
 
 use std::cell::RefCell;
-use std::os::unix::fs::MetadataExt;
 
 use anyhow::anyhow;
 use clap::Args;
 use drivelab_engine::units::parse_size_bytes;
-use drivelab_engine::{Backend, Consent, Drive, Identity, Intent, Target};
+use drivelab_engine::{Consent, Drive, Identity, Intent, Target};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
@@ -133,7 +132,7 @@ impl Drop for NewFiles {
 fn require_distinct<'a>(drives: impl Iterator<Item = &'a Identity>) -> Outcome {
     let drives: Vec<&Identity> = drives.collect();
     for (index, drive) in drives.iter().enumerate() {
-        if let Some(twin) = drives[..index].iter().find(|other| is_same_drive(other, drive)) {
+        if let Some(twin) = drives[..index].iter().find(|other| other.is_same_drive(drive)) {
             let (a, b) = (&twin.target, &drive.target);
             let mistake =
                 anyhow!("{a} and {b} are the same drive, or parts of one; name each drive once");
@@ -141,22 +140,4 @@ fn require_distinct<'a>(drives: impl Iterator<Item = &'a Identity>) -> Outcome {
         }
     }
     Ok(())
-}
-
-/// Namespaces and partitions share their drive's purge, cache and speed, so they count as it.
-fn is_same_drive(a: &Identity, b: &Identity) -> bool {
-    fn both<T: PartialEq>(a: Option<T>, b: Option<T>) -> bool {
-        a.is_some() && a == b
-    }
-    let inode = |drive: &Identity| {
-        let metadata = drive.path.as_ref()?.metadata().ok()?;
-        Some((metadata.dev(), metadata.ino()))
-    };
-    let is_real = |drive: &Identity| !matches!(drive.backend, Backend::Sim | Backend::Null);
-    is_real(a)
-        && is_real(b)
-        && (both(a.pci_address.as_ref(), b.pci_address.as_ref())
-            || (both(a.serial.as_ref(), b.serial.as_ref()) && a.model == b.model)
-            || both(a.path.as_ref(), b.path.as_ref())
-            || both(inode(a), inode(b)))
 }

@@ -96,6 +96,7 @@ impl Rows {
         self.add("Model", [&drive.model]);
         self.add("Serial", &drive.serial);
         self.add("Firmware", &drive.firmware);
+        self.add("WWID", &drive.wwid);
         self.add("Capacity", [format!("{} ({bytes} bytes)", format_capacity(bytes))]);
         self.add("Block size", [format!("{block_bytes} bytes")]);
         let physical = drive.physical_block_bytes.filter(|&bytes| bytes != block_bytes);

@@ -28,16 +28,32 @@ pub fn run(args: &Args) -> Outcome {
     let rows: Vec<_> =
         [heading.map(String::from)].into_iter().chain(drives.iter().map(row)).collect();
     output::print(output::table(&rows, heading.len()))?;
-    let mut uses: Vec<_> = (drives.iter())
-        .flat_map(|drive| {
-            drive.uses.iter().map(|what| [format!("  {}", drive.target), what.clone()])
-        })
-        .collect();
-    uses.dedup();
-    if uses.is_empty() {
+    let ports = |drive: &ListedDrive| {
+        Vec::from_iter((!drive.other_ports.is_empty()).then(|| drive.other_ports.join(", ")))
+    };
+    let own_name = |drive: &ListedDrive| {
+        let name = drive.erase_name.iter().filter(|name| Some(*name) != drive.serial.as_ref());
+        name.map(|name| format!("--erase {name}")).collect()
+    };
+    print_notes("In use", &drives, |drive| drive.uses.clone())?;
+    print_notes("The same drive as", &drives, ports)?;
+    print_notes("Different drives that share a serial", &drives, own_name)
+}
+
+fn print_notes(
+    heading: &str,
+    drives: &[ListedDrive],
+    notes: impl Fn(&ListedDrive) -> Vec<String>,
+) -> Outcome {
+    let rows = |drive: &ListedDrive| -> Vec<_> {
+        notes(drive).into_iter().map(|note| [format!("  {}", drive.target), note]).collect()
+    };
+    let mut rows: Vec<_> = drives.iter().flat_map(rows).collect();
+    rows.dedup();
+    if rows.is_empty() {
         Ok(())
     } else {
-        output::print(format!("\nIn use:\n{}", output::table(&uses, 2)))
+        output::print(format!("\n{heading}:\n{}", output::table(&rows, 2)))
     }
 }
 

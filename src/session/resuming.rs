@@ -4,7 +4,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use anyhow::anyhow;
-use drivelab_engine::{Backend, Identity, ListedDrive, Target, list_drives, shell};
+use drivelab_engine::{Backend, Identity, Target, shell};
 
 use crate::exit::{Outcome, WithStatus};
 
@@ -12,11 +12,8 @@ use crate::exit::{Outcome, WithStatus};
 /// `drives`, which `have_moved` if they are no longer where the journal has them.
 pub fn advice(folder: &Path, target: &Target, drives: &[&Identity], have_moved: bool) -> String {
     let folder = shell::quote(&folder.to_string_lossy());
-    let listed = listed_beside(drives);
-    let options =
-        if target.is_scratch() { String::new() } else { options(drives, &listed, have_moved) };
-    let caution =
-        drives.iter().find(|drive| is_anonymous(drive, &listed)).map(|drive| caution(drive));
+    let options = if target.is_scratch() { String::new() } else { options(drives, have_moved) };
+    let caution = drives.iter().find(|drive| is_anonymous(drive)).map(|drive| caution(drive));
     format!(
         "\nThe results so far are kept. To go on: drivelab resume {folder}{options}{}",
         caution.map(|text| format!("\n{text}.")).unwrap_or_default()
@@ -25,22 +22,21 @@ pub fn advice(folder: &Path, target: &Target, drives: &[&Identity], have_moved: 
 
 /// Refuses to take the places of `drives` from a journal, if a twin could be at one of them by now.
 pub fn require_recognisable(drives: &[&Identity]) -> Outcome {
-    let listed = listed_beside(drives);
-    let Some(drive) = drives.iter().find(|drive| is_anonymous(drive, &listed)) else {
+    let Some(drive) = drives.iter().find(|drive| is_anonymous(drive)) else {
         return Ok(());
     };
-    let (caution, options) = (caution(drive), options(drives, &listed, false));
+    let (caution, options) = (caution(drive), options(drives, false));
     Err(anyhow!("{caution}, and resume with{options}. Nothing was changed")).or_refuse()
 }
 
 /// The name of a device with no serial of its own is left for the operator to fill in, so that
 /// no command from before a reboot can be pasted after it.
-fn options(drives: &[&Identity], listed: &[ListedDrive], have_moved: bool) -> String {
+fn options(drives: &[&Identity], have_moved: bool) -> String {
     let flag = if drives.len() > 1 { "--lun" } else { "--target" };
-    let names_places = have_moved || drives.iter().any(|drive| is_anonymous(drive, listed));
+    let names_places = have_moved || drives.iter().any(|drive| is_anonymous(drive));
     let of_drive = |drive: &&Identity| match drive.backend {
         Backend::Sim | Backend::Null => String::new(),
-        _ if is_anonymous(drive, listed) => format!(" {flag} DEVICE --erase NAME"),
+        _ if is_anonymous(drive) => format!(" {flag} DEVICE --erase NAME"),
         _ if names_places => {
             let (place, name) = (shell::quote(&drive.target), shell::quote(&drive.erase_name));
             format!(" {flag} {place} --erase {name}")
@@ -58,13 +54,8 @@ fn caution(drive: &Identity) -> String {
     )
 }
 
-/// The machine's drives, if one of `drives` has a serial that they could share.
-fn listed_beside(drives: &[&Identity]) -> Vec<ListedDrive> {
-    if drives.iter().any(|drive| drive.serial.is_some()) { list_drives() } else { Vec::new() }
-}
-
 /// Whether it is a device that nothing tells from its twin.
-fn is_anonymous(drive: &Identity, listed: &[ListedDrive]) -> bool {
+fn is_anonymous(drive: &Identity) -> bool {
     let is_device = match drive.backend {
         Backend::Vfio => true,
         Backend::IoUring => {
@@ -72,10 +63,7 @@ fn is_anonymous(drive: &Identity, listed: &[ListedDrive]) -> bool {
         }
         _ => false,
     };
-    // Cloud drives can share a serial. So do one drive's namespaces, but those have their ids.
-    let is_alike =
-        |other: &&ListedDrive| (&other.serial, other.nsid) == (&drive.serial, drive.nsid);
-    is_device && (drive.serial.is_none() || listed.iter().filter(is_alike).count() > 1)
+    is_device && (drive.serial.is_none() || drive.shares_serial())
 }
 
 #[cfg(test)]
@@ -93,11 +81,11 @@ mod tests {
     #[test]
     fn only_a_drive_with_a_serial_gets_a_command_that_can_be_pasted() {
         let (known, unknown) = (nvme("0000:01:00.0", Some("S 1")), nvme("0000:02:00.0", None));
-        assert_eq!(options(&[&known], &[], false), " --erase 'S 1'");
-        assert_eq!(options(&[&known], &[], true), " --target 0000:01:00.0 --erase 'S 1'");
-        assert_eq!(options(&[&unknown], &[], true), " --target DEVICE --erase NAME");
+        assert_eq!(options(&[&known], false), " --erase 'S 1'");
+        assert_eq!(options(&[&known], true), " --target 0000:01:00.0 --erase 'S 1'");
+        assert_eq!(options(&[&unknown], true), " --target DEVICE --erase NAME");
         assert_eq!(
-            options(&[&known, &unknown], &[], false),
+            options(&[&known, &unknown], false),
             " --lun 0000:01:00.0 --erase 'S 1' --lun DEVICE --erase NAME"
         );
         assert!(require_recognisable(&[&known]).is_ok());

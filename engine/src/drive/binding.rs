@@ -32,6 +32,7 @@ pub(super) struct Binding {
     pub(super) model: Option<String>,
     pub(super) serial: Option<String>,
     pub(super) firmware: Option<String>,
+    pub(super) wwid: Option<String>,
     pub(super) namespace_bytes: Vec<(u32, u64)>,
 }
 
@@ -57,6 +58,7 @@ impl Binding {
             binding.model = controller.text("model");
             binding.serial = controller.text("serial");
             binding.firmware = controller.text("firmware_rev");
+            binding.wwid = controller.text("subsysnqn");
             binding.namespace_bytes =
                 controller.attached(system).into_iter().filter_map(size).collect();
         }

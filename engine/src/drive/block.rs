@@ -73,7 +73,7 @@ pub(super) fn open(
             Box::new(NoControl::unreachable(error.to_string()))
         }
     };
-    identity.erase_name = identity.serial.clone().unwrap_or_else(|| file_name(path));
+    identity.name_for_erasing(system, file_name(path));
     identity.capacity_bytes =
         super::whole_blocks_bytes(target, disk.bytes(), identity.block_bytes)?;
     intent.confirm(&identity)?;
@@ -162,6 +162,7 @@ pub(super) fn describe(system: &System, target: &Target, path: &Path, disk: &Dis
         target: target.to_string(),
         model: whole.model(),
         serial: whole.serial(),
+        wwid: whole.wwid(),
         firmware: whole.firmware(),
         // libata calls every maker ATA, and virtio gives a number.
         manufacturer: whole.text("device/vendor").filter(|v| v != "ATA" && !v.starts_with("0x")),

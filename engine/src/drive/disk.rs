@@ -133,6 +133,15 @@ impl Disk {
         self.text("device/serial").or_else(|| self.text("serial")).or_else(unit_serial_page)
     }
 
+    /// What every path to its drive has in common. A disk on a SATA or USB port has no second
+    /// path, and its identifier may be made of a serial that others share.
+    pub(super) fn wwid(&self) -> Option<String> {
+        let is_port =
+            |name: &str| ["ata", "usb"].contains(&name.trim_end_matches(char::is_numeric));
+        let has_one_path = self.directory.iter().any(|name| is_port(&name.to_string_lossy()));
+        self.text("device/subsysnqn").or_else(|| self.text("device/wwid").filter(|_| !has_one_path))
+    }
+
     pub(super) fn model(&self) -> String {
         self.text("device/model").or_else(|| self.text("device/name")).unwrap_or_else(|| {
             let kind = match self.name.trim_end_matches(|c: char| c.is_ascii_digit()) {

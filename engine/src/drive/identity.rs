@@ -49,7 +49,11 @@ pub struct Identity {
     pub firmware: Option<String>,
     /// The maker.
     pub manufacturer: Option<String>,
-    /// What `--erase` must be given: the serial, or else the last part of the path.
+    /// What every path to the drive has in common: its NVMe subsystem's NQN, or its SCSI WWID.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wwid: Option<String>,
+    /// What `--erase` must be given: the serial, or else the last part of the path. If another
+    /// drive has the same serial, it is followed by `@` and the drive's address or kernel name.
     pub erase_name: String,
     /// The user capacity of the target; a whole number of blocks.
     pub capacity_bytes: u64,

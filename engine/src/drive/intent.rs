@@ -55,6 +55,14 @@ impl Intent<'_> {
         );
         match given.filter(|given| !given.trim().is_empty()) {
             Some(given) if given.trim() == identity.erase_name.trim() => Ok(()),
+            Some(given) if Some(given.trim()) == identity.serial.as_deref() => {
+                Err(DriveError::Refused(format!(
+                    "another drive has the serial {given} too, so it does not say which to erase, \
+                     and nothing was changed. Check in `drivelab list` that {description} is the \
+                     right one, and add --erase {}",
+                    quote(&identity.erase_name)
+                )))
+            }
             Some(given) => Err(DriveError::EraseNameWrong { description, given }),
             None => {
                 Err(DriveError::EraseNameMissing { description, name: quote(&identity.erase_name) })

@@ -28,6 +28,12 @@ pub struct ListedDrive {
     pub model: Option<String>,
     /// The serial number. On vfio-pci it is known only if drivelab attached the drive.
     pub serial: Option<String>,
+    /// What every path to the drive has in common.
+    pub wwid: Option<String>,
+    /// What `--erase` must be given, if the serial is known.
+    pub erase_name: Option<String>,
+    /// The addresses of the other NVMe controllers of the same drive.
+    pub other_ports: Vec<String>,
     /// The firmware revision.
     pub firmware: Option<String>,
     /// The user capacity.
@@ -46,31 +52,51 @@ pub fn list_drives() -> Vec<ListedDrive> {
 }
 
 pub(crate) fn list(system: &System) -> Vec<ListedDrive> {
-    let usage = Usage::read(system);
+    let (usage, disks, drives) = (Usage::read(system), Disk::all(system), inventory(system));
+    let in_full = |drive: &ListedDrive| {
+        let disk = disks.iter().find(|disk| drive.path == Some(disk.node()));
+        let uses = disk.into_iter().flat_map(|disk| usage.of_disk(disk));
+        let same = drives.iter().filter(|other| drive.is_same_drive(other));
+        let mut other_ports: Vec<_> = same.filter_map(|other| other.pci_address.clone()).collect();
+        other_ports.retain(|port| Some(port) != drive.pci_address.as_ref());
+        other_ports.dedup();
+        let erase_name = drive.name_among(&drives);
+        let is_changed = |name| Settings::are_changed(system, name, drive.pci_address.as_deref());
+        // A run that is still going has locked the drive, which is its only use so far.
+        let left_changed = drive.uses.is_empty()
+            && (drive.left_changed || erase_name.as_deref().is_some_and(is_changed));
+        let uses = uses.chain(drive.uses.clone()).collect();
+        ListedDrive { uses, erase_name, other_ports, left_changed, ..drive.clone() }
+    };
+    drives.iter().map(in_full).collect()
+}
+
+/// The drives, without the search for what uses them.
+pub(super) fn inventory(system: &System) -> Vec<ListedDrive> {
     let mut drives = Vec::new();
     for device in PciDevice::all(system) {
-        drives.extend(list_controller(system, &usage, &device));
+        drives.extend(list_controller(system, &device));
     }
     for disk in Disk::all(system) {
         let listed = drives.iter().any(|drive| drive.path == Some(disk.node()));
         if !listed && disk.bytes() > 0 && !disk.name.starts_with("ram") {
-            let drive = list_disk(&usage, &disk);
-            drives.push(with_runs(system, drive, &disk.directory, false));
+            drives.push(ListedDrive { uses: run_on(system, &disk.directory), ..list_disk(&disk) });
         }
     }
     drives
 }
 
-fn list_controller(system: &System, usage: &Usage<'_>, device: &PciDevice) -> Vec<ListedDrive> {
+fn list_controller(system: &System, device: &PciDevice) -> Vec<ListedDrive> {
     let binding = Binding::of(system, device);
     let controller = ListedDrive {
         model: binding.model,
         serial: binding.serial,
         firmware: binding.firmware,
+        wwid: binding.wwid,
         ..ListedDrive::default()
     };
     let mut namespaces: Vec<_> = match KernelController::at(system, &device.address) {
-        Some(kernel) => kernel.attached(system).iter().map(|d| list_disk(usage, d)).collect(),
+        Some(kernel) => kernel.attached(system).iter().map(list_disk).collect(),
         None => (binding.namespace_bytes.iter())
             .map(|&(nsid, bytes)| ListedDrive {
                 nsid: Some(nsid),
@@ -87,18 +113,19 @@ fn list_controller(system: &System, usage: &Usage<'_>, device: &PciDevice) -> Ve
     let borrowed = Binding::read(system, address).is_some_and(|binding| !binding.lasting);
     let place = |namespace: ListedDrive| {
         let suffix = namespace.nsid.filter(|_| several).map(|nsid| format!("/{nsid}"));
-        let drive = ListedDrive {
+        ListedDrive {
             target: format!("{address}{}", suffix.unwrap_or_default()),
             pci_address: Some(address.to_string()),
             driver: device.driver(),
+            uses: run_on(system, device.directory()),
+            left_changed: borrowed,
             ..namespace
-        };
-        with_runs(system, drive, device.directory(), borrowed)
+        }
     };
     namespaces.into_iter().map(place).collect()
 }
 
-fn list_disk(usage: &Usage<'_>, disk: &Disk) -> ListedDrive {
+fn list_disk(disk: &Disk) -> ListedDrive {
     ListedDrive {
         target: disk.node().display().to_string(),
         path: Some(disk.node()),
@@ -108,22 +135,12 @@ fn list_disk(usage: &Usage<'_>, disk: &Disk) -> ListedDrive {
         firmware: disk.firmware(),
         capacity_bytes: Some(disk.bytes()),
         driver: disk.driver(),
-        uses: usage.of_disk(disk),
+        wwid: disk.wwid(),
         ..ListedDrive::default()
     }
 }
 
-/// Adds the drivelab that has `locked` locked, or else what a dead one left behind.
-fn with_runs(
-    system: &System,
-    mut drive: ListedDrive,
-    locked: &Path,
-    borrowed: bool,
-) -> ListedDrive {
-    let holder = fs::metadata(locked).ok().and_then(|metadata| flock_holder(system, &metadata));
-    let changed = |serial| Settings::are_changed(system, serial, drive.pci_address.as_deref());
-    drive.left_changed =
-        holder.is_none() && (borrowed || drive.serial.as_deref().is_some_and(changed));
-    drive.uses.extend(holder);
-    drive
+/// The drivelab that has `locked` locked, as a use.
+fn run_on(system: &System, locked: &Path) -> Vec<String> {
+    Vec::from_iter(fs::metadata(locked).ok().and_then(|metadata| flock_holder(system, &metadata)))
 }

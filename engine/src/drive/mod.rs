@@ -22,6 +22,7 @@ mod open;
 pub(crate) mod pci;
 mod presence;
 mod purge;
+mod same_drive;
 mod settings;
 mod sg;
 mod sim;

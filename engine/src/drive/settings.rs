@@ -36,8 +36,12 @@ impl Settings {
     }
 
     /// Whether a note says that this drive's settings are not as drivelab found them.
-    pub(super) fn are_changed(system: &System, serial: &str, pci_address: Option<&str>) -> bool {
-        note(system, serial, pci_address).read::<Original>().is_some()
+    pub(super) fn are_changed(
+        system: &System,
+        erase_name: &str,
+        pci_address: Option<&str>,
+    ) -> bool {
+        note(system, erase_name, pci_address).read::<Original>().is_some()
     }
 
     /// From now on, notes changes under the drive's serial. Puts back those that a killed run
@@ -48,12 +52,10 @@ impl Settings {
         identity: &Identity,
     ) -> Result<bool, DriveError> {
         let outlives_us = identity.pci_address.is_some() || identity.path.is_some();
-        let Some(serial) =
-            identity.serial.as_ref().filter(|_| outlives_us && self.frozen.is_none())
-        else {
+        if identity.serial.is_none() || !outlives_us || self.frozen.is_some() {
             return Ok(false);
-        };
-        let note = note(system, serial, identity.pci_address.as_deref());
+        }
+        let note = note(system, &identity.erase_name, identity.pci_address.as_deref());
         self.original = note.read().unwrap_or_default();
         self.note = Some(note);
         let found = self.original != Original::default();
@@ -217,9 +219,11 @@ pub(super) fn left_changed(loss: Loss) -> DriveError {
     ))
 }
 
-/// Cloud drives can share a serial, so the address is part of the key.
-fn note(system: &System, serial: &str, pci_address: Option<&str>) -> Note {
-    Note::new(system, "settings", &format!("{}-{serial}", pci_address.unwrap_or("disk")))
+/// Drives can share a serial, so the key has the address, or else the name that tells them apart.
+fn note(system: &System, erase_name: &str, pci_address: Option<&str>) -> Note {
+    let without_address = pci_address.and_then(|at| erase_name.strip_suffix(&format!("@{at}")));
+    let name = without_address.unwrap_or(erase_name);
+    Note::new(system, "settings", &format!("{}-{name}", pci_address.unwrap_or("disk")))
 }
 
 impl Drop for Settings {

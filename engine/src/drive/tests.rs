@@ -144,3 +144,61 @@ fn the_kernels_merging_is_among_a_disks_settings() {
         );
     }
 }
+
+/// Each listed drive's target, name for `--erase` and other ports.
+fn names(fake: &Fake) -> Vec<String> {
+    let row = |it: super::ListedDrive| {
+        format!("{} {} {}", it.target, it.erase_name.unwrap(), it.other_ports.join(","))
+    };
+    list(&fake.system).into_iter().map(row).collect()
+}
+
+#[test]
+fn two_ports_are_one_drive_and_each_lists_its_own_namespaces() {
+    let fake = Fake::new();
+    let subsystem = "/sys/devices/virtual/nvme-subsystem/nvme-subsys0";
+    fake.file(&format!("{subsystem}/serial"), "S").file(&format!("{subsystem}/subsysnqn"), "nqn.a");
+    fake.namespace(subsystem, "nvme0n1", 1, "259:0").namespace(subsystem, "nvme0n2", 2, "259:1");
+    for (port, paths) in [(0, &["nvme0c0n1", "nvme0c0n2"][..]), (1, &["nvme0c1n1"])] {
+        let name = format!("nvme{port}");
+        let directory = fake.controller(&format!("0000:0{port}:00.0"), &name, "S", port);
+        fake.link(&format!("{subsystem}/{name}"), &directory);
+        paths.iter().for_each(|path| _ = fake.file(&format!("{directory}/{path}/hidden"), "1"));
+    }
+    assert_eq!(
+        names(&fake),
+        [
+            "0000:00:00.0/1 S 0000:01:00.0",
+            "0000:00:00.0/2 S 0000:01:00.0",
+            "0000:01:00.0 S 0000:00:00.0"
+        ]
+    );
+}
+
+#[test]
+fn different_drives_with_one_serial_get_names_of_their_own() {
+    let fake = Fake::new();
+    for (bus, nqn) in [(1, "nqn.a"), (2, "nqn.b")] {
+        let directory =
+            fake.controller(&format!("0000:0{bus}:00.0"), &format!("nvme{bus}"), "N", bus);
+        fake.file(&format!("{directory}/subsysnqn"), nqn);
+        fake.namespace(&directory, &format!("nvme{bus}n1"), 1, &format!("259:{bus}"));
+    }
+    // Two paths to one SAS disk, and two SATA disks whose identifiers are made of their serial.
+    let disks =
+        [("host0", "sda", "P"), ("host1", "sdb", "P"), ("ata1", "sdc", "A"), ("ata2", "sdd", "A")];
+    for (minor, (port, name, serial)) in (1..).zip(disks) {
+        let directory = format!("/sys/devices/{port}/block/{name}");
+        fake.disk(&directory, &format!("8:{minor}")).file(&format!("{directory}/serial"), serial);
+        fake.file(&format!("{directory}/device/wwid"), &format!("t10.{serial}"));
+    }
+    let expected = [
+        "0000:01:00.0 N@0000:01:00.0 ",
+        "0000:02:00.0 N@0000:02:00.0 ",
+        "/dev/sda P ",
+        "/dev/sdb P ",
+        "/dev/sdc A@sdc ",
+        "/dev/sdd A@sdd ",
+    ];
+    assert_eq!(names(&fake), expected);
+}

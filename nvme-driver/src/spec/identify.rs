@@ -49,6 +49,8 @@ pub struct ControllerInfo {
     pub model: String,
     /// The firmware revision.
     pub firmware: String,
+    /// The name that all controllers of the drive share (SUBNQN); empty before NVMe 1.2.1.
+    pub subsystem_nqn: String,
     /// The NVMe revision. Drives before 1.2 may not state it here, and then count as 1.0.
     pub version: Version,
     /// The largest transfer of one command (MDTS) with 4 KiB pages, if there is a limit.
@@ -109,6 +111,7 @@ impl ControllerInfo {
             serial: text(&page[4..24]),
             model: text(&page[24..64]),
             firmware: text(&page[64..72]),
+            subsystem_nqn: text(&page[768..1024]),
             version: Version(page.u32_at(80)).max(Version::new(1, 0)),
             transfer_bytes_max: (1..52)
                 .contains(&page[77])

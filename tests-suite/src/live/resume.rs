@@ -32,12 +32,15 @@ struct Checkpoint {
 
 /// Refuses `drive` unless it is the one that the run began on, with the same firmware.
 fn check_same_drive(began_on: &Identity, drive: &Identity) -> Result<(), Refusal> {
+    let knows_wwids = began_on.wwid.is_some() && drive.wwid.is_some();
     let facts = |drive: &Identity| {
         let or_none = |text: Option<String>| text.unwrap_or_else(|| "none".to_owned());
         // A simulated drive has no serial: its options are all that it is.
         let is_real = matches!(drive.backend, Backend::Vfio | Backend::IoUring);
         [
             ("serial number", or_none(drive.serial.clone())),
+            // It tells apart drives that share a serial. Older runs did not store it.
+            ("WWID", or_none(drive.wwid.clone().filter(|_| knows_wwids))),
             ("firmware", or_none(drive.firmware.clone())),
             ("model", drive.model.clone()),
             ("back end", drive.backend.to_string()),

@@ -7,7 +7,7 @@ use drivelab_nvme::{Admin, Controller, Device, Error, Namespace, Passthrough, Vf
 
 use super::describe::describe;
 use super::{NvmeControl, Port};
-use crate::drive::binding::{Loan, guard_controller, require_group_closed};
+use crate::drive::binding::{Binding, Loan, guard_controller, require_group_closed};
 use crate::drive::disk::{Disk, KernelController};
 use crate::drive::guard::Guard;
 use crate::drive::pci::PciDevice;
@@ -80,6 +80,9 @@ pub(in crate::drive) fn open(
     let medium = |controller, namespace| Medium::Vfio { controller, namespace };
     let mut parts = assemble(controller, target, nsid, intent, medium)?;
     device.describe(&mut parts.identity);
+    // Linux makes up a name for a drive whose own it distrusts, and other ports go by that.
+    parts.identity.wwid = Binding::of(system, &device).wwid.or(parts.identity.wwid);
+    parts.identity.name_for_erasing(system, target.to_string());
     if !intent.looks() {
         guard.claim_all(system, &through_other_ports(system, &parts.identity))?;
     }
@@ -136,7 +139,8 @@ fn assemble<D: Device>(
         ..Identity::default()
     };
     describe(&info, &namespace, &mut identity);
-    identity.erase_name = erase_name(target, &identity);
+    identity.wwid = Some(info.subsystem_nqn.clone()).filter(|name| name.starts_with("nqn."));
+    identity.erase_name = identity.serial.clone().unwrap_or_else(|| target.to_string());
     identity.record("IO queue pairs", controller.queue_pairs_granted().to_string());
     let transfer_bytes = controller.transfer_bytes_max(&namespace);
     if let Ok(bytes) = transfer_bytes {
@@ -171,7 +175,7 @@ fn look_through_kernel(
     let mut parts = block::open(system, target, &system.path(disk.node()), &disk, Intent::Look)?;
     parts.warnings.extend(ambiguity);
     parts.identity.backend = Backend::Vfio;
-    parts.identity.erase_name = erase_name(target, &parts.identity);
+    parts.identity.name_for_erasing(system, target.to_string());
     Ok(parts)
 }
 
@@ -200,15 +204,19 @@ fn vet(
     let mut identity = block::describe(system, target, &node, &disk);
     describe(&info, &namespace, &mut identity);
     identity.capacity_bytes = namespace.capacity_bytes();
-    identity.erase_name = erase_name(target, &identity);
+    identity.name_for_erasing(system, target.to_string());
     intent.confirm(&identity)?;
     Ok(identity)
 }
 
 /// The namespaces that the kernel reaches through the other port of a dual-port drive.
 fn through_other_ports(system: &System, identity: &Identity) -> Vec<Disk> {
+    // In doubt it is the same drive. A name that Linux made up says nothing.
+    const MADE_UP: &str = "nqn.2014.08.org.nvmexpress:";
     let same_drive = |other: &KernelController| {
+        let names = other.text("subsysnqn").zip(identity.wwid.as_ref());
         identity.serial.is_some()
+            && names.is_none_or(|(theirs, ours)| theirs == *ours || theirs.starts_with(MADE_UP))
             && other.text("serial") == identity.serial
             && other.text("model").as_ref() == Some(&identity.model)
     };
@@ -267,10 +275,6 @@ fn require_unprotected(
         )));
     }
     Ok(())
-}
-
-fn erase_name(target: &Target, identity: &Identity) -> String {
-    identity.serial.clone().unwrap_or_else(|| target.to_string())
 }
 
 fn refused(target: &Target, error: &Error) -> DriveError {
