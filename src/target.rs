@@ -64,6 +64,10 @@ impl TargetArgs {
 pub fn open(target: &Target, intent: Intent<'_>) -> Outcome<Drive> {
     let drive = Drive::open(target, intent).or_refuse()?;
     drive.warnings().iter().for_each(output::warn);
+    let Identity { target, contents, .. } = drive.identity();
+    if drive.writable() && !contents.is_empty() {
+        output::note(format_args!("This erases what {target} holds: {}.", contents.join(", ")));
+    }
     Ok(drive)
 }
 
@@ -79,8 +83,9 @@ pub fn ask(identity: &Identity) -> Option<String> {
         ["  Model", &identity.model],
         ["  Serial", identity.serial.as_deref().unwrap_or("none")],
         ["  Capacity", &format_capacity(identity.capacity_bytes)],
-    ]
-    .map(|row| row.map(String::from));
+    ];
+    let contents = identity.contents.iter().map(|found| ["  Holds", found]);
+    let rows: Vec<_> = rows.into_iter().chain(contents).map(|row| row.map(String::from)).collect();
     output::note(format_args!("This destroys all data on:\n{}", output::table(&rows, 2)));
     write!(io::stderr(), "To go on, type {}: ", output::safe(&identity.erase_name)).ok()?;
     let mut answer = String::new();

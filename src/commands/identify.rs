@@ -110,6 +110,7 @@ impl Rows {
         self.add("Path", drive.path.as_ref().map(|path| path.display()));
         self.add("Partition", drive.partition);
         self.add("NUMA node", drive.numa_node);
+        self.add("Holds", &drive.contents);
         self.add("Name for --erase", [&drive.erase_name]);
         self.add("Features", &drive.features);
         for setting in &drive.settings {

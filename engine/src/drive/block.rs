@@ -76,6 +76,9 @@ pub(super) fn open(
     identity.name_for_erasing(system, file_name(path));
     identity.capacity_bytes =
         super::whole_blocks_bytes(target, disk.bytes(), identity.block_bytes)?;
+    if intent.shows_contents() {
+        identity.find_contents_in(&file);
+    }
     intent.confirm(&identity)?;
 
     let medium = Medium::File { file, direct: true, block_device: true };

@@ -55,6 +55,9 @@ pub(super) fn open_existing(
              so read results will be too good: write the whole file first"
         ));
     }
+    if let (true, Medium::File { file, .. }) = (intent.shows_contents(), &parts.medium) {
+        parts.identity.find_contents_in(file);
+    }
     intent.confirm(&parts.identity)?;
     Ok(parts)
 }

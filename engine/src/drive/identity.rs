@@ -85,6 +85,10 @@ pub struct Identity {
     pub numa_node: Option<u32>,
     /// The CPUs nearest to the drive; empty if unknown.
     pub local_cpus: Vec<usize>,
+    /// The partition table, file systems, volumes and arrays that it held when it was opened, such
+    /// as `ext4 file system in partition 2`. They are not looked for if it is only to be read.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub contents: Vec<String>,
     /// What the drive supports, such as `Sanitize (block erase)`.
     pub features: Vec<String>,
     /// Settings that bear on the results, such as the power state or the IO scheduler.

@@ -37,6 +37,11 @@ impl Intent<'_> {
         matches!(self, Self::Write(_))
     }
 
+    /// Whether the operator is to be shown what the drive holds.
+    pub(super) fn shows_contents(self) -> bool {
+        !matches!(self, Self::Read)
+    }
+
     /// Passes if nothing is to be written, or if the operator names this very drive.
     pub(super) fn confirm(self, identity: &Identity) -> Result<(), DriveError> {
         let given = match self {
@@ -46,12 +51,14 @@ impl Intent<'_> {
             Self::Write(Consent::Ask(ask)) => ask(identity),
         };
         let serial = identity.serial.as_ref().map(|serial| format!(", serial {serial}"));
+        let contents = identity.contents.join(", ");
         let description = format!(
-            "{} ({}, {}{})",
+            "{} ({}, {}{}{})",
             identity.target,
             identity.model,
             format_capacity(identity.capacity_bytes),
-            serial.unwrap_or_default()
+            serial.unwrap_or_default(),
+            if contents.is_empty() { contents } else { format!("; it holds: {contents}") }
         );
         match given.filter(|given| !given.trim().is_empty()) {
             Some(given) if given.trim() == identity.erase_name.trim() => Ok(()),

@@ -4,6 +4,7 @@ mod address;
 mod attach;
 mod binding;
 mod block;
+mod contents;
 mod control;
 mod disk;
 mod error;

@@ -1,14 +1,19 @@
 //! An NVMe drive on our own driver.
 
+use std::fs::File;
 use std::ops::ControlFlow;
+use std::os::unix::fs::OpenOptionsExt;
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
 
-use drivelab_nvme::{Admin, Controller, Device, Error, Namespace, Passthrough, Vfio, admin};
+use drivelab_nvme::{Admin, Controller, Device, Error, Namespace, Op, Passthrough, Vfio, admin};
 
 use super::describe::describe;
 use super::{NvmeControl, Port};
 use crate::drive::binding::{Binding, Loan, guard_controller, require_group_closed};
+use crate::drive::contents::READ_BYTES_MAX;
 use crate::drive::disk::{Disk, KernelController};
+use crate::drive::error::During;
 use crate::drive::guard::Guard;
 use crate::drive::pci::PciDevice;
 use crate::drive::{
@@ -94,10 +99,41 @@ pub(in crate::drive) fn open(
                  so nothing was written. Check it with `drivelab identify {target}`"
             )));
         }
-        Some(_) => {}
-        None => intent.confirm(&parts.identity)?,
+        Some(confirmed) => parts.identity.contents = confirmed.contents,
+        None => {
+            if let (true, Medium::Vfio { controller, namespace }) =
+                (intent.shows_contents(), &parts.medium)
+            {
+                find_contents(&mut lock(controller), namespace, &mut parts.identity);
+            }
+            intent.confirm(&parts.identity)?;
+        }
     }
     Ok(Parts { loan, ..parts.guarded_by(guard) })
+}
+
+/// Through a queue pair of its own. A namespace that this driver cannot read shows nothing.
+fn find_contents<D: Device>(
+    controller: &mut Controller<D>,
+    namespace: &Namespace,
+    identity: &mut Identity,
+) {
+    const TIMEOUT: Duration = Duration::from_secs(30);
+    let Ok(buffer) = controller.allocate(READ_BYTES_MAX) else { return };
+    let Ok(mut queue) = controller.create_queue_pair(namespace, 1, READ_BYTES_MAX, &buffer) else {
+        return;
+    };
+    let block_bytes = u64::from(namespace.block_bytes);
+    identity.find_contents(&mut |offset_bytes, bytes| {
+        let (blocks, mut is_read) = ((bytes.len() as u64 / block_bytes) as u32, false);
+        (queue.submit(0, Op::Read, offset_bytes / block_bytes, blocks, 0))
+            .and_then(|()| queue.drain(TIMEOUT, |_, status| is_read = status.is_success()))
+            .and_then(|()| buffer.read_at(0, bytes))
+            .is_ok_and(|()| is_read)
+    });
+    drop(queue);
+    // A failure stops the controller, which the next command finds.
+    let _ = controller.delete_dropped_queue_pairs();
 }
 
 /// Makes a drive of a controller that is on no bus.
@@ -205,6 +241,10 @@ fn vet(
     describe(&info, &namespace, &mut identity);
     identity.capacity_bytes = namespace.capacity_bytes();
     identity.name_for_erasing(system, target.to_string());
+    if intent.shows_contents() {
+        let file = File::options().read(true).custom_flags(libc::O_DIRECT).open(&node);
+        identity.find_contents_in(&file.during(|| format!("open {}", node.display()))?);
+    }
     intent.confirm(&identity)?;
     Ok(identity)
 }
