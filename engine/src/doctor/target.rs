@@ -9,7 +9,7 @@ use rustix::fs::{Access, access};
 use super::{Finding, Severity};
 use crate::PciAddress;
 use crate::drive::list::list;
-use crate::drive::pci::{GROUP_FIX, KERNEL_DRIVER, PciDevice, VFIO_DRIVER};
+use crate::drive::pci::{KERNEL_DRIVER, PciDevice, VFIO_DRIVER};
 use crate::drive::usage::Usage;
 use crate::host::System;
 
@@ -86,7 +86,7 @@ fn group(device: &PciDevice, if_blocked: Severity) -> Option<Finding> {
         }
         blockers => {
             let detail = format!("{address} shares IOMMU group {group} with {blockers}");
-            Finding::new("group", if_blocked, detail, GROUP_FIX)
+            Finding::new("group", if_blocked, detail, device.group_fix())
         }
     })
 }

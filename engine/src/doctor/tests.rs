@@ -81,3 +81,11 @@ fn a_missing_back_end_is_a_problem_only_for_a_target_that_needs_it() {
     let drive = complaints(&fake, Some(DRIVE), denied());
     assert_complaints(&drive, &[["iommu Problem", "VT-d"], ["target Problem", "drivelab list"]]);
 }
+
+#[test]
+fn nobody_is_told_to_unbind_a_vmd() {
+    let fake = ready_machine();
+    fake.pci("0000:00:0e.0", "0x010400", "vmd", 7);
+    let found = complaints(&fake, Some(DRIVE), Ok(()));
+    assert_complaints(&found, &[["group Problem", "turn VMD off in the firmware. Do not unbind"]]);
+}

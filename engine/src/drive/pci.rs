@@ -86,6 +86,17 @@ impl PciDevice {
             .collect()
     }
 
+    /// What to do about those. Unbinding an Intel VMD would remove every drive behind it.
+    pub(crate) fn group_fix(&self) -> &'static str {
+        let members = names(self.directory.join("iommu_group/devices"));
+        let driver = |member: &String| link_name(self.system.pci_device(member).join("driver"));
+        if members.iter().filter_map(driver).any(|driver| driver == "vmd") {
+            VMD_FIX
+        } else {
+            GROUP_FIX
+        }
+    }
+
     /// Refuses a device that VFIO could not use, before it is unbound.
     pub(super) fn require_viable_group(&self) -> Result<(), DriveError> {
         let address = &self.address;
@@ -98,7 +109,8 @@ impl PciDevice {
             blockers if blockers.is_empty() => Ok(()),
             blockers => Err(DriveError::Refused(format!(
                 "{address} shares IOMMU group {group} with {blockers}, so VFIO cannot use it. \
-                 Nothing was unbound. {GROUP_FIX}"
+                 Nothing was unbound. {}",
+                self.group_fix()
             ))),
         }
     }
@@ -159,7 +171,11 @@ impl PciDevice {
 pub(crate) const IOMMU_FIX: &str = "Turn on VT-d or AMD-Vi in the firmware and boot with \
     intel_iommu=on (AMD and Arm need no option), or test the drive's block device instead";
 
-pub(crate) const GROUP_FIX: &str = "Move the drive to another slot, unbind the other devices \
+const VMD_FIX: &str = "The drive is behind Intel VMD: test its block device instead, or turn VMD off \
+    in the firmware. Do not unbind the vmd driver, which removes every drive behind it, perhaps the \
+    system disk too";
+
+const GROUP_FIX: &str = "Move the drive to another slot, unbind the other devices \
     yourself if nothing needs them, or test the drive's block device instead";
 
 fn class_name(class: &str) -> &'static str {
