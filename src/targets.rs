@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use anyhow::anyhow;
 use clap::Args;
 use drivelab_engine::units::parse_size_bytes;
-use drivelab_engine::{Consent, Drive, Identity, Intent, Target};
+use drivelab_engine::{Consent, Drive, Identity, Intent, Target, require_own_iommu_groups};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
@@ -64,6 +64,7 @@ impl TargetsArgs {
 
     /// Each target, opened only to look at it. No two are the same drive.
     pub fn look(&self) -> Outcome<Vec<(Target, Drive)>> {
+        require_own_iommu_groups(&self.targets).or_refuse()?;
         let look = |target| {
             let target = self.of(Some(target)).resolve(std::path::Path::new(""), 0)?;
             let drive = Drive::open(&target, Intent::Look).or_refuse()?;

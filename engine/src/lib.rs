@@ -60,6 +60,7 @@ pub use rig::{Engine, Envelope, Outcome, Setup};
 #[doc(hidden)]
 pub use {
     doctor::{Finding, Severity, diagnose},
+    drive::pci::require_own_iommu_groups,
     drive::{Handover, ListedDrive, Loss, PciAddress, attach, detach, list_drives},
     host::{Host, Housekeeping},
     load::{Access, Amount, size_on_drive_bytes},

@@ -39,6 +39,7 @@ pub fn luns(
 
 /// Each LUN, opened only to look at it.
 pub fn look(luns: &[Target]) -> Outcome<Vec<Drive>> {
+    drivelab_engine::require_own_iommu_groups(luns).or_refuse()?;
     let mut drives: Vec<Drive> = Vec::new();
     for lun in luns {
         let drive = Drive::open(lun, Intent::Look).or_refuse()?;

@@ -166,7 +166,8 @@ pub(super) fn require_group_closed(device: &PciDevice) -> Result<(), DriveError>
         Some(node) if persists(|| is_busy(&File::open(&node))) => Err(DriveError::InUse {
             target: device.address.to_string(),
             uses: vec![format!(
-                "a program or virtual machine has it open through VFIO (`fuser -v {}` shows which)",
+                "a program or virtual machine has its IOMMU group open through VFIO (`fuser -v {}` \
+                 shows which)",
                 node.display()
             )],
         }),

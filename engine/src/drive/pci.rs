@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Access, access};
 
 use super::error::During;
-use super::{DriveError, Identity, PciAddress};
+use super::{DriveError, Identity, PciAddress, Target};
 use crate::host::System;
 use crate::host::system::{link_name, names, text};
 
@@ -166,6 +166,37 @@ impl PciDevice {
         fs::write(file, self.address.as_str())
             .during(|| format!("give {} to the {driver} driver (see `dmesg`)", self.address))
     }
+}
+
+/// Refuses targets that one process cannot open together: VFIO hands out a group only once.
+#[doc(hidden)]
+pub fn require_own_iommu_groups(targets: &[Target]) -> Result<(), DriveError> {
+    require_own_groups(&System::real(), targets)
+}
+
+pub(super) fn require_own_groups(system: &System, targets: &[Target]) -> Result<(), DriveError> {
+    let with_group = |target: &Target| {
+        let device = PciDevice::find(system, target.pci_address()?).ok()?;
+        Some((device.iommu_group()?, device.address))
+    };
+    let groups: Vec<_> = targets.iter().filter_map(with_group).collect();
+    for (index, (group, address)) in groups.iter().enumerate() {
+        let Some((_, other)) = groups[..index].iter().find(|(other, _)| other == group) else {
+            continue;
+        };
+        return Err(DriveError::Refused(if other == address {
+            format!(
+                "two targets are the same drive at {address}, or parts of it; name each drive once"
+            )
+        } else {
+            format!(
+                "{other} and {address} are both in IOMMU group {group}, which VFIO hands to one test \
+                 at a time. Nothing was changed. Test their block devices, or move one of them to \
+                 another slot"
+            )
+        }));
+    }
+    Ok(())
 }
 
 pub(crate) const IOMMU_FIX: &str = "Turn on VT-d or AMD-Vi in the firmware and boot with \

@@ -202,3 +202,17 @@ fn different_drives_with_one_serial_get_names_of_their_own() {
     ];
     assert_eq!(names(&fake), expected);
 }
+
+#[test]
+fn two_targets_in_one_iommu_group_are_refused_for_that_reason() {
+    let fake = Fake::new();
+    for (address, group) in [("0000:01:00.0", 1), ("0000:01:00.1", 1), ("0000:02:00.0", 2)] {
+        fake.pci(address, "0x010802", "vfio-pci", group);
+    }
+    let check = |targets: [&str; 2]| {
+        super::pci::require_own_groups(&fake.system, &targets.map(|text| text.parse().unwrap()))
+    };
+    assert!(check(["0000:01:00.0", "0000:02:00.0"]).is_ok());
+    let refusal = check(["0000:01:00.0", "0000:01:00.1"]).unwrap_err().to_string();
+    assert!(refusal.contains("are both in IOMMU group 1"), "{refusal}");
+}
