@@ -132,7 +132,13 @@ fn vfio_permissions(device: &PciDevice) -> Finding {
 
 fn link(device: &PciDevice) -> Option<Finding> {
     let (current, max) = (device.link("current")?, device.link("max")?);
-    Some(if current == max {
+    Some(if let Some(bottleneck) = device.upstream_bottleneck() {
+        Finding::warning(
+            "link",
+            bottleneck,
+            "Move the drive to a slot that leads straight to the CPU",
+        )
+    } else if current == max {
         Finding::ok("link", current)
     } else {
         let detail = format!("the link runs at {current}, and the drive is capable of {max}");

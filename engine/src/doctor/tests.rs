@@ -89,3 +89,38 @@ fn nobody_is_told_to_unbind_a_vmd() {
     let found = complaints(&fake, Some(DRIVE), Ok(()));
     assert_complaints(&found, &[["group Problem", "turn VMD off in the firmware. Do not unbind"]]);
 }
+
+#[test]
+fn a_slow_uplink_of_a_switch_is_found() {
+    let fake = Fake::new();
+    let mut directory = "/sys/devices/pci0".to_owned();
+    for (address, lanes) in
+        [("0000:00:01.0", "2"), ("0000:02:00.0", "2"), ("0000:03:00.0", "4"), (DRIVE, "4")]
+    {
+        directory = format!("{directory}/{address}");
+        for which in ["current", "max"] {
+            fake.file(&format!("{directory}/{which}_link_speed"), "16.0 GT/s PCIe");
+            fake.file(&format!("{directory}/{which}_link_width"), lanes);
+        }
+    }
+    fake.file(&format!("{directory}/class"), "0x010802")
+        .file(&format!("{directory}/link/l1_aspm"), "1");
+    fake.link(&format!("/sys/bus/pci/devices/{DRIVE}"), &directory);
+    let found = complaints(&fake, Some(DRIVE), Ok(()));
+    let link = found.iter().find(|finding| finding.starts_with("link Warning")).unwrap();
+    assert!(link.contains("0000:02:00.0 above it is only PCIe 16.0 GT/s x2"), "{link}");
+
+    let device = crate::drive::pci::PciDevice::find(&fake.system, &DRIVE.parse().unwrap()).unwrap();
+    let aspm = || {
+        let mut drive = crate::Identity::default();
+        device.describe(&mut drive);
+        drive.settings.pop().unwrap().value
+    };
+    assert_eq!(aspm(), "L1");
+    // Power management at 40h, then PCI Express at 70h, whose link control enables L0s.
+    let mut config = [0u8; 256];
+    (config[0x34], config[0x40], config[0x41], config[0x70], config[0x80]) =
+        (0x40, 1, 0x70, 0x10, 0x41);
+    std::fs::write(fake.system.path(format!("{directory}/config")), config).unwrap();
+    assert_eq!(aspm(), "L0s");
+}

@@ -57,6 +57,15 @@ pub struct Identity {
     pub erase_name: String,
     /// The user capacity of the target; a whole number of blocks.
     pub capacity_bytes: u64,
+    /// The capacity of a whole NVMe drive (TNVMCAP), where it states one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drive_capacity_bytes: Option<u64>,
+    /// How much of that is in no namespace.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unallocated_bytes: Option<u64>,
+    /// The size that an NVMe drive prefers its writes to be multiples of (NPWG).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub preferred_write_bytes: Option<u32>,
     /// The smallest IO, and the alignment of every IO.
     pub block_bytes: u32,
     /// The smallest write that needs no read first, where the drive states one.

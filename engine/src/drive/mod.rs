@@ -15,6 +15,7 @@ mod identity;
 mod intent;
 mod ioctl;
 mod ledger;
+mod link;
 pub(crate) mod list;
 mod merging;
 mod null;

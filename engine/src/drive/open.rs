@@ -11,6 +11,7 @@ use super::control::Control;
 use super::disk::Disk;
 use super::error::During;
 use super::guard::Guard;
+use super::pci::PciDevice;
 use super::settings::Settings;
 use super::target::Place;
 use super::usage::block_number;
@@ -18,6 +19,7 @@ use super::{
     DriveError, Identity, Intent, Medium, Presence, Target, block, file, lock, null, nvme, sim,
 };
 use crate::host::System;
+use crate::units::format_capacity;
 
 /// An open drive. The fields drop in this order: settings go back while the drive is still ours.
 pub(super) struct Parts {
@@ -39,7 +41,7 @@ pub(super) fn open(
     target: &Target,
     intent: Intent<'_>,
 ) -> Result<Parts, DriveError> {
-    let parts = match &target.place {
+    let mut parts = match &target.place {
         Place::Null { options } => null::open(target, options, intent),
         Place::Sim { model, options } => sim::open(target, model, options, intent),
         Place::Scratch { directory, size_bytes } => {
@@ -48,7 +50,25 @@ pub(super) fn open(
         Place::Path { path, size_bytes } => open_path(system, target, path, *size_bytes, intent),
         Place::Pci { address, nsid } => nvme::vfio::open(system, target, address, *nsid, intent),
     }?;
+    let address = parts.identity.pci_address.as_ref().and_then(|address| address.parse().ok());
+    let device = address.and_then(|address| PciDevice::find(system, &address).ok());
+    let bottleneck = device.and_then(|device| device.upstream_bottleneck());
+    parts.warnings.extend(bottleneck.map(|text| format!("{text}, which can limit throughput")));
+    parts.warnings.extend(unallocated_warning(&parts.identity));
     parts.settle(system, target.power_state, intent)
+}
+
+/// Makers round the sizes that they report, so a sliver is not worth a warning.
+pub(super) fn unallocated_warning(drive: &Identity) -> Option<String> {
+    let (total_bytes, unallocated_bytes) = (drive.drive_capacity_bytes?, drive.unallocated_bytes?);
+    (unallocated_bytes > total_bytes / 100).then(|| {
+        format!(
+            "{} of the drive's {} are in no namespace. That flash can act as spare, which makes \
+             write results better than the whole drive's",
+            format_capacity(unallocated_bytes),
+            format_capacity(total_bytes)
+        )
+    })
 }
 
 fn open_path(

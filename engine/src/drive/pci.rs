@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Access, access};
 
 use super::error::During;
+use super::link::{Link, aspm};
 use super::{DriveError, Identity, PciAddress, Target};
 use crate::host::System;
 use crate::host::system::{link_name, names, text};
@@ -117,18 +118,30 @@ impl PciDevice {
 
     /// The `current` or the `max` link, such as `PCIe 16.0 GT/s x4`.
     pub(crate) fn link(&self, which: &str) -> Option<String> {
-        let speed = self.text(&format!("{which}_link_speed"))?;
-        let width = self.text(&format!("{which}_link_width"))?;
-        (speed.contains("GT/s") && width != "0")
-            .then(|| format!("PCIe {} x{width}", speed.trim_end_matches(" PCIe")))
+        Link::of(&self.directory, which).map(|link| link.to_string())
     }
 
-    pub(super) fn describe(&self, identity: &mut Identity) {
+    /// A link on the way to the CPU that carries less than the drive's own, in words.
+    pub(crate) fn upstream_bottleneck(&self) -> Option<String> {
+        let own = Link::of(&self.directory, "current")?;
+        let (upstream, bridge) = Link::slowest_upstream(&self.directory)?;
+        upstream.is_slower_than(&own).then(|| {
+            format!("the drive's link is {own}, but that of the bridge {bridge} above it is only {upstream}")
+        })
+    }
+
+    pub(crate) fn describe(&self, identity: &mut Identity) {
         identity.pci_address = Some(self.address.to_string());
         identity.link = self.link("current").map(|link| match self.link("max") {
             Some(max) if max != link => format!("{link} (capable of {max})"),
             _ => link,
         });
+        if let Some((link, bridge)) = Link::slowest_upstream(&self.directory) {
+            identity.record("Slowest upstream link", format!("{link}, at {bridge}"));
+        }
+        if let Some(states) = aspm(&self.directory) {
+            identity.record("Link power saving (ASPM)", states);
+        }
         (identity.numa_node, identity.local_cpus) = self.system.locality(&self.directory);
         identity.manufacturer = self.text("vendor").map(|id| self.vendor_name(&id));
     }

@@ -90,6 +90,8 @@ pub struct NamespaceConfig {
     pub format_index: u8,
     /// NOIOB. Crossing it is a violation if it is a power of two.
     pub boundary_blocks: u16,
+    /// NPWG and NPWA; 0 if they are not stated.
+    pub preferred_write_blocks: u16,
     /// Whether this controller can reach it.
     pub attached: bool,
     /// 0 NVM, 2 zoned.
@@ -107,6 +109,7 @@ impl NamespaceConfig {
             protection: 0,
             format_index: 1,
             boundary_blocks: 0,
+            preferred_write_blocks: 0,
             attached: true,
             command_set: 0,
         }
@@ -128,6 +131,8 @@ pub struct Config {
     pub latency: Latency,
     /// Its namespaces.
     pub namespaces: Vec<NamespaceConfig>,
+    /// UNVMCAP; `None` if neither that nor TNVMCAP is stated.
+    pub unallocated_bytes: Option<u64>,
     /// Up to 20 characters.
     pub serial: String,
     /// Selects the driver's quirks.
@@ -204,6 +209,7 @@ impl Default for Config {
             medium: Medium::Stored,
             latency: Latency::Fixed(Duration::ZERO),
             namespaces: vec![NamespaceConfig::new(1 << 17, 512)],
+            unallocated_bytes: None,
             serial: "MODEL0001".to_owned(),
             pci_id: PciId { vendor: 0xfffe, device: 0x0001 },
             version: Version::new(2, 0),

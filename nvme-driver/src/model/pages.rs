@@ -100,6 +100,11 @@ impl Machine {
         page.put(268, 2, 358u16);
         page.put(272, 4, config.host_memory_bytes.end() / 4096);
         page.put(276, 4, config.host_memory_bytes.start() / 4096);
+        if let Some(unallocated_bytes) = config.unallocated_bytes {
+            let sizes = config.namespaces.iter().map(|it| it.blocks * u64::from(it.block_bytes));
+            page.put(280, 8, sizes.sum::<u64>() + unallocated_bytes);
+            page.put(296, 8, unallocated_bytes);
+        }
         page.put(328, 4, config.sanitize_capabilities);
         page.put(336, 2, 1u8);
         page.put(512, 2, 0x4466u16);
@@ -199,6 +204,11 @@ fn describe(namespace: &NamespaceConfig, page: &mut Page) {
     );
     page.put(29, 1, namespace.protection);
     page.put(46, 2, namespace.boundary_blocks);
+    if let Some(blocks_z) = namespace.preferred_write_blocks.checked_sub(1) {
+        page.put(24, 1, 0x10u8);
+        page.put(64, 2, blocks_z);
+        page.put(66, 2, blocks_z);
+    }
     // The formats before the current one differ from it, so that a wrong index shows.
     for other in 0..usize::from(index) {
         page.put(128 + 4 * other, 4, 2u32 << 24 | 11 << 16 | 64);

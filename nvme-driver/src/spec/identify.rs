@@ -59,6 +59,8 @@ pub struct ControllerInfo {
     pub namespace_id_max: u32,
     /// The capacity of the whole drive (TNVMCAP); 0 if not stated.
     pub total_capacity_bytes: u128,
+    /// How much of that is in no namespace (UNVMCAP).
+    pub unallocated_capacity_bytes: u128,
     /// Whether there is a volatile write cache.
     pub volatile_write_cache: bool,
     /// Whether Dataset Management, and so deallocation, is offered.
@@ -118,6 +120,7 @@ impl ControllerInfo {
                 .then(|| (PAGE_BYTES as u64) << page[77]),
             namespace_id_max: page.u32_at(516),
             total_capacity_bytes: page.u128_at(280),
+            unallocated_capacity_bytes: page.u128_at(296),
             volatile_write_cache: bit(page[525], 0),
             deallocate: bit(page.u16_at(520), 2),
             format: bit(oacs, 1),

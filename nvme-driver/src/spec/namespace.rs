@@ -42,6 +42,10 @@ pub struct Namespace {
     pub formats: Vec<LbaFormat>,
     /// The boundary that commands should not cross (NOIOB), if it is a power of two.
     pub boundary_blocks: Option<u32>,
+    /// The size that writes should be multiples of (NPWG), if stated.
+    pub preferred_write_blocks: Option<u32>,
+    /// What they should be aligned to (NPWA), if stated.
+    pub preferred_write_alignment_blocks: Option<u32>,
     /// Whether it refuses writes.
     pub write_protected: bool,
     /// Its command set: 0 NVM, 1 key-value, 2 zoned.
@@ -75,6 +79,7 @@ impl Namespace {
             )));
         }
         let boundary = page.u16_at(46);
+        let preferred = |offset| bit(page[24], 4).then(|| u32::from(page.u16_at(offset)) + 1);
         Ok(Some(Self {
             id,
             blocks,
@@ -85,6 +90,8 @@ impl Namespace {
             protection_first: bit(dps, 3),
             format_index,
             boundary_blocks: boundary.is_power_of_two().then_some(boundary.into()),
+            preferred_write_blocks: preferred(64),
+            preferred_write_alignment_blocks: preferred(66),
             write_protected: bit(page[99], 0),
             command_set: 0,
             formats,

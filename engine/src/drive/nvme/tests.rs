@@ -256,6 +256,23 @@ fn a_format_that_outlasts_its_limit_is_carried_through() {
 }
 
 #[test]
+fn flash_outside_every_namespace_is_recorded_and_flagged() {
+    for (unallocated_bytes, is_flagged) in [(0, false), (16 << 20, true)] {
+        let lab = Lab::new(|config| config.unallocated_bytes = Some(unallocated_bytes));
+        let drive = lab.open();
+        assert_eq!(drive.identity().drive_capacity_bytes, Some((64 << 20) + unallocated_bytes));
+        assert_eq!(crate::drive::open::unallocated_warning(drive.identity()).is_some(), is_flagged);
+    }
+}
+
+#[test]
+fn the_preferred_size_of_writes_is_recorded() {
+    let lab = Lab::new(|config| config.namespaces[0].preferred_write_blocks = 32);
+    assert_eq!(lab.open().identity().preferred_write_bytes, Some(16 << 10));
+    assert_eq!(Lab::new(|_| {}).open().identity().preferred_write_bytes, None);
+}
+
+#[test]
 fn the_ocp_log_is_asked_for_under_its_uuid() {
     let lab = Lab::new(|config| (config.ocp_log, config.ocp_uuid_index) = (true, 3));
     assert_eq!(lab.open().health().unwrap().unwrap().media_bytes_written, Some(3 * 4096));
