@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 /// How the engine runs and what it records, for all of its steps.
 #[derive(Clone, Debug)]
@@ -30,6 +30,13 @@ pub struct Options {
     pub io_log: Option<PathBuf>,
     /// A new file for each interval's histograms, in HdrHistogram's log format.
     pub hdr_log: Option<PathBuf>,
+    /// For a run that goes on after an interruption: the time that it had come to, which the logs
+    /// go on from.
+    #[doc(hidden)]
+    pub log_offset_ns: u64,
+    /// The moment from which the logs' times count, if it is not `log_offset_ns` before the start.
+    #[doc(hidden)]
+    pub log_origin: Option<SystemTime>,
     /// Once set, a step stops issuing, waits for its outstanding IO and ends as interrupted.
     pub interrupt: Arc<AtomicBool>,
 }
@@ -48,6 +55,8 @@ impl Default for Options {
             thresholds_ns: Vec::new(),
             io_log: None,
             hdr_log: None,
+            log_offset_ns: 0,
+            log_origin: None,
             interrupt: Arc::default(),
         }
     }

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use super::stamp::{self, Found, Stamp};
 use crate::generator::{Geometry, Io};
-use crate::{Direction, VerifyCounts};
+use crate::{Direction, IoFailure, VerifyCounts};
 
 /// 128 MiB. On a larger drive an entry covers a group of blocks and knows the sequence of the
 /// first; the others are still checked for their address and checksum.
@@ -197,7 +197,8 @@ impl Verifier {
                     judge(found, offset_bytes, written, is_own.then_some(ledger.run_id)).map_err(
                         |fault| {
                             format!(
-                                "verification: the block at byte address {offset_bytes} {fault}"
+                                "{} the block at byte address {offset_bytes} {fault}",
+                                IoFailure::WRONG_DATA
                             )
                         },
                     )?;

@@ -6,12 +6,15 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use crossbeam::queue::ArrayQueue;
+use crossbeam::queue::{ArrayQueue, SegQueue};
 use zerocopy::{FromZeros, IntoBytes};
 
-use super::{BLOCK_RECORDS, BlockHeader, FORMAT, FileHeader, LoggedIo, MAGIC, Record};
+use super::{
+    BLOCK_RECORDS, BlockDetails, BlockHeader, FORMAT, FileDetails, FileHeader, LoggedIo, MAGIC,
+    Record,
+};
 use crate::Housekeeping;
 
 /// 64 MiB: a second's worth at two million IOPS.
@@ -19,17 +22,32 @@ const BLOCKS: usize = 512;
 /// The writer looks for blocks by itself, since waking it would cost a core a system call.
 const WRITER_NAP: Duration = Duration::from_millis(1);
 
+/// What a log needs to know beside its file.
+pub(crate) struct WriterSetup {
+    pub origin: SystemTime,
+    /// Is added to the engine's times.
+    pub offset_ns: u64,
+    /// In virtual time, waiting for the writer costs nothing.
+    pub may_wait: bool,
+    pub housekeeping: Housekeeping,
+    /// Is told of the first write that fails.
+    pub on_failure: Box<dyn Fn(&io::Error) + Send>,
+}
+
+/// A step, and one of its loads.
+type LoadId = (u32, u32);
+
 struct Block {
-    step: u32,
+    load: LoadId,
     records: Vec<Record>,
 }
 
 struct Exchange {
     empty: ArrayQueue<Vec<Record>>,
     full: ArrayQueue<Block>,
+    names: SegQueue<(LoadId, String)>,
     lost_records: AtomicU64,
     closing: AtomicBool,
-    /// In virtual time, waiting for the writer costs nothing.
     may_wait: bool,
 }
 
@@ -42,29 +60,35 @@ pub(crate) struct LogWriter {
 #[derive(Clone)]
 pub(crate) struct LogTap {
     exchange: Arc<Exchange>,
-    step: u32,
+    load: LoadId,
     records: Option<Vec<Record>>,
     lost_records: u64,
 }
 
 impl LogWriter {
-    pub fn start(file: File, may_wait: bool, housekeeping: Housekeeping) -> io::Result<Self> {
-        Self::start_with(BLOCKS, file, may_wait, housekeeping)
+    pub fn start(file: File, setup: WriterSetup) -> io::Result<Self> {
+        Self::start_with(BLOCKS, file, setup)
     }
 
     fn start_with(
         blocks: usize,
         mut file: impl Write + Send + 'static,
-        may_wait: bool,
-        housekeeping: Housekeeping,
+        setup: WriterSetup,
     ) -> io::Result<Self> {
+        let origin = setup.origin.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        let details = FileDetails {
+            origin_unix_ns: (origin.as_nanos() as u64).into(),
+            slower_than_ns: 0.into(),
+        };
         file.write_all(FileHeader { magic: MAGIC, format: FORMAT.into() }.as_bytes())?;
+        file.write_all(details.as_bytes())?;
         let exchange = Arc::new(Exchange {
             empty: ArrayQueue::new(blocks),
             full: ArrayQueue::new(blocks),
+            names: SegQueue::new(),
             lost_records: AtomicU64::new(0),
             closing: AtomicBool::new(false),
-            may_wait,
+            may_wait: setup.may_wait,
         });
         for _ in 0..blocks {
             // Written once, so that no page fault is left for the loop.
@@ -75,14 +99,25 @@ impl LogWriter {
         }
         let shared = Arc::clone(&exchange);
         let thread = thread::Builder::new().name("io-log".into()).spawn(move || {
-            housekeeping.enter();
-            shared.drain_into(file)
+            setup.housekeeping.enter();
+            shared.drain_into(file, &setup)
         })?;
         Ok(Self { exchange, thread: Some(thread) })
     }
 
     pub fn tap(&self) -> LogTap {
-        LogTap { exchange: Arc::clone(&self.exchange), step: 0, records: None, lost_records: 0 }
+        LogTap {
+            exchange: Arc::clone(&self.exchange),
+            load: (0, 0),
+            records: None,
+            lost_records: 0,
+        }
+    }
+
+    /// Call before the load runs.
+    pub fn name_load(&self, step: u32, load: u32, name: &str) {
+        let kept = &name[..name.floor_char_boundary(BLOCK_RECORDS * size_of::<Record>())];
+        self.exchange.names.push(((step, load), kept.to_owned()));
     }
 
     /// Writes what is left, and gives the first error.
@@ -101,30 +136,38 @@ impl Drop for LogWriter {
 
 impl Exchange {
     /// After an error it goes on emptying blocks, so that the run itself is not held up.
-    fn drain_into(&self, mut file: impl Write) -> io::Result<()> {
+    fn drain_into(&self, mut file: impl Write, setup: &WriterSetup) -> io::Result<()> {
         let mut status = Ok(());
-        let mut write = |step: u32, records: &[Record]| {
-            let lost_records = self.lost_records.swap(0, Relaxed);
+        let mut write = |kind: u32, (step, load): LoadId, records: &[u8]| {
             let header = BlockHeader {
                 step: step.into(),
-                records: (records.len() as u32).into(),
-                lost_records: lost_records.into(),
+                records: ((records.len() / size_of::<Record>()) as u32).into(),
+                lost_records: self.lost_records.swap(0, Relaxed).into(),
             };
-            if status.is_ok() && (lost_records > 0 || !records.is_empty()) {
-                status = file
-                    .write_all(header.as_bytes())
-                    .and_then(|()| file.write_all(records.as_bytes()));
+            if status.is_ok() {
+                let head = [header.as_bytes(), BlockDetails::new(kind, load).as_bytes()].concat();
+                status = file.write_all(&head).and_then(|()| file.write_all(records));
+                status.as_ref().err().into_iter().for_each(&setup.on_failure);
             }
         };
         loop {
             let closing = self.closing.load(Acquire);
-            while let Some(Block { step, mut records }) = self.full.pop() {
-                write(step, &records);
+            while let Some(Block { load, mut records }) = self.full.pop() {
+                // Only now is it certain that the name of this block's load has arrived.
+                while let Some((named, name)) = self.names.pop() {
+                    let mut bytes = name.into_bytes();
+                    bytes.resize(bytes.len().next_multiple_of(size_of::<Record>()), 0);
+                    write(BlockDetails::NAME, named, &bytes);
+                }
+                if setup.offset_ns > 0 {
+                    records.iter_mut().for_each(|record| record.submitted_ns += setup.offset_ns);
+                }
+                write(BlockDetails::IOS, load, records.as_bytes());
                 records.clear();
                 let _ = self.empty.push(records);
             }
             if closing {
-                write(0, &[]);
+                write(BlockDetails::END, (0, 0), &[]);
                 return status;
             }
             thread::sleep(WRITER_NAP);
@@ -133,11 +176,11 @@ impl Exchange {
 }
 
 impl LogTap {
-    pub fn begin_step(&mut self, step: u32) {
-        (self.step, self.lost_records) = (step, 0);
+    pub fn begin_step(&mut self, step: u32, load: u32) {
+        (self.load, self.lost_records) = ((step, load), 0);
     }
 
-    /// The record's `step` is ignored: its block carries that.
+    /// The record's `step` and `load` are ignored: its block carries those.
     #[inline]
     pub fn push(&mut self, io: LoggedIo) {
         if self.records.is_none() {
@@ -180,7 +223,7 @@ impl LogTap {
     fn hand_in(&mut self) {
         if let Some(records) = self.records.take() {
             // The queue has room for every block that there is.
-            let _ = self.exchange.full.push(Block { step: self.step, records });
+            let _ = self.exchange.full.push(Block { load: self.load, records });
         }
     }
 }
@@ -205,23 +248,78 @@ mod tests {
         }
     }
 
-    #[test]
-    fn what_a_stalled_writer_loses_is_counted_in_the_step_and_in_the_file() {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        let gate = Arc::new(Mutex::new(file.reopen().unwrap()));
-        let gated = Gated(Arc::clone(&gate));
-        let mut writer = LogWriter::start_with(2, gated, false, Housekeeping::default()).unwrap();
-        let (mut tap, stalled) = (writer.tap(), gate.lock().unwrap());
-        let io = |submitted_ns| LoggedIo {
+    fn setup(offset_ns: u64) -> WriterSetup {
+        WriterSetup {
+            origin: SystemTime::UNIX_EPOCH + Duration::new(1_800_000_000, 5),
+            offset_ns,
+            may_wait: false,
+            housekeeping: Housekeeping::default(),
+            on_failure: Box::new(|_| {}),
+        }
+    }
+
+    fn io(submitted_ns: u64) -> LoggedIo {
+        LoggedIo {
             step: 7,
+            load: 2,
             thread: 3,
             submitted_ns,
             latency_ns: 94_000_000_000,
             direction: Direction::Trim,
             offset_bytes: 1 << 45,
             io_bytes: 4096,
-        };
-        tap.begin_step(7);
+        }
+    }
+
+    /// A log of one named IO, submitted at 10 ns on an engine that started 500 ns into its run.
+    fn small_log() -> tempfile::NamedTempFile {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let mut writer = LogWriter::start_with(1, file.reopen().unwrap(), setup(500)).unwrap();
+        let mut tap = writer.tap();
+        writer.name_load(7, 2, "journal, 書き込み and more than one record");
+        tap.begin_step(7, 2);
+        tap.push(io(10));
+        tap.end_step();
+        writer.finish().unwrap();
+        file
+    }
+
+    #[test]
+    fn a_log_has_its_origin_and_names_and_goes_on_from_its_offset() {
+        let mut log = IoLog::open(small_log().path()).unwrap();
+        assert_eq!(log.by_ref().map(Result::unwrap).collect::<Vec<_>>(), [io(510)]);
+        assert_eq!(log.load_name(&io(0)), Some("journal, 書き込み and more than one record"));
+        assert_eq!((log.origin(), log.is_cut_short()), (Some(setup(0).origin), false));
+    }
+
+    #[test]
+    fn a_log_that_stops_between_two_blocks_is_cut_short() {
+        let file = small_log();
+        file.as_file().set_len(file.as_file().metadata().unwrap().len() - 32).unwrap();
+        let mut log = IoLog::open(file.path()).unwrap();
+        assert_eq!((log.by_ref().count(), log.is_cut_short()), (1, true));
+    }
+
+    #[test]
+    fn a_kind_of_block_from_a_later_version_is_passed_over() {
+        let file = small_log();
+        let mut bytes = std::fs::read(file.path()).unwrap();
+        // The first block is the name, and its kind follows the two headers.
+        bytes[32 + 16] = 99;
+        std::fs::write(file.path(), bytes).unwrap();
+        let mut log = IoLog::open(file.path()).unwrap();
+        assert_eq!(log.by_ref().map(Result::unwrap).collect::<Vec<_>>(), [io(510)]);
+        assert_eq!((log.load_name(&io(0)), log.is_cut_short()), (None, false));
+    }
+
+    #[test]
+    fn what_a_stalled_writer_loses_is_counted_in_the_step_and_in_the_file() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let gate = Arc::new(Mutex::new(file.reopen().unwrap()));
+        let gated = Gated(Arc::clone(&gate));
+        let mut writer = LogWriter::start_with(2, gated, setup(0)).unwrap();
+        let (mut tap, stalled) = (writer.tap(), gate.lock().unwrap());
+        tap.begin_step(7, 2);
         (0..10_000).for_each(|time_ns| tap.push(io(time_ns)));
         assert_eq!(tap.end_step(), 10_000 - 8192);
         drop(stalled);
@@ -230,7 +328,7 @@ mod tests {
         assert!(log.by_ref().map(Result::unwrap).eq((0..8192).map(io)));
         assert_eq!((log.lost_ios(), log.is_cut_short()), (10_000 - 8192, false));
 
-        file.as_file().set_len(16 + 16 + 32 * 5 + 9).unwrap();
+        file.as_file().set_len(32 + 32 + 32 * 5 + 9).unwrap();
         let mut log = IoLog::open(file.path()).unwrap();
         assert!(log.by_ref().map(Result::unwrap).eq((0..5).map(io)));
         assert!(log.is_cut_short());

@@ -21,7 +21,7 @@ pub(crate) struct Job {
     pub lanes: Vec<Vec<Role>>,
     /// Takes the place of the only thread's own IOs.
     pub feed: Option<Feed>,
-    /// The number of the first member, among all of the engine's steps.
+    /// Its number in the log of IOs.
     pub step_number: u32,
     pub start_ns: u64,
     pub io_timeout_ns: u64,
@@ -161,7 +161,7 @@ impl<B: Backend> Poller<B> {
         for ((index, layout), member) in job.layouts.iter().enumerate().zip(&mut self.members) {
             let own = self.threads.iter().filter(|thread| thread.member == index);
             let with_budget = own.filter(|thread| thread.load.budget_bytes > 0).count() as u32;
-            let (step, number) = (&layout.step, job.step_number + index as u32);
+            let (step, number) = (&layout.step, (job.step_number, index as u32 + 1));
             member.progress = Progress::new(step, with_budget, job.start_ns, job.interval_ns());
             member.source.set_pattern(step.data);
             member.scribe.begin_step(

@@ -97,7 +97,7 @@ impl Scribe {
 
     pub(super) fn begin_step(
         &mut self,
-        number: u32,
+        (step, load): (u32, u32),
         start_ns: u64,
         paced: bool,
         joules: Option<f64>,
@@ -106,7 +106,7 @@ impl Scribe {
         (self.interval, self.start_ns, self.paced) = (0, start_ns, paced);
         self.update_unremarkable();
         if let Some(log) = &mut self.log {
-            log.begin_step(number);
+            log.begin_step(step, load);
         }
     }
 
@@ -129,6 +129,7 @@ impl Scribe {
         if let Some(log) = &mut self.log {
             log.push(LoggedIo {
                 step: 0,
+                load: 0,
                 submitted_ns: slot.submitted_ns,
                 latency_ns,
                 offset_bytes: io.offset_bytes,

@@ -9,12 +9,13 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::Sheet;
-use crate::Distribution;
+use crate::{Distribution, Event};
 
 /// Added to the log's name: the directions, then the latency from the intended start.
 const EXTENSIONS: [&str; 4] = ["read", "write", "trim", "intended"];
 
 pub(crate) struct HdrLog {
+    path: PathBuf,
     header: String,
     all: File,
     /// Each is created when it gets its first line.
@@ -24,15 +25,16 @@ pub(crate) struct HdrLog {
 }
 
 impl HdrLog {
-    /// `all` is the new file at `path`.
-    pub fn new(path: &Path, mut all: File) -> io::Result<Self> {
+    /// `all` is the new file at `path`. Times count from `started_at`.
+    pub fn new(path: &Path, mut all: File, started_at: SystemTime) -> io::Result<Self> {
         let kinds = EXTENSIONS.map(|extension| (path.with_added_extension(extension), None));
         if let Some((taken, _)) = kinds.iter().find(|(path, _)| path.exists()) {
             std::fs::remove_file(path)?;
             let cause = format!("{} exists already", taken.display());
             return Err(io::Error::new(io::ErrorKind::AlreadyExists, cause));
         }
-        let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+        let since_epoch =
+            started_at.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs_f64();
         let header = format!(
             "#[Histogram log format version 1.3]\n\
              #[Latencies in ns, Interval_Max in ms]\n\
@@ -42,13 +44,14 @@ impl HdrLog {
              \"Interval_Compressed_Histogram\"\n"
         );
         all.write_all(header.as_bytes())?;
-        Ok(Self { header, all, kinds, status: Ok(()) })
+        Ok(Self { path: path.to_owned(), header, all, kinds, status: Ok(()) })
     }
 
-    pub(super) fn write(&mut self, start_ns: u64, elapsed_ns: u64, sheet: &Sheet) {
-        if self.status.is_ok() {
-            self.status = self.try_write(start_ns as f64 / 1e9, elapsed_ns as f64 / 1e9, sheet);
-        }
+    /// Gives the event of a failure, the first time.
+    pub(super) fn write(&mut self, start_ns: u64, elapsed_ns: u64, sheet: &Sheet) -> Option<Event> {
+        self.status.as_ref().ok()?;
+        self.status = self.try_write(start_ns as f64 / 1e9, elapsed_ns as f64 / 1e9, sheet);
+        self.status.as_ref().err().map(|cause| Event::log_failed(&self.path, cause))
     }
 
     fn try_write(&mut self, start_s: f64, length_s: f64, sheet: &Sheet) -> io::Result<()> {

@@ -7,6 +7,7 @@ mod intervals;
 mod sheet;
 
 use std::io;
+use std::path::{Path, PathBuf};
 
 use crossbeam::channel::{Receiver, Sender};
 
@@ -26,6 +27,16 @@ pub enum Event {
     Interval(Interval),
     /// A step or an idle period has ended.
     Step(Measurement),
+    /// A log cannot be written, and ends here. The steps go on, and
+    /// [`Engine::finish`](crate::Engine::finish) returns the error.
+    #[doc(hidden)]
+    LogFailed { path: PathBuf, cause: String },
+}
+
+impl Event {
+    pub(crate) fn log_failed(path: &Path, cause: &io::Error) -> Self {
+        Self::LogFailed { path: path.to_owned(), cause: cause.to_string() }
+    }
 }
 
 pub(crate) enum Message {
@@ -40,6 +51,8 @@ pub(crate) enum Message {
     /// Each member's record, still without its histograms.
     End(Vec<Measurement>),
     Call(Box<dyn FnOnce() + Send>),
+    /// For the observer, as it is.
+    Tell(Box<Event>),
 }
 
 pub(crate) struct HandedIn {
@@ -89,6 +102,7 @@ impl<O: FnMut(Event)> Recorder<O> {
                 Message::Sheet(handed_in) => self.file(handed_in),
                 Message::End(measurements) => self.end(measurements),
                 Message::Call(call) => call(),
+                Message::Tell(event) => (self.observer)(*event),
             }
         }
         self.hdr_log.map_or(Ok(()), HdrLog::finish)
@@ -129,7 +143,9 @@ impl<O: FnMut(Event)> Recorder<O> {
 
     fn publish(&mut self, member: usize, Sample { interval, sheet }: Sample) {
         if let (Some(log), Some(sheet)) = (&mut self.hdr_log, sheet) {
-            log.write(self.start_ns + interval.start_ns, interval.totals.elapsed_ns, &sheet);
+            let start_ns = self.start_ns + interval.start_ns;
+            let failure = log.write(start_ns, interval.totals.elapsed_ns, &sheet);
+            failure.into_iter().for_each(&mut self.observer);
         }
         match member {
             0 => (self.observer)(Event::Interval(interval)),

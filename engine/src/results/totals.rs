@@ -196,10 +196,19 @@ impl Totals {
 }
 
 impl IoFailure {
+    /// How the cause of a failed verification begins, also in stored runs.
+    pub(crate) const WRONG_DATA: &str = "verification:";
+
     /// A failure of the drive as a whole.
     #[doc(hidden)]
     pub fn new(cause: impl Into<String>) -> Self {
         Self { cause: cause.into(), direction: None, offset_bytes: None, io_bytes: None }
+    }
+
+    /// Whether the drive completed the IO, and verification found its data wrong.
+    #[doc(hidden)]
+    pub fn is_wrong_data(&self) -> bool {
+        self.cause.starts_with(Self::WRONG_DATA)
     }
 
     pub(crate) fn of_io(

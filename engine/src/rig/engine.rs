@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::crew::Crew;
 use super::envelope::{Needs, Spread};
@@ -141,6 +141,24 @@ impl Engine {
         self.history.restore(measurement);
     }
 
+    /// Gives the next step this number in the log of IOs. Later ones count on from it.
+    #[doc(hidden)]
+    pub fn number_next_step(&mut self, number: u32) {
+        self.history.chosen_step_number = Some(number);
+    }
+
+    /// Names a load of the next step, counted from 1, in the log of IOs.
+    #[doc(hidden)]
+    pub fn name_next_load(&self, load: u32, name: &str) {
+        self.recording.name_load(self.history.next_step_number(), load, name);
+    }
+
+    /// The moment from which the logs' times count.
+    #[doc(hidden)]
+    pub fn origin(&self) -> SystemTime {
+        self.recording.origin
+    }
+
     /// The cores, queues and memory in use.
     pub fn setup(&self) -> &Setup {
         &self.plan.setup
@@ -189,7 +207,8 @@ impl Engine {
     ) -> Result<(Vec<Measurement>, Vec<Role>), EngineError> {
         let steps = || layouts.iter().map(|layout| &layout.step);
         let scheduled = feed.is_some() || steps().all(|step| step.pace.is_some());
-        let (shares, step_number) = (deal(roles, self.plan.spread), self.history.steps + 1);
+        let (shares, step_number) =
+            (deal(roles, self.plan.spread), self.history.next_step_number());
         let start_ns = self.begin(shares.len(), layouts.len(), layouts[0].step.interval_ns)?;
         let Plan { options, ledger, spread, virtual_time, .. } = &self.plan;
         let changes_data = steps().any(|step| step.workload.changes_data());
@@ -242,7 +261,7 @@ impl Engine {
         if self.history.abandoned {
             return Err(EngineError::Abandoned);
         }
-        self.history.steps += members as u32;
+        self.history.count_step();
         // Waking the recorder takes a system call, which must not count as part of the step.
         let start_ns = self.crew.rest(0);
         self.recording.send(Message::Begin { pollers, members, start_ns, interval_ns })?;

@@ -9,7 +9,8 @@ use crate::poller::Role;
 
 #[derive(Default)]
 pub(super) struct History {
-    pub steps: u32,
+    last_step_number: u32,
+    pub chosen_step_number: Option<u32>,
     pub previous_end_ns: Option<u64>,
     /// By stream key, each thread's offset in its slice.
     pub positions: HashMap<u32, Vec<u64>>,
@@ -19,6 +20,14 @@ pub(super) struct History {
 }
 
 impl History {
+    pub fn next_step_number(&self) -> u32 {
+        self.chosen_step_number.unwrap_or(self.last_step_number.saturating_add(1))
+    }
+
+    pub fn count_step(&mut self) {
+        (self.last_step_number, self.chosen_step_number) = (self.next_step_number(), None);
+    }
+
     /// Every thread of every member in order, with its sequential streams where they stopped.
     pub fn roles(&self, layouts: &[Layout]) -> Vec<Role> {
         let mut roles = Vec::new();

@@ -4,11 +4,12 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
+use std::time::{Duration, SystemTime};
 
 use crossbeam::channel::{Sender, bounded};
 
 use crate::Event;
-use crate::io_log::{LogTap, LogWriter};
+use crate::io_log::{LogTap, LogWriter, WriterSetup};
 use crate::recorder::{HdrLog, Message, Recorder};
 use crate::{EngineError, Housekeeping, Options};
 
@@ -20,6 +21,8 @@ pub(super) struct Recording {
     recorder: Option<JoinHandle<io::Result<()>>>,
     hdr_log_path: PathBuf,
     io_log: Option<(PathBuf, LogWriter)>,
+    /// The moment from which the logs' times count.
+    pub origin: SystemTime,
 }
 
 fn log_error(path: &Path) -> impl FnOnce(io::Error) -> EngineError {
@@ -39,23 +42,31 @@ fn create_log<T>(path: &Path, start: impl FnOnce(File) -> io::Result<T>) -> Resu
 
 impl Recording {
     /// Also returns a sender for the pollers. The recorder runs until all its copies are gone.
+    /// The engine's clock must have just been started.
     pub fn start(
         options: &Options,
         virtual_time: bool,
         housekeeping: &Housekeeping,
         observer: impl FnMut(Event) + Send + 'static,
     ) -> Result<(Self, Sender<Message>), EngineError> {
+        let (now, offset_ns) = (SystemTime::now(), options.log_offset_ns);
+        let offset = Duration::from_nanos(offset_ns);
+        let origin = options.log_origin.or(now.checked_sub(offset)).unwrap_or(now);
+        let (sender, messages) = bounded(QUEUED_MESSAGES);
         let start_io_log = |path: &PathBuf| {
-            let start = |file| LogWriter::start(file, virtual_time, housekeeping.clone());
-            Ok::<_, EngineError>((path.clone(), create_log(path, start)?))
+            let (recorder, name) = (sender.clone(), path.clone());
+            let on_failure = Box::new(move |cause: &io::Error| {
+                let _ = recorder.send(Message::Tell(Box::new(Event::log_failed(&name, cause))));
+            });
+            let (may_wait, housekeeping) = (virtual_time, housekeeping.clone());
+            let setup = WriterSetup { origin, offset_ns, may_wait, housekeeping, on_failure };
+            Ok::<_, EngineError>((path.clone(), create_log(path, |f| LogWriter::start(f, setup))?))
         };
         let io_log = options.io_log.as_ref().map(start_io_log).transpose()?;
-        let hdr_log = options
-            .hdr_log
-            .as_ref()
-            .map(|path| create_log(path, |file| HdrLog::new(path, file)))
-            .transpose()?;
-        let ((sender, messages), housekeeping) = (bounded(QUEUED_MESSAGES), housekeeping.clone());
+        let start_hdr_log =
+            |path: &PathBuf| create_log(path, |file| HdrLog::new(path, file, origin + offset));
+        let hdr_log = options.hdr_log.as_ref().map(start_hdr_log).transpose()?;
+        let housekeeping = housekeeping.clone();
         let recorder = thread::Builder::new().name("recorder".into()).spawn(move || {
             housekeeping.enter();
             Recorder::new(observer, hdr_log, !virtual_time).serve(&messages)
@@ -65,12 +76,17 @@ impl Recording {
             recorder: Some(recorder.map_err(EngineError::Thread)?),
             hdr_log_path: options.hdr_log.clone().unwrap_or_default(),
             io_log,
+            origin,
         };
         Ok((recording, sender))
     }
 
     pub fn log_tap(&self) -> Option<LogTap> {
         self.io_log.as_ref().map(|(_, writer)| writer.tap())
+    }
+
+    pub fn name_load(&self, step: u32, load: u32, name: &str) {
+        self.io_log.iter().for_each(|(_, writer)| writer.name_load(step, load, name));
     }
 
     pub fn send(&self, message: Message) -> Result<(), EngineError> {
@@ -80,14 +96,15 @@ impl Recording {
 
     /// The pollers must be gone first.
     pub fn finish(&mut self) -> Result<(), EngineError> {
+        // The writer can tell the recorder of a failure, so it ends first.
+        let logged = (self.io_log.as_mut())
+            .map_or(Ok(()), |(path, writer)| writer.finish().map_err(log_error(path)));
         self.sender = None;
         if let Some(recorder) = self.recorder.take() {
             let status = recorder.join().map_err(|_| EngineError::thread_lost())?;
             status.map_err(log_error(&self.hdr_log_path))?;
         }
-        self.io_log
-            .as_mut()
-            .map_or(Ok(()), |(path, writer)| writer.finish().map_err(log_error(path)))
+        logged
     }
 }
 

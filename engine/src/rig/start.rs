@@ -88,12 +88,13 @@ impl Engine {
             buffers.fold(0u64, |sum, needs| sum.saturating_add(needs.buffer_bytes as u64));
         refusals::check_memory(buffer_bytes)?;
 
+        let clock = Clock::start();
         let (recording, recorder) =
             Recording::start(&options, traits.virtual_time, &placement.housekeeping, observer)?;
         // From the system's randomness and not from any seed, so that a repeated or resumed run
         // never writes data that the drive has seen.
         let [data_key, run_id] = [0, 1].map(|index| RandomState::new().hash_one(index));
-        let (clock, keystream) = (Clock::start(), Keystream::new(data_key));
+        let keystream = Keystream::new(data_key);
         let ledger = options.verify.then(|| Arc::new(Ledger::new(geometries[0], run_id)));
         let cores: Vec<usize> = placement.polling.iter().map(|cpu| cpu.id).collect();
         let mut setup = Setup {

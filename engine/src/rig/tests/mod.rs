@@ -69,6 +69,7 @@ impl Bench {
             match self.events.recv().unwrap() {
                 Event::Interval(interval) => intervals.push(interval),
                 Event::Step(measurement) => return (measurement, intervals),
+                other => panic!("{other:?}"),
             }
         }
     }
