@@ -13,6 +13,7 @@ use super::file::file_name;
 use super::guard::{Guard, exclusive_use, require_device};
 use super::merging::Merging;
 use super::pci::PciDevice;
+use super::polling::PollSupport;
 use super::usage::{Usage, block_number};
 use super::{Backend, DriveError, Identity, Intent, Medium, Parts, Target, WriteCache, nvme};
 use crate::host::System;
@@ -84,6 +85,7 @@ pub(super) fn open(
     let medium = Medium::File { file, direct: true, block_device: true };
     let mut parts = Parts::new(identity, medium, control, intent).guarded_by(guard);
     parts.warnings = warnings;
+    parts.poll_support = PollSupport::of(disk);
     lock(&parts.settings).merging = Some(Merging::of(&whole));
     let directory = whole.directory.clone();
     parts.presence.probe_with(move || directory.exists());

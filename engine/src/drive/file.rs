@@ -10,8 +10,10 @@ use rustix::fs::{AtFlags, FallocateFlags, OFlags, SeekFrom, StatxFlags};
 use rustix::io::Errno;
 
 use super::control::NoControl;
+use super::disk::Disk;
 use super::error::During;
 use super::guard::Guard;
+use super::polling::PollSupport;
 use super::usage::Usage;
 use super::{Backend, DriveError, Identity, Intent, Medium, Parts, Target, WriteCache};
 use crate::host::System;
@@ -186,6 +188,8 @@ fn describe(
     let medium = Medium::File { file: Arc::new(file), direct, block_device: false };
     let cache = WriteCache::Uncontrolled("the target is a file".into());
     let mut parts = Parts::new(identity, medium, Box::new(NoControl::new(cache)), intent);
+    parts.poll_support =
+        Disk::numbered(system, metadata.dev()).as_ref().map(PollSupport::of).unwrap_or_default();
     let punches_holes = !matches!(name, "vfat" | "exfat" | "msdos" | "ramfs" | "nfs" | "9p");
     parts.discard = punches_holes.then_some("Hole punching");
     if in_memory {

@@ -22,6 +22,7 @@ mod null;
 mod nvme;
 mod open;
 pub(crate) mod pci;
+mod polling;
 mod presence;
 mod purge;
 mod same_drive;
@@ -134,6 +135,10 @@ impl Drive {
     /// If the kernel may still join sequential IOs of `io_bytes`: that, and how to stop it.
     pub(crate) fn merging_warning(&self, io_bytes: u32) -> Option<String> {
         lock(&self.0.settings).merging.as_ref()?.warning(io_bytes)
+    }
+
+    pub(crate) fn poll_support(&self) -> polling::PollSupport {
+        self.0.poll_support
     }
 
     /// Sees that `pages` hugepages are free, if the drive is borrowed from the kernel.

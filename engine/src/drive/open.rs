@@ -12,6 +12,7 @@ use super::disk::Disk;
 use super::error::During;
 use super::guard::Guard;
 use super::pci::PciDevice;
+use super::polling::PollSupport;
 use super::settings::Settings;
 use super::target::Place;
 use super::usage::block_number;
@@ -29,6 +30,7 @@ pub(super) struct Parts {
     pub(super) needs_first_fill: bool,
     /// The name of the target's way to discard, if it has one.
     pub(super) discard: Option<&'static str>,
+    pub(super) poll_support: PollSupport,
     pub(super) settings: Mutex<Settings>,
     pub(super) presence: Presence,
     pub(super) medium: Medium,
@@ -130,6 +132,7 @@ impl Parts {
             writable: intent.writes(),
             needs_first_fill: false,
             discard: None,
+            poll_support: PollSupport::default(),
             settings: Mutex::new(Settings::new(control, presence.clone())),
             presence,
             medium,

@@ -85,6 +85,10 @@ impl Envelope {
         self.most(|shape| u64::from(shape.threads) * u64::from(shape.queue_depth))
     }
 
+    pub(super) fn max_io_bytes(&self) -> u32 {
+        self.shapes.iter().flatten().map(|shape| shape.max_io_bytes).max().unwrap_or(0)
+    }
+
     pub(super) fn max_members(&self) -> usize {
         self.most(|_| 1) as usize
     }

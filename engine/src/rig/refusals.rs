@@ -43,7 +43,10 @@ pub(super) fn check(
             "the workload writes, and the drive was not opened for writing",
         ),
     ])?;
-    drives.iter().try_for_each(|drive| check_medium(&drive.medium(), envelope, options))
+    drives.iter().try_for_each(|drive| check_medium(&drive.medium(), envelope, options))?;
+    let mut polled = drives.iter().filter(|_| options.io_poll);
+    let obstacle = polled.find_map(|drive| drive.poll_support().obstacle(envelope.max_io_bytes()));
+    obstacle.map_or(Ok(()), |text| Err(EngineError::Unsupported(text)))
 }
 
 fn first_of<const N: usize>(refusals: [(bool, &str); N]) -> Result<(), EngineError> {
