@@ -83,4 +83,9 @@ pub(crate) trait Backend {
     fn split_ios(&self) -> u64 {
         0
     }
+
+    /// How many times so far the kernel turned an IO away, and it was offered again.
+    fn retries(&self) -> u64 {
+        0
+    }
 }

@@ -42,6 +42,10 @@ pub(crate) struct Uring {
     /// Whether completions appear only when the kernel is asked to poll the drive.
     polls_drive: bool,
     outstanding_ios: usize,
+    /// By tag, so that an IO which the kernel turns away can be offered again.
+    entries: Vec<squeue::Entry>,
+    turned_away: Vec<u32>,
+    retries: u64,
 }
 
 impl Uring {
@@ -90,6 +94,9 @@ impl Uring {
             sq_poll: settings.sq_poll,
             polls_drive: settings.io_poll && !settings.sq_poll,
             outstanding_ios: 0,
+            entries: vec![opcode::Nop::new().build(); settings.max_ios],
+            turned_away: Vec::with_capacity(settings.max_ios),
+            retries: 0,
         })
     }
 
@@ -125,6 +132,28 @@ impl Uring {
         }
     }
 
+    #[inline]
+    fn push(&mut self, tag: u32) {
+        // SAFETY: the buffer lies in `region`, which is never freed while IOs are outstanding.
+        // The kernel takes an entry before completing it, but its polling thread may say so later.
+        while unsafe { self.ring.submission().push(&self.entries[tag as usize]) }.is_err() {
+            assert!(self.sq_poll, "more IOs than the ring was made for");
+            std::thread::yield_now();
+        }
+        self.outstanding_ios += 1;
+    }
+
+    /// Some kernels answer EAGAIN when the drive's tags run out. To the loop such an IO is still
+    /// outstanding, so it keeps its start time and its timeout.
+    #[cold]
+    fn retry(&mut self) -> Result<(), String> {
+        while let Some(tag) = self.turned_away.pop() {
+            self.retries += 1;
+            self.push(tag);
+        }
+        self.enter()
+    }
+
     /// Submits what is queued and has the kernel post what has completed, without waiting.
     #[inline]
     fn enter(&mut self) -> Result<(), String> {
@@ -134,7 +163,7 @@ impl Uring {
             submitter.submit()
         } else {
             let flags = EnterFlags::GETEVENTS.bits();
-            // SAFETY: no argument is passed, and the queued entries are valid (see `submit`).
+            // SAFETY: no argument is passed, and the queued entries are valid (see `push`).
             unsafe { submitter.enter::<libc::sigset_t>(queued, 0, flags, None) }
         };
         match entered {
@@ -202,14 +231,8 @@ impl Backend for Uring {
         );
         let expected_bytes = if io.direction == Direction::Trim { 0 } else { io.bytes };
         let user_data = u64::from(expected_bytes) << 32 | u64::from(tag);
-        let entry = self.entry(io, buffer_offset).user_data(user_data);
-        // SAFETY: the buffer lies in `region`, which is never freed while IOs are outstanding.
-        // The kernel takes an entry before completing it, but its polling thread may say so later.
-        while unsafe { self.ring.submission().push(&entry) }.is_err() {
-            assert!(self.sq_poll, "more IOs than the ring was made for");
-            std::thread::yield_now();
-        }
-        self.outstanding_ios += 1;
+        self.entries[tag as usize] = self.entry(io, buffer_offset).user_data(user_data);
+        self.push(tag);
     }
 
     #[inline]
@@ -235,13 +258,19 @@ impl Backend for Uring {
             self.outstanding_ios -= 1;
             if i64::from(completion.result()) == i64::from(expected_bytes) {
                 reaped.tags.push(tag);
+            } else if completion.result() == -libc::EAGAIN {
+                self.turned_away.push(tag);
             } else {
                 reaped
                     .failed
                     .push((tag, self.describe_failure(completion.result(), expected_bytes)));
             }
         }
-        Ok(())
+        if self.turned_away.is_empty() { Ok(()) } else { self.retry() }
+    }
+
+    fn retries(&self) -> u64 {
+        self.retries
     }
 }
 
@@ -251,5 +280,38 @@ impl Drop for Uring {
         if self.outstanding_ios > 0 {
             std::mem::forget(Arc::clone(&self.region));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::os::fd::OwnedFd;
+
+    use super::*;
+
+    /// A read that may not wait gets EAGAIN from an empty socket.
+    #[test]
+    fn an_io_that_is_turned_away_is_offered_again_until_it_completes() {
+        let (reader, mut writer) = std::os::unix::net::UnixStream::pair().unwrap();
+        let settings = UringSettings {
+            files: vec![(Arc::new(File::from(OwnedFd::from(reader))), false)],
+            io_poll: false,
+            sq_poll: false,
+            max_ios: 1,
+            max_io_bytes: 512,
+            worker_cpus: Vec::new(),
+        };
+        let region = Arc::new(Region::on_demand(4096).unwrap());
+        let read = opcode::Read::new(Fixed(0), region.as_ptr(), 512).rw_flags(libc::RWF_NOWAIT);
+        let mut ring = Uring::new(&settings, region, Clock::start(), &mut Vec::new()).unwrap();
+        ring.entries[0] = read.build().user_data(512 << 32);
+        ring.push(0);
+        let mut reaped = Reaped::default();
+        (0..5).for_each(|_| ring.reap(0, 0, &mut reaped).unwrap());
+        assert!(reaped.is_empty() && ring.retries() == 5, "{reaped:?} {}", ring.retries());
+        writer.write_all(&[7; 512]).unwrap();
+        (0..2).for_each(|_| ring.reap(0, 0, &mut reaped).unwrap());
+        assert_eq!((reaped.tags, reaped.failed.len()), (vec![0], 0));
     }
 }

@@ -53,6 +53,7 @@ pub(crate) struct PollerReport {
     pub roles: Vec<Role>,
     pub verified: Option<VerifyCounts>,
     pub split_ios: u64,
+    pub retries: u64,
 }
 
 #[derive(Debug)]
@@ -84,7 +85,7 @@ impl<B: Backend> Poll for Poller<B> {
     fn run(&mut self, mut job: Job) -> PollerReport {
         self.arrange(&mut job);
         self.begin(&job);
-        let split_before = self.backend.split_ios();
+        let (split_before, retries_before) = (self.backend.split_ios(), self.backend.retries());
         let abandoned = self.measure(&job).map_err(|failure| self.fail(failure)).is_err();
         job.failed.fetch_or(self.course.failed, Relaxed);
         if abandoned {
@@ -108,6 +109,7 @@ impl<B: Backend> Poll for Poller<B> {
             roles: self.threads.drain(..).map(role).collect(),
             verified: self.verifier.as_ref().map(|verifier| verifier.counts),
             split_ios: self.backend.split_ios() - split_before,
+            retries: self.backend.retries() - retries_before,
         }
     }
 

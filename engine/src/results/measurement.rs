@@ -94,6 +94,8 @@ pub struct Instrument {
     pub lost_log_records: u64,
     /// Paced IOs that were due, but not sent before the time was up. No latency includes them.
     pub unsent_ios: u64,
+    /// Times that the kernel turned an IO away with EAGAIN. Its latency runs from the first try.
+    pub retries: u64,
 }
 
 /// A sample within a step. A step's intervals sum exactly to its totals.

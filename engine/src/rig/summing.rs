@@ -80,6 +80,7 @@ impl Reports<'_> {
             pollers: self.pollers.len() as u32,
             queues: self.queues as u32,
             split_ios: reports().map(|report| report.split_ios).sum(),
+            retries: reports().map(|report| report.retries).sum(),
             host_limited: busy_share > LIMITING_BUSY_SHARE
                 || waiting_share > LIMITING_WAITING_SHARE,
             ..Instrument::default()
