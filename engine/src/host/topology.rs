@@ -1,7 +1,7 @@
 //! Which CPUs share a core, and which NUMA node each is on.
 
 use super::System;
-use super::system::{names, parse_cpu_list, text};
+use super::system::{names, number, parse_cpu_list, text};
 
 /// One logical CPU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,13 +12,15 @@ pub(crate) struct Cpu {
     pub(crate) core: usize,
     /// Its NUMA node; 0 on a machine without NUMA.
     pub(crate) node: u32,
+    /// Whether it is an efficiency core of a CPU that also has faster ones.
+    pub(crate) is_slow: bool,
 }
 
 /// The CPUs that are online, by rising `id`. The process may not be allowed to use them all.
 pub(crate) fn topology() -> Vec<Cpu> {
     #[cfg(feature = "hwloc")]
     if let Some(cpus) = from_hwloc() {
-        return cpus;
+        return with_speeds(&System::real(), cpus);
     }
     from_sysfs(&System::real())
 }
@@ -34,9 +36,26 @@ pub(super) fn from_sysfs(system: &System) -> Vec<Cpu> {
         let siblings = text(cpu.join("topology/thread_siblings_list")).unwrap_or_default();
         let node = names(&cpu).iter().find_map(|name| name.strip_prefix("node")?.parse().ok());
         let core = parse_cpu_list(&siblings).into_iter().min().unwrap_or(id);
-        Cpu { id, core, node: node.unwrap_or(0) }
+        Cpu { id, core, node: node.unwrap_or(0), is_slow: false }
     };
-    online.into_iter().map(describe).collect()
+    with_speeds(system, online.into_iter().map(describe).collect())
+}
+
+/// Intel's hybrid CPUs list their performance cores. Others give each CPU a capacity, which also
+/// differs by a few percent among cores of one kind.
+fn with_speeds(system: &System, mut cpus: Vec<Cpu>) -> Vec<Cpu> {
+    let fast = text(system.path("/sys/devices/cpu_core/cpus")).map(|list| parse_cpu_list(&list));
+    let capacity = |cpu: &Cpu| {
+        number::<u64>(system.path(format!("/sys/devices/system/cpu/cpu{}/cpu_capacity", cpu.id)))
+    };
+    let highest = cpus.iter().filter_map(capacity).max().unwrap_or(0);
+    for cpu in &mut cpus {
+        cpu.is_slow = match &fast {
+            Some(fast) => !fast.contains(&cpu.id),
+            None => capacity(cpu).is_some_and(|own| own < highest / 5 * 4),
+        };
+    }
+    cpus
 }
 
 #[cfg(feature = "hwloc")]
@@ -51,7 +70,7 @@ fn from_hwloc() -> Option<Vec<Cpu>> {
             .find(|object| object.object_type() == ObjectType::Core)
             .and_then(|core| usize::try_from(core.cpuset()?.first()).ok());
         let node = unit.nodeset().and_then(|nodes| u32::try_from(nodes.first()).ok());
-        cpus.push(Cpu { id, core: core.unwrap_or(id), node: node.unwrap_or(0) });
+        cpus.push(Cpu { id, core: core.unwrap_or(id), node: node.unwrap_or(0), is_slow: false });
     }
     cpus.sort_by_key(|cpu| cpu.id);
     Some(cpus)
@@ -76,8 +95,22 @@ mod tests {
         let expected = [(0, 0, 0), (1, 1, 1), (2, 0, 0), (4, 1, 1)];
         assert_eq!(
             from_sysfs(&fake.system),
-            expected.map(|(id, core, node)| Cpu { id, core, node })
+            expected.map(|(id, core, node)| Cpu { id, core, node, is_slow: false })
         );
+    }
+
+    #[test]
+    fn efficiency_cores_are_known_by_their_capacity_or_from_the_list_of_fast_ones() {
+        let fake = Fake::new();
+        fake.file("/sys/devices/system/cpu/online", "0-2");
+        let slow = || from_sysfs(&fake.system).iter().map(|cpu| cpu.is_slow).collect::<Vec<_>>();
+        assert_eq!(slow(), [false; 3]);
+        for (id, capacity) in [(0, "446"), (1, "1005"), (2, "1024")] {
+            fake.file(&format!("/sys/devices/system/cpu/cpu{id}/cpu_capacity"), capacity);
+        }
+        assert_eq!(slow(), [true, false, false]);
+        fake.file("/sys/devices/cpu_core/cpus", "0-1");
+        assert_eq!(slow(), [false, false, true]);
     }
 
     #[cfg(feature = "hwloc")]

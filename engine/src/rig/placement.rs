@@ -62,7 +62,7 @@ impl Placement {
             // The last core is kept for the recorder and the kernel, unless no other is free.
             let most = wanted.min(MAX_AUTOMATIC_POLLERS);
             for (rank, cpu) in ranked.iter().enumerate() {
-                let first_class = is_local(cpu) && rank + 1 < ranked.len();
+                let first_class = is_local(cpu) && !cpu.is_slow && rank + 1 < ranked.len();
                 if polling.len() < most
                     && (first_class || polling.is_empty())
                     && let Ok(claimed) = claim(cpu)
@@ -96,6 +96,13 @@ impl Placement {
                 far.id
             ));
         }
+        if let Some(slow) = polling.iter().find(|cpu| cpu.is_slow) {
+            warnings.push(format!(
+                "polling CPU {} is an efficiency core, which adds latency and can limit the rate; \
+                 give --cores a performance core",
+                slow.id
+            ));
+        }
         let housekeeping = Housekeeping { cpus: spare_cpus(allowed, &polling) };
         let allowed = allowed.iter().map(|cpu| cpu.id).collect();
         Ok(Self { polling, housekeeping, warnings, allowed, _claims: claims })
@@ -111,15 +118,20 @@ impl Drop for Placement {
 /// The CPUs on which the calling thread may run.
 pub(super) fn allowed_cpus(topology: &[Cpu]) -> Vec<Cpu> {
     let described = |CoreId { id }| {
-        topology.iter().find(|cpu| cpu.id == id).copied().unwrap_or(Cpu { id, core: id, node: 0 })
+        topology.iter().find(|cpu| cpu.id == id).copied().unwrap_or(Cpu {
+            id,
+            core: id,
+            node: 0,
+            is_slow: false,
+        })
     };
     core_affinity::get_core_ids().unwrap_or_default().into_iter().map(described).collect()
 }
 
-/// Best first: near the drive, then away from CPU 0, which takes most interrupts.
+/// Best first: near the drive, then fast, then away from CPU 0, which takes most interrupts.
 fn one_per_core(allowed: &[Cpu], is_local: impl Fn(&Cpu) -> bool) -> Vec<Cpu> {
     let mut ranked = allowed.to_vec();
-    ranked.sort_by_key(|cpu| (!is_local(cpu), std::cmp::Reverse(cpu.core), cpu.id));
+    ranked.sort_by_key(|cpu| (!is_local(cpu), cpu.is_slow, std::cmp::Reverse(cpu.core), cpu.id));
     ranked.dedup_by_key(|cpu| cpu.core);
     ranked
 }
@@ -171,8 +183,9 @@ mod tests {
         wanted: usize,
         taken: &[usize],
     ) -> ManuallyDrop<Placement> {
-        let cpus: Vec<Cpu> =
-            (0..16).map(|id| Cpu { id, core: id % 8, node: (id % 8 / 4) as u32 }).collect();
+        let cpus: Vec<Cpu> = (0..16)
+            .map(|id| Cpu { id, core: id % 8, node: (id % 8 / 4) as u32, is_slow: false })
+            .collect();
         let claim = |cpu: &Cpu| if taken.contains(&cpu.core) { Err(()) } else { Ok(None) };
         ManuallyDrop::new(Placement::among(&cpus, local, named, wanted, claim).unwrap())
     }
@@ -205,8 +218,20 @@ mod tests {
 
     #[test]
     fn a_core_cannot_be_claimed_twice() {
-        let cpu = Cpu { id: 0, core: 1_000_000 + std::process::id() as usize, node: 0 };
+        let cpu =
+            Cpu { id: 0, core: 1_000_000 + std::process::id() as usize, node: 0, is_slow: false };
         let held = claim(&cpu).unwrap();
         assert!(held.is_some() && claim(&cpu).is_err());
+    }
+
+    #[test]
+    fn efficiency_cores_poll_only_when_they_must_and_with_a_warning() {
+        let cpus: Vec<Cpu> =
+            (0..6).map(|id| Cpu { id, core: id, node: 0, is_slow: id >= 2 }).collect();
+        let place =
+            |cpus| ManuallyDrop::new(Placement::among(cpus, &[], &[], 8, |_| Ok(None)).unwrap());
+        let (hybrid, slow) = (place(&cpus), place(&cpus[2..]));
+        assert!(ids(&hybrid) == [1, 0] && hybrid.warnings.is_empty());
+        assert!(ids(&slow) == [5] && slow.warnings[0].contains("efficiency core"));
     }
 }

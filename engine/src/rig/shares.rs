@@ -20,7 +20,7 @@ pub fn share_cpus(drives: &[&Identity], named: &[usize]) -> Result<Vec<Housekeep
 
 fn deal(cpus: &[Cpu], near: &[&[usize]]) -> Vec<Vec<usize>> {
     let mut cores = cpus.to_vec();
-    cores.sort_by_key(|cpu| (Reverse(cpu.core), cpu.id));
+    cores.sort_by_key(|cpu| (cpu.is_slow, Reverse(cpu.core), cpu.id));
     cores.dedup_by_key(|cpu| cpu.core);
     if cores.len() < near.len() {
         return vec![cpus.iter().map(|cpu| cpu.id).collect(); near.len()];
@@ -45,7 +45,12 @@ mod tests {
     fn each_drive_gets_whole_cores_of_its_own_node() {
         // Four cores of two threads; cores 0 and 1 are node 0.
         let cpus: Vec<Cpu> = (0..8)
-            .map(|id| Cpu { id, core: id % 4, node: if id % 4 < 2 { 0 } else { 1 } })
+            .map(|id| Cpu {
+                id,
+                core: id % 4,
+                node: if id % 4 < 2 { 0 } else { 1 },
+                is_slow: false,
+            })
             .collect();
         assert_eq!(deal(&cpus, &[&[0, 1, 4, 5], &[2, 3, 6, 7]]), [[1, 5, 0, 4], [3, 7, 2, 6]]);
         assert_eq!(deal(&cpus, &[&[], &[], &[]]), [[3, 7], [2, 6], [1, 5]]);
