@@ -45,13 +45,19 @@ impl Placement {
         named: &[usize],
         wanted: usize,
     ) -> Result<Self, EngineError> {
-        Self::among(&allowed_cpus(topology), local_cpus, named, wanted, claim)
+        Self::among(
+            &allowed_cpus(topology),
+            local_cpus,
+            &named_cpus(topology, named)?,
+            wanted,
+            claim,
+        )
     }
 
     fn among(
         allowed: &[Cpu],
         local_cpus: &[usize],
-        named: &[usize],
+        named: &[Cpu],
         wanted: usize,
         claim: impl Fn(&Cpu) -> Result<Option<UnixDatagram>, ()>,
     ) -> Result<Self, EngineError> {
@@ -76,7 +82,7 @@ impl Placement {
                 polling.push(best);
             }
         } else {
-            for cpu in named_cpus(allowed, named)?.into_iter().take(wanted) {
+            for &cpu in named.iter().take(wanted) {
                 let ours_already = polling.iter().any(|other| other.core == cpu.core);
                 match claim(&cpu) {
                     Ok(claimed) => claims.extend(claimed),
@@ -136,19 +142,31 @@ fn one_per_core(allowed: &[Cpu], is_local: impl Fn(&Cpu) -> bool) -> Vec<Cpu> {
     ranked
 }
 
-pub(super) fn named_cpus(allowed: &[Cpu], named: &[usize]) -> Result<Vec<Cpu>, EngineError> {
+/// They may lie outside the inherited mask, as isolated CPUs do.
+pub(super) fn named_cpus(topology: &[Cpu], named: &[usize]) -> Result<Vec<Cpu>, EngineError> {
+    let usable = reachable_cpus(topology);
     let find = |(index, id): (usize, &usize)| {
         if named[..index].contains(id) {
             return Err(EngineError::Unsupported(format!("CPU {id} is named twice in --cores")));
         }
-        allowed.iter().find(|cpu| cpu.id == *id).copied().ok_or_else(|| {
-            let ids: Vec<usize> = allowed.iter().map(|cpu| cpu.id).collect();
+        usable.iter().find(|cpu| cpu.id == *id).copied().ok_or_else(|| {
+            let ids: Vec<usize> = usable.iter().map(|cpu| cpu.id).collect();
             EngineError::Unsupported(format!(
                 "cannot poll on CPU {id}; give --cores some of {ids:?}"
             ))
         })
     };
     named.iter().enumerate().map(find).collect()
+}
+
+/// The CPUs to which the calling thread can be moved: asked for all, the kernel grants those.
+fn reachable_cpus(topology: &[Cpu]) -> Vec<Cpu> {
+    let ids = |cpus: &[Cpu]| cpus.iter().map(|cpu| cpu.id).collect::<Vec<_>>();
+    let inherited = ids(&allowed_cpus(topology));
+    confine_to(&[ids(topology), inherited.clone()].concat());
+    let reachable = allowed_cpus(topology);
+    confine_to(&inherited);
+    reachable
 }
 
 /// Other cores if there are any, else the pollers' siblings, else every CPU.
@@ -187,7 +205,8 @@ mod tests {
             .map(|id| Cpu { id, core: id % 8, node: (id % 8 / 4) as u32, is_slow: false })
             .collect();
         let claim = |cpu: &Cpu| if taken.contains(&cpu.core) { Err(()) } else { Ok(None) };
-        ManuallyDrop::new(Placement::among(&cpus, local, named, wanted, claim).unwrap())
+        let named: Vec<Cpu> = named.iter().map(|&id| cpus[id]).collect();
+        ManuallyDrop::new(Placement::among(&cpus, local, &named, wanted, claim).unwrap())
     }
 
     fn ids(placement: &Placement) -> Vec<usize> {
@@ -233,5 +252,18 @@ mod tests {
         let (hybrid, slow) = (place(&cpus), place(&cpus[2..]));
         assert!(ids(&hybrid) == [1, 0] && hybrid.warnings.is_empty());
         assert!(ids(&slow) == [5] && slow.warnings[0].contains("efficiency core"));
+    }
+
+    #[test]
+    fn a_named_cpu_may_lie_outside_the_inherited_mask() {
+        let topology = crate::host::topology();
+        let [first, .., last] = allowed_cpus(&topology)[..] else { panic!("needs two CPUs") };
+        confine_to(&[first.id]);
+        let placement = Placement::choose(&topology, &[], &[last.id], 1).unwrap();
+        assert_eq!(
+            (ids(&placement), &placement.housekeeping.cpus),
+            (vec![last.id], &vec![first.id])
+        );
+        assert!(Placement::choose(&topology, &[], &[100_000], 1).is_err());
     }
 }

@@ -12,8 +12,8 @@ use crate::{EngineError, Housekeeping};
 /// An engine that is started on a thread which has [entered](Housekeeping::enter) its share polls
 /// and records only there. With fewer cores than drives, every share is the whole.
 pub fn share_cpus(drives: &[&Identity], named: &[usize]) -> Result<Vec<Housekeeping>, EngineError> {
-    let allowed = allowed_cpus(&topology());
-    let cpus = if named.is_empty() { allowed } else { named_cpus(&allowed, named)? };
+    let online = topology();
+    let cpus = if named.is_empty() { allowed_cpus(&online) } else { named_cpus(&online, named)? };
     let near: Vec<&[usize]> = drives.iter().map(|drive| &drive.local_cpus[..]).collect();
     Ok(deal(&cpus, &near).into_iter().map(|cpus| Housekeeping { cpus }).collect())
 }
