@@ -4,11 +4,14 @@
 //! measurement. Whoever hands it to a device (VFIO, io_uring) pins it. A [`Pool`] shows and changes
 //! the kernel's supply of hugepages.
 
+mod numa;
 mod pool;
 mod region;
 
 use std::{io, path::PathBuf};
 
+#[doc(hidden)]
+pub use numa::numa_nodes;
 pub use pool::{Pool, PoolStatus};
 pub use region::Region;
 

@@ -25,6 +25,10 @@ impl Buffers {
         Self { start: buffer.as_ptr(), bytes: buffer.len(), _owner: buffer }
     }
 
+    pub fn numa_nodes(&self) -> Vec<u32> {
+        drivelab_hugepages::numa_nodes(self.start, self.bytes)
+    }
+
     /// The buffer of an IO that the drive does not own at present.
     #[inline]
     pub fn idle_part(&mut self, offset: usize, bytes: usize) -> &mut [u8] {

@@ -120,8 +120,9 @@ impl Kit {
         };
         let verifier = self.ledger.clone().map(|ledger| Verifier::new(ledger, needs.buffer_bytes));
         let members = (0..needs.members).map(member).collect();
+        let buffer_nodes = buffers.as_ref().map(Buffers::numa_nodes).unwrap_or_default();
         let poller = Box::new(Poller::new(backend, buffers, verifier, members, needs.ios));
-        Built { poller, warnings: Vec::new(), memory_fallback: None }
+        Built { poller, warnings: Vec::new(), memory_fallback: None, buffer_nodes }
     }
 
     fn region(&self, index: usize) -> Result<Arc<Region>, EngineError> {

@@ -1,6 +1,7 @@
 //! The polling threads. The first is the caller's own, so that a procedure's next step needs no
 //! other thread to wake; the rest wait for jobs and outlive steps.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -20,6 +21,7 @@ pub(super) struct Built {
     pub warnings: Vec<String>,
     /// Why its buffers are not in hugepages.
     pub memory_fallback: Option<String>,
+    pub buffer_nodes: Vec<u32>,
 }
 
 /// Makes the poller with a given index, on the pinned thread that will run it.
@@ -30,6 +32,7 @@ pub(super) type Builder = Arc<dyn Fn(usize) -> Result<Built, EngineError> + Send
 pub(super) struct Notes {
     pub warnings: Vec<String>,
     pub memory_fallback: Option<String>,
+    pub buffer_nodes: BTreeSet<u32>,
 }
 
 pub(super) struct Crew {
@@ -49,9 +52,12 @@ fn build_on(
     builder: &Builder,
 ) -> Result<(Box<dyn Poll>, Notes), EngineError> {
     let unpinned = pin_to(cpu);
-    let Built { poller, mut warnings, memory_fallback } = builder(index)?;
+    let Built { poller, mut warnings, memory_fallback, buffer_nodes } = builder(index)?;
     warnings.extend(unpinned);
-    Ok((poller, Notes { warnings, memory_fallback }))
+    Ok((
+        poller,
+        Notes { warnings, memory_fallback, buffer_nodes: buffer_nodes.into_iter().collect() },
+    ))
 }
 
 impl Crew {
@@ -65,6 +71,7 @@ impl Crew {
             let new = more.warnings.into_iter().filter(|warning| !notes.warnings.contains(warning));
             notes.warnings.extend(new.collect::<Vec<_>>());
             notes.memory_fallback = notes.memory_fallback.or(more.memory_fallback);
+            notes.buffer_nodes.extend(more.buffer_nodes);
         }
         Ok((Self { first, others }, notes))
     }

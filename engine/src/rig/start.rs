@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use super::assembly::{Kit, Traits};
-use super::crew::{Builder, Crew, Notes};
+use super::crew::{Builder, Crew};
 use super::engine::Plan;
 use super::envelope::{Needs, Spread};
 use super::history::History;
@@ -103,6 +103,7 @@ impl Engine {
             queues: queues as u32,
             buffer_bytes,
             memory: String::new(),
+            buffer_nodes: Vec::new(),
             clock: if traits.virtual_time { "virtual time".to_owned() } else { clock.describe() },
             data_generator: if traits.has_buffers { keystream.method_name() } else { "none" }
                 .to_owned(),
@@ -124,14 +125,10 @@ impl Engine {
             ledger: ledger.clone(),
             recorder,
         });
-        let (crew, Notes { warnings, memory_fallback }) = Crew::start(&setup.cores, &builder)?;
-        setup.memory = match (traits.has_buffers, &memory_fallback) {
-            (false, _) => "none",
-            (true, None) => "hugepages",
-            (true, Some(_)) => "ordinary pages",
-        }
-        .to_owned();
-        setup.warnings.extend(warnings.into_iter().chain(memory_fallback));
+        let (crew, notes) = Crew::start(&setup.cores, &builder)?;
+        let near =
+            identities[0].numa_node.into_iter().chain(placement.polling.iter().map(|cpu| cpu.node));
+        setup.add_notes(notes, traits.has_buffers, &near.collect::<Vec<_>>());
         let (envelope, virtual_time) = (envelope.clone(), traits.virtual_time);
         let plan = Plan {
             envelope,
