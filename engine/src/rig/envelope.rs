@@ -18,6 +18,7 @@ pub struct Envelope {
     pub(super) duplicates: bool,
     pub(super) counts_errors: bool,
     pub(super) smallest_sequential_bytes: Option<u32>,
+    pub(super) smallest_write_bytes: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,6 +70,10 @@ impl Envelope {
             let sizes_bytes = sequential.flat_map(|stream| &stream.sizes).map(|size| size.bytes);
             self.smallest_sequential_bytes =
                 sizes_bytes.chain(self.smallest_sequential_bytes).min();
+            let writing =
+                step.workload.used_streams().filter(|s| s.read_percent + s.trim_percent < 100.0);
+            let sizes_bytes = writing.flat_map(|stream| &stream.sizes).map(|size| size.bytes);
+            self.smallest_write_bytes = sizes_bytes.chain(self.smallest_write_bytes).min();
         }
     }
 

@@ -16,6 +16,7 @@ use crate::data::{Keystream, Ledger};
 use crate::drive::Medium;
 use crate::generator::Geometry;
 use crate::host::topology;
+use crate::units::format_io_size;
 use crate::{Drive, EngineError, Event, Identity, Options};
 
 impl Engine {
@@ -49,7 +50,8 @@ impl Engine {
             traits.hardware_queues = traits.hardware_queues.map(refusals::but_one).transpose()?;
         }
         let merging = |drive: &Drive| drive.merging_warning(envelope.smallest_sequential_bytes?);
-        let warnings: Vec<String> = drives.iter().filter_map(merging).collect();
+        let mut warnings: Vec<String> = drives.iter().filter_map(merging).collect();
+        warnings.extend(identities.iter().find_map(|drive| small_writes_warning(drive, envelope)));
         // Of several drives, it is not known which one has stopped answering.
         let presence = matches!(media[..], [Medium::File { .. }]).then(|| drives[0].presence());
         let mut engine =
@@ -142,5 +144,39 @@ impl Engine {
             presence: None,
         };
         Ok(Self { crew, recording, placement, plan, history: History::default() })
+    }
+}
+
+fn small_writes_warning(drive: &Identity, envelope: &Envelope) -> Option<String> {
+    let smallest_bytes = envelope.smallest_write_bytes?.max(drive.block_bytes);
+    let preferred_bytes = drive.preferred_write_bytes.filter(|&bytes| bytes > smallest_bytes)?;
+    Some(format!(
+        "the run has writes of {}, and the drive prefers multiples of {} (NPWG); smaller ones can be \
+         much slower, since it must read before it writes",
+        format_io_size(smallest_bytes.into()),
+        format_io_size(preferred_bytes.into())
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Step, Stream, Until};
+
+    #[test]
+    fn only_writes_below_the_preferred_size_get_a_warning() {
+        let drive = Identity { preferred_write_bytes: Some(16 << 10), ..Identity::default() };
+        for (io_bytes, read_percent, warns) in
+            [(4096, 70.0, true), (4096, 100.0, false), (16 << 10, 0.0, false)]
+        {
+            let mut envelope = Envelope::default();
+            envelope.cover(&Step::new(
+                Stream::random(io_bytes, read_percent),
+                1,
+                1,
+                Until::default(),
+            ));
+            assert_eq!(small_writes_warning(&drive, &envelope).is_some(), warns);
+        }
     }
 }
