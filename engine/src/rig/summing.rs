@@ -8,6 +8,9 @@ const LIMITING_BUSY_SHARE: f64 = 0.9;
 /// The share of the queue depth that may be at the host instead of at the drive.
 const LIMITING_WAITING_SHARE: f64 = 0.1;
 
+/// A paced step that ends by its bytes leaves no IO unsent, so its rate is looked at too.
+const KEPT_RATE_SHARE: f64 = 0.99;
+
 /// The reports on steps that ran together, and what those cannot know.
 pub(super) struct Reports<'a> {
     pub pollers: &'a [PollerReport],
@@ -30,11 +33,13 @@ impl Reports<'_> {
         notes().for_each(|notes| totals.merge_ios(&notes.totals));
 
         let mut measurement = Measurement::new(self.start_ns, totals, stop(step, own()));
+        let unsent_ios = own().map(|report| report.unsent_ios).fold(0, u64::saturating_add);
+        let is_behind = step.pace.is_some_and(|pace| totals.iops() < pace.iops * KEPT_RATE_SHARE);
         measurement.instrument = Instrument {
             mean_queue_depth: totals.mean_outstanding_ios() / f64::from(step.threads),
             lost_log_records: notes().map(|notes| notes.lost_log_records).sum(),
-            unsent_ios: own().map(|report| report.unsent_ios).fold(0, u64::saturating_add),
-            ..self.instrument()
+            unsent_ios,
+            ..self.instrument(is_behind || unsent_ios > totals.all().ios / 1000)
         };
         measurement.energy_joules = notes().find_map(|notes| notes.energy_joules);
         measurement.first_failure = notes().find_map(|notes| notes.first_failure.clone());
@@ -58,8 +63,8 @@ impl Reports<'_> {
         measurement
     }
 
-    /// What the members have in common.
-    fn instrument(&self) -> Instrument {
+    /// What the members have in common, and whether the host limited one that `is_behind` its rate.
+    fn instrument(&self, is_behind: bool) -> Instrument {
         let reports = || self.pollers.iter();
         let worst_share = |part_ns: fn(&PollerReport) -> f64| {
             let share = |report: &PollerReport| {
@@ -81,11 +86,16 @@ impl Reports<'_> {
             queues: self.queues as u32,
             split_ios: reports().map(|report| report.split_ios).sum(),
             retries: reports().map(|report| report.retries).sum(),
-            host_limited: busy_share > LIMITING_BUSY_SHARE
-                || waiting_share > LIMITING_WAITING_SHARE,
+            host_limited: is_host_limited(busy_share, waiting_share, is_behind),
             ..Instrument::default()
         }
     }
+}
+
+/// One IO makes a whole sweep count as busy, so a busy core alone proves no limit.
+fn is_host_limited(busy_share: f64, waiting_share: f64, is_behind: bool) -> bool {
+    waiting_share > LIMITING_WAITING_SHARE
+        || (busy_share > LIMITING_BUSY_SHARE && (waiting_share > 0.0 || is_behind))
 }
 
 /// The gravest reason of any core. A failure that names its IO says more than the others that it
@@ -98,4 +108,16 @@ fn stop<'a>(step: &Step, reports: impl Iterator<Item = &'a MemberReport>) -> Sto
     };
     let budget = if step.until.passes.is_some() { Stop::Passes } else { Stop::Bytes };
     reports.filter_map(|report| report.stop.as_ref()).max_by_key(gravity).cloned().unwrap_or(budget)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_busy_core_that_keeps_its_rate_is_no_limit() {
+        assert!(!is_host_limited(0.99, 0.0, false) && !is_host_limited(0.5, 0.05, true));
+        assert!(is_host_limited(0.99, 0.0, true) && is_host_limited(0.99, 0.02, false));
+        assert!(is_host_limited(0.5, 0.2, false));
+    }
 }

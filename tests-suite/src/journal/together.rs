@@ -142,6 +142,7 @@ fn joint_measurement(members: &[Member], threads: u32) -> Measurement {
     joint.instrument.unsent_ios =
         all().map(|m| m.instrument.unsent_ios).fold(0, u64::saturating_add);
     joint.instrument.lost_log_records = all().map(|m| m.instrument.lost_log_records).sum();
+    joint.instrument.host_limited = all().any(|m| m.instrument.host_limited);
     joint.first_failure = all().find_map(|m| m.first_failure.clone());
     // Each member has the whole drive's energy, over its own time.
     joint.energy_joules = all().filter_map(|m| m.energy_joules).reduce(f64::max);
