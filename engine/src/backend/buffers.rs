@@ -29,12 +29,16 @@ impl Buffers {
         drivelab_hugepages::numa_nodes(self.start, self.bytes)
     }
 
-    /// The buffer of an IO that the drive does not own at present.
+    /// The buffer of an IO.
+    ///
+    /// # Safety
+    ///
+    /// No command that names these bytes may be with the drive while the slice lives.
     #[inline]
-    pub fn idle_part(&mut self, offset: usize, bytes: usize) -> &mut [u8] {
+    pub unsafe fn idle_part(&mut self, offset: usize, bytes: usize) -> &mut [u8] {
         assert!(bytes <= self.bytes && offset <= self.bytes - bytes, "a slot outside its buffers");
         // SAFETY: the part lies in memory that `_owner` keeps mapped and initialised. Only this
-        // polling core uses that memory, and the drive has no command that names this part.
+        // polling core uses that memory, and the caller vouches for the drive.
         unsafe { std::slice::from_raw_parts_mut(self.start.add(offset), bytes) }
     }
 }

@@ -156,7 +156,9 @@ impl<B: Backend> Poller<B> {
         };
         self.reaped.tags.retain(|&tag| {
             let Slot { io, buffer_offset, .. } = self.slots[(first_slot + tag) as usize];
-            let buffer = buffers.idle_part(buffer_offset, io.bytes as usize);
+            #[expect(unsafe_code, reason = "DMA memory")]
+            // SAFETY: the part is this slot's alone, and its IO has just been reaped.
+            let buffer = unsafe { buffers.idle_part(buffer_offset, io.bytes as usize) };
             let verdict = verifier.completed(io, buffer, buffer_offset);
             verdict.map_err(|cause| self.reaped.failed.push((tag, cause))).is_ok()
         });

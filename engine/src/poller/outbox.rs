@@ -91,7 +91,10 @@ impl<B: Backend> Outbox<'_, B> {
             io.direction = Direction::Read;
         }
         if let Some(buffers) = &mut self.buffers {
-            let buffer = buffers.idle_part(slot.buffer_offset, io.bytes as usize);
+            assert!(!slot.outstanding, "a slot was sent twice");
+            #[expect(unsafe_code, reason = "DMA memory")]
+            // SAFETY: the part is this slot's alone, and the slot has no IO with the drive.
+            let buffer = unsafe { buffers.idle_part(slot.buffer_offset, io.bytes as usize) };
             if io.direction == Direction::Write {
                 member.source.fill(buffer);
                 self.sent.filled_bytes += buffer.len();
