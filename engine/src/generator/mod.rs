@@ -12,7 +12,7 @@ mod thread;
 
 pub use check::LoadError;
 pub(crate) use check::{MAX_OUTSTANDING_IOS, MAX_THREADS};
-pub(crate) use pacing::Pacer;
+pub(crate) use pacing::{Pacer, RateShare};
 pub(crate) use random::{below, mix, seeded};
 pub(crate) use thread::{Io, ThreadLoad};
 

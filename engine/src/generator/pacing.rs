@@ -1,10 +1,12 @@
 //! When a paced thread's IOs are due. The schedule never waits for the drive.
 
+use std::cmp::Reverse;
+
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::Rng;
 
 use super::seeded;
-use crate::{Arrivals, Pace, Step};
+use crate::{Arrivals, Pace};
 
 /// Keeps arrival times apart from the address streams, so that a rate changes no address.
 const FIRST_ARRIVAL_STREAM: u64 = 1 << 32;
@@ -17,18 +19,53 @@ pub(crate) struct Pacer {
     mean_gap_ns: f64,
     /// `None` for fixed gaps.
     random: Option<Pcg64Mcg>,
+    /// With Poisson gaps and a budget that threads share: the IOs still to draw, and by when.
+    quota: Option<(u64, u64)>,
+}
+
+/// A thread's part in the rate of its step.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct RateShare {
+    /// Its place in each round of turns.
+    turn: u32,
+    /// The threads that have anything to issue.
+    threads: u32,
+    /// Its own IOs and those of all threads, if several share a known number.
+    ios: Option<(u64, u64)>,
+}
+
+impl RateShare {
+    /// For each thread, by its budget. Those with more to issue go first, so that the last round
+    /// of turns has no holes.
+    pub fn of_each(budgets_bytes: &[u64], io_bytes: Option<u64>) -> Vec<Self> {
+        let mut order: Vec<usize> = (0..budgets_bytes.len()).collect();
+        order.sort_by_key(|&thread| Reverse(budgets_bytes[thread]));
+        let threads = budgets_bytes.iter().filter(|&&bytes| bytes > 0).count() as u32;
+        let io_bytes = io_bytes.filter(|_| threads > 1 && !budgets_bytes.contains(&u64::MAX));
+        let ios_in = |bytes: &u64| io_bytes.map_or(0, |io_bytes| bytes.div_ceil(io_bytes));
+        let all_ios = budgets_bytes.iter().map(ios_in).fold(0, u64::saturating_add);
+        let mut shares = vec![Self::default(); order.len()];
+        for (turn, thread) in (0..).zip(order) {
+            let ios = io_bytes.map(|_| (ios_in(&budgets_bytes[thread]), all_ios));
+            shares[thread] = Self { turn, threads, ios };
+        }
+        shares
+    }
 }
 
 impl Pacer {
-    pub fn new(step: &Step, pace: Pace, thread: u32, start_ns: u64) -> Self {
-        let mean_gap_ns = 1e9 * f64::from(step.threads) / pace.iops;
+    pub fn new(seed: u64, pace: Pace, thread: u32, share: RateShare, start_ns: u64) -> Self {
+        let after_ns = |ios: f64| 1e9 * ios / pace.iops;
         let random = (pace.arrivals == Arrivals::Poisson)
-            .then(|| seeded(step.seed, FIRST_ARRIVAL_STREAM + u64::from(thread)));
-        let mut pacer = Self { due_ns: start_ns, due_fraction_ns: 0.0, mean_gap_ns, random };
+            .then(|| seeded(seed, FIRST_ARRIVAL_STREAM + u64::from(thread)));
+        let quota =
+            share.ios.map(|(own, all)| (own, start_ns.saturating_add(after_ns(all as f64) as u64)));
+        let mean_gap_ns = after_ns(share.threads.max(1).into());
+        let mut pacer = Self { due_ns: start_ns, due_fraction_ns: 0.0, mean_gap_ns, random, quota };
         match pacer.random {
             Some(_) => pacer.advance(),
             // Threads take turns, so that together they are evenly spaced.
-            None => pacer.delay(1e9 * f64::from(thread) / pace.iops),
+            None => pacer.delay(after_ns(share.turn.into())),
         }
         pacer
     }
@@ -46,11 +83,19 @@ impl Pacer {
 
     #[inline]
     pub fn advance(&mut self) {
-        let factor = self.random.as_mut().map_or(1.0, |random| {
-            let above_zero = ((random.next_u64() >> 11) + 1) as f64 * (f64::EPSILON * 0.5);
-            -above_zero.ln()
-        });
-        self.delay(self.mean_gap_ns * factor);
+        let Some(random) = &mut self.random else { return self.delay(self.mean_gap_ns) };
+        let above_zero = ((random.next_u64() >> 11) + 1) as f64 * (f64::EPSILON * 0.5);
+        let gap_ns = match &mut self.quota {
+            // Given their number, Poisson arrivals are uniform in time. Drawn so, no unlucky thread
+            // draws the step out after the others have ended.
+            Some((left_ios @ 1.., end_ns)) => {
+                let earliest_share = -(above_zero.ln() / *left_ios as f64).exp_m1();
+                *left_ios -= 1;
+                end_ns.saturating_sub(self.due_ns) as f64 * earliest_share
+            }
+            _ => self.mean_gap_ns * -above_zero.ln(),
+        };
+        self.delay(gap_ns);
     }
 
     #[inline]

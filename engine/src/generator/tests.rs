@@ -177,7 +177,8 @@ fn impossible_steps_are_refused_with_their_cause() {
 fn poisson_gaps_are_exponential_and_fixed_ones_do_not_drift() {
     let step = timed(Stream::random(512, 0.0), 1);
     let gaps = |arrivals| {
-        let mut pacer = Pacer::new(&step, Pace { iops: 3e5, arrivals }, 0, 0);
+        let mut pacer =
+            Pacer::new(step.seed, Pace { iops: 3e5, arrivals }, 0, RateShare::default(), 0);
         let gap = |_| {
             let before_ns = pacer.due_ns();
             pacer.advance();

@@ -10,7 +10,7 @@ use super::scribe::StepNotes;
 use super::{Course, Feed, Lane, Poller, Slot, Thread, Watch, stalls};
 use crate::backend::Backend;
 use crate::data::Expected;
-use crate::generator::{Layout, Pacer, ThreadLoad};
+use crate::generator::{Layout, Pacer, RateShare, ThreadLoad};
 use crate::{Stop, VerifyCounts};
 
 /// One polling core's share of the steps that run together: its members.
@@ -39,6 +39,7 @@ pub(crate) struct Role {
     pub member: usize,
     pub number: u32,
     pub load: ThreadLoad,
+    pub rate_share: RateShare,
 }
 
 #[derive(Debug)]
@@ -99,7 +100,12 @@ impl<B: Backend> Poll for Poller<B> {
             stop: member.progress.stop.take(),
             end_ns: member.progress.end_ns.unwrap_or(self.watch.now_ns),
         });
-        let role = |Thread { member, number, load, .. }| Role { member, number, load };
+        let role = |Thread { member, number, load, .. }| Role {
+            member,
+            number,
+            load,
+            rate_share: RateShare::default(),
+        };
         PollerReport {
             members: members.collect(),
             abandoned,
@@ -132,11 +138,15 @@ impl<B: Backend> Poller<B> {
         let mut buffer_offset = 0;
         for roles in std::mem::take(&mut job.lanes) {
             let (first_slot, first_thread) = (self.slots.len() as u32, self.threads.len());
-            self.threads.extend(roles.into_iter().map(|Role { member, number, load }| {
-                let step = &job.layouts[member].step;
-                let pacer = step.pace.map(|pace| Pacer::new(step, pace, number, job.start_ns));
-                Thread { member, number, load, pacer, free_tags: Vec::new() }
-            }));
+            self.threads.extend(roles.into_iter().map(
+                |Role { member, number, load, rate_share }| {
+                    let step = &job.layouts[member].step;
+                    let pacer = step
+                        .pace
+                        .map(|pace| Pacer::new(step.seed, pace, number, rate_share, job.start_ns));
+                    Thread { member, number, load, pacer, free_tags: Vec::new() }
+                },
+            ));
             let (threads, mut free_tags) = (first_thread..self.threads.len(), VecDeque::new());
             let depth_of = |thread: &Thread| job.layouts[thread.member].step.queue_depth;
             let deepest = self.threads[threads.clone()].iter().map(depth_of).max().unwrap_or(0);

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::Measurement;
-use crate::generator::{Layout, ThreadLoad};
+use crate::generator::{Layout, RateShare, ThreadLoad};
 use crate::poller::Role;
 
 #[derive(Default)]
@@ -33,8 +33,20 @@ impl History {
         let mut roles = Vec::new();
         for (member, layout) in layouts.iter().enumerate() {
             let first = roles.len();
-            let role = |number| Role { member, number, load: ThreadLoad::new(layout, number) };
+            let role = |number| Role {
+                member,
+                number,
+                load: ThreadLoad::new(layout, number),
+                rate_share: RateShare::default(),
+            };
             roles.extend((0..layout.step.threads).map(role));
+            if layout.step.pace.is_some() {
+                let budgets_bytes: Vec<u64> =
+                    roles[first..].iter().map(|role| role.load.budget_bytes).collect();
+                let io_bytes = layout.step.workload.io_bytes().map(|_| layout.max_io_bytes);
+                let shares = RateShare::of_each(&budgets_bytes, io_bytes);
+                roles[first..].iter_mut().zip(shares).for_each(|(role, own)| role.rate_share = own);
+            }
             for (stream, position) in layout.positions() {
                 let offsets = self.positions.get(&position.stream_key).into_iter().flatten();
                 for (role, &offset_bytes) in roles[first..].iter_mut().zip(offsets) {

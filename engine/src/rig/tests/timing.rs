@@ -154,3 +154,21 @@ fn the_slowest_ios_and_threshold_counts_are_exact() {
         assert_eq!(counts, [(500 * US, 0, 500), (990 * US, 0, 10)]);
     }
 }
+
+#[test]
+fn a_rate_holds_however_few_ios_each_thread_has() {
+    for (threads, arrivals) in
+        [1, 64, 1000].map(|n| [(n, Arrivals::Fixed), (n.max(2), Arrivals::Poisson)]).concat()
+    {
+        let mut step = Step::new(Stream::random(4096, 100.0), threads, 1, Until::bytes(100 * 4096));
+        step.pace = Some(Pace::new(100.0, arrivals));
+        let totals = run(&step, |_, _| Ok(US)).0.totals;
+        assert_eq!(totals.read.ios, 100);
+        // The last of 100 uniform arrivals is in the last tenth, but for one time in 37,000.
+        let expected_ns = match arrivals {
+            Arrivals::Fixed => 990 * MS + US..=990 * MS + US,
+            _ => 900 * MS..=SECOND + US,
+        };
+        assert!(expected_ns.contains(&totals.elapsed_ns), "{threads} {arrivals:?}: {totals:?}");
+    }
+}
