@@ -32,9 +32,9 @@ pub(crate) struct Scribe {
     interval: u64,
     start_ns: u64,
     paced: bool,
-    /// An IO up to this latency is neither among the slowest nor over a threshold.
-    unremarkable_ns: u64,
-    slowest: BinaryHeap<Reverse<SlowIo>>,
+    /// By direction. An IO up to this latency is neither among the slowest nor over a threshold.
+    unremarkable_ns: [u64; 3],
+    slowest: [BinaryHeap<Reverse<SlowIo>>; 3],
     slowest_wanted: usize,
     /// In rising order.
     over_thresholds: Vec<ThresholdCount>,
@@ -84,8 +84,8 @@ impl Scribe {
             interval: 0,
             start_ns: 0,
             paced: false,
-            unremarkable_ns: 0,
-            slowest: BinaryHeap::with_capacity(options.slowest_ios + 1),
+            unremarkable_ns: [0; 3],
+            slowest: Direction::ALL.map(|_| BinaryHeap::with_capacity(options.slowest_ios + 1)),
             slowest_wanted: options.slowest_ios,
             over_thresholds: thresholds_ns.into_iter().map(ThresholdCount::new).collect(),
             totals: Totals::default(),
@@ -104,7 +104,7 @@ impl Scribe {
     ) {
         (self.step_joules, self.interval_joules) = (joules, joules);
         (self.interval, self.start_ns, self.paced) = (0, start_ns, paced);
-        self.update_unremarkable();
+        Direction::ALL.into_iter().for_each(|direction| self.update_unremarkable(direction));
         if let Some(log) = &mut self.log {
             log.begin_step(step, load);
         }
@@ -123,7 +123,7 @@ impl Scribe {
             self.sheet.from_intended_start.record(seen_ns - slot.intended_ns, 1, io.bytes.into());
             self.sheet.lateness.record(slot.submitted_ns - slot.intended_ns, 1, io.bytes.into());
         }
-        if latency_ns > self.unremarkable_ns {
+        if latency_ns > self.unremarkable_ns[io.direction as usize] {
             self.remark(slot, latency_ns, paused_ns);
         }
         if let Some(log) = &mut self.log {
@@ -163,8 +163,9 @@ impl Scribe {
                 Direction::Trim => count.trims += 1,
             }
         }
-        if latency_ns > self.slowest_floor_ns() {
-            self.slowest.push(Reverse(SlowIo {
+        if latency_ns > self.slowest_floor_ns(slot.io.direction) {
+            let slowest = &mut self.slowest[slot.io.direction as usize];
+            slowest.push(Reverse(SlowIo {
                 latency_ns,
                 submitted_ns: slot.submitted_ns - self.start_ns,
                 offset_bytes: slot.io.offset_bytes,
@@ -174,23 +175,25 @@ impl Scribe {
                 outstanding_ios: slot.lane_outstanding_ios.into(),
                 host_paused_ns: paused_ns - slot.paused_before_ns,
             }));
-            if self.slowest.len() > self.slowest_wanted {
-                self.slowest.pop();
+            if slowest.len() > self.slowest_wanted {
+                slowest.pop();
             }
-            self.update_unremarkable();
+            self.update_unremarkable(slot.io.direction);
         }
     }
 
-    fn slowest_floor_ns(&self) -> u64 {
-        if self.slowest.len() < self.slowest_wanted {
+    fn slowest_floor_ns(&self, direction: Direction) -> u64 {
+        let slowest = &self.slowest[direction as usize];
+        if slowest.len() < self.slowest_wanted {
             return 0;
         }
-        self.slowest.peek().map_or(u64::MAX, |fastest| fastest.0.latency_ns)
+        slowest.peek().map_or(u64::MAX, |fastest| fastest.0.latency_ns)
     }
 
-    fn update_unremarkable(&mut self) {
+    fn update_unremarkable(&mut self, direction: Direction) {
         let lowest_threshold_ns = self.over_thresholds.first().map_or(u64::MAX, |c| c.threshold_ns);
-        self.unremarkable_ns = self.slowest_floor_ns().min(lowest_threshold_ns);
+        self.unremarkable_ns[direction as usize] =
+            self.slowest_floor_ns(direction).min(lowest_threshold_ns);
     }
 
     pub(super) fn turn_to_interval(&mut self, interval: u64, joules: Option<f64>) {
@@ -206,7 +209,7 @@ impl Scribe {
             first_failure: self.first_failure.take(),
             energy_joules: joules.zip(self.step_joules).map(|(now, before)| now - before),
             totals: std::mem::take(&mut self.totals),
-            slowest: self.slowest.drain().map(|Reverse(io)| io).collect(),
+            slowest: self.slowest.iter_mut().flat_map(BinaryHeap::drain).map(|io| io.0).collect(),
             over_thresholds,
             lost_log_records: self.log.as_mut().map_or(0, LogTap::end_step),
         }

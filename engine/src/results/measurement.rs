@@ -23,6 +23,10 @@ pub struct Measurement {
     /// The slowest IOs, slowest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub slowest: Vec<SlowIo>,
+    /// Those that are among the slowest of their own direction, but not of all. Slowest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
+    pub further_slowest: Vec<SlowIo>,
     /// Exact counts of IOs over the operator's thresholds.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub over_thresholds: Vec<ThresholdCount>,
@@ -181,12 +185,32 @@ impl Measurement {
             latency: Distributions::default(),
             instrument: Instrument::default(),
             slowest: Vec::new(),
+            further_slowest: Vec::new(),
             over_thresholds: Vec::new(),
             verified: None,
             positions: Vec::new(),
             first_failure: None,
             energy_joules: None,
         }
+    }
+
+    /// The slowest IOs of each direction, slowest first.
+    #[doc(hidden)]
+    pub fn slowest_of_each_direction(&self) -> impl Iterator<Item = &SlowIo> {
+        self.slowest.iter().chain(&self.further_slowest)
+    }
+
+    /// Keeps the `count` slowest of `candidates`, and as many of each direction.
+    #[doc(hidden)]
+    pub fn keep_slowest(&mut self, mut candidates: Vec<SlowIo>, count: usize) {
+        candidates.sort_unstable_by(|a, b| b.cmp(a));
+        let mut seen = [0; 3];
+        candidates.retain(|io| {
+            seen[io.direction as usize] += 1;
+            seen[io.direction as usize] <= count
+        });
+        self.further_slowest = candidates.split_off(count.min(candidates.len()));
+        self.slowest = candidates;
     }
 }
 

@@ -46,9 +46,8 @@ impl Reports<'_> {
         measurement.verified = VerifyCounts::sum(self.pollers.iter().map(|report| report.verified))
             .filter(|_| member == 0);
 
-        measurement.slowest = notes().flat_map(|notes| notes.slowest.iter().copied()).collect();
-        measurement.slowest.sort_unstable_by(|a, b| b.cmp(a));
-        measurement.slowest.truncate(self.slowest_ios);
+        let slowest = notes().flat_map(|notes| notes.slowest.iter().copied());
+        measurement.keep_slowest(slowest.collect(), self.slowest_ios);
 
         let summed =
             notes().map(|notes| notes.over_thresholds.clone()).reduce(|mut sums, counts| {

@@ -154,15 +154,14 @@ fn joint_measurement(members: &[Member], threads: u32) -> Measurement {
             sum.trims += count.trims;
         }
     }
-    let mut first_thread = 0;
+    let (mut first_thread, mut slowest) = (0, Vec::new());
     for Member { step, measurement } in members {
-        for mut slow in measurement.slowest.iter().copied() {
+        for mut slow in measurement.slowest_of_each_direction().copied() {
             slow.thread += first_thread;
-            joint.slowest.push(slow);
+            slowest.push(slow);
         }
         first_thread += step.threads;
     }
-    joint.slowest.sort_unstable_by(|a, b| b.cmp(a));
-    joint.slowest.truncate(all().map(|m| m.slowest.len()).max().unwrap_or(0));
+    joint.keep_slowest(slowest, all().map(|m| m.slowest.len()).max().unwrap_or(0));
     joint
 }

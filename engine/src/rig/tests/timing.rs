@@ -172,3 +172,13 @@ fn a_rate_holds_however_few_ios_each_thread_has() {
         assert!(expected_ns.contains(&totals.elapsed_ns), "{threads} {arrivals:?}: {totals:?}");
     }
 }
+
+#[test]
+fn slow_writes_do_not_hide_the_slowest_reads() {
+    let step = timed(Stream::random(4096, 50.0), 1, 1, SECOND);
+    let (measurement, _) =
+        run(&step, |io, _| Ok(if io.direction == Direction::Read { 100 * US } else { MS }));
+    let latencies_ns = |ios: &[SlowIo]| ios.iter().map(|io| io.latency_ns).collect::<Vec<_>>();
+    assert_eq!(latencies_ns(&measurement.slowest), [MS; 10]);
+    assert_eq!(latencies_ns(&measurement.further_slowest), [100 * US; 10]);
+}
