@@ -7,11 +7,9 @@ use crossbeam::channel::{Receiver, Sender, bounded};
 
 use super::Slot;
 use crate::io_log::{LogTap, LoggedIo};
-use crate::recorder::{HandedIn, Message, Sheet};
+use crate::recorder::{HandedIn, HistogramKinds, Message, Sheet};
 use crate::{Direction, IoFailure, Options, SlowIo, ThresholdCount, Totals};
 
-/// The recorder may fall this many intervals behind before the loop has to wait for it.
-const SHEETS: usize = 8;
 const RECORDER_PATIENCE: std::time::Duration = std::time::Duration::from_secs(1);
 
 /// IOs in a row with one direction and latency, as those of a batch that complete together have.
@@ -64,16 +62,17 @@ impl Scribe {
     pub fn new(
         (poller, member): (usize, usize),
         options: &Options,
+        (sheets, histograms): (usize, HistogramKinds),
         recorder: Sender<Message>,
         log: Option<LogTap>,
     ) -> Self {
-        let (returns, clean_sheets) = bounded(SHEETS);
-        (1..SHEETS).for_each(|_| drop(returns.send(Box::default())));
+        let (returns, clean_sheets) = bounded(sheets);
+        (1..sheets).for_each(|_| drop(returns.send(Sheet::allocated(histograms))));
         let mut thresholds_ns = options.thresholds_ns.clone();
         thresholds_ns.sort_unstable();
         thresholds_ns.dedup();
         Self {
-            sheet: Box::default(),
+            sheet: Sheet::allocated(histograms),
             streak: Streak { direction: Direction::Read, latency_ns: 0, ios: 0, bytes: 0 },
             poller,
             member,

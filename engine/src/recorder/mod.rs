@@ -14,7 +14,7 @@ use crossbeam::channel::{Receiver, Sender};
 use self::cpu::CpuTimes;
 pub(crate) use self::hdr_log::HdrLog;
 use self::intervals::{Intervals, Sample};
-pub(crate) use self::sheet::Sheet;
+pub(crate) use self::sheet::{HistogramKinds, Sheet};
 use crate::{Distribution, Distributions, Interval, Measurement};
 
 /// What the engine tells its observer, in order: a step's intervals, then the step. Of steps that

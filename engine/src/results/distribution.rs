@@ -14,10 +14,10 @@ const SIGNIFICANT_DIGITS: u8 = 3;
 /// A percentile needs this many samples beyond it to say more than the maximum does.
 const SAMPLES_BEYOND_A_SOUND_PERCENTILE: u64 = 10;
 
-/// A latency histogram that can be merged and queried. It takes about 270 kB.
-#[derive(Clone, Debug)]
+/// A latency histogram that can be merged and queried. It takes about 270 kB once it is used.
+#[derive(Clone, Debug, Default)]
 pub struct Distribution {
-    histogram: Histogram<u64>,
+    histogram: Option<Histogram<u64>>,
     tally: Tally,
 }
 
@@ -46,15 +46,16 @@ pub struct Percentile {
     pub too_few_samples: bool,
 }
 
-impl Default for Distribution {
-    #[expect(clippy::expect_used, reason = "the bounds are constants")]
-    fn default() -> Self {
-        let histogram = Histogram::new_with_bounds(1, HIGHEST_LATENCY_NS, SIGNIFICANT_DIGITS);
-        Self { histogram: histogram.expect("valid bounds"), tally: Tally::default() }
-    }
+#[cold]
+#[expect(clippy::expect_used, reason = "the bounds are constants")]
+fn empty_histogram() -> Histogram<u64> {
+    Histogram::new_with_bounds(1, HIGHEST_LATENCY_NS, SIGNIFICANT_DIGITS).expect("valid bounds")
 }
 
 impl Distribution {
+    /// The memory of one that is in use.
+    pub(crate) const BYTES: u64 = 33 * 1024 * 8;
+
     /// The percentiles that reports list.
     #[doc(hidden)]
     pub const REPORTED_PERCENTS: &[f64] =
@@ -64,15 +65,18 @@ impl Distribution {
     #[inline]
     #[doc(hidden)]
     pub fn record(&mut self, latency_ns: u64, ios: u64, bytes: u64) {
-        self.histogram.saturating_record_n(latency_ns, ios);
+        self.histogram.get_or_insert_with(empty_histogram).saturating_record_n(latency_ns, ios);
         let sum_ns = latency_ns.saturating_mul(ios);
         self.tally.merge(&Tally { ios, bytes, sum_ns, min_ns: latency_ns, max_ns: latency_ns });
     }
 
     /// Adds the IOs of `other`.
     pub fn merge(&mut self, other: &Self) {
+        let Some(theirs) = other.histogram.as_ref().filter(|_| !other.tally.is_empty()) else {
+            return;
+        };
         // Equal bounds are the only condition of `add`, and every histogram here has them.
-        if !other.tally.is_empty() && self.histogram.add(&other.histogram).is_ok() {
+        if self.histogram.get_or_insert_with(empty_histogram).add(theirs).is_ok() {
             self.tally.merge(&other.tally);
         }
     }
@@ -100,7 +104,7 @@ impl Distribution {
     /// The occupied buckets in rising order, as (highest latency in ns, IOs).
     pub fn buckets(&self) -> impl Iterator<Item = (u64, u64)> {
         let Tally { min_ns, max_ns, .. } = self.tally;
-        self.histogram.iter_recorded().map(move |bucket| {
+        self.histogram.iter().flat_map(Histogram::iter_recorded).map(move |bucket| {
             let top_ns = bucket.value_iterated_to();
             let top_ns = if top_ns >= HIGHEST_LATENCY_NS { max_ns } else { top_ns };
             (top_ns.max(min_ns).min(max_ns), bucket.count_at_value())
@@ -114,13 +118,18 @@ impl Distribution {
             return None;
         }
         let mut bytes = Vec::new();
-        V2DeflateSerializer::new().serialize(&self.histogram, &mut bytes).ok()?;
+        V2DeflateSerializer::new().serialize(self.histogram.as_ref()?, &mut bytes).ok()?;
         Some(PackedDistribution(Stored { tally: self.tally, hdr: BASE64.encode(bytes) }))
+    }
+
+    /// One that can record without allocating.
+    pub(crate) fn allocated() -> Self {
+        Self { histogram: Some(empty_histogram()), tally: Tally::default() }
     }
 
     pub(crate) fn clear(&mut self) {
         if !self.tally.is_empty() {
-            self.histogram.reset();
+            self.histogram.iter_mut().for_each(Histogram::reset);
             self.tally = Tally::default();
         }
     }
@@ -156,7 +165,7 @@ impl Stored {
         if histogram.len() != self.tally.ios {
             return Err(damaged(&"its buckets do not sum to its count"));
         }
-        Ok(Distribution { histogram, tally: self.tally })
+        Ok(Distribution { histogram: Some(histogram), tally: self.tally })
     }
 }
 

@@ -112,14 +112,20 @@ impl Kit {
         let needs = &self.needs[index];
         let member = |member: usize| {
             let (recorder, log) = (self.recorder.clone(), self.log_tap.clone());
-            let lane = (index * needs.members + member) as u64;
+            let lane = (index * needs.histograms.len() + member) as u64;
             Member::new(
-                Scribe::new((index, member), &self.options, recorder, log),
+                Scribe::new(
+                    (index, member),
+                    &self.options,
+                    (needs.sheets(), needs.histograms[member]),
+                    recorder,
+                    log,
+                ),
                 DataSource::new(self.keystream.clone(), lane),
             )
         };
         let verifier = self.ledger.clone().map(|ledger| Verifier::new(ledger, needs.buffer_bytes));
-        let members = (0..needs.members).map(member).collect();
+        let members = (0..needs.histograms.len()).map(member).collect();
         let buffer_nodes = buffers.as_ref().map(Buffers::numa_nodes).unwrap_or_default();
         let poller = Box::new(Poller::new(backend, buffers, verifier, members, needs.ios));
         Built { poller, warnings: Vec::new(), memory_fallback: None, buffer_nodes }

@@ -6,6 +6,10 @@ use drivelab_hugepages::HUGEPAGE_BYTES;
 
 use crate::Step;
 use crate::generator::slot_bytes;
+use crate::recorder::HistogramKinds;
+
+/// Up to this many steps together, each is ready for any kind of IO. Beyond, memory is saved.
+const FEW_MEMBERS: usize = 4;
 
 /// The demands of all the steps to come, so that queues and buffers are made once, before the
 /// first, and the drive gets no rest when the thread count or queue depth changes.
@@ -26,6 +30,7 @@ struct Shape {
     threads: u32,
     queue_depth: u32,
     max_io_bytes: u32,
+    histograms: HistogramKinds,
 }
 
 /// Thread `t` uses queue `t % queues`, and queue `q` belongs to poller `q % pollers`. The threads
@@ -44,7 +49,8 @@ pub(super) struct Needs {
     pub ios: usize,
     pub max_io_bytes: usize,
     pub buffer_bytes: usize,
-    pub members: usize,
+    /// For each of the steps that may run together.
+    pub histograms: Vec<HistogramKinds>,
 }
 
 impl Envelope {
@@ -59,6 +65,7 @@ impl Envelope {
             threads: step.threads,
             queue_depth: step.queue_depth,
             max_io_bytes: step.workload.max_io_bytes(),
+            histograms: HistogramKinds::of(step),
         };
         self.shapes.insert(steps.iter().map(shape).collect());
         for step in steps {
@@ -106,19 +113,23 @@ impl Envelope {
     /// For each poller. Every queue gets room for one IO, even if no step uses it.
     pub(super) fn needs(&self, spread: Spread, block_bytes: u32) -> Vec<Needs> {
         let least_bytes = slot_bytes(1, block_bytes);
+        let has_few_members = self.max_members() <= FEW_MEMBERS;
+        let least_histograms =
+            if has_few_members { HistogramKinds::ALL } else { HistogramKinds::default() };
         let least = |poller| Needs {
             queue_ios: vec![1; (poller..spread.queues).step_by(spread.pollers).len()],
             ios: 1,
             max_io_bytes: least_bytes,
             buffer_bytes: least_bytes,
-            members: self.max_members(),
+            histograms: vec![least_histograms; self.max_members()],
         };
         let mut needs: Vec<Needs> = (0..spread.pollers).map(least).collect();
         for shapes in &self.shapes {
             let mut queue_ios = vec![0; spread.queues];
             let mut sums = vec![(0, 0); spread.pollers];
-            let threads = shapes.iter().flat_map(|s| std::iter::repeat_n(s, s.threads as usize));
-            for (thread, shape) in threads.enumerate() {
+            let members = shapes.iter().enumerate();
+            let threads = members.flat_map(|it| std::iter::repeat_n(it, it.1.threads as usize));
+            for (thread, (member, shape)) in threads.enumerate() {
                 let ((poller, lane), queue) = (spread.place(thread), thread % spread.queues);
                 let (ios, bytes) =
                     (shape.queue_depth as usize, slot_bytes(shape.max_io_bytes, block_bytes));
@@ -129,6 +140,7 @@ impl Envelope {
                 most.ios = most.ios.max(sums[poller].0);
                 most.buffer_bytes = most.buffer_bytes.max(sums[poller].1);
                 most.max_io_bytes = most.max_io_bytes.max(bytes);
+                most.histograms[member].add(shape.histograms);
             }
         }
         needs
@@ -136,6 +148,17 @@ impl Envelope {
 }
 
 impl Needs {
+    /// How many sheets each member has: the recorder may fall one less than this many intervals
+    /// behind before the loop has to wait for it.
+    pub fn sheets(&self) -> usize {
+        (128 / self.histograms.len().max(1)).clamp(2, 8)
+    }
+
+    /// Of the sheets, and of the recorder's sum of them.
+    pub fn histogram_bytes(&self) -> u64 {
+        self.histograms.iter().map(|kinds| kinds.bytes()).sum::<u64>() * (self.sheets() as u64 + 1)
+    }
+
     /// Enough for the buffers and for NVMe queues, whose every command has a page for its list.
     pub fn nvme_hugepages(&self) -> u64 {
         // Few drives take less in one command, and no pair of rings is larger by much.
@@ -153,7 +176,7 @@ impl Needs {
             && self.ios >= wanted.ios
             && self.max_io_bytes >= wanted.max_io_bytes
             && self.buffer_bytes >= wanted.buffer_bytes
-            && self.members >= wanted.members
+            && self.histograms.len() >= wanted.histograms.len()
     }
 }
 
@@ -162,5 +185,28 @@ impl Spread {
     pub fn place(self, thread: usize) -> (usize, usize) {
         let queue = thread % self.queues;
         (queue % self.pollers, queue / self.pollers)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Stream, Until};
+
+    #[test]
+    fn many_jobs_have_histograms_only_for_what_they_do_and_where_they_run() {
+        let mut envelope = Envelope::default();
+        envelope.cover_together(&vec![
+            Step::new(Stream::random(4096, 70.0), 1, 1, Until::default());
+            256
+        ]);
+        for pollers in [1, 8] {
+            let needs = envelope.needs(Spread { queues: pollers, pollers }, 512);
+            // Reads and writes, in two sheets and their sum.
+            assert_eq!(
+                needs.iter().map(Needs::histogram_bytes).sum::<u64>(),
+                256 * 2 * 3 * 270_336
+            );
+        }
     }
 }

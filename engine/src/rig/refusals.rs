@@ -1,5 +1,7 @@
 //! What an engine will not start with.
 
+use rustix::process::{Resource, getrlimit};
+
 use super::Envelope;
 use crate::Drive;
 use crate::drive::Medium;
@@ -106,17 +108,22 @@ pub(super) fn but_one(queue_pairs: usize) -> Result<usize, EngineError> {
     first_of([(queue_pairs < 2, refusal)]).map(|()| queue_pairs - 1)
 }
 
-/// Buffers are touched as they are made, so too many would get the process killed, not refused.
-pub(super) fn check_memory(buffer_bytes: u64) -> Result<(), EngineError> {
+/// Memory is touched as it is taken, so too much would get the process killed, not refused.
+pub(super) fn check_memory(buffer_bytes: u64, histogram_bytes: u64) -> Result<(), EngineError> {
     let system = rustix::system::sysinfo();
-    let memory_bytes = system.totalram.saturating_mul(system.mem_unit.into());
-    if buffer_bytes <= memory_bytes / 4 * 3 {
+    let limits = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
+    let memory_bytes = limits
+        .into_iter()
+        .flatten()
+        .fold(system.totalram.saturating_mul(system.mem_unit.into()), u64::min);
+    if buffer_bytes.saturating_add(histogram_bytes) <= memory_bytes / 4 * 3 {
         return Ok(());
     }
     Err(EngineError::Unsupported(format!(
-        "thread count × queue depth × IO size needs {} of buffers, and this machine has {} of \
-         memory; lower one of them",
+        "thread count × queue depth × IO size needs {} of buffers, the loads that run together need \
+         {} of histograms, and this process may have {} of memory; lower one of them",
         format_capacity(buffer_bytes),
+        format_capacity(histogram_bytes),
         format_capacity(memory_bytes)
     )))
 }

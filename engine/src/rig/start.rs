@@ -88,7 +88,7 @@ impl Engine {
         let buffers = needs.iter().filter(|_| traits.has_buffers);
         let buffer_bytes =
             buffers.fold(0u64, |sum, needs| sum.saturating_add(needs.buffer_bytes as u64));
-        refusals::check_memory(buffer_bytes)?;
+        refusals::check_memory(buffer_bytes, needs.iter().map(Needs::histogram_bytes).sum())?;
 
         let clock = Clock::start();
         let (recording, recorder) =
