@@ -37,6 +37,9 @@ pub struct Options {
     /// The moment from which the logs' times count, if it is not `log_offset_ns` before the start.
     #[doc(hidden)]
     pub log_origin: Option<SystemTime>,
+    /// Tell of the intervals of steps that run together as they end, so that none is held in memory.
+    #[doc(hidden)]
+    pub streams_members: bool,
     /// Once set, a step stops issuing, waits for its outstanding IO and ends as interrupted.
     pub interrupt: Arc<AtomicBool>,
 }
@@ -57,6 +60,7 @@ impl Default for Options {
             hdr_log: None,
             log_offset_ns: 0,
             log_origin: None,
+            streams_members: false,
             interrupt: Arc::default(),
         }
     }

@@ -94,11 +94,14 @@ impl<B: Backend> Poll for Poller<B> {
         }
         self.feed = None;
         let energy_joules = self.backend.energy_joules();
-        let members = self.members[..job.layouts.len()].iter_mut().map(|member| MemberReport {
-            notes: member.scribe.end_step(energy_joules),
-            unsent_ios: member.progress.unsent_ios,
-            stop: member.progress.stop.take(),
-            end_ns: member.progress.end_ns.unwrap_or(self.watch.now_ns),
+        let members = self.members[..job.layouts.len()].iter_mut().map(|member| {
+            let end_ns = member.progress.end_ns.unwrap_or(self.watch.now_ns);
+            MemberReport {
+                notes: member.scribe.end_step(end_ns, energy_joules),
+                unsent_ios: member.progress.unsent_ios,
+                stop: member.progress.stop.take(),
+                end_ns,
+            }
         });
         let role = |Thread { member, number, load, .. }| Role {
             member,

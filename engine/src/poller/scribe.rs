@@ -7,7 +7,7 @@ use crossbeam::channel::{Receiver, Sender, bounded};
 
 use super::Slot;
 use crate::io_log::{LogTap, LoggedIo};
-use crate::recorder::{HandedIn, HistogramKinds, Message, Sheet};
+use crate::recorder::{HandedIn, HistogramKinds, Next, RecorderLink, Sheet};
 use crate::{Direction, IoFailure, Options, SlowIo, ThresholdCount, Totals};
 
 const RECORDER_PATIENCE: std::time::Duration = std::time::Duration::from_secs(1);
@@ -27,7 +27,8 @@ pub(crate) struct Scribe {
     streak: Streak,
     poller: usize,
     member: usize,
-    interval: u64,
+    /// `None` once the last is handed in.
+    interval: Option<u64>,
     start_ns: u64,
     paced: bool,
     /// By direction. An IO up to this latency is neither among the slowest nor over a threshold.
@@ -42,7 +43,7 @@ pub(crate) struct Scribe {
     step_joules: Option<f64>,
     interval_joules: Option<f64>,
     log: Option<LogTap>,
-    recorder: Sender<Message>,
+    recorder: RecorderLink,
     clean_sheets: Receiver<Box<Sheet>>,
     returns: Sender<Box<Sheet>>,
 }
@@ -63,7 +64,7 @@ impl Scribe {
         (poller, member): (usize, usize),
         options: &Options,
         (sheets, histograms): (usize, HistogramKinds),
-        recorder: Sender<Message>,
+        recorder: RecorderLink,
         log: Option<LogTap>,
     ) -> Self {
         let (returns, clean_sheets) = bounded(sheets);
@@ -80,7 +81,7 @@ impl Scribe {
             step_joules: None,
             interval_joules: None,
             returns,
-            interval: 0,
+            interval: None,
             start_ns: 0,
             paced: false,
             unremarkable_ns: [0; 3],
@@ -102,7 +103,7 @@ impl Scribe {
         joules: Option<f64>,
     ) {
         (self.step_joules, self.interval_joules) = (joules, joules);
-        (self.interval, self.start_ns, self.paced) = (0, start_ns, paced);
+        (self.interval, self.start_ns, self.paced) = (Some(0), start_ns, paced);
         Direction::ALL.into_iter().for_each(|direction| self.update_unremarkable(direction));
         if let Some(log) = &mut self.log {
             log.begin_step(step, load);
@@ -196,12 +197,17 @@ impl Scribe {
     }
 
     pub(super) fn turn_to_interval(&mut self, interval: u64, joules: Option<f64>) {
-        self.hand_in(Some(interval), joules);
-        self.interval = interval;
+        self.hand_in(Next::Interval(interval), joules);
+        self.interval = Some(interval);
     }
 
-    pub(super) fn end_step(&mut self, joules: Option<f64>) -> StepNotes {
-        self.hand_in(None, joules);
+    /// Hands in the last interval, unless that is done. Other members may go on for days.
+    pub(super) fn end_intervals(&mut self, end_ns: u64, joules: Option<f64>) {
+        self.hand_in(Next::End { elapsed_ns: end_ns - self.start_ns }, joules);
+    }
+
+    pub(super) fn end_step(&mut self, end_ns: u64, joules: Option<f64>) -> StepNotes {
+        self.end_intervals(end_ns, joules);
         let over_thresholds = self.over_thresholds.clone();
         self.over_thresholds.iter_mut().for_each(|c| *c = ThresholdCount::new(c.threshold_ns));
         StepNotes {
@@ -214,21 +220,20 @@ impl Scribe {
         }
     }
 
-    fn hand_in(&mut self, next_interval: Option<u64>, joules: Option<f64>) {
+    fn hand_in(&mut self, next: Next, joules: Option<f64>) {
+        let Some(interval) = self.interval.take() else { return };
         self.end_streak();
+        let clean = self.clean_sheets.try_recv().or_else(|_| {
+            self.recorder.wake();
+            self.clean_sheets.recv_timeout(RECORDER_PATIENCE)
+        });
         // A recorder that is gone returns no sheets, and the engine reports it after the step.
-        let clean = self.clean_sheets.recv_timeout(RECORDER_PATIENCE).unwrap_or_default();
+        let clean = clean.unwrap_or_default();
         let mut sheet = std::mem::replace(&mut self.sheet, clean);
         sheet.energy_joules = joules.zip(self.interval_joules).map(|(now, before)| now - before);
         self.interval_joules = joules;
         self.totals.merge_ios(&sheet.totals());
-        let _ = self.recorder.send(Message::Sheet(HandedIn {
-            poller: self.poller,
-            member: self.member,
-            interval: self.interval,
-            next_interval,
-            sheet,
-            returns: self.returns.clone(),
-        }));
+        let (poller, member, returns) = (self.poller, self.member, self.returns.clone());
+        self.recorder.hand_in(HandedIn { poller, member, interval, next, sheet, returns });
     }
 }

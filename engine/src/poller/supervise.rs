@@ -54,8 +54,12 @@ impl<B: Backend> Poller<B> {
         }
         let told_to_stop = job.interrupt.load(Relaxed) || job.failed.load(Relaxed);
         let members = self.members[..self.course.members].iter_mut().enumerate();
-        for (number, member) in members.filter(|(_, member)| member.progress.end_ns.is_none()) {
+        for (number, member) in members {
             let progress = &mut member.progress;
+            if let Some(end_ns) = progress.end_ns {
+                member.scribe.end_intervals(end_ns, self.backend.energy_joules());
+                continue;
+            }
             if now_ns >= progress.interval_end_ns {
                 let index = (now_ns.min(progress.deadline_ns - 1) - job.start_ns) / interval_ns;
                 member.scribe.turn_to_interval(index, self.backend.energy_joules());

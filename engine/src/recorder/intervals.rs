@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Sheet;
+use super::{Next, Sheet};
 use crate::{Interval, Totals};
 
 pub(super) struct Sample {
@@ -28,6 +28,8 @@ pub(super) struct Intervals {
     /// The highest interval that any poller has entered. Only it may turn out to be the last.
     highest: u64,
     next_to_take: u64,
+    /// When the last poller that has finished did so.
+    elapsed_ns: u64,
     partials: BTreeMap<u64, Partial>,
 }
 
@@ -36,9 +38,15 @@ impl Intervals {
         Self { interval_ns, keeps_sheets, current: vec![Some(0); pollers], ..Self::default() }
     }
 
-    pub fn add(&mut self, poller: usize, interval: u64, next_interval: Option<u64>, sheet: &Sheet) {
-        self.current[poller] = next_interval;
-        self.highest = self.highest.max(next_interval.unwrap_or(interval));
+    pub fn add(&mut self, poller: usize, interval: u64, next: Next, sheet: &Sheet) {
+        self.current[poller] = match next {
+            Next::Interval(next) => Some(next),
+            Next::End { elapsed_ns } => {
+                self.elapsed_ns = self.elapsed_ns.max(elapsed_ns);
+                None
+            }
+        };
+        self.highest = self.highest.max(self.current[poller].unwrap_or(interval));
         let partial = self.partials.entry(interval).or_default();
         partial.totals.merge_ios(&sheet.totals());
         partial.energy_joules = sheet.energy_joules;
@@ -57,10 +65,10 @@ impl Intervals {
         (self.next_to_take < lowest_open).then(|| self.take(self.interval_ns))
     }
 
-    /// The last interval, which ends with the step. An idle period has none.
-    pub fn take_last(&mut self, step_elapsed_ns: u64) -> Option<Sample> {
-        let elapsed_ns = step_elapsed_ns.saturating_sub(self.next_to_take * self.interval_ns);
-        (!self.current.is_empty()).then(|| self.take(elapsed_ns))
+    /// The last interval, which ends with the step, if every poller has finished.
+    pub fn take_last(&mut self) -> Option<Sample> {
+        let elapsed_ns = self.elapsed_ns.saturating_sub(self.next_to_take * self.interval_ns);
+        self.current.iter().all(Option::is_none).then(|| self.take(elapsed_ns))
     }
 
     fn take(&mut self, elapsed_ns: u64) -> Sample {

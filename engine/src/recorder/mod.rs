@@ -4,16 +4,19 @@
 mod cpu;
 mod hdr_log;
 mod intervals;
+mod link;
 mod sheet;
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use crossbeam::channel::{Receiver, Sender};
+use crossbeam::channel::RecvTimeoutError;
 
 use self::cpu::CpuTimes;
 pub(crate) use self::hdr_log::HdrLog;
 use self::intervals::{Intervals, Sample};
+pub(crate) use self::link::{HandedIn, Inbox, Message, Next, RecorderLink};
 pub(crate) use self::sheet::{HistogramKinds, Sheet};
 use crate::{Distribution, Distributions, Interval, Measurement};
 
@@ -31,6 +34,9 @@ pub enum Event {
     /// [`Engine::finish`](crate::Engine::finish) returns the error.
     #[doc(hidden)]
     LogFailed { path: PathBuf, cause: String },
+    /// With `Options::streams_members`, an interval of one of several steps that run together.
+    #[doc(hidden)]
+    MemberInterval { member: usize, interval: Interval, is_last: bool },
 }
 
 impl Event {
@@ -39,32 +45,8 @@ impl Event {
     }
 }
 
-pub(crate) enum Message {
-    /// The first `pollers` are about to run `members` steps together; none for an idle period.
-    Begin {
-        pollers: usize,
-        members: usize,
-        start_ns: u64,
-        interval_ns: u64,
-    },
-    Sheet(HandedIn),
-    /// Each member's record, still without its histograms.
-    End(Vec<Measurement>),
-    Call(Box<dyn FnOnce() + Send>),
-    /// For the observer, as it is.
-    Tell(Box<Event>),
-}
-
-pub(crate) struct HandedIn {
-    pub poller: usize,
-    pub member: usize,
-    pub interval: u64,
-    /// `None` when the poller has finished the step.
-    pub next_interval: Option<u64>,
-    pub sheet: Box<Sheet>,
-    /// Where the sheet goes when it is clean.
-    pub returns: Sender<Box<Sheet>>,
-}
+/// How often the recorder looks for sheets during a step: twice in an interval, within these bounds.
+const NAP_NS: std::ops::RangeInclusive<u64> = 200_000..=20_000_000;
 
 #[derive(Default)]
 struct MemberRecord {
@@ -77,46 +59,87 @@ pub(crate) struct Recorder<O> {
     observer: O,
     hdr_log: Option<HdrLog>,
     real_time: bool,
+    streams_members: bool,
     members: Vec<MemberRecord>,
+    running_members: usize,
+    /// The last sheets of this step that are still to come. Any after them are the next step's.
+    awaited_sheets: usize,
+    nap: Duration,
     start_ns: u64,
     cpu_at_start: Option<CpuTimes>,
 }
 
 impl<O: FnMut(Event)> Recorder<O> {
-    pub fn new(observer: O, hdr_log: Option<HdrLog>, real_time: bool) -> Self {
-        Self { observer, hdr_log, real_time, members: Vec::new(), start_ns: 0, cpu_at_start: None }
+    pub fn new(
+        observer: O,
+        hdr_log: Option<HdrLog>,
+        real_time: bool,
+        streams_members: bool,
+    ) -> Self {
+        Self {
+            observer,
+            hdr_log,
+            real_time,
+            streams_members,
+            members: Vec::new(),
+            running_members: 0,
+            awaited_sheets: 0,
+            nap: Duration::ZERO,
+            start_ns: 0,
+            cpu_at_start: None,
+        }
     }
 
     /// Works until every sender is gone. The error is the first of writing the histogram log.
-    pub fn serve(mut self, messages: &Receiver<Message>) -> io::Result<()> {
-        for message in messages {
+    pub fn serve(mut self, inbox: &Inbox) -> io::Result<()> {
+        loop {
+            let message = match self.awaited_sheets {
+                0 => inbox.messages.recv().map_err(RecvTimeoutError::from),
+                _ => inbox.messages.recv_timeout(self.nap),
+            };
+            while self.awaited_sheets > 0
+                && let Ok(sheet) = inbox.sheets.try_recv()
+            {
+                self.file(sheet);
+            }
             match message {
-                Message::Begin { pollers, members, start_ns, interval_ns } => {
+                Ok(Message::Begin { pollers, members, start_ns, interval_ns }) => {
                     (self.start_ns, self.cpu_at_start) = (start_ns, self.cpu_times());
-                    self.members.resize_with(members.max(self.members.len()), Default::default);
-                    for member in &mut self.members[..members] {
-                        member.intervals =
-                            Intervals::new(pollers, interval_ns, self.hdr_log.is_some());
-                    }
+                    self.begin(pollers, members, interval_ns);
                 }
-                Message::Sheet(handed_in) => self.file(handed_in),
-                Message::End(measurements) => self.end(measurements),
-                Message::Call(call) => call(),
-                Message::Tell(event) => (self.observer)(*event),
+                Ok(Message::End(measurements)) => self.end(measurements),
+                Ok(Message::Call(call)) => call(),
+                Ok(Message::Tell(event)) => (self.observer)(*event),
+                Ok(Message::Wake) | Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => {
+                    return self.hdr_log.map_or(Ok(()), HdrLog::finish);
+                }
             }
         }
-        self.hdr_log.map_or(Ok(()), HdrLog::finish)
+    }
+
+    fn begin(&mut self, pollers: usize, members: usize, interval_ns: u64) {
+        (self.running_members, self.awaited_sheets) = (members, pollers * members);
+        self.nap = Duration::from_nanos((interval_ns / 2).clamp(*NAP_NS.start(), *NAP_NS.end()));
+        self.members.resize_with(members.max(self.members.len()), Default::default);
+        for member in &mut self.members[..members] {
+            member.intervals = Intervals::new(pollers, interval_ns, self.hdr_log.is_some());
+        }
     }
 
     fn file(&mut self, handed_in: HandedIn) {
-        let HandedIn { poller, member, interval, next_interval, mut sheet, returns } = handed_in;
+        let HandedIn { poller, member, interval, next, mut sheet, returns } = handed_in;
         self.members[member].whole.merge(&sheet);
-        self.members[member].intervals.add(poller, interval, next_interval, &sheet);
+        self.members[member].intervals.add(poller, interval, next, &sheet);
         sheet.clear();
         // A poller that gave up waiting has made a sheet of its own, and has no room for this.
         let _ = returns.try_send(sheet);
+        self.awaited_sheets -= usize::from(matches!(next, Next::End { .. }));
         while let Some(sample) = self.members[member].intervals.take_whole() {
-            self.publish(member, sample);
+            self.publish(member, sample, false);
+        }
+        if let Some(sample) = self.members[member].intervals.take_last() {
+            self.publish(member, sample, true);
         }
     }
 
@@ -124,10 +147,6 @@ impl<O: FnMut(Event)> Recorder<O> {
         let cpu_times = self.cpu_at_start.zip(self.cpu_times());
         let cpu_percent = cpu_times.and_then(|(start, end)| end.system_percent_since(&start));
         for (index, mut measurement) in measurements.into_iter().enumerate() {
-            let elapsed_ns = measurement.totals.elapsed_ns;
-            if let Some(sample) = self.members[index].intervals.take_last(elapsed_ns) {
-                self.publish(index, sample);
-            }
             let MemberRecord { whole, held_back, .. } = &mut self.members[index];
             let [read, write, trim] = whole.by_direction.each_ref().map(Distribution::pack);
             let (from_intended_start, lateness) =
@@ -141,13 +160,16 @@ impl<O: FnMut(Event)> Recorder<O> {
         }
     }
 
-    fn publish(&mut self, member: usize, Sample { interval, sheet }: Sample) {
+    fn publish(&mut self, member: usize, Sample { interval, sheet }: Sample, is_last: bool) {
         if let (Some(log), Some(sheet)) = (&mut self.hdr_log, sheet) {
             let start_ns = self.start_ns + interval.start_ns;
             let failure = log.write(start_ns, interval.totals.elapsed_ns, &sheet);
             failure.into_iter().for_each(&mut self.observer);
         }
         match member {
+            _ if self.streams_members && self.running_members > 1 => {
+                (self.observer)(Event::MemberInterval { member, interval, is_last })
+            }
             0 => (self.observer)(Event::Interval(interval)),
             _ => self.members[member].held_back.push(interval),
         }

@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, Mutex};
 
-use crossbeam::channel::Sender;
 use drivelab_hugepages::Region;
 use drivelab_nvme::{Controller, Device, Namespace};
 
@@ -14,7 +13,7 @@ use crate::data::{DataSource, Keystream, Ledger, Verifier};
 use crate::drive::Medium;
 use crate::io_log::LogTap;
 use crate::poller::{Member, Poller, Scribe};
-use crate::recorder::Message;
+use crate::recorder::RecorderLink;
 use crate::{EngineError, Options, lock};
 
 /// What the pollers of one engine are made from.
@@ -31,7 +30,7 @@ pub(super) struct Kit {
     pub clock: Clock,
     pub keystream: Keystream,
     pub ledger: Option<Arc<Ledger>>,
-    pub recorder: Sender<Message>,
+    pub recorder: RecorderLink,
 }
 
 /// What a kind of drive means for the spread of threads.

@@ -6,15 +6,12 @@ use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
 
-use crossbeam::channel::{Sender, bounded};
+use crossbeam::channel::Sender;
 
 use crate::Event;
 use crate::io_log::{LogTap, LogWriter, WriterSetup};
-use crate::recorder::{HdrLog, Message, Recorder};
+use crate::recorder::{HdrLog, Message, Recorder, RecorderLink};
 use crate::{EngineError, Housekeeping, Options};
-
-/// Enough for the observer to be hundreds of steps behind before it holds up a step.
-const QUEUED_MESSAGES: usize = 1024;
 
 pub(super) struct Recording {
     sender: Option<Sender<Message>>,
@@ -48,11 +45,12 @@ impl Recording {
         virtual_time: bool,
         housekeeping: &Housekeeping,
         observer: impl FnMut(Event) + Send + 'static,
-    ) -> Result<(Self, Sender<Message>), EngineError> {
+    ) -> Result<(Self, RecorderLink), EngineError> {
         let (now, offset_ns) = (SystemTime::now(), options.log_offset_ns);
         let offset = Duration::from_nanos(offset_ns);
         let origin = options.log_origin.or(now.checked_sub(offset)).unwrap_or(now);
-        let (sender, messages) = bounded(QUEUED_MESSAGES);
+        let (link, inbox) = RecorderLink::new();
+        let (sender, streams_members) = (link.messages.clone(), options.streams_members);
         let start_io_log = |path: &PathBuf| {
             let (recorder, name) = (sender.clone(), path.clone());
             let on_failure = Box::new(move |cause: &io::Error| {
@@ -69,7 +67,7 @@ impl Recording {
         let housekeeping = housekeeping.clone();
         let recorder = thread::Builder::new().name("recorder".into()).spawn(move || {
             housekeeping.enter();
-            Recorder::new(observer, hdr_log, !virtual_time).serve(&messages)
+            Recorder::new(observer, hdr_log, !virtual_time, streams_members).serve(&inbox)
         });
         let recording = Self {
             sender: Some(sender.clone()),
@@ -78,7 +76,7 @@ impl Recording {
             io_log,
             origin,
         };
-        Ok((recording, sender))
+        Ok((recording, link))
     }
 
     pub fn log_tap(&self) -> Option<LogTap> {
