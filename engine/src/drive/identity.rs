@@ -66,6 +66,9 @@ pub struct Identity {
     /// The size that an NVMe drive prefers its writes to be multiples of (NPWG).
     #[serde(skip_serializing_if = "Option::is_none")]
     pub preferred_write_bytes: Option<u32>,
+    /// How much of a flash drive held data when it was opened (NUSE), if that is less than all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub used_bytes: Option<u64>,
     /// The smallest IO, and the alignment of every IO.
     pub block_bytes: u32,
     /// The smallest write that needs no read first, where the drive states one.

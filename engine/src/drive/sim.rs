@@ -38,6 +38,7 @@ pub(super) fn open(
         block_bytes: drive.block_bytes(),
         interface: Some("Simulated, in virtual time".into()),
         media: Some(media.into()),
+        used_bytes: (spec.kind != Kind::Hdd).then_some(0),
         ..Identity::default()
     };
     let drive = Arc::new(Mutex::new(drive));

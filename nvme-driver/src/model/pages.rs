@@ -196,6 +196,7 @@ fn describe(namespace: &NamespaceConfig, page: &mut Page) {
     let index = namespace.format_index & 63;
     page.put(0, 8, namespace.blocks);
     page.put(8, 8, namespace.blocks);
+    page.put(16, 8, namespace.blocks);
     page.put(25, 1, index);
     page.put(
         26,

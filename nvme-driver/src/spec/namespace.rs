@@ -46,6 +46,8 @@ pub struct Namespace {
     pub preferred_write_blocks: Option<u32>,
     /// What they should be aligned to (NPWA), if stated.
     pub preferred_write_alignment_blocks: Option<u32>,
+    /// The blocks that hold data (NUSE). Many drives report all.
+    pub used_blocks: u64,
     /// Whether it refuses writes.
     pub write_protected: bool,
     /// Its command set: 0 NVM, 1 key-value, 2 zoned.
@@ -92,6 +94,7 @@ impl Namespace {
             boundary_blocks: boundary.is_power_of_two().then_some(boundary.into()),
             preferred_write_blocks: preferred(64),
             preferred_write_alignment_blocks: preferred(66),
+            used_blocks: page.u64_at(16).min(blocks),
             write_protected: bit(page[99], 0),
             command_set: 0,
             formats,

@@ -12,6 +12,8 @@ pub(super) fn describe(info: &ControllerInfo, namespace: &Namespace, identity: &
     identity.firmware = stated(&info.firmware);
     identity.interface = Some(format!("NVMe {}", info.version));
     identity.nsid = Some(namespace.id);
+    let used_blocks = Some(namespace.used_blocks).filter(|&blocks| blocks < namespace.blocks);
+    identity.used_bytes = used_blocks.map(|blocks| blocks * u64::from(namespace.block_bytes));
     let features = [
         (info.format, "Format NVM"),
         (info.format && info.format_crypto_erase, "Format NVM (cryptographic erase)"),
