@@ -1,9 +1,8 @@
 //! A CSV file for each table.
 
-use drivelab_suite::pages::{Cell, Report, Table};
+use drivelab_suite::pages::{Cell, Report, Table, inert};
 
 use crate::names::{UniqueNames, slug};
-use crate::text::visible;
 
 /// Without it, Excel reads `µs` as `Âµs`.
 const UTF_8_MARK: &str = "\u{feff}";
@@ -51,25 +50,5 @@ fn field(cell: &Cell) -> String {
         Cell::Text(_) | Cell::Flag(_) | Cell::Toned(..) | Cell::Link(_) | Cell::NotApplicable => {
             inert(&cell.to_string())
         }
-    }
-}
-
-/// Spreadsheets run a field that starts like a formula, unless an apostrophe comes first. One that
-/// expects another separator starts a field after that, and after a line break, quoted or not.
-fn inert(text: &str) -> String {
-    let piece = |piece: &str| {
-        let starts_formula = piece.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
-        format!("{}{piece}", if starts_formula { "'" } else { "" })
-    };
-    visible(text).split_inclusive([';', '\t', '\r', '\n']).map(piece).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn no_separator_lets_a_formula_start() {
-        assert_eq!(inert(" =1;+2\t\"@3\r\n-4; five=5"), "' =1;'+2\t'\"@3\r\n'-4; five=5");
     }
 }

@@ -3,7 +3,7 @@
 use askama::Template;
 use drivelab_suite::pages::Check;
 
-use crate::text::visible;
+use drivelab_suite::pages::visible;
 
 #[derive(Template)]
 #[template(path = "junit.xml")]

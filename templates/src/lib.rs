@@ -11,7 +11,6 @@ mod junit;
 mod markdown;
 mod names;
 mod palette;
-mod text;
 mod xlsx;
 
 #[doc(hidden)]

@@ -2,7 +2,7 @@
 
 use drivelab_suite::pages::{Block, Cell, Section, Table, Tone};
 
-use crate::text::visible;
+use drivelab_suite::pages::visible;
 
 pub(crate) fn render(section: &Section) -> String {
     let header = &section.header;

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::text_width::shortened;
 use super::{columns, xy};
 use crate::palette;
-use crate::text::visible;
+use drivelab_suite::pages::visible;
 
 /// A longer title would not fit beside the lowest chart.
 const AXIS_TITLE_CHARACTERS: usize = 30;

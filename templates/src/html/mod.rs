@@ -13,7 +13,7 @@ mod xy;
 use askama::Template;
 use drivelab_suite::pages::{Block, Cell, Figure, Report, Section, Table, Tone};
 
-use crate::text::visible;
+use drivelab_suite::pages::visible;
 use sheets::Sheet;
 use table_fit::TableFit;
 

@@ -14,7 +14,7 @@ use rust_xlsxwriter::{
 
 use super::sheet::{SheetWriter, heading};
 use crate::palette;
-use crate::text::visible;
+use drivelab_suite::pages::visible;
 
 /// The rows that a chart covers.
 pub(super) const HEIGHT_ROWS: u32 = 22;

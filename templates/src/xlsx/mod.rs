@@ -8,8 +8,8 @@ use drivelab_suite::pages::Report;
 use rust_xlsxwriter::{DocProperties, Workbook, XlsxError};
 
 use crate::names::UniqueNames;
-use crate::text::visible;
 use charts::ChartData;
+use drivelab_suite::pages::visible;
 
 /// Excel allows 31 characters; this leaves room for a number.
 const SHEET_NAME_CHARACTERS: usize = 28;

@@ -6,7 +6,7 @@ use drivelab_suite::pages::{Cell, Tone};
 use rust_xlsxwriter::{Format, FormatAlign, Worksheet, XlsxError};
 
 use crate::palette;
-use crate::text::visible;
+use drivelab_suite::pages::visible;
 
 /// Excel counts in UTF-16.
 const CELL_UNITS: usize = 32_767;

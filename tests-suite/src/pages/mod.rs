@@ -4,21 +4,13 @@
 
 mod figure;
 mod table;
+mod text;
 
 use serde::Serialize;
 
 pub use figure::{Axis, Band, Figure, Grid, HeatMap, Label, Line, Plot, Series, XyPlot};
 pub use table::{Cell, Precision, Table};
-
-/// Whether `character` would hide, break or reorder the text around it, or command a terminal.
-/// No output shows such a character as it is, except for the line breaks and tabs that it allows.
-pub fn is_disruptive(character: char) -> bool {
-    character.is_control()
-        || matches!(
-            character,
-            '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}'
-        )
-}
+pub use text::{inert, is_disruptive, visible};
 
 /// A whole report.
 #[derive(Clone, Debug, Default, PartialEq)]
