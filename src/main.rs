@@ -13,6 +13,7 @@ mod text_flags;
 mod trace_flags;
 mod values;
 mod verdict;
+mod warning_text;
 
 use std::process::ExitCode;
 

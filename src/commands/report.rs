@@ -23,5 +23,5 @@ pub fn run(args: &Args) -> Outcome {
     if let Some(outcome) = session::report_all(&args.folder, args.json) {
         return outcome;
     }
-    session::print_results(&args.folder, &session::write_results(&args.folder)?, args.json)
+    session::report(&args.folder, args.json).map(drop)
 }

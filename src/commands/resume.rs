@@ -50,9 +50,9 @@ pub fn run(args: &Args) -> Outcome {
     let path = &args.folder;
     require_one_run(path)?;
     let (folder, journal) = RunFolder::reopen(path).or_refuse()?;
-    if Summary::of(&journal, Vec::new()).or_refuse()?.complete {
+    if Summary::of(&journal, Default::default()).or_refuse()?.complete {
         output::note("This run is already complete, so there is nothing to resume.");
-        return session::print_results(path, &session::write_results(path)?, args.json);
+        return session::report(path, args.json).map(drop);
     }
     let header = journal.header().clone();
     if header.test == Test::Io {
@@ -71,11 +71,11 @@ pub fn run(args: &Args) -> Outcome {
     let drives = open_each(&targets, true, &args.erase, &mut new_files)?;
     let identities: Vec<_> = drives.iter().map(Drive::identity).collect();
     let have_moved = header.drives().zip(&identities).any(|(then, now)| then.target != now.target);
-    let advice = resuming::advice(path, target, &identities, have_moved);
+    let advice = resuming::Advice::new(target, &identities, have_moved);
     let ended = session::run_on(job, drives, Start::Resume(folder, Box::new(journal)), |_| {})?;
     new_files.keep();
     mention_index(path);
-    session::conclude(path, &ended, &advice, args.json)
+    session::conclude(&ended, &advice, args.json)
 }
 
 impl Args {

@@ -70,9 +70,9 @@ pub fn run(args: &Args) -> Outcome {
     let mut folder = RunFolder::claim(&path).or_refuse()?;
     furnish(&mut folder)?;
     let drive = session::open_for(job, &single, true)?;
-    let advice = resuming::advice(&path, &target, &[drive.identity()], false);
+    let advice = resuming::Advice::new(&target, &[drive.identity()], false);
     let ended = session::run(job, drive, Start::New(folder), |_| {})?;
-    session::conclude(&path, &ended, &advice, args.json)
+    session::conclude(&ended, &advice, args.json)
 }
 
 /// Presents a capture, which takes no drive.
@@ -83,7 +83,7 @@ fn self_test(args: &Args, path: &Path, settings: &Settings, source: &Source) -> 
     let mut folder = RunFolder::claim(path).or_refuse()?;
     source.save(&mut folder).or_refuse()?;
     rwsw::self_test(folder, settings, &"null".parse::<Target>().or_fail()?).or_fail()?;
-    session::print_results(path, &session::write_results(path)?, args.json)
+    session::report(path, args.json).map(drop)
 }
 
 /// The size of the scratch file, unless `--size` gives one.

@@ -6,7 +6,7 @@ use drivelab_report::{HTML_FILE, INDEX_FILE, write_index};
 use drivelab_suite::compare::{IndexEntry, index, runs_in};
 use serde::Serialize;
 
-use super::write_results;
+use super::results::write_results;
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::{output, page_text};
 
@@ -37,7 +37,11 @@ pub fn report_all(root: &Path, json: bool) -> Option<Outcome> {
     let entries = folders.iter().map(|folder| {
         let name = folder.file_name().unwrap_or_default().to_string_lossy();
         match write_results(folder) {
-            Ok(results) => IndexEntry::new(name, Some(results.summary), None),
+            Ok(results) => IndexEntry::new(
+                name,
+                Some(results.summary),
+                results.written.err().as_ref().map(Failure::text),
+            ),
             Err(failure) => IndexEntry::new(name, None, Some(failure.text())),
         }
     });

@@ -10,12 +10,13 @@ pub mod several;
 pub mod system;
 mod workload;
 
-use std::sync::Arc;
+use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, anyhow};
 use drivelab_engine::{Drive, Intent};
-use drivelab_suite::journal::{Ending, Record};
+use drivelab_suite::journal::{Ending, Record, RunStatus, Warning};
 use drivelab_suite::live::{Event, Job, Run, Start};
 use drivelab_suite::plan::Speed;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
@@ -23,7 +24,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 pub use flags::TestArgs;
 pub use index::report_all;
 pub use instrument::EngineArgs;
-pub use results::{conclude, print_results, report_to, write_results};
+pub use results::{conclude, report, report_to};
 
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::progress::Progress;
@@ -35,6 +36,10 @@ pub struct Ended {
     pub ending: Ending,
     /// Why the drive's settings could not be put back, if they could not.
     pub unrestored: Option<String>,
+    /// Where its folder is now, if it has one.
+    pub folder: Option<PathBuf>,
+    /// All that bears on whether its results can be trusted.
+    pub warnings: Vec<Warning>,
 }
 
 /// How a run is stopped and seen.
@@ -85,15 +90,18 @@ fn supervise(
     on_record: impl Fn(&Record) + Send + Sync + 'static,
     may_begin: impl FnOnce() -> bool,
 ) -> Outcome<Ended> {
-    let watched = progress.clone();
+    let (watched, status) = (progress.clone(), Arc::new(Mutex::new(RunStatus::default())));
+    let followed = Arc::clone(&status);
     let watcher = Arc::new(move |event: Event<'_>| {
         watched.observe(event);
         if let Event::Record(record) = event {
+            followed.lock().unwrap_or_else(PoisonError::into_inner).read(record);
             on_record(record);
         }
     });
     let new_folder = if let Start::New(folder) = &start { Some(folder.path()) } else { None };
     let announcement = new_folder.map(|path| format!("run folder: {}", path.display()));
+    let folder = start.folder().map(|folder| folder.path().to_owned());
     let run = Run::prepare_on(job, &drives, start, interrupt, watcher).or_refuse()?;
     if !may_begin() {
         return Err(anyhow!("the run was called off")).or_refuse();
@@ -103,7 +111,8 @@ fn supervise(
     let display = progress.show(run.plan().timeline.clone(), run.housekeeping());
     let (ending, unrestored) = run.execute_and_close(drives);
     drop(display);
-    Ok(Ended { ending, unrestored })
+    let warnings = status.lock().unwrap_or_else(PoisonError::into_inner).warnings();
+    Ok(Ended { ending, unrestored, folder, warnings })
 }
 
 impl Ended {

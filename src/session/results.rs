@@ -2,55 +2,69 @@
 
 use std::path::Path;
 
-use drivelab_engine::Backend;
 use drivelab_engine::shell;
-use drivelab_report::{HTML_FILE, write_run_report};
+use drivelab_report::{HTML_FILE, write_report};
 use drivelab_suite::Test;
-use drivelab_suite::analysis::Analysis;
+use drivelab_suite::analysis::{Analysis, analyse};
 use drivelab_suite::emerald;
-use drivelab_suite::folder::{self, CycleSummary, Summary};
-use drivelab_suite::journal::{Ending, Phase, Reason};
+use drivelab_suite::folder::{self, CycleSummary, Highlights, Summary};
+use drivelab_suite::journal::{Ending, Journal, Phase, Reason, Warning};
 use drivelab_suite::pages::{Cell, Table};
 use drivelab_suite::power::PowerSummary;
 
 use super::Ended;
+use super::resuming::Advice;
 use crate::exit::{Failure, Outcome, WithStatus};
-use crate::{output, page_text};
+use crate::{output, page_text, warning_text};
 
 /// What a run folder shows.
-pub struct Results {
+pub(super) struct Results {
     pub(super) summary: Summary,
     tables: Vec<Table>,
+    /// Whether every file could be written.
+    pub(super) written: Outcome,
 }
 
-/// Writes the summary, the steps and the report. The first two are written even if the report
-/// cannot be.
-pub fn write_results(path: &Path) -> Outcome<Results> {
-    let report = write_run_report(path);
-    let headlines = report.as_ref().map(|analysis| analysis.headlines.clone()).unwrap_or_default();
-    let summary = match folder::write_results(path, headlines) {
-        Err(error @ folder::FolderError::Journal(_)) => Err(error).or_refuse(),
-        written => written.or_fail(),
-    }?;
-    let Analysis { results: tables, .. } = report.or_fail()?;
-    Ok(Results { summary, tables })
+/// Writes the summary, the steps and the report, each of them even if another cannot be. An error
+/// means that the journal cannot be read.
+pub(super) fn write_results(path: &Path) -> Outcome<Results> {
+    let (highlights, tables, report) = match analyse(path) {
+        Ok(Analysis { report, headlines, cautions, results, .. }) => {
+            (Highlights { headlines, cautions }, results, write_report(&report, path).or_fail())
+        }
+        Err(error) => (Highlights::default(), Vec::new(), Err(error).or_fail()),
+    };
+    let (summary, files) = match folder::write_results(path, highlights.clone()) {
+        Ok(summary) => (summary, Ok(())),
+        Err(error) => {
+            let summary = Journal::open(path).and_then(|it| Summary::of(&it, highlights));
+            (summary.or_refuse()?, Err(error).or_fail())
+        }
+    };
+    Ok(Results { summary, tables, written: files.and(report) })
 }
 
-/// Writes the results of a run whose command has printed its own figures.
-pub fn report_to(path: &Path) -> Outcome {
-    write_results(path)?;
+/// Writes and prints the results of the run in `path`.
+pub fn report(path: &Path, json: bool) -> Outcome<Summary> {
+    let results = write_results(path)?;
+    print_results(path, &results, json)?;
+    results.written.map(|()| results.summary)
+}
+
+/// Writes the results of a run whose command has printed its own figures, if it has a folder.
+pub fn report_to(ended: &Ended) -> Outcome {
+    let Some(path) = &ended.folder else { return Ok(()) };
+    write_results(path)?.written?;
     output::note(format_args!("Report: {}", path.join(HTML_FILE).display()));
     Ok(())
 }
 
 /// Writes and prints the results of a run that has just ended, and gives the command's outcome.
-/// `advice` tells how to resume it.
-pub fn conclude(path: &Path, ended: &Ended, advice: &str, json: bool) -> Outcome {
-    let shown = write_results(path).and_then(|results| {
-        print_results(path, &results, json)?;
-        if has_failed(&results.summary) { Err(Failure::Verdict) } else { Ok(()) }
-    });
-    let folder = shell::quote(&path.to_string_lossy());
+pub fn conclude(ended: &Ended, advice: &Advice, json: bool) -> Outcome {
+    let Some(path) = &ended.folder else { return ended.outcome("") };
+    let shown = report(path, json)
+        .and_then(|it| if has_failed(&it) { Err(Failure::Verdict) } else { Ok(()) });
+    let (folder, advice) = (shell::quote(&path.to_string_lossy()), advice.for_folder(path));
     match shown {
         Err(Failure::Refused(error) | Failure::Failed(error)) => {
             if ended.ending == Ending::Complete && ended.unrestored.is_none() {
@@ -59,9 +73,9 @@ pub fn conclude(path: &Path, ended: &Ended, advice: &str, json: bool) -> Outcome
                 return Err(anyhow::anyhow!("{error:#}\n{retry}")).or_fail();
             }
             output::warn(format_args!("{error:#}"));
-            ended.outcome(advice)
+            ended.outcome(&advice)
         }
-        verdict => ended.outcome(advice).and(verdict),
+        verdict => ended.outcome(&advice).and(verdict),
     }
 }
 
@@ -71,8 +85,8 @@ pub(super) fn has_failed(summary: &Summary) -> bool {
 }
 
 /// Prints the main tables, the verdicts and the report's path, or else `summary.json`.
-pub fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
-    let Results { summary, tables } = results;
+fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
+    let Results { summary, tables, written } = results;
     if json {
         return output::print_json(summary);
     }
@@ -81,7 +95,6 @@ pub fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
     let spec = summary.spec.map(|spec| format!(" ({})", spec.title())).unwrap_or_default();
     let model = output::safe(&summary.drive.model);
     let mut lines = vec![format!("{title}{spec} on {model}{simulated}")];
-    lines.extend(summary.health_alarms.iter().map(|alarm| format!("HEALTH ALARM: {alarm}")));
     lines.extend(tables.iter().map(|table| format!("\n{}", page_text::table(table))));
     lines.push(String::new());
     lines.extend(summary.cycles.iter().flat_map(verdict_lines));
@@ -89,23 +102,15 @@ pub fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
     lines.extend(doubt_lines(summary));
     lines.extend(conformance_lines(summary));
     lines.extend(summary.spec_caveat.map(String::from));
-    lines.push(format!("\nReport: {}", path.join(HTML_FILE).display()));
+    lines.extend(written.is_ok().then(|| format!("\nReport: {}", path.join(HTML_FILE).display())));
     output::print(lines.join("\n"))
 }
 
 fn doubt_lines(summary: &Summary) -> Vec<String> {
-    let mut lines = Vec::new();
-    if summary.throttled {
-        lines.push("The drive throttled itself: the report's health pages say when.".to_owned());
-    }
-    // With no drive, the host is what is measured.
-    if summary.host_limited_steps > 0 && summary.backend != Backend::Null {
-        lines.push(format!(
-            "The host, not the drive, was the limit in {} of {} steps: see the instrument pages.",
-            summary.host_limited_steps, summary.steps
-        ));
-    }
-    lines.extend(summary.unrestored.iter().map(|why| format!("The drive was not put back: {why}")));
+    let warnings = summary.run_warnings.iter().map(|typed| &typed.warning);
+    // Each verdict on steady state has a line of its own.
+    let mut lines =
+        warning_text::lines(warnings.filter(|it| !matches!(it, Warning::NotSteady { .. })));
     if !summary.complete {
         lines.push(format!("The run is {}: these results are partial.", summary.status));
     }

@@ -8,16 +8,32 @@ use drivelab_engine::{Backend, Identity, Target, shell};
 
 use crate::exit::{Outcome, WithStatus};
 
-/// What follows the cause of a run in `folder` that did not complete. `target` is the first of its
-/// `drives`, which `have_moved` if they are no longer where the journal has them.
-pub fn advice(folder: &Path, target: &Target, drives: &[&Identity], have_moved: bool) -> String {
-    let folder = shell::quote(&folder.to_string_lossy());
-    let options = if target.is_scratch() { String::new() } else { options(drives, have_moved) };
-    let caution = drives.iter().find(|drive| is_anonymous(drive)).map(|drive| caution(drive));
-    format!(
-        "\nThe results so far are kept. To go on: drivelab resume {folder}{options}{}",
-        caution.map(|text| format!("\n{text}.")).unwrap_or_default()
-    )
+/// How to go on with a run that did not complete.
+pub struct Advice {
+    options: String,
+    caution: Option<String>,
+}
+
+impl Advice {
+    /// `target` is the first of `drives`, which `have_moved` if they are no longer where the
+    /// journal has them.
+    pub fn new(target: &Target, drives: &[&Identity], have_moved: bool) -> Self {
+        let options = if target.is_scratch() { String::new() } else { options(drives, have_moved) };
+        Self {
+            options,
+            caution: drives.iter().find(|drive| is_anonymous(drive)).map(|drive| caution(drive)),
+        }
+    }
+
+    /// What follows the cause.
+    pub(super) fn for_folder(&self, folder: &Path) -> String {
+        format!(
+            "\nThe results so far are kept. To go on: drivelab resume {}{}{}",
+            shell::quote(&folder.to_string_lossy()),
+            self.options,
+            self.caution.as_ref().map(|text| format!("\n{text}.")).unwrap_or_default()
+        )
+    }
 }
 
 /// Refuses to take the places of `drives` from a journal, if a twin could be at one of them by now.

@@ -188,16 +188,17 @@ impl Member {
         cpus.enter();
         let path: PathBuf = folder.path().to_owned();
         let (settings, progress) = (shared.settings_in(&path), seat.progress.clone());
-        let advice = resuming::advice(&path, &target, &[drive.identity()], false);
+        let advice = resuming::Advice::new(&target, &[drive.identity()], false);
         let job = shared.job(&target, &settings);
         let ended = supervise(job, vec![drive], Start::New(folder), seat, |_| {}, may_begin)?;
         // Said at once, since the others may go on for hours.
         progress.print(
             &ended.outcome("").map_or_else(|failure| failure.text(), |()| "complete".to_owned()),
         );
-        let ran = ended.outcome(&advice);
-        let (summary, written) = match results::write_results(&path) {
-            Ok(results) => (Some(results.summary), Ok(())),
+        let path = ended.folder.as_ref().unwrap_or(&path);
+        let ran = ended.outcome(&advice.for_folder(path));
+        let (summary, written) = match results::write_results(path) {
+            Ok(results) => (Some(results.summary), results.written),
             Err(failure) => (None, Err(failure)),
         };
         Ok(IndexEntry::new(name, summary, ran.and(written).err().as_ref().map(Failure::text)))

@@ -71,14 +71,14 @@ pub fn run(
     folder: RunFolder,
     json: bool,
 ) -> Outcome {
-    let (path, looks) = (folder.path().to_owned(), look(luns)?);
+    let looks = look(luns)?;
     job.check_on(&looks, Speed::typical_of(looks[0].identity())).or_refuse()?;
     drop(looks);
     let mut new_files = NewFiles::default();
     let drives = open_each(luns, true, erase, &mut new_files)?;
     let identities: Vec<_> = drives.iter().map(Drive::identity).collect();
-    let advice = resuming::advice(&path, job.target, &identities, false);
+    let advice = resuming::Advice::new(job.target, &identities, false);
     let ended = super::run_on(job, drives, Start::New(folder), |_| {})?;
     new_files.keep();
-    super::conclude(&path, &ended, &advice, json)
+    super::conclude(&ended, &advice, json)
 }

@@ -5,9 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use drivelab_suite::analysis::{Analysis, analyse};
 use drivelab_suite::compare::Presentation;
-use drivelab_suite::journal::JournalError;
 use drivelab_suite::pages::Report;
 
 use crate::{csv_tables, html, junit, markdown, xlsx};
@@ -21,9 +19,14 @@ pub const INDEX_FILE: &str = "index.html";
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The run's journal could not be read.
-    #[error(transparent)]
-    Journal(#[from] JournalError),
+    /// A file's content could not be made. Its earlier version, if any, is intact.
+    #[error("cannot make {}: {cause}", path.display())]
+    Render {
+        /// The file.
+        path: PathBuf,
+        /// What went wrong.
+        cause: String,
+    },
     /// A file could not be written. Its earlier version, if any, is intact.
     #[error(
         "cannot write {}: {cause}; check the folder's free space and permissions, then run \
@@ -38,36 +41,38 @@ pub enum Error {
     },
 }
 
-/// Analyses the run in `folder` and writes its report there, also while the run goes on.
-pub fn write_run_report(folder: &Path) -> Result<Analysis, Error> {
-    let analysis = analyse(folder)?;
-    write_report(&analysis.report, folder)?;
-    Ok(analysis)
-}
-
 /// Writes `report` into `folder` as HTML, as a workbook and as a CSV file for each table.
 ///
-/// Each file is replaced in one step, so a reader sees the old one or the new one, whole.
+/// Each file is replaced in one step, so a reader sees the old one or the new one, whole. The error
+/// is that of the first file that failed; the others are written all the same.
 pub fn write_report(report: &Report, folder: &Path) -> Result<(), Error> {
-    replace(folder, HTML_FILE, html::render(report).map(String::into_bytes))?;
-    replace(folder, "report.xlsx", xlsx::render(report))?;
+    let html = replace(folder, HTML_FILE, html::render(report).map(String::into_bytes));
+    let workbook = replace(folder, "report.xlsx", xlsx::render(report));
     let tables = folder.join("tables");
-    fs::create_dir_all(&tables).map_err(|cause| Error::Write { path: tables.clone(), cause })?;
+    let mut written =
+        fs::create_dir_all(&tables).map_err(|cause| Error::Write { path: tables.clone(), cause });
     for (name, table, stamps) in csv_tables::named(report) {
-        replace(&tables, &name, csv_tables::render(table, stamps))?;
+        written = written.and(replace(&tables, &name, csv_tables::render(table, stamps)));
     }
-    Ok(())
+    html.and(workbook).and(written)
 }
 
 /// Writes a verdict into `folder`: as `json`, JUnit XML, Markdown and HTML.
 pub fn write_verdict(verdict: &Presentation, json: &str, folder: &Path) -> Result<(), Error> {
     let Presentation { report, checks, .. } = verdict;
     let text = |text: String| io::Result::Ok(text.into_bytes());
-    replace(folder, "verdict.json", text(format!("{json}\n")))?;
-    replace(folder, "verdict.xml", junit::render(&report.title, checks).map(String::into_bytes))?;
     let summary = report.sections.first().map(markdown::render).unwrap_or_default();
-    replace(folder, "verdict.md", text(summary))?;
-    replace(folder, "verdict.html", html::render(report).map(String::into_bytes))
+    let each = [
+        replace(folder, "verdict.json", text(format!("{json}\n"))),
+        replace(
+            folder,
+            "verdict.xml",
+            junit::render(&report.title, checks).map(String::into_bytes),
+        ),
+        replace(folder, "verdict.md", text(summary)),
+        replace(folder, "verdict.html", html::render(report).map(String::into_bytes)),
+    ];
+    each.into_iter().collect()
 }
 
 /// Writes `index` into `folder`, which holds the run folders that it leads to.
@@ -78,11 +83,12 @@ pub fn write_index(index: &Report, folder: &Path) -> Result<(), Error> {
 fn replace(
     folder: &Path,
     name: &str,
-    content: Result<Vec<u8>, impl std::error::Error + Send + Sync + 'static>,
+    content: Result<Vec<u8>, impl std::fmt::Display>,
 ) -> Result<(), Error> {
     let path = folder.join(name);
+    let content =
+        content.map_err(|cause| Error::Render { path: path.clone(), cause: cause.to_string() })?;
     let write = || -> io::Result<()> {
-        let content = content.map_err(io::Error::other)?;
         // Temporary files are private by default; a report follows the umask like any other file.
         let mut draft = tempfile::Builder::new()
             .prefix(".draft-")

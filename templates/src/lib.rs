@@ -14,6 +14,4 @@ mod palette;
 mod xlsx;
 
 #[doc(hidden)]
-pub use files::{
-    Error, HTML_FILE, INDEX_FILE, write_index, write_report, write_run_report, write_verdict,
-};
+pub use files::{Error, HTML_FILE, INDEX_FILE, write_index, write_report, write_verdict};

@@ -34,6 +34,7 @@ pub mod pts;
 pub mod rwsw;
 #[doc(hidden)]
 pub mod s4;
+mod scan;
 #[doc(hidden)]
 pub mod scripted;
 #[doc(hidden)]

@@ -124,7 +124,7 @@ fn partial_unsteady_and_unlike_runs_are_said() {
     drivelab_in(&dir, "compare old rising")
         .succeeds()
         .prints("(not steady)")
-        .says("did not reach steady");
+        .says("Steady state was not reached");
     drivelab_in(&dir, "compare old rising --strict").exits(1);
     drivelab_in(&dir, "compare old other").exits(2).says("compare runs of the same test");
     drivelab_in(&dir, "compare old nowhere").exits(2).says("nowhere holds no run");

@@ -26,7 +26,8 @@ fn number(value: &Value) -> f64 {
 /// The rows of the log `ios`, split at commas.
 fn logged(folder: &TempDir) -> Vec<Vec<String>> {
     let csv = drivelab_in(folder, "io-log ios");
-    csv.succeeds().prints("step,thread,submitted_ns,latency_ns,direction,offset_bytes,io_bytes\n");
+    csv.succeeds()
+        .prints("step,thread,submitted_ns,latency_ns,direction,offset_bytes,io_bytes,load,");
     csv.stdout.lines().skip(1).map(|row| row.split(',').map(String::from).collect()).collect()
 }
 
@@ -167,7 +168,7 @@ fn a_rate_that_is_not_kept_is_a_warning_with_the_count() {
     assert!(report.contains(&warning));
     assert_eq!(read_json(folder.path().join("run/summary.json"))["unsent_ios"], unsent_ios);
     std::fs::write(folder.path().join("limits.toml"), "[[limit]]\nmin_iops = 1").unwrap();
-    drivelab_in(&folder, "check run --limits limits.toml").succeeds().says(&warning);
+    drivelab_in(&folder, "check run --limits limits.toml").exits(1).prints(&warning);
     assert!(!drivelab_in(&folder, &format!("io {flags} 10")).succeeds().stdout.contains("due but"));
 }
 

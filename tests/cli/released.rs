@@ -47,6 +47,10 @@ fn assert_holds(now: &Value, stored: &Value, place: &str) {
                 );
             }
         }
+        // A summary now holds every warning.
+        (Value::Array(now), Value::Array(stored)) if place.ends_with("/0/warnings") => {
+            assert!(stored.iter().all(|warning| now.contains(warning)), "{place}");
+        }
         (Value::Array(now), Value::Array(stored)) if now.len() == stored.len() => {
             for (index, (now, stored)) in now.iter().zip(stored).enumerate() {
                 assert_holds(now, stored, &format!("{place}/{index}"));

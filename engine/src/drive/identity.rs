@@ -118,6 +118,14 @@ pub struct Setting {
 }
 
 impl Identity {
+    /// Whether it is known to be a hard disk, or a simulated one.
+    #[doc(hidden)]
+    pub fn is_rotating(&self) -> bool {
+        self.media
+            .as_ref()
+            .is_some_and(|media| media.starts_with("Rotating") || media == "Simulated disk")
+    }
+
     pub(crate) fn record(&mut self, name: &str, value: impl Into<String>) {
         self.settings.push(Setting { name: name.to_owned(), value: value.into() });
     }

@@ -235,20 +235,6 @@ impl Distributions {
     }
 }
 
-impl Instrument {
-    /// A warning, if `unsent_ios` are over a thousandth of `sent_ios`. A step that keeps its rate
-    /// may still miss the few that fall due in its last microseconds.
-    #[doc(hidden)]
-    pub fn backlog_warning(unsent_ios: u64, sent_ios: u64) -> Option<String> {
-        (unsent_ios > 1 && unsent_ios > sent_ios / 1000).then(|| {
-            format!(
-                "{unsent_ios} IOs were due but not sent in time, so latency from the intended \
-                 start is understated; raise the queue depth or lower the rate"
-            )
-        })
-    }
-}
-
 impl Interval {
     const BANDS_PER_OCTAVE: f64 = 4.0;
 

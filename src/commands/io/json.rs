@@ -4,9 +4,11 @@ use drivelab_engine::{
     Backend, Direction, Distribution, Identity, Instrument, Measurement, PackedDistribution, Setup,
     SlowIo, Stop, ThresholdCount, Totals, VerifyCounts,
 };
-use drivelab_suite::journal::{Ending, Header, Phase, StepRecord};
+use drivelab_suite::journal::{Ending, Header, Phase, StepRecord, TypedWarning};
 use serde::Serialize;
 use serde_json::{Map, Value};
+
+use crate::session::Ended;
 
 /// The top-level figures are those of all steps together, without any reading back.
 #[derive(Serialize)]
@@ -21,6 +23,8 @@ pub struct Document<'a> {
     steps: Vec<StepFigures<'a>>,
     drive: &'a Identity,
     setup: &'a Setup,
+    warnings: Vec<String>,
+    run_warnings: Vec<TypedWarning>,
 }
 
 #[derive(Serialize)]
@@ -46,6 +50,7 @@ struct DirectionFigures {
 
 #[derive(Serialize)]
 struct StepFigures<'a> {
+    step: u32,
     block_bytes: Option<u32>,
     threads: u32,
     queue_depth: u32,
@@ -62,11 +67,13 @@ struct StepFigures<'a> {
 type Latency = Option<Map<String, Value>>;
 
 impl<'a> Document<'a> {
-    pub fn new(header: &'a Header, records: &'a [StepRecord], ending: &'a Ending) -> Self {
+    pub fn new(header: &'a Header, records: &'a [StepRecord], ended: &'a Ended) -> Self {
+        let Ended { ending, warnings, .. } = ended;
         let studied = || records.iter().filter(|record| record.label.phase == Phase::Study);
-        let figures_of = |record: &'a StepRecord| {
+        let figures_of = |(number, record): (u32, &'a StepRecord)| {
             let (step, measurement) = (record.step.as_ref()?, &record.measurement);
             Some(StepFigures {
+                step: number,
                 block_bytes: step.workload.io_bytes(),
                 threads: step.threads,
                 queue_depth: step.queue_depth,
@@ -85,9 +92,15 @@ impl<'a> Document<'a> {
             failure: if let Ending::Failed(cause) = ending { Some(cause) } else { None },
             figures: Figures::of(&studied().map(|record| &record.measurement).collect::<Vec<_>>()),
             verified: VerifyCounts::sum(records.iter().map(|record| record.measurement.verified)),
-            steps: studied().filter_map(figures_of).collect(),
+            steps: (1..)
+                .zip(records)
+                .filter(|(_, it)| it.label.phase == Phase::Study)
+                .filter_map(figures_of)
+                .collect(),
             drive: &header.drive,
             setup: &header.setup,
+            warnings: warnings.iter().map(ToString::to_string).collect(),
+            run_warnings: warnings.iter().cloned().map(TypedWarning::from).collect(),
         }
     }
 }

@@ -79,12 +79,10 @@ pub fn run(args: &Args) -> Outcome {
     }
     // The figures come first, so that a report that cannot be written does not lose them.
     let printed = match (&header, args.json) {
-        (Some(header), true) => {
-            output::print_json(&json::Document::new(header, &steps, &ended.ending))
-        }
-        (Some(header), false) => output::print(table::describe(header, &steps)),
+        (Some(header), true) => output::print_json(&json::Document::new(header, &steps, &ended)),
+        (Some(header), false) => output::print(table::describe(header, &steps, &ended.warnings)),
         (None, _) => Ok(()),
     };
-    let reported = args.out.as_deref().map_or(Ok(()), session::report_to);
+    let reported = session::report_to(&ended);
     ended.outcome("").and(reported).and(printed)
 }

@@ -1,16 +1,16 @@
 //! The results of `drivelab io` as text.
 
 use drivelab_engine::units::{format_duration_ns, format_io_size};
-use drivelab_engine::{Backend, Direction, Distribution, Instrument, Measurement, VerifyCounts};
-use drivelab_suite::journal::{Header, Phase, StepRecord};
+use drivelab_engine::{Backend, Direction, Distribution, Measurement, VerifyCounts};
+use drivelab_suite::journal::{Header, Phase, StepRecord, Warning};
 use drivelab_suite::workload_name;
 
-use crate::output;
+use crate::{output, warning_text};
 
 const SWEEP_PERCENTS: [f64; 3] = [50.0, 99.0, 99.99];
 const SLOWEST_SHOWN: usize = 5;
 
-pub fn describe(header: &Header, records: &[StepRecord]) -> String {
+pub fn describe(header: &Header, records: &[StepRecord], warnings: &[Warning]) -> String {
     let drive = &header.drive;
     let simulated = if drive.backend == Backend::Sim { ", SIMULATED" } else { "" };
     let title = format!("{} ({}{simulated})", output::safe(&drive.model), drive.backend);
@@ -26,22 +26,7 @@ pub fn describe(header: &Header, records: &[StepRecord]) -> String {
     if parts.iter().skip(1).any(|part| part.contains('*')) {
         notes.push("* Fewer than ten IOs lie beyond this percentile.".to_owned());
     }
-    let instruments = || studied.iter().map(|record| &record.measurement.instrument);
-    if drive.backend != Backend::Null && instruments().any(|instrument| instrument.host_limited) {
-        notes.push(
-            "The host, not the drive, was the limit: more threads on more --cores may do more."
-                .to_owned(),
-        );
-    }
-    let unsent_ios = instruments().map(|it| it.unsent_ios).fold(0, u64::saturating_add);
-    let sent_ios = studied.iter().map(|record| record.measurement.totals.all().ios).sum();
-    notes.extend(Instrument::backlog_warning(unsent_ios, sent_ios).map(|text| text + "."));
-    match instruments().map(|instrument| instrument.lost_log_records).sum() {
-        0u64 => {}
-        lost => {
-            notes.push(format!("{lost} IOs are missing from the IO log: its disk was too slow."))
-        }
-    }
+    notes.extend(warning_text::lines(warnings));
     if let Some(counts) =
         VerifyCounts::sum(records.iter().map(|record| record.measurement.verified))
     {

@@ -17,10 +17,10 @@ use drivelab_suite::{Bench, Geometry, Test};
 
 use self::results::Recorded;
 use crate::exit::{Outcome, WithStatus};
-use crate::output;
 use crate::session::{self, EngineArgs};
 use crate::target::TargetArgs;
 use crate::targets::{NewFiles, open_each};
+use crate::{output, warning_text};
 
 /// Run a fio job file
 #[derive(clap::Args, Debug)]
@@ -129,13 +129,17 @@ pub fn run(args: &Args) -> Outcome {
     // The figures come first, so that a report that cannot be written does not lose them.
     let printed = match (&recorded.header, format) {
         (None, _) => Ok(()),
-        (Some(header), Format::Table) => output::print(table::describe(header, &results)),
+        (Some(header), Format::Table) => {
+            output::print(table::describe(header, &results, &ended.warnings))
+        }
         (Some(header), _) => {
+            // fio's document has no place for them.
+            warning_text::lines(&ended.warnings).iter().for_each(output::note);
             let source = fio_json::Source { header, file: &file, schedule: &schedule };
             let with_bins = format == Format::FioJsonPlus;
             output::print_json(&fio_json::document(&source, &results, &ended.ending, with_bins))
         }
     };
-    let reported = args.out.as_deref().map_or(Ok(()), session::report_to);
+    let reported = session::report_to(&ended);
     ended.outcome("").and(reported).and(printed)
 }

@@ -2,13 +2,13 @@
 
 use drivelab_engine::units::{format_capacity, format_duration_ns};
 use drivelab_engine::{Backend, Direction};
-use drivelab_suite::journal::{Header, side_by_side};
+use drivelab_suite::journal::{Header, Warning, side_by_side};
 use drivelab_suite::pages::Cell;
 
 use super::results::{JobResult, per_second};
-use crate::output;
+use crate::{output, warning_text};
 
-pub fn describe(header: &Header, results: &[JobResult<'_>]) -> String {
+pub fn describe(header: &Header, results: &[JobResult<'_>], warnings: &[Warning]) -> String {
     let mut lines = Vec::new();
     for drive in header.drives() {
         lines.push(format!(
@@ -39,16 +39,11 @@ pub fn describe(header: &Header, results: &[JobResult<'_>]) -> String {
     if rows.iter().skip(1).any(|row| row[7..].iter().any(|cell| cell.ends_with('*'))) {
         lines.push("* Too few IOs for this percentile.".to_owned());
     }
-    for result in results {
-        let (name, failed_ios) = (output::safe(&result.entry.name), result.totals.failed_ios);
-        let is_limited = result.members.iter().any(|(_, m)| m.instrument.host_limited);
-        let remarks = [
-            (failed_ios > 0, format!("{name}: {failed_ios} IOs FAILED.")),
-            (!result.is_whole, format!("{name} was cut short.")),
-            (is_limited, format!("{name}: the host, not the drive, was the limit.")),
-        ];
-        lines.extend(remarks.into_iter().filter(|remark| remark.0).map(|remark| remark.1));
-    }
+    let cut_short = results.iter().filter(|result| !result.is_whole);
+    lines.extend(
+        cut_short.map(|result| format!("{} was cut short.", output::safe(&result.entry.name))),
+    );
+    lines.extend(warning_text::lines(warnings));
     lines.dedup();
     lines.join("\n")
 }

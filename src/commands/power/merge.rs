@@ -61,7 +61,7 @@ pub fn run(args: &Args) -> Outcome {
         merged => merged.or_refuse(),
     }?;
     source.warnings.iter().for_each(output::warn);
-    session::print_results(&args.folder, &session::write_results(&args.folder)?, args.json)
+    session::report(&args.folder, args.json).map(drop)
 }
 
 fn parse_offset_ns(text: &str) -> Result<i64, String> {

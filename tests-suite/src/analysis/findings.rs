@@ -50,7 +50,6 @@ pub(super) struct CycleReport {
     pub(super) purge: String,
     pub(super) cache: String,
     pub(super) totals: drivelab_engine::Totals,
-    pub(super) host_limited_steps: u64,
     /// The header's columns on set-up and on the test.
     pub(super) parameters: [Fields; 2],
     pub(super) findings: Findings,
@@ -118,7 +117,6 @@ impl CycleReport {
             }
         }
         let or_none = |text: Option<&String>| text.map_or("None".to_owned(), String::clone);
-        let stretches = cycle.stretches.iter();
         Self {
             number: cycle.cycle.number,
             title: [header::test_title(test, spec), cycle.cycle.variant.clone()]
@@ -134,9 +132,6 @@ impl CycleReport {
                 .as_ref()
                 .map_or("As found".to_owned(), |cache| words::capitalised(&cache.state)),
             totals: cycle.totals,
-            host_limited_steps: stretches
-                .map(|stretch| stretch.instrument.host_limited_steps)
-                .sum(),
             parameters: header::parameters(cycle, std::mem::take(&mut findings.parameters)),
             power_pages: power::pages(&subject),
             name: subject.name,

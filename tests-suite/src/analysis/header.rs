@@ -44,7 +44,7 @@ pub(super) fn of_run(run: &RunDigest, cycles: &[CycleReport], topic: &str) -> He
             .with("Duration", words::duration(run.totals.elapsed_ns))
             .with("Written", format_capacity(run.totals.write.bytes))
             .with("Read", format_capacity(run.totals.read.bytes))
-            .with("Deviations", run.standing.deviations.len().to_string()),
+            .with("Deviations", run.status.deviations.len().to_string()),
     );
     header
 }
@@ -68,7 +68,7 @@ fn common(run: &RunDigest, title: String, started_at: Timestamp) -> Header {
         (backend == Backend::Sim, "Simulated"),
         (backend == Backend::Null, "No drive"),
         (!run.is_complete(), "Incomplete"),
-        (follows_spec && !run.standing.deviations.is_empty(), "Not conforming"),
+        (follows_spec && !run.status.deviations.is_empty(), "Not conforming"),
     ];
     let dates = [
         Field::new("Test date", words::date(started_at)),

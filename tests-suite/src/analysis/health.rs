@@ -31,6 +31,14 @@ const COUNTERS: [(&str, u8, Counter); 16] = [
     ("Unsafe shutdowns", 0, |h| Some(h.unsafe_shutdowns? as f64)),
 ];
 
+/// The fields of [`Health`] that may come from SMART attributes, and their rows.
+const MAKER_DEFINED: [(&str, &str); 4] = [
+    ("temperature_celsius", "Temperature (°C)"),
+    ("media_errors", "Media errors"),
+    ("power_on_hours", "Power-on hours"),
+    ("power_cycles", "Power cycles"),
+];
+
 pub(super) fn pages(run: &RunDigest) -> Vec<Page> {
     let mut pages = Vec::new();
     for (name, health) in named_luns(run) {
@@ -62,7 +70,7 @@ fn lun_pages(run: &RunDigest, health: &HealthDigest) -> Vec<Page> {
     let pages = [
         Page::new("Health before and after")
             .with_all(standing)
-            .with(before_and_after(&first.health, later, run.standing.end.is_some()))
+            .with(before_and_after(&first.health, later, run.status.end.is_some()))
             .with_all(amplification_figure(health, unit))
             .note(amplification_note(health, &last.health)),
         Page::new("Temperature and throttling")
@@ -72,8 +80,8 @@ fn lun_pages(run: &RunDigest, health: &HealthDigest) -> Vec<Page> {
     pages.into_iter().filter(|page| !page.blocks.is_empty()).collect()
 }
 
-pub(super) fn alarm_notice(run: &RunDigest) -> Option<Notice> {
-    let alarms = run.standing.health_alarms();
+fn alarm_notice(run: &RunDigest) -> Option<Notice> {
+    let alarms = run.status.health.alarms();
     (!alarms.is_empty())
         .then(|| Notice::new(Tone::Alarm, "The drive's health got worse during the run", alarms))
 }
@@ -124,6 +132,10 @@ fn before_and_after(before: &Health, after: Option<&Health>, has_ended: bool) ->
         let (then, now) = (counter(before), after.and_then(counter));
         if then.or(now).is_some() {
             let values = [then, now, now.zip(then).map(|(now, then)| now - then)];
+            let is_makers = MAKER_DEFINED.iter().any(|&(field, row)| {
+                row == name && before.maker_defined.iter().any(|it| it == field)
+            });
+            let name = if is_makers { format!("{name}, maker-defined") } else { name.to_owned() };
             table
                 .push([Cell::text(name)].into_iter().chain(values.map(|v| Cell::fixed(v, places))));
         }

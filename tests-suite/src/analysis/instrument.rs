@@ -1,6 +1,6 @@
 //! How the host behaved, so that its faults are not blamed on the drive.
 
-use drivelab_engine::{Backend, Instrument};
+use drivelab_engine::Backend;
 
 use super::digest::{CycleDigest, Stretch};
 use super::findings::Subject;
@@ -16,7 +16,6 @@ pub(super) fn page(subject: &Subject) -> Option<Page> {
     let simulated = subject.header.drive.backend == Backend::Sim;
     let page = Page::new("Instrument")
         .with_all(verdicts(cycle, simulated))
-        .with_all(backlog(cycle))
         .with(by_stretch(cycle, simulated));
     Some(page.with_all(limited_steps(cycle)).with(counts(cycle)))
 }
@@ -47,12 +46,6 @@ fn verdicts(cycle: &CycleDigest, simulated: bool) -> Vec<Notice> {
     notices
 }
 
-fn backlog(cycle: &CycleDigest) -> Option<Notice> {
-    let unsent_ios = sum(cycle, |stretch| stretch.instrument.unsent_ios);
-    let detail = Instrument::backlog_warning(unsent_ios, cycle.totals.all().ios)?;
-    Some(Notice::new(Tone::Warning, "The rate was not kept", [detail]))
-}
-
 fn by_stretch(cycle: &CycleDigest, simulated: bool) -> Table {
     let columns = [
         "Phase",
@@ -70,7 +63,7 @@ fn by_stretch(cycle: &CycleDigest, simulated: bool) -> Table {
         let worst = &stretch.instrument;
         let of_host = |cell: Cell| if simulated { Cell::NotApplicable } else { cell };
         table.push([
-            Cell::text(words::stretch(&stretch.label)),
+            Cell::text(stretch.name()),
             Cell::count(stretch.steps),
             Cell::count(worst.pollers),
             Cell::count(worst.queues),
@@ -93,7 +86,7 @@ fn limited_steps(cycle: &CycleDigest) -> Option<Table> {
     let mut table = Table::new("Steps in which the host was the limit", columns);
     for limited in &cycle.host_limited {
         table.push([
-            Cell::Flag(words::place(&limited.label)),
+            Cell::Flag(limited.place()),
             Cell::text(words::load(&limited.step)),
             Cell::fixed(limited.what.mean_queue_depth, 2),
             Cell::fixed(limited.what.busy_share * 100.0, 1),
@@ -119,6 +112,10 @@ fn counts(cycle: &CycleDigest) -> Fields {
         .with(
             "IOs missing from the per-IO log",
             count(|stretch| stretch.instrument.lost_log_records),
+        )
+        .with(
+            "IOs of a set rate that were never sent",
+            count(|stretch| stretch.instrument.unsent_ios),
         )
         .with("Data verification", verified)
 }

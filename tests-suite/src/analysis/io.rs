@@ -1,9 +1,11 @@
 //! The operator's own steps: their results, their course in time and, for a sweep, latency
 //! against load.
 
+use std::collections::HashSet;
+
 use drivelab_engine::{Distribution, Step};
 
-use super::digest::{Column, CycleDigest, Stretch};
+use super::digest::{Column, CycleDigest, JobDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
 use super::jobs;
 use super::tails::{FEW_SAMPLES_NOTE, percentile_cell};
@@ -58,7 +60,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         .collect();
     let named = &subject.cycle.jobs;
     let mut tables = jobs::tables(named);
-    tables.push(results(&steps));
+    tables.push(results(&steps, named));
     let [rates, latencies] = over_time(subject.cycle, &steps);
     // The steps of a job file are no sweep.
     let against_load = if named.is_empty() { against_load(&steps) } else { Vec::new() };
@@ -69,12 +71,19 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         Page::new("Rate and latency over time").with_all([rates, latencies]),
     ];
     let every = steps.len().div_ceil(MOST_PLOTTED_STEPS);
+    let varying: Vec<&Setting> = varying(&steps).rev().collect();
     let cases = steps.iter().enumerate().map(|(index, each)| {
-        let varying = varying(&steps).map(|setting| (setting.text)(each.step)).rev();
-        let name = [words::stretch(&each.stretch.label)].into_iter().chain(varying);
+        let name = [each.stretch.name()]
+            .into_iter()
+            .chain(varying.iter().map(|setting| (setting.text)(each.step)));
         let case = Case::of_stretch(name.collect::<Vec<_>>().join(", "), each.stretch);
         Case { plotted: (steps.len() - 1 - index).is_multiple_of(every), ..case }
     });
+    // Jobs that run together have a joint load, which is none of theirs.
+    let mut loads: Vec<&Step> = named.iter().flat_map(|job| &job.steps).collect();
+    if loads.is_empty() {
+        loads = steps.iter().map(|each| each.step).collect();
+    }
     let parameters = ["Rate", "QD", "TC", "Stimulus"].into_iter().zip(&SETTINGS).rev();
     Findings {
         pages: pages.into_iter().filter(|page| !page.blocks.is_empty()).collect(),
@@ -82,20 +91,15 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         results: tables,
         key_figure: Some(key_figure),
         parameters: parameters
-            .map(|(name, setting)| Field::new(name, distinct(&steps, setting).join(", ")))
+            .map(|(name, setting)| Field::new(name, distinct(&loads, setting).join(", ")))
             .collect(),
         cases: if named.is_empty() { cases.collect() } else { jobs::cases(named) },
     }
 }
 
-fn distinct(steps: &[StudyStep], setting: &Setting) -> Vec<String> {
-    let mut texts = Vec::new();
-    for text in steps.iter().map(|each| (setting.text)(each.step)) {
-        if !texts.contains(&text) {
-            texts.push(text);
-        }
-    }
-    texts
+fn distinct(loads: &[&Step], setting: &Setting) -> Vec<String> {
+    let mut seen = HashSet::new();
+    loads.iter().map(|step| (setting.text)(step)).filter(|text| seen.insert(text.clone())).collect()
 }
 
 fn varying(steps: &[StudyStep]) -> impl DoubleEndedIterator<Item = &'static Setting> {
@@ -114,7 +118,7 @@ fn headlines(subject: &Subject, steps: &[StudyStep]) -> Vec<Headline> {
     let p99 =
         best.stretch.evidence.latency_of_all().percentile(99.0).filter(|p| !p.too_few_samples);
     let of_step = if steps.len() > 1 {
-        format!(", fastest step ({})", best.stretch.label.round)
+        format!(", fastest step ({})", best.stretch.step_number)
     } else {
         String::new()
     };
@@ -129,21 +133,26 @@ fn headlines(subject: &Subject, steps: &[StudyStep]) -> Vec<Headline> {
     .collect()
 }
 
-fn results(steps: &[StudyStep]) -> Table {
+fn results(steps: &[StudyStep], jobs: &[JobDigest]) -> Table {
     let columns =
         ["Step", "Load", "Time (s)", "IOPS", "MB/s", "Mean (µs)", "99% (µs)", "Max (µs)", "Note"];
     let mut table = Table::new("Results of each step", columns);
     for StudyStep { stretch, step } in steps {
         let totals = stretch.totals();
         let all = totals.map(|totals| totals.all()).filter(|all| !all.is_empty());
+        let own_jobs = jobs.iter().filter(|job| job.step_number == Some(stretch.step_number));
+        let load = match own_jobs.count() {
+            count @ 2.. => format!("{count} jobs together"),
+            _ => words::load(step),
+        };
         let flags = [
             (stretch.cut_short, "cut short"),
             (stretch.instrument.host_limited_steps > 0, "host-limited"),
         ];
         let flags: Vec<&str> = flags.iter().filter(|flag| flag.0).map(|flag| flag.1).collect();
         table.push([
-            Cell::count(stretch.label.round),
-            Cell::text(words::load(step)),
+            Cell::count(stretch.step_number),
+            Cell::text(load),
             Cell::measured(totals.map(|totals| totals.seconds())),
             Cell::measured(totals.map(|totals| totals.iops())),
             Cell::measured(totals.map(|totals| totals.mb_per_s())),
@@ -165,7 +174,7 @@ fn over_time(cycle: &CycleDigest, steps: &[StudyStep]) -> [Figure; 2] {
     let shaded = steps.iter().skip(1).step_by(2).filter(|_| steps.len() <= MOST_NAMED_BANDS);
     let bands: Vec<Band> = shaded
         .map(|StudyStep { stretch, .. }| Band {
-            name: words::stretch(&stretch.label),
+            name: stretch.name(),
             from: unit.of(stretch.start_ns as f64),
             to: unit.of(stretch.end_ns as f64),
         })

@@ -27,7 +27,7 @@ pub(super) fn cases(jobs: &[JobDigest]) -> Vec<Case> {
 
 fn loads(jobs: &[JobDigest]) -> Table {
     let mut table = Table::new("Load of each job", ["Job", "Load", "Step"]);
-    for JobDigest { job, steps, .. } in jobs {
+    for JobDigest { job, steps, step_number, .. } in jobs {
         let counted = |run: &[String]| match run.len() {
             1 => run[0].clone(),
             count => format!("{count} × {}", run[0]),
@@ -39,7 +39,7 @@ fn loads(jobs: &[JobDigest]) -> Table {
         } else {
             Cell::text(loads.join("; "))
         };
-        table.push([Cell::text(&job.name), load, Cell::count(job.round)]);
+        table.push([Cell::text(&job.name), load, step_number.map_or(Cell::Missing, Cell::count)]);
     }
     table.note("The jobs of one step ran at the same time.")
 }

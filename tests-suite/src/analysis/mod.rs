@@ -32,6 +32,7 @@ use crate::journal::{Header, Journal, JournalError, Record};
 use crate::pages::{Headline, Report, Section, Table};
 use crate::power::Meter;
 use crate::rwsw::Source;
+use crate::scan::scan_records;
 pub(crate) use digest::Evidence;
 use digest::RunDigest;
 use findings::CycleReport;
@@ -65,11 +66,23 @@ pub fn analyse(folder: &Path) -> Result<Analysis, JournalError> {
     )
 }
 
+/// Those of [`Analysis::cautions`]. A run that has lost its workload has none on that.
+pub(crate) fn cautions(journal: &Journal) -> Result<Vec<String>, JournalError> {
+    let test = journal.header().test;
+    if !test.is_rwsw() && !matches!(test, Test::Emerald | Test::S4) {
+        return Ok(Vec::new());
+    }
+    match analyse(journal.folder()) {
+        Err(JournalError::Workload(_)) => Ok(Vec::new()),
+        analysis => Ok(analysis?.cautions),
+    }
+}
+
 fn analyse_records(
     header: &Header,
     source: Option<&Source>,
     records: impl Iterator<Item = Result<Record, JournalError>>,
-    mut meter: Meter,
+    meter: Meter,
     report_date: Timestamp,
 ) -> Result<Analysis, JournalError> {
     if let Some(source) = source.filter(|_| header.test == Test::RwswSelf)
@@ -79,26 +92,27 @@ fn analyse_records(
     }
     let mut run = RunDigest::new(header, report_date);
     let mut cycles = Vec::new();
-    for record in records {
-        let record = record?;
-        let metered = meter.read(&record)?;
-        cycles.extend(run.read(record).map(|ended| CycleReport::of(header, source, &ended)));
-        metered.iter().for_each(|step| run.meter(step, meter.source()));
-    }
-    run.standing.deviate(meter.deviations());
+    let (status, meter) = scan_records::<JournalError>(header, records, meter, |entry| {
+        let ended = run.read(entry.record, entry.step_number);
+        cycles.extend(ended.map(|ended| CycleReport::of(header, source, &ended)));
+        entry.metered.iter().for_each(|step| run.meter(step, entry.power_source));
+        Ok(())
+    })?;
     cycles.extend(run.finish().map(|last| CycleReport::of(header, source, &last)));
+    let cautions: Vec<String> = cycles.iter().flat_map(|cycle| cycle.cautions.clone()).collect();
+    run.status = status;
+    run.status.caution(cautions.clone());
 
     let overview = vec![summary::page(&run, &cycles), setup::page(&run, &cycles)];
     let mut sections =
         vec![Section::new("Summary", header::of_run(&run, &cycles, "summary"), overview)];
-    let (mut headlines, mut cautions, mut results) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut headlines, mut results) = (Vec::new(), Vec::new());
     let health_header = header::of_run(&run, &cycles, "drive health");
     let power_header = header::of_run(&run, &cycles, "power");
     let mut power_pages = Vec::from_iter(meter.summary().as_ref().map(power::source_page));
     for mut cycle in cycles {
         power_pages.append(&mut cycle.power_pages);
         headlines.append(&mut cycle.findings.headlines);
-        cautions.append(&mut cycle.cautions);
         results.append(&mut cycle.findings.results);
         sections.extend(cycle.into_sections(&run));
     }

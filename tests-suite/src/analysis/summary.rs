@@ -6,7 +6,7 @@ use super::digest::RunDigest;
 use super::findings::CycleReport;
 use super::{health, steady_state, words};
 use crate::Test;
-use crate::journal::{Ending, Reason, SteadyVerdict};
+use crate::journal::{Ending, Reason, Severity, SteadyVerdict, Warning};
 use crate::pages::{Block, Cell, Notice, Page, Table, Tone};
 
 /// With more cycles than this, a table takes the place of their cards and verdicts.
@@ -16,14 +16,13 @@ const MOST_VERDICTS_AS_NOTICES: usize = 4;
 
 pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
     let notices = [
-        health::alarm_notice(run),
+        warnings(run, Severity::Alarm),
         ending(run),
-        unrestored(run),
+        warnings(run, Severity::Warning),
         source(run),
         conformance(run),
         health::throttling_notice(run, None),
-        host_limit(cycles),
-        fallbacks(run),
+        warnings(run, Severity::Note),
     ];
     let page = Page::new("Summary").with_all(notices.into_iter().flatten());
     if cycles.len() > MOST_CYCLES_AS_CARDS {
@@ -73,7 +72,7 @@ fn overview(cycles: &[CycleReport]) -> Table {
 fn ending(run: &RunDigest) -> Option<Notice> {
     let so_far =
         format!("This report holds what was measured up to {}.", words::date(run.last_record_at));
-    Some(match run.standing.ending() {
+    Some(match run.status.ending() {
         Some(Ending::Complete) => return None,
         Some(Ending::Failed(cause)) => {
             Notice::new(Tone::Alarm, "The run failed", [words::capitalised(cause), so_far])
@@ -85,9 +84,19 @@ fn ending(run: &RunDigest) -> Option<Notice> {
     })
 }
 
-fn unrestored(run: &RunDigest) -> Option<Notice> {
-    let cause = words::capitalised(run.standing.unrestored.as_ref()?);
-    Some(Notice::new(Tone::Warning, "The drive was not put back as it was found", [cause]))
+/// The verdicts on steady state and the places of throttling have notices of their own.
+fn warnings(run: &RunDigest, severity: Severity) -> Option<Notice> {
+    let mut warnings = run.status.warnings();
+    warnings.retain(|it| {
+        it.severity() == severity && !matches!(it, Warning::NotSteady { .. } | Warning::Throttled)
+    });
+    let (tone, title) = match severity {
+        Severity::Alarm => (Tone::Alarm, "The drive is at fault"),
+        Severity::Warning => (Tone::Warning, "Warnings"),
+        Severity::Note => (Tone::Info, "Notes on the target and the host"),
+    };
+    (!warnings.is_empty())
+        .then(|| Notice::new(tone, title, warnings.iter().map(Warning::to_string)))
 }
 
 /// Where the figures and the procedure come from, if not from a drive and a specification.
@@ -117,8 +126,8 @@ fn source(run: &RunDigest) -> Option<Notice> {
 
 fn conformance(run: &RunDigest) -> Option<Notice> {
     let spec = run.header.settings.spec.title();
-    let texts = run.standing.deviations.iter().map(|deviation| deviation.text.clone());
-    match (run.header.test, run.standing.deviations.len() as u64) {
+    let texts = run.status.deviations.iter().map(|deviation| deviation.text.clone());
+    match (run.header.test, run.status.deviations.len() as u64) {
         (Test::Io, 0) => None,
         (Test::Io, _) => {
             Some(Notice::new(Tone::Warning, "Conditions that bear on the results", texts))
@@ -132,23 +141,4 @@ fn conformance(run: &RunDigest) -> Option<Notice> {
             Some(Notice::new(Tone::Warning, title, texts))
         }
     }
-}
-
-fn host_limit(cycles: &[CycleReport]) -> Option<Notice> {
-    let steps: u64 = cycles.iter().map(|cycle| cycle.host_limited_steps).sum();
-    let limited = cycles.iter().filter(|cycle| cycle.host_limited_steps > 0);
-    let tests: Vec<&str> = limited.map(|cycle| cycle.name.as_str()).collect();
-    let title =
-        format!("The host, not the drive, was the limit in {}", words::counted(steps, "step"));
-    let advice = format!(
-        "The drive may be faster than shown. See the instrument page of: {}.",
-        tests.join("; ")
-    );
-    (steps > 0).then(|| Notice::new(Tone::Warning, title, [advice]))
-}
-
-fn fallbacks(run: &RunDigest) -> Option<Notice> {
-    let warnings = [run.header.warnings.as_slice(), &run.header.setup.warnings].concat();
-    (!warnings.is_empty())
-        .then(|| Notice::new(Tone::Info, "Warnings at the start of the run", warnings))
 }

@@ -6,7 +6,7 @@ use drivelab_engine::units::{format_capacity, format_duration_ns, format_io_size
 use drivelab_engine::{ActiveRange, Arrivals, DataPattern, Step};
 use jiff::Timestamp;
 
-use crate::journal::{Label, Part, Phase};
+use crate::journal::{Cycle, Label, Part, Phase, SteadyVerdict};
 use crate::pages::{Axis, Cell};
 use crate::{Spec, Test, workload_name};
 
@@ -26,6 +26,17 @@ pub(crate) fn short_title(test: Test, spec: Spec) -> String {
         Test::RwswStreamsWsat => "Streams WSAT".to_owned(),
         _ => test.title(spec).to_owned(),
     }
+}
+
+/// What a verdict on steady state is about: the test, and where it has several verdicts, which.
+pub(crate) fn judged(cycle: &Cycle, verdict: &SteadyVerdict, spec: Spec) -> String {
+    let test = format!("{} {}", short_title(cycle.test, spec), cycle.variant);
+    let part = match (verdict.phase, verdict.tracked.first()) {
+        (_, Some(stream)) if cycle.test == Test::RwswStreamsWsat => stream.name.clone(),
+        (Phase::Loop | Phase::Saturation, _) => return test.trim_end().to_owned(),
+        (other, _) => phase(other).to_lowercase(),
+    };
+    format!("{}, {part}", test.trim_end())
 }
 
 /// Such as `65/35`.
@@ -173,7 +184,7 @@ pub(crate) fn capitalised(text: &str) -> String {
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
-pub(super) fn duration(ns: u64) -> String {
+pub(crate) fn duration(ns: u64) -> String {
     format_duration_ns(ns as f64)
 }
 

@@ -38,7 +38,6 @@ pub(super) struct MeasuredCell {
     pub(super) samples: Samples,
     /// IOPS against the round, or for a single step against seconds.
     pub(super) course: Vec<(f64, f64)>,
-    pub(super) host_limited: bool,
 }
 
 pub(super) enum Samples {
@@ -80,7 +79,6 @@ struct Gathered {
     steps: Vec<(u32, Evidence)>,
     spans: Vec<Span>,
     verdict: Option<SteadyVerdict>,
-    host_limited: bool,
 }
 
 impl Span {
@@ -165,7 +163,6 @@ impl Gathering {
         let own_spans: Vec<Vec<Span>> = groups.iter().map(own_spans).collect();
         let whole = self.cell(&name, label, step, spans);
         whole.steps.push((label.round, Evidence::of(&record.measurement)));
-        whole.host_limited |= record.measurement.instrument.host_limited;
         for (group, spans) in groups.into_iter().zip(own_spans) {
             let part = self.cell(&format!("{name}: {}", group.name), label, &group.step, spans);
             part.within = Some(name.clone());
@@ -185,7 +182,6 @@ impl Gathering {
                 steps: Vec::new(),
                 spans,
                 verdict: None,
-                host_limited: false,
             });
             self.cells.len() - 1
         });
@@ -236,7 +232,7 @@ impl Gathering {
             Role::Rounds | Role::Minutes => Samples::Rounds(steps),
             _ => Samples::Course(stretches(&steps).map(merged).collect()),
         };
-        let Gathered { name, label, step, has_one_load, within, host_limited, .. } = cell;
+        let Gathered { name, label, step, has_one_load, within, .. } = cell;
         let (test, group) = (self.cycle.test, self.group.clone());
         MeasuredCell {
             test,
@@ -249,7 +245,6 @@ impl Gathering {
             evidence,
             samples,
             course,
-            host_limited,
         }
     }
 }

@@ -36,6 +36,11 @@ pub struct Change {
     pub test: String,
     /// The load, and its place in the test.
     pub cell: String,
+    /// The names of its jobs, if it is of a job file.
+    pub job: Option<String>,
+    /// The cell and its job, for people.
+    #[serde(skip)]
+    pub(super) title: String,
     pub(super) ios: Ios,
     /// `rate`, `mean`, `efficiency`, or a percentile such as `p99.99`.
     pub metric: String,
@@ -108,7 +113,8 @@ fn of_cell(cell: &MeasuredCell, base: &Side, new: &Side) -> Vec<Change> {
         for (base, new) in readings(&before, ios).iter().zip(&readings(&after, ios)) {
             let unit = base.metric.unit(cell);
             let mut change = Change::of([&cell.group, &cell.name], unit, [base, new], samples);
-            change.ios = ios;
+            (change.ios, change.cell) = (ios, cell.short_name.clone());
+            change.job = Some(cell.identity.jobs.clone()).filter(|jobs| !jobs.is_empty());
             // The best rate is the drive's own, whatever demand it took to reach it.
             let is_best = change.is_rate && !matches!(cell.label.part, Some(Part::Mid(_)));
             if !same_load && !is_best {
@@ -143,6 +149,8 @@ impl Change {
         Self {
             test: test.to_owned(),
             cell: cell.to_owned(),
+            job: None,
+            title: cell.to_owned(),
             ios: Ios::All,
             metric: base.metric.to_string(),
             unit,

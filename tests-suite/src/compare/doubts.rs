@@ -8,6 +8,7 @@ use super::efficiency::Efficiency;
 use super::run::{Run, Side, distinct_cells};
 use crate::Test;
 use crate::analysis::words;
+use crate::journal::{Deviation, Ending, Severity};
 
 /// Settings that do not bear on any figure, or are meant to differ between runs.
 const UNIMPORTANT: [&str; 3] = ["setting report.", "setting seed", "host primary_storage"];
@@ -29,27 +30,37 @@ pub(super) fn gaps(sides: &[Side]) -> Vec<String> {
 }
 
 pub(super) fn cut_short(run: &Run) -> Option<String> {
-    Some(format!("{} is partial: it {}", run.folder.display(), run.cut_short.as_ref()?))
+    let why = match run.status.ending() {
+        Some(Ending::Complete) => return None,
+        Some(Ending::Interrupted) => "was interrupted".to_owned(),
+        Some(Ending::Failed(cause)) => format!("failed: {cause}"),
+        None => "is still running, or was killed".to_owned(),
+    };
+    Some(format!("{} is partial: it {why}", run.folder.display()))
+}
+
+/// The warnings of `run` that have `severity`.
+pub(super) fn of_severity(run: &Run, severity: Severity) -> Vec<String> {
+    let found = run.status.warnings().into_iter().filter(|it| it.severity() == severity);
+    found.map(|warning| format!("{}: {warning}", run.folder.display())).collect()
 }
 
 /// What limits the meaning of one run's figures.
 pub(super) fn of_run(run: &Run) -> Vec<String> {
-    let unsteady: Vec<String> = run.unsteady.iter().cloned().collect();
-    let limited = run.cells.iter().filter(|cell| cell.host_limited).count() as u64;
-    let doubts = [
-        (!unsteady.is_empty(), format!("did not reach steady state in {}", listed(&unsteady))),
-        (run.resumed, "was interrupted and resumed, which let the drive rest".to_owned()),
-        (run.failed_ios > 0, format!("had {}", words::counted(run.failed_ios, "failed IO"))),
-        (limited > 0, format!("was limited by the host in {}", words::counted(limited, "cell"))),
-    ];
-    let found = doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt));
-    let backlog = run.backlog.iter().map(|text| format!("did not keep its rate: {text}"));
-    found.chain(backlog).map(|doubt| format!("{} {doubt}", run.folder.display())).collect()
+    let mut doubts = of_severity(run, Severity::Warning);
+    if run.status.deviations.iter().any(|it| it.kind == Deviation::INTERRUPTED) {
+        doubts.push(format!(
+            "{} was interrupted and resumed, which let the drive rest",
+            run.folder.display()
+        ));
+    }
+    doubts
 }
 
 /// A data sheet's promise is for the specification's test.
 pub(super) fn deviations(run: &Run) -> Option<String> {
-    let kinds = run.deviations.iter().cloned().collect::<Vec<_>>().join(", ");
+    let kinds: BTreeSet<&str> = run.status.deviations.iter().map(|it| it.kind.as_str()).collect();
+    let kinds = Vec::from_iter(kinds).join(", ");
     let verb = match run.header.test {
         Test::Io => "ran under conditions that bear on its figures",
         _ => "departs from its specification",

@@ -28,7 +28,7 @@ pub(super) fn pages(comparison: &Comparison) -> Vec<Page> {
     changes.sort_by(|a, b| weight(a).cmp(&weight(b)).then(b.size().total_cmp(&a.size())));
     let mut chosen: Vec<&MeasuredCell> = Vec::new();
     for change in changes {
-        let is_it = |cell: &&MeasuredCell| cell.group == change.test && cell.name == change.cell;
+        let is_it = |cell: &&MeasuredCell| cell.group == change.test && cell.name == change.title;
         if chosen.len() < CELL_PAGES && !chosen.iter().any(is_it) {
             chosen.extend(cells.iter().copied().find(is_it));
         }

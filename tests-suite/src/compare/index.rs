@@ -3,6 +3,7 @@
 use super::report::{listing, report_date};
 use crate::analysis::words;
 use crate::folder::Summary;
+use crate::journal::Severity;
 use crate::pages::{Cell, Header, Headline, Notice, Page, Report, Section, Table, Tone};
 
 /// One drive's run.
@@ -40,12 +41,11 @@ pub fn index(entries: &[IndexEntry], report_file: &str) -> Report {
         entries.iter().flat_map(of_entry).collect()
     };
     let troubles = named(|entry| {
-        let alarms = entry.summary.iter().flat_map(|summary| summary.health_alarms.clone());
         let failure = entry.summary.as_ref().and_then(|summary| summary.failure.clone());
         let error = entry.error.clone().or(failure).map(|text| text.replace('\n', ". "));
-        error.into_iter().chain(alarms).collect()
+        error.into_iter().chain(warnings_of(entry, true)).collect()
     });
-    let warnings = named(|entry| entry.summary.iter().flat_map(warnings_of).collect());
+    let warnings = named(|entry| warnings_of(entry, false));
     let page = Page::new("Drives")
         .with(Notice::new(tone, format!("{complete} of {} runs are complete", entries.len()), []))
         .with_all(listing(Tone::Alarm, "Failures and alarms", &troubles))
@@ -62,15 +62,11 @@ pub fn index(entries: &[IndexEntry], report_file: &str) -> Report {
     Report::new(title, vec![Section::new("Summary", header, vec![page])])
 }
 
-/// Drives that are tested at once heat each other and share a host.
-fn warnings_of(summary: &Summary) -> Vec<String> {
-    let steps = words::counted(summary.host_limited_steps, "step");
-    let doubts = [
-        (summary.throttled, "the drive throttled itself".to_owned()),
-        (summary.host_limited_steps > 0, format!("the host was the limit in {steps}")),
-    ];
-    let doubts = doubts.into_iter().filter_map(|(holds, text)| holds.then_some(text));
-    doubts.chain(summary.warnings.clone()).collect()
+fn warnings_of(entry: &IndexEntry, are_alarms: bool) -> Vec<String> {
+    let all = entry.summary.iter().flat_map(|summary| &summary.run_warnings);
+    all.filter(|it| (it.severity == Severity::Alarm) == are_alarms)
+        .map(|it| it.text.clone())
+        .collect()
 }
 
 fn runs(entries: &[IndexEntry], report_file: &str) -> Table {

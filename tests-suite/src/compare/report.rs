@@ -24,6 +24,7 @@ impl Comparison {
     pub fn present(&self) -> Presentation {
         let verdict = Page::new("Verdict")
             .with(self.notice())
+            .with_all(listing(Tone::Alarm, "Alarms", &self.alarms))
             .with_all(listing(Tone::Alarm, "Partial runs and missing cells", &self.gaps))
             .with_all(listing(Tone::Warning, "Warnings", &self.warnings))
             .with(self.sides_table())
@@ -91,6 +92,9 @@ impl Comparison {
             Outcome::Regression => "REGRESSION",
             Outcome::Incomplete => {
                 "INCOMPLETE: a run is partial or lacks cells (--allow-partial judges the rest)"
+            }
+            Outcome::Alarm => {
+                "ALARM: a drive returned wrong data, failed an IO or got a health alarm"
             }
             Outcome::Inconclusive => {
                 "INCONCLUSIVE: too noisy or too short to tell; run longer or with a shorter --interval, or give several runs a side"
@@ -165,7 +169,8 @@ impl Comparison {
 
     /// One for the whole, which fails just when the command does, and one for each cell.
     fn checks(&self) -> Vec<Check> {
-        let detail = [&[self.headline()][..], &self.gaps, &self.warnings].concat().join("\n");
+        let detail =
+            [&[self.headline()][..], &self.alarms, &self.gaps, &self.warnings].concat().join("\n");
         let is_open = self.passed && self.outcome == Outcome::Inconclusive;
         let (group, name) = (self.test.to_string(), "verdict".to_owned());
         let mut checks =
@@ -262,7 +267,7 @@ fn changes_table<'a>(title: String, changes: impl Iterator<Item = &'a Change>) -
     for change in changes {
         table.push([
             Cell::text(&change.test),
-            Cell::text(&change.cell),
+            Cell::text(&change.title),
             Cell::text(figure_name(change)),
             Cell::measured(change.base),
             Cell::measured(change.new),
@@ -304,7 +309,8 @@ fn map(contrast: &Contrast) -> Table {
             };
             toned(signed(percent) + &mark, change.verdict)
         };
-        let names = [row[0].test.as_str(), row[0].cell.as_str(), row[0].ios.text()].map(Cell::text);
+        let names =
+            [row[0].test.as_str(), row[0].title.as_str(), row[0].ios.text()].map(Cell::text);
         table.push(names.into_iter().chain(metrics.iter().map(entry)));
     }
     table.note(

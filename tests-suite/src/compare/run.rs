@@ -3,15 +3,14 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use drivelab_engine::{Instrument, Measurement};
-
 use super::CompareError;
 use super::cells::{Gathering, MeasuredCell};
 use super::efficiency::Efficiency;
 use crate::Test;
-use crate::analysis::words;
-use crate::journal::{Cycle, Ending, Header, JOURNAL_FILE, Journal, JournalError, Note, Record};
-use crate::power::{Meter, SourceKind};
+use crate::analysis::{self, words};
+use crate::journal::{Cycle, Header, JOURNAL_FILE, Journal, JournalError, Note, Record, RunStatus};
+use crate::power::SourceKind;
+use crate::scan::scan;
 
 /// One run folder.
 pub(super) struct Run {
@@ -21,18 +20,9 @@ pub(super) struct Run {
     pub(super) efficiencies: Vec<Efficiency>,
     /// Where the power in those came from.
     pub(super) power_source: Option<SourceKind>,
-    /// The kinds of its deviations.
-    pub(super) deviations: BTreeSet<String>,
-    /// Why it is not whole, if it is not.
-    pub(super) cut_short: Option<String>,
-    /// The tests in it that did not reach steady state.
-    pub(super) unsteady: BTreeSet<String>,
+    pub(super) status: RunStatus,
     pub(super) purges: BTreeSet<String>,
     pub(super) caches: BTreeSet<String>,
-    pub(super) resumed: bool,
-    pub(super) failed_ios: u64,
-    /// That a set rate was not kept, in the first step where that was so.
-    pub(super) backlog: Option<String>,
 }
 
 /// The runs of one firmware version or drive.
@@ -99,77 +89,47 @@ pub(super) fn has_one_demand<'a>(
 
 impl Run {
     pub(super) fn read(folder: &Path) -> Result<Self, JournalError> {
-        const UNFINISHED: &str = "is still running, or was killed";
         let journal = Journal::open(folder)?;
-        let header = journal.header().clone();
-        let spec = header.settings.spec;
+        let header = journal.header();
         let begin = |cycle: Cycle| {
-            let title = words::short_title(cycle.test, spec);
+            let title = words::short_title(cycle.test, header.settings.spec);
             Gathering::new(cycle, &title)
         };
         let mut cycle = begin(Cycle::new(1, header.test));
-        let mut run = Self {
-            folder: folder.to_owned(),
-            header,
-            cells: Vec::new(),
-            efficiencies: Vec::new(),
-            power_source: None,
-            deviations: BTreeSet::new(),
-            cut_short: Some(UNFINISHED.to_owned()),
-            unsteady: BTreeSet::new(),
-            purges: BTreeSet::new(),
-            caches: BTreeSet::new(),
-            resumed: false,
-            failed_ios: 0,
-            backlog: None,
-        };
-        let is_emerald = run.header.test == Test::Emerald;
-        let mut meter = is_emerald.then(|| Meter::open(&journal)).transpose()?;
-        for record in journal.records()? {
-            let record = record?;
-            if let Some(meter) = &mut meter
-                && let Some(step) = meter.read(&record)?
-            {
-                let capacity_bytes = run.header.drive.capacity_bytes;
-                run.efficiencies.extend(Efficiency::of(&step, cycle.group(), capacity_bytes));
-                run.power_source = meter.source().map(|source| source.kind);
+        let (mut cells, mut efficiencies) = (Vec::new(), Vec::new());
+        let (mut purges, mut caches) = (BTreeSet::new(), BTreeSet::new());
+        let is_emerald = header.test == Test::Emerald;
+        let (mut status, meter) = scan::<JournalError>(&journal, |entry| {
+            if let Some(step) = entry.metered.filter(|_| is_emerald) {
+                efficiencies.extend(Efficiency::of(
+                    &step,
+                    cycle.group(),
+                    header.drive.capacity_bytes,
+                ));
             }
-            match record {
-                Record::Note(Note::Deviation(deviation)) => run.deviations.extend([deviation.kind]),
+            match entry.record {
                 Record::Note(Note::Cycle(next)) => {
-                    run.cells.extend(std::mem::replace(&mut cycle, begin(next)).finish());
+                    cells.extend(std::mem::replace(&mut cycle, begin(next)).finish())
                 }
-                Record::Note(Note::Steady(verdict)) => {
-                    run.unsteady.extend((!verdict.reached()).then(|| cycle.group().to_owned()));
-                    cycle.judged(&verdict);
-                }
+                Record::Note(Note::Steady(verdict)) => cycle.judged(&verdict),
                 Record::Interval(record) => cycle.interval(&record),
-                Record::Step(record) => {
-                    let Measurement { totals, instrument, .. } = &record.measurement;
-                    run.failed_ios = run.failed_ios.saturating_add(totals.failed_ios);
-                    let backlog =
-                        || Instrument::backlog_warning(instrument.unsent_ios, totals.all().ios);
-                    run.backlog = run.backlog.take().or_else(backlog);
-                    cycle.step(&record);
-                }
-                Record::Purge(purge) => run.purges.extend([purge.method]),
-                Record::WriteCache(cache) => run.caches.extend([cache.state]),
-                Record::Resume(_) => {
-                    cycle.end_step();
-                    (run.resumed, run.cut_short) = (true, Some(UNFINISHED.to_owned()));
-                }
-                Record::End(end) => {
-                    run.cut_short = match end.ending {
-                        Ending::Complete => None,
-                        Ending::Interrupted => Some("was interrupted".to_owned()),
-                        Ending::Failed(cause) => Some(format!("failed: {cause}")),
-                    };
-                }
+                Record::Step(record) => cycle.step(&record),
+                Record::Purge(purge) => purges.extend([purge.method]),
+                Record::WriteCache(cache) => caches.extend([cache.state]),
+                Record::Resume(_) => drop(cycle.end_step()),
                 _ => {}
             }
-        }
-        run.cells.extend(cycle.finish());
-        Ok(run)
+            Ok(())
+        })?;
+        cells.extend(cycle.finish());
+        status.caution(analysis::cautions(&journal)?);
+        let power_source = meter.source().filter(|_| is_emerald).map(|source| source.kind);
+        let (folder, header) = (folder.to_owned(), header.clone());
+        Ok(Self { folder, header, cells, efficiencies, power_source, status, purges, caches })
+    }
+
+    pub(super) fn is_steady(&self) -> bool {
+        self.status.unsteady.is_empty()
     }
 
     pub(super) fn like(&self, cell: &MeasuredCell) -> Option<&MeasuredCell> {

@@ -10,7 +10,7 @@ use super::metric::{self, Metric};
 use super::run::{Side, distinct_cells, has_one_demand};
 use super::{FORMAT, Verdict, doubts};
 use crate::Test;
-use crate::journal::JournalError;
+use crate::journal::{JournalError, Severity};
 
 /// The chance that any interval of a comparison misses its truth.
 const RISK: f64 = 0.05;
@@ -51,6 +51,8 @@ pub enum Outcome {
     Regression,
     /// A run is partial, or lacks cells.
     Incomplete,
+    /// A drive that is judged returned wrong data, failed an IO or got a health alarm.
+    Alarm,
     /// Most figures got no verdict, or were too noisy.
     Inconclusive,
     /// No figure is worse.
@@ -132,6 +134,8 @@ pub struct Comparison {
     pub judged: usize,
     /// Partial runs and missing cells.
     pub gaps: Vec<String>,
+    /// Wrong data, failed IOs and new health alarms in the runs that are judged.
+    pub alarms: Vec<String>,
     /// Unlike hosts or settings, and other doubts.
     pub warnings: Vec<String>,
     /// The sides, in the order given.
@@ -159,9 +163,14 @@ impl Comparison {
         let mut contrasts = contrasts(&sides, mode, &standings);
         let gaps = doubts::gaps(&sides);
         let runs = || sides.iter().flat_map(|side| &side.runs);
+        let (baselines, candidates) =
+            sides.split_at(if mode == Mode::Ranking { 0 } else { sides.len() - 1 });
+        let [old_alarms, alarms] = [baselines, candidates].map(alarms_of);
+        let of_runs = old_alarms.into_iter().chain(runs().flat_map(doubts::of_run));
+        let warnings = of_runs.chain(doubts::differences(&sides)).collect();
         // A drive that died before its first cell is a result, and no mistake in the command.
         if let Some(empty) = contrasts.iter().find(|contrast| contrast.changes.is_empty())
-            && runs().all(|run| run.cut_short.is_none())
+            && runs().all(|run| run.status.is_complete())
         {
             return Err(CompareError::NothingInCommon(empty.base.clone(), empty.new.clone()));
         }
@@ -176,6 +185,8 @@ impl Comparison {
             Outcome::Regression
         } else if !gaps.is_empty() && (!options.allow_partial || judged == 0) {
             Outcome::Incomplete
+        } else if !alarms.is_empty() {
+            Outcome::Alarm
         } else if mode == Mode::Ranking {
             Outcome::Ranked
         } else if count(Verdict::Same) + count(Verdict::Better) <= count(Verdict::TooNoisy) {
@@ -183,12 +194,13 @@ impl Comparison {
         } else {
             Outcome::NoRegression
         };
-        let steady = runs().all(|run| run.unsteady.is_empty());
+        let steady = runs().all(|run| run.is_steady());
         let is_sure = steady
             && doubts::twins(&sides).is_empty()
             && count(Verdict::TooNoisy) == 0
             && outcome != Outcome::Inconclusive;
-        let has_failed = matches!(outcome, Outcome::Regression | Outcome::Incomplete);
+        let has_failed =
+            matches!(outcome, Outcome::Regression | Outcome::Incomplete | Outcome::Alarm);
         Ok(Self {
             format: FORMAT,
             test,
@@ -201,13 +213,19 @@ impl Comparison {
             confidence_percent: 100.0 - 100.0 * RISK,
             judged,
             gaps,
-            warnings: runs().flat_map(doubts::of_run).chain(doubts::differences(&sides)).collect(),
+            alarms,
+            warnings,
             sides: standings,
             contrasts,
             measured: sides,
             options,
         })
     }
+}
+
+fn alarms_of(sides: &[Side]) -> Vec<String> {
+    let runs = sides.iter().flat_map(|side| &side.runs);
+    runs.flat_map(|run| doubts::of_severity(run, Severity::Alarm)).collect()
 }
 
 fn common_test(sides: &[Side]) -> Result<Test, CompareError> {

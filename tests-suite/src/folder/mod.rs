@@ -11,12 +11,11 @@ use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-pub use summary::{CycleSummary, SteadySummary, Summary};
+pub use summary::{CycleSummary, Highlights, SteadySummary, Summary};
 
 pub use crate::folder_files::FolderError;
 use crate::folder_files::{cannot_write, replace};
 use crate::journal::{JOURNAL_FILE, Journal, Record};
-use crate::pages::Headline;
 
 /// The summary's name in a run folder.
 pub(crate) const SUMMARY_FILE: &str = "summary.json";
@@ -166,24 +165,47 @@ fn lock(folder: &Path) -> Result<File, FolderError> {
 }
 
 /// Writes `summary.json` and `steps.csv` from the journal in `folder`, which may still be growing.
-pub fn write_results(folder: &Path, headlines: Vec<Headline>) -> Result<Summary, FolderError> {
+/// One file that cannot be written does not keep the others from it.
+pub fn write_results(folder: &Path, highlights: Highlights) -> Result<Summary, FolderError> {
     let journal = Journal::open(folder)?;
-    let path = folder.join(STEPS_FILE);
-    let summary = replace(&path, |file| {
-        writeln!(file, "{}", steps::HEADING).map_err(cannot_write(&path))?;
-        Summary::visiting(&journal, headlines, |step| {
-            let fields = steps::row(step, journal.header().drive.block_bytes);
-            writeln!(file, "{}", fields.join(",")).map_err(cannot_write(&path))
-        })
-    })?;
+    let (summary, steps) = match write_steps(&journal, &folder.join(STEPS_FILE), highlights.clone())
+    {
+        Ok(summary) => (summary, Ok(())),
+        Err(error) => (Summary::of(&journal, highlights)?, Err(error)),
+    };
     let path = folder.join(SUMMARY_FILE);
-    replace(&path, |file| {
+    let json = replace(&path, |file| {
         let written = serde_json::to_writer_pretty(&mut *file, &summary).map_err(io::Error::from);
         written.and_then(|()| file.write_all(b"\n")).map_err(cannot_write(&path))
-    })?;
-    if summary.power.is_some() {
-        let path = folder.join(POWER_FILE);
-        replace(&path, |file| power::write(&journal, file, &cannot_write(&path)))?;
+    });
+    let path = folder.join(POWER_FILE);
+    let power = summary.power.as_ref().map_or(Ok(()), |_| {
+        replace(&path, |file| power::write(&journal, file, &cannot_write(&path)))
+    });
+    steps.and(json).and(power).map(|()| summary)
+}
+
+fn write_steps(
+    journal: &Journal,
+    path: &Path,
+    highlights: Highlights,
+) -> Result<Summary, FolderError> {
+    replace(path, |file| {
+        writeln!(file, "{}", steps::HEADING).map_err(cannot_write(path))?;
+        let (mut rows, mut table) =
+            (steps::StepRows::new(journal.header()), csv::Writer::from_writer(file));
+        let summary = Summary::visiting(journal, highlights, |entry| {
+            let written = rows.row(entry).map_or(Ok(()), |row| table.write_record(row));
+            written.map_err(|error| cannot_write(path)(io_error_of(error)))
+        })?;
+        table.flush().map_err(cannot_write(path)).map(|()| summary)
+    })
+}
+
+/// The advice depends on the system's own error.
+fn io_error_of(error: csv::Error) -> io::Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(cause) => cause,
+        other => io::Error::other(format!("{other:?}")),
     }
-    Ok(summary)
 }

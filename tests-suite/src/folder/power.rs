@@ -2,11 +2,10 @@
 
 use std::io::{self, Write};
 
-use jiff::Timestamp;
-
-use super::FolderError;
-use crate::journal::Journal;
-use crate::power::{Meter, MeteredStep};
+use super::{FolderError, io_error_of};
+use crate::journal::{Journal, utc_text};
+use crate::power::MeteredStep;
+use crate::scan::scan;
 
 const HEADINGS: [&str; 11] = [
     "test",
@@ -27,13 +26,12 @@ pub(super) fn write(
     file: &mut dyn Write,
     cannot_write: &dyn Fn(io::Error) -> FolderError,
 ) -> Result<(), FolderError> {
-    let (mut meter, mut table) = (Meter::open(journal)?, csv::Writer::from_writer(file));
-    table.write_record(HEADINGS).map_err(|error| cannot_write(error.into()))?;
-    for record in journal.records()? {
-        if let Some(step) = meter.read(&record?)? {
-            table.write_record(row(&step)).map_err(|error| cannot_write(error.into()))?;
-        }
-    }
+    let mut table = csv::Writer::from_writer(file);
+    table.write_record(HEADINGS).map_err(|error| cannot_write(io_error_of(error)))?;
+    scan(journal, |entry| {
+        let written = entry.metered.iter().try_for_each(|step| table.write_record(row(step)));
+        written.map_err(|error| cannot_write(io_error_of(error)))
+    })?;
     table.flush().map_err(cannot_write)
 }
 
@@ -45,7 +43,7 @@ fn row(step: &MeteredStep) -> [String; 11] {
         label.test.to_string(),
         label.phase_name(),
         label.round.to_string(),
-        format!("{:.6}", Timestamp::from_nanosecond(step.start_ns.into()).unwrap_or_default()),
+        utc_text(step.start_ns),
         figure(Some(whole.totals.seconds())),
         whole.power.samples.to_string(),
         figure(whole.power.mean_w()),

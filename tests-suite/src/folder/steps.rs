@@ -2,14 +2,60 @@
 
 use drivelab_engine::{Access, Stop, size_on_drive_bytes};
 
-use crate::journal::StepRecord;
+use crate::journal::{Header, Record, StepClock, StepRecord, utc_text};
+use crate::pages::inert;
+use crate::scan::Entry;
 
 pub(super) const HEADING: &str = "test,phase,round,access,block_bytes,read_percent,threads,queue_depth,\
     seconds,ios,bytes_read,bytes_written,iops,mb_per_s,latency_mean_us,latency_max_us,gap_us,\
-    cycle,stop,bytes_trimmed";
+    cycle,stop,bytes_trimmed,step,name,rate_iops,latency_p50_us,latency_p99_us,latency_p99_99_us,\
+    unsent_ios,start_ns,start_utc";
 
-/// Every field is a number or a fixed word, so none needs quoting.
-pub(super) fn row(record: &StepRecord, block_bytes: u32) -> [String; 20] {
+/// Makes the rows, and must see every record.
+pub(super) struct StepRows {
+    block_bytes: u32,
+    clock: StepClock,
+}
+
+impl StepRows {
+    pub(super) fn new(header: &Header) -> Self {
+        Self { block_bytes: header.drive.block_bytes, clock: StepClock::new(header) }
+    }
+
+    pub(super) fn row(&mut self, entry: &Entry<'_>) -> Option<Vec<String>> {
+        if matches!(entry.record, Record::Resume(_)) {
+            self.clock.resume();
+        }
+        let Record::Step(record) = &entry.record else { return None };
+        let (measurement, latency) = (&record.measurement, record.measurement.latency.all());
+        let [p50, p99, p99_99] = [50.0, 99.0, 99.99].map(|percent| {
+            microseconds(latency.percentile(percent).map(|it| it.latency_ns as f64))
+        });
+        let further = [
+            entry.step_number.to_string(),
+            inert(&entry.names.name(record)),
+            or_empty(record.step.as_ref().and_then(|step| Some(step.pace?.iops))),
+            p50,
+            p99,
+            p99_99,
+            measurement.instrument.unsent_ios.to_string(),
+            measurement.start_ns.to_string(),
+            utc_text(self.clock.place(record)),
+        ];
+        Some(
+            totals_of(record, self.block_bytes, entry.is_unfinished)
+                .into_iter()
+                .chain(further)
+                .collect(),
+        )
+    }
+}
+
+fn microseconds(ns: Option<f64>) -> String {
+    or_empty(ns.map(|ns| format!("{:.3}", ns / 1e3)))
+}
+
+fn totals_of(record: &StepRecord, block_bytes: u32, is_unfinished: bool) -> [String; 20] {
     let StepRecord { label, step, measurement, .. } = record;
     let (step, totals, all) = (step.as_ref(), &measurement.totals, measurement.totals.all());
     let access = match step.map(|step| step.workload.access()) {
@@ -19,6 +65,7 @@ pub(super) fn row(record: &StepRecord, block_bytes: u32) -> [String; 20] {
         None => "idle",
     };
     let stop = match measurement.stop {
+        _ if is_unfinished => "unfinished",
         Stop::Time => "time",
         Stop::Bytes => "bytes",
         Stop::Passes => "passes",
@@ -27,7 +74,6 @@ pub(super) fn row(record: &StepRecord, block_bytes: u32) -> [String; 20] {
         _ => "failed",
     };
     let io_bytes = step.and_then(|step| step.workload.io_bytes());
-    let microseconds = |ns: Option<f64>| or_empty(ns.map(|ns| format!("{:.3}", ns / 1e3)));
     [
         label.test.to_string(),
         label.phase_name(),

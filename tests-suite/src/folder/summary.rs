@@ -4,12 +4,14 @@ use drivelab_engine::{Backend, Identity};
 use jiff::Timestamp;
 use serde::Serialize;
 
+use crate::emerald::late_steady_state;
 use crate::journal::{
     ChosenPoint, Cycle, Ending, FORMAT, Journal, JournalError, Note, Phase, Reason, Record,
-    Standing, SteadyVerdict, StepRecord, Tracked,
+    RunStatus, SteadyVerdict, Tracked, TypedWarning,
 };
 use crate::pages::Headline;
-use crate::power::{Meter, PowerSummary};
+use crate::power::PowerSummary;
+use crate::scan::{Entry, scan};
 use crate::{Spec, Test};
 
 /// The outcome of a run, or of as much of it as the journal holds.
@@ -74,8 +76,19 @@ pub struct Summary {
     pub drive: Identity,
     /// The other LUNs or files, if the run has several.
     pub further_drives: Vec<Identity>,
-    /// Fallbacks taken and doubts about the target.
+    /// All that bears on whether the results can be trusted, as sentences, the gravest first.
     pub warnings: Vec<String>,
+    /// The same, each with its kind and figures.
+    pub run_warnings: Vec<TypedWarning>,
+}
+
+/// What a summary takes from the analysis of its run.
+#[derive(Clone, Debug, Default)]
+pub struct Highlights {
+    /// The main figures.
+    pub headlines: Vec<Headline>,
+    /// What bears on whether they stand.
+    pub cautions: Vec<String>,
 }
 
 /// A verdict on steady state. The rounds are those of the measurement window.
@@ -94,6 +107,9 @@ pub struct SteadySummary {
     pub stopped: Option<Reason>,
     /// The variables that decided it, with their value in each round.
     pub tracked: Vec<Tracked>,
+    /// For a whole run: each test or stream that did not reach it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub not_reached: Vec<String>,
 }
 
 /// One pass from a purge to results.
@@ -134,16 +150,16 @@ impl From<ChosenPoint> for PointSummary {
 }
 
 impl Summary {
-    /// Sums up `journal`. The `headlines` come from its analysis.
-    pub fn of(journal: &Journal, headlines: Vec<Headline>) -> Result<Self, JournalError> {
-        Self::visiting(journal, headlines, |_| Ok(()))
+    /// Sums up `journal`.
+    pub fn of(journal: &Journal, highlights: Highlights) -> Result<Self, JournalError> {
+        Self::visiting(journal, highlights, |_| Ok(()))
     }
 
-    /// Shows `on_step` each step on the way, so that a long journal is read once.
+    /// Shows `visit` each record on the way, so that a long journal is read once.
     pub(super) fn visiting<E: From<JournalError>>(
         journal: &Journal,
-        headlines: Vec<Headline>,
-        mut on_step: impl FnMut(&StepRecord) -> Result<(), E>,
+        Highlights { headlines, cautions }: Highlights,
+        mut visit: impl FnMut(&Entry<'_>) -> Result<(), E>,
     ) -> Result<Self, E> {
         let header = journal.header();
         let spec = (header.test != Test::Io).then_some(header.settings.spec);
@@ -177,23 +193,14 @@ impl Summary {
             tool_version: header.tool_version.clone(),
             drive: header.drive.clone(),
             further_drives: header.further_drives.clone(),
-            warnings: [&header.warnings[..], &header.setup.warnings].concat(),
+            warnings: Vec::new(),
+            run_warnings: Vec::new(),
         };
-        let mut standing = Standing::default();
-        let mut meter = Meter::open(journal)?;
-        for record in journal.records()? {
-            let record = record?;
-            if let Record::Step(step) = &record {
-                on_step(step)?;
-            }
-            meter.read(&record)?;
-            standing.read(&record);
-            summary.add(record);
-        }
+        let (mut status, meter) =
+            scan(journal, |entry| visit(&entry).map(|()| summary.add(entry.record)))?;
         summary.power = meter.summary();
-        standing.deviate(meter.deviations());
-        summary.conclude(standing);
-        summary.steady_state = summary.deciding_verdict().cloned().unwrap_or_default();
+        status.caution(cautions);
+        summary.conclude(status);
         Ok(summary)
     }
 
@@ -201,7 +208,10 @@ impl Summary {
         match (record, self.cycles.last_mut()) {
             (Record::Note(Note::Cycle(cycle)), _) => self.cycles.push(CycleSummary::new(cycle)),
             (Record::Note(Note::Steady(verdict)), Some(cycle)) => {
-                cycle.steady_state.push(verdict.into());
+                let is_late =
+                    cycle.cycle.test == Test::Emerald && late_steady_state(&verdict).is_some();
+                let reached = verdict.reached() && !is_late;
+                cycle.steady_state.push(SteadySummary { reached, ..verdict.into() });
             }
             (Record::Note(Note::Points(points)), Some(cycle)) => {
                 cycle.points = points.into_iter().map(PointSummary::from).collect();
@@ -212,9 +222,6 @@ impl Summary {
             (Record::Step(step), _) => {
                 let totals = step.measurement.totals;
                 self.steps += 1;
-                self.host_limited_steps += u64::from(step.measurement.instrument.host_limited);
-                self.unsent_ios =
-                    self.unsent_ios.saturating_add(step.measurement.instrument.unsent_ios);
                 self.bytes_read = self.bytes_read.saturating_add(totals.read.bytes);
                 self.bytes_written = self.bytes_written.saturating_add(totals.write.bytes);
             }
@@ -222,30 +229,44 @@ impl Summary {
         }
     }
 
-    fn conclude(&mut self, standing: Standing) {
-        self.complete = standing.is_complete();
-        self.conforming = self.complete && self.spec.is_some() && standing.deviations.is_empty();
-        (self.status, self.failure) = match standing.ending() {
+    fn conclude(&mut self, status: RunStatus) {
+        self.complete = status.is_complete();
+        self.conforming = self.complete && self.spec.is_some() && status.deviations.is_empty();
+        (self.status, self.failure) = match status.ending() {
             None => ("unfinished", None),
             Some(Ending::Complete) => ("complete", None),
             Some(Ending::Interrupted) => ("interrupted", None),
             Some(Ending::Failed(cause)) => ("failed", Some(cause.clone())),
         };
-        self.health_alarms = standing.health_alarms();
-        (self.throttled, self.unrestored) = (standing.throttled, standing.unrestored);
-        self.ended_at = standing.end.map(|end| end.at);
+        self.run_warnings = status.warnings().into_iter().map(TypedWarning::from).collect();
+        self.warnings = self.run_warnings.iter().map(|warning| warning.text.clone()).collect();
+        (self.health_alarms, self.throttled) =
+            (status.health.alarms(), status.health.has_throttled);
+        (self.host_limited_steps, self.unsent_ios) =
+            (status.steps.host_limited.count, status.steps.all_unsent_ios);
+        (self.unrestored, self.ended_at) = (status.unrestored, status.end.map(|end| end.at));
         (self.deviations, self.deviation_kinds) =
-            standing.deviations.into_iter().map(|found| (found.text, found.kind)).unzip();
+            status.deviations.into_iter().map(|found| (found.text, found.kind)).unzip();
+        self.steady_state = self.deciding_verdict().cloned().unwrap_or_default();
+        self.steady_state.not_reached = status.unsteady;
     }
 
-    /// Among other tests, a WSAT that ended at its own limits does not count against the run.
     fn deciding_verdict(&self) -> Option<&SteadySummary> {
-        let verdicts = || self.cycles.iter().flat_map(|cycle| &cycle.steady_state);
-        let is_missed = |verdict: &&SteadySummary| verdict.stopped == Some(Reason::RoundLimit);
-        let last_reached = verdicts().rfind(|verdict| verdict.reached);
+        let verdicts = || {
+            self.cycles
+                .iter()
+                .flat_map(|cycle| cycle.steady_state.iter().map(|it| (cycle.cycle.test, it)))
+        };
+        // Among other tests, a WSAT that ended at its own limits does not count against the run.
+        let is_missed = |&(test, verdict): &(Test, &SteadySummary)| {
+            let may_end_early = (self.test, test) == (Test::Pts, Test::Wsat)
+                && verdict.stopped != Some(Reason::RoundLimit);
+            !verdict.reached && !may_end_early
+        };
+        let last_reached = verdicts().rfind(|(_, verdict)| verdict.reached);
         // A run of many cycles that stopped early has reached nothing as a whole.
         let last = last_reached.or_else(|| verdicts().next_back()).filter(|_| self.complete);
-        verdicts().find(is_missed).or(last)
+        verdicts().find(is_missed).or(last).map(|(_, verdict)| verdict)
     }
 }
 
@@ -265,6 +286,7 @@ impl From<SteadyVerdict> for SteadySummary {
             phase: Some(verdict.phase),
             stopped: Some(verdict.reason),
             tracked: verdict.tracked,
+            not_reached: Vec::new(),
         }
     }
 }

@@ -32,7 +32,7 @@ fn edit(folder: &TempDir, change: impl FnOnce(String) -> String) {
 }
 
 fn results(folder: &TempDir) -> Result<Summary, String> {
-    write_results(folder.path(), Vec::new()).map_err(|error| error.to_string())
+    write_results(folder.path(), Default::default()).map_err(|error| error.to_string())
 }
 
 #[test]
@@ -58,9 +58,11 @@ fn steps_are_rows_in_decimal_units() {
     assert_eq!(rows.len(), 1 + 125 + 5 * 3 * 360);
     // 128 IOs outstanding at 1,000 IOPS take 128 ms each.
     let burst = "hir,burst_wait_1,1,random,4096,0,4,32,5.000000000,5000,0,20480000,1000.000,\
-        4.096000,128000.000,128000.000,,1,time,0";
-    let idle = "hir,idle_wait_1,1,idle,,,0,0,5.000000000,0,0,0,0.000,0.000000,,,,1,time,0";
-    assert_eq!(rows[126..128], [burst, idle]);
+        4.096000,128000.000,128000.000,,1,time,0,126,RND 4 KiB 0/100,,128000.000,128000.000,\
+        128000.000,0,7500000000000";
+    let idle = "hir,idle_wait_1,1,idle,,,0,0,5.000000000,0,0,0,0.000,0.000000,,,,1,time,0,127,idle,,,,,0,\
+        7505000000000";
+    assert_eq!([126, 127].map(|row| rows[row].rsplit_once(',').unwrap().0), [burst, idle]);
 }
 
 #[test]
@@ -179,7 +181,7 @@ fn a_journal_cut_anywhere_gives_the_steps_that_are_whole() {
         fs::write(&path, &text.as_bytes()[..length]).unwrap();
         let kept = text.as_bytes()[..=length].split_inclusive(|&byte| byte == b'\n');
         let steps = kept.filter(|line| line.starts_with(b"{\"step\"") && line.ends_with(b"\n"));
-        let summary = Summary::of(&Journal::open(folder.path()).unwrap(), Vec::new()).unwrap();
+        let summary = Summary::of(&Journal::open(folder.path()).unwrap(), Default::default()).unwrap();
         prop_assert_eq!(summary.steps, steps.count() as u64);
         prop_assert!(!summary.complete && !summary.conforming && !summary.steady_state.reached);
     });
@@ -191,7 +193,7 @@ fn a_replay_that_ran_out_of_requests_has_not_failed() {
     edit(&folder, |text| text.replacen("\"stop\":\"time\"", "\"stop\":\"replayed\"", 1));
     results(&folder).unwrap();
     let text = fs::read_to_string(folder.path().join(STEPS_FILE)).unwrap();
-    assert_eq!(text.lines().nth(1).unwrap().rsplit(',').nth(1), Some("replayed"));
+    assert_eq!(text.lines().nth(1).unwrap().split(',').nth(18), Some("replayed"));
 }
 
 /// A reading in the first round of a latency test.

@@ -9,7 +9,10 @@ mod lun;
 mod note;
 mod reader;
 mod record;
-mod standing;
+mod running;
+mod status;
+mod step_clock;
+mod step_names;
 mod together;
 
 pub use action::{ActionRecord, DeedRecord};
@@ -20,7 +23,9 @@ pub use note::{
 };
 pub use reader::{Journal, JournalError, Records};
 pub use record::*;
-pub(crate) use standing::Standing;
+pub use status::{RunStatus, Severity, Steps, TypedWarning, Warning};
+pub(crate) use step_clock::{StepClock, unix_ns, utc_text};
+pub use step_names::StepNames;
 pub use together::{Member, side_by_side};
 
 /// The journal's name in a run folder.

@@ -10,10 +10,11 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 
 use super::record::TOOL_VERSION;
-use super::{Deviation, FORMAT, Header, JOURNAL_FILE, Note, Record};
+use super::{Deviation, FORMAT, Header, Incident, JOURNAL_FILE, Note, Record};
 
-/// Far beyond any record, and a bound on what a damaged file can make us hold.
-const LINE_BYTES_MAX: u64 = 32 << 20;
+/// A line is read in pieces of this size, for as long as it looks like a record. A record has no
+/// limit: that of many jobs with many slow IOs has hundreds of megabytes.
+const PIECE_BYTES: u64 = 32 << 20;
 const RESUME_LINE_START: &[u8] = b"{\"resume\"";
 
 /// A run's journal, as far as it was written when it was opened.
@@ -170,12 +171,20 @@ impl Records {
             if !repeated || outlasts_a_repeat(&record) {
                 return Ok(Some(record));
             }
-            // A warning may have cleared by now. Its reading counts, but for no step.
-            if let Record::Health(mut reading) = record
-                && !reading.health.critical_warnings.is_empty()
-            {
-                (reading.label, reading.health.power_w) = (None, None);
-                return Ok(Some(Record::Health(reading)));
+            match record {
+                // A warning may have cleared by now. Its reading counts, but for no step.
+                Record::Health(mut reading) if !reading.health.critical_warnings.is_empty() => {
+                    (reading.label, reading.health.power_w) = (None, None);
+                    return Ok(Some(Record::Health(reading)));
+                }
+                // A drive that did better at the second try has still failed an IO.
+                Record::Step(step) => {
+                    if let Some(failure) = step.failure() {
+                        let incident = Incident::FailureBeforeResume(failure.clone());
+                        return Ok(Some(Record::Incident(incident)));
+                    }
+                }
+                _ => {}
             }
         }
         Ok(None)
@@ -198,7 +207,7 @@ fn outlasts_a_repeat(record: &Record) -> bool {
             [Deviation::INTERRUPTED, "write_cache"].contains(&deviation.kind.as_str())
         }
         Record::Health(reading) => reading.label.is_none(),
-        Record::Resume(_) | Record::Notice(_) | Record::FirstFill(_) => true,
+        Record::Resume(_) | Record::Notice(_) | Record::Incident(_) | Record::FirstFill(_) => true,
         _ => false,
     }
 }
@@ -241,12 +250,18 @@ impl Lines {
     fn advance(&mut self) -> Result<bool, JournalError> {
         self.text.clear();
         self.number += 1;
-        let read = self.file.by_ref().take(LINE_BYTES_MAX).read_until(b'\n', &mut self.text);
-        let bytes = read.map_err(|cause| JournalError::Io { path: self.path.clone(), cause })?;
-        if bytes as u64 == LINE_BYTES_MAX {
-            return Err(self.damaged("the line is too long to be a record"));
+        loop {
+            let read = self.file.by_ref().take(PIECE_BYTES).read_until(b'\n', &mut self.text);
+            let bytes =
+                read.map_err(|cause| JournalError::Io { path: self.path.clone(), cause })?;
+            self.end_bytes += bytes as u64;
+            if (bytes as u64) < PIECE_BYTES || self.text.ends_with(b"\n") {
+                break;
+            }
+            if !self.text.starts_with(b"{\"") || self.text[self.text.len() - bytes..].contains(&0) {
+                return Err(self.damaged("the line is very long, and is no record"));
+            }
         }
-        self.end_bytes += bytes as u64;
         // A last line that lacks only its newline is whole.
         Ok(self.text.ends_with(b"\n") || self.parse::<IgnoredAny>().is_ok())
     }

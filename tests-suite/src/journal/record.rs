@@ -1,7 +1,7 @@
 //! The lines of a journal.
 
 use drivelab_engine::{
-    Health, Host, Identity, Interval, Measurement, Setup, Step, Stop, Target, Totals,
+    Health, Host, Identity, Interval, IoFailure, Measurement, Setup, Step, Stop, Target, Totals,
 };
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -38,6 +38,8 @@ pub enum Record {
     Health(Box<HealthRecord>),
     /// Something that the operator was told, such as the password of an ATA erase.
     Notice(String),
+    /// Trouble that did not stop the run.
+    Incident(Incident),
     /// The run goes on after an interruption.
     Resume(ResumeRecord),
     /// The run has ended, unless a `Resume` follows.
@@ -77,6 +79,23 @@ pub struct Header {
     pub warnings: Vec<String>,
 }
 
+/// Trouble that no other record shows.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Incident {
+    /// A log of IOs or histograms could not be written, and ends early.
+    LogCutShort {
+        /// The log.
+        path: String,
+        /// The system's error.
+        cause: String,
+    },
+    /// The journal was deleted from this folder while the run went on, and was written again.
+    JournalRestored(String),
+    /// An IO failed in work that a resumed run repeated. The reader makes this of its step.
+    FailureBeforeResume(IoFailure),
+}
+
 /// A purge.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -108,6 +127,20 @@ pub struct IntervalRecord {
     /// Each member's part of it, if the step has members.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub members: Vec<Totals>,
+    /// In the first sample of a step that may have more, so that a killed run still shows it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub began: Option<StepStart>,
+}
+
+/// What is known of a step as it begins.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StepStart {
+    /// Its load, or that of each member.
+    pub loads: Vec<Step>,
+    /// As in its measurement.
+    pub start_ns: u64,
+    /// When the first sample was recorded, by the host's clock.
+    pub sampled_at: Timestamp,
 }
 
 /// A step and what it measured.
@@ -219,5 +252,14 @@ impl StepRecord {
     /// it belongs in no average.
     pub fn is_whole(&self) -> bool {
         !matches!(self.measurement.stop, Stop::Interrupted | Stop::Failed(_))
+    }
+
+    /// The failure that ended it, or else wrong data that it was allowed to go on after.
+    pub fn failure(&self) -> Option<&IoFailure> {
+        if let Stop::Failed(failure) = &self.measurement.stop {
+            return Some(failure);
+        }
+        let mut counted = self.parts().into_iter().filter_map(|part| part.1.first_failure.as_ref());
+        counted.find(|failure| failure.is_wrong_data())
     }
 }

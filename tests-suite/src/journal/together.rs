@@ -70,7 +70,7 @@ impl IntervalRecord {
                 *bands.entry(band).or_default() += ios;
             }
             interval.bands = bands.into_iter().collect();
-            Self { label, interval, members }
+            Self { label, interval, members, began: None }
         })
     }
 

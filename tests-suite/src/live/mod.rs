@@ -45,6 +45,16 @@ pub enum Start {
     Resume(RunFolder, Box<Journal>),
 }
 
+impl Start {
+    /// The run folder, if there is one.
+    pub fn folder(&self) -> Option<&RunFolder> {
+        match self {
+            Self::Unrecorded => None,
+            Self::New(folder) | Self::Resume(folder, _) => Some(folder),
+        }
+    }
+}
+
 /// News of a run, in order. Apart from a notice it arrives on a thread that does not poll.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

@@ -88,7 +88,7 @@ fn a_cache_that_cannot_be_put_back_reaches_the_summary_and_the_report() {
         let (ending, unrestored) = run.execute_and_close(vec![drive]);
 
         assert_eq!((ending, unrestored.is_some()), (Ending::Complete, is_stuck));
-        let summary = crate::folder::write_results(folder.path(), Vec::new()).unwrap();
+        let summary = crate::folder::write_results(folder.path(), Default::default()).unwrap();
         assert_eq!((summary.complete, summary.unrestored), (true, unrestored));
         let report = format!("{:?}", crate::analysis::analyse(folder.path()).unwrap().report);
         assert_eq!(report.contains("power settings could not be put back"), is_stuck);

@@ -19,6 +19,7 @@ const QUEUE_MESSAGES: usize = 4096;
 const SYNC_PERIOD: Duration = Duration::from_secs(5);
 const LOST: &str = "the thread that writes the journal has ended; please report this";
 
+#[expect(clippy::large_enum_variant, reason = "most messages are records")]
 pub(super) enum Message {
     /// The step that the next measurements belong to, as in [`Event::Began`].
     Begin(Option<Label>, Option<Box<Step>>),
@@ -211,6 +212,7 @@ impl Desk {
                         label,
                         interval,
                         members: Vec::new(),
+                        began: None,
                     }));
                 }
             }

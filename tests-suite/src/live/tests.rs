@@ -56,7 +56,7 @@ fn steps(folder: &Path) -> Vec<StepRecord> {
 }
 
 fn summary(folder: &Path) -> Summary {
-    Summary::of(&Journal::open(folder).unwrap(), Vec::new()).unwrap()
+    Summary::of(&Journal::open(folder).unwrap(), Default::default()).unwrap()
 }
 
 /// Cuts the journal as a crash would, keeping `share` of what follows its header.

@@ -12,10 +12,11 @@ use drivelab_power::{
 };
 use jiff::Timestamp;
 
-use super::slices::{Slicer, unix_ns};
+use super::slices::Slicer;
 use super::track::{MERGED_FILE, write_line};
 use super::{Source, SourceKind};
 use crate::folder_files::{FolderError, cannot_write, replace};
+use crate::journal::unix_ns;
 use crate::journal::{Deviation, Journal, JournalError, Label};
 
 /// Emerald 11.2 wants the two clocks to agree this well.

@@ -18,10 +18,10 @@ use drivelab_power::{Anchor, Chunk, Chunker, Log, LogOptions, Sample};
 use jiff::Timestamp;
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use super::slices::unix_ns;
 use super::track::{LIVE_FILE, write_line};
 use super::{Source, SourceKind};
 use crate::Settings;
+use crate::journal::unix_ns;
 use crate::settings::{OwnPower, PowerSettings};
 
 const FIRST_SAMPLES_TIMEOUT: Duration = Duration::from_secs(60);

@@ -80,7 +80,7 @@ fn merged(folder: &Path, log: &[PathBuf], alignment: Alignment) -> Result<Source
 }
 
 fn summary(folder: &Path) -> Summary {
-    Summary::of(&Journal::open(folder).unwrap(), Vec::new()).unwrap()
+    Summary::of(&Journal::open(folder).unwrap(), Default::default()).unwrap()
 }
 
 /// A row of Table 10, by its unit.
@@ -155,7 +155,7 @@ fn gaps_and_missed_intervals_are_deviations_until_a_whole_log_is_merged() {
     let gap = FIRST_STEP_S + 1000.0..FIRST_STEP_S + 1018.0;
     let log = write_log(run, 0.0, |seconds| gap.contains(&seconds) || seconds > END_S - 1800.0);
     merged(run, &log, Alignment::Offset(-100_250_000_000)).unwrap();
-    let found = write_results(run, Vec::new()).unwrap();
+    let found = write_results(run, Default::default()).unwrap();
     assert_eq!(found.deviation_kinds, ["power_gap", "power_missed"]);
     assert!(
         found.deviations[0].contains("18.5 s")

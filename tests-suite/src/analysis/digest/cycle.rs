@@ -1,31 +1,46 @@
 //! One cycle of a run, from its purge to its last step.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
-use drivelab_engine::{Instrument, SlowIo, Step, Totals};
+use drivelab_engine::{Direction, Instrument, SlowIo, Step, Totals};
 use jiff::Timestamp;
 
 use super::stretch::Timeline;
 use super::{BandCounts, Bins, JobDigest, Rounds, Samples, Stretch};
 use crate::analysis::power::CyclePower;
 use crate::analysis::s4::SystemDigest;
+use crate::analysis::words;
 use crate::journal::{
     CacheRecord, ChosenPoint, Cycle, Header, IntervalRecord, Label, Note, Part, Phase, PurgeRecord,
     Reason, SteadyVerdict, StepRecord,
 };
 
 const HEAT_MAP_COLUMNS: usize = 160;
-const USUAL_SLOWEST_IOS: usize = 16;
+/// For each stretch and direction.
+const USUAL_SLOWEST_IOS: usize = 3;
+/// For all together, which share it evenly.
 const MOST_SLOWEST_IOS: usize = 1000;
 const MOST_LISTED_LIMITED_STEPS: usize = 20;
 
 /// Something that happened in a step.
 pub(crate) struct InStep<T> {
     pub(crate) label: Label,
+    step_number: u32,
     pub(crate) step: Step,
     /// When the step began, from the start of the cycle.
     pub(crate) start_ns: u64,
     pub(crate) what: T,
+}
+
+impl<T> InStep<T> {
+    /// The step's number, and its place in its test.
+    pub(crate) fn place(&self) -> String {
+        match self.label.phase {
+            Phase::Study => format!("Step {}", self.step_number),
+            _ => format!("Step {}: {}", self.step_number, words::place(&self.label)),
+        }
+    }
 }
 
 pub(crate) struct CycleDigest {
@@ -51,8 +66,8 @@ pub(crate) struct CycleDigest {
     pub(crate) jobs: Vec<JobDigest>,
     /// Each step of a real-world workload test.
     pub(crate) samples: Samples,
-    /// Slowest first.
-    pub(crate) slowest: Vec<InStep<SlowIo>>,
+    /// By stretch and direction, slowest first.
+    pub(crate) slowest: BTreeMap<(usize, Direction), Vec<InStep<SlowIo>>>,
     /// The first steps in which the host was the limit.
     pub(crate) host_limited: Vec<InStep<Instrument>>,
     /// Blocks that verification checked, found unwritten, and skipped as racing.
@@ -80,7 +95,7 @@ impl CycleDigest {
             intervals: Timeline::default(),
             jobs: Vec::new(),
             samples: Samples::default(),
-            slowest: Vec::new(),
+            slowest: BTreeMap::new(),
             host_limited: Vec::new(),
             verified_blocks: None,
             power: CyclePower::default(),
@@ -134,17 +149,21 @@ impl CycleDigest {
         }
     }
 
-    pub(super) fn step(&mut self, record: StepRecord) {
+    pub(super) fn step(&mut self, record: StepRecord, step_number: u32) {
         if record.label.test == crate::Test::S4 {
             self.system.step(&record);
         }
         let known = self.stretches.iter().rposition(|stretch| stretch.takes(&record.label));
         let index = known.unwrap_or_else(|| {
-            self.stretches.push(Stretch::starting_with(&record, self.totals.elapsed_ns));
+            self.stretches.push(Stretch::starting_with(
+                &record,
+                step_number,
+                self.totals.elapsed_ns,
+            ));
             self.stretches.len() - 1
         });
         self.stretches[index].add(&record, &self.totals);
-        self.jobs.iter_mut().for_each(|job| job.step(&record));
+        self.jobs.iter_mut().for_each(|job| job.step(&record, step_number));
         if record.label.test.is_rwsw() {
             self.samples.step(&record, self.totals.elapsed_ns);
         }
@@ -152,7 +171,7 @@ impl CycleDigest {
             if record.is_whole() && matches!(record.label.phase, Phase::Loop | Phase::Sweep) {
                 self.rounds.add(record.label.round, step, &record.measurement);
             }
-            self.keep_incidents(&record, step);
+            self.keep_incidents(&record, step, step_number, index);
         }
         if let Some(counts) = record.measurement.verified {
             let counts = [counts.checked_blocks, counts.unwritten_blocks, counts.racing_blocks];
@@ -162,15 +181,41 @@ impl CycleDigest {
         self.totals.append(&record.measurement.totals);
     }
 
-    fn keep_incidents(&mut self, record: &StepRecord, step: &Step) {
+    fn keep_incidents(
+        &mut self,
+        record: &StepRecord,
+        step: &Step,
+        step_number: u32,
+        stretch: usize,
+    ) {
         let (label, start_ns) = (record.label, self.totals.elapsed_ns);
-        let slow = record.measurement.slowest.iter().take(self.slowest_kept);
-        self.slowest.extend(slow.map(|&what| InStep { label, step: step.clone(), start_ns, what }));
-        self.slowest.sort_by_key(|slow| Reverse(slow.what.latency_ns));
-        self.slowest.truncate(self.slowest_kept);
+        let (lists_before, mut seen) = (self.slowest.len(), [0; 3]);
+        for (step, measurement) in record.parts() {
+            seen.fill(0);
+            for &what in measurement.slowest_of_each_direction() {
+                seen[what.direction as usize] += 1;
+                if seen[what.direction as usize] <= self.slowest_kept {
+                    let slow = InStep { label, step_number, step: step.clone(), start_ns, what };
+                    self.slowest.entry((stretch, what.direction)).or_default().push(slow);
+                }
+            }
+        }
+        let share = |lists: usize| self.slowest_kept.min((MOST_SLOWEST_IOS / lists.max(1)).max(1));
+        let kept = share(self.slowest.len());
+        let first_to_trim = if kept < share(lists_before) { 0 } else { stretch };
+        for (_, list) in self.slowest.range_mut((first_to_trim, Direction::Read)..) {
+            list.sort_by_key(|slow| Reverse(slow.what.latency_ns));
+            list.truncate(kept);
+        }
         let what = record.measurement.instrument;
         if what.host_limited && self.host_limited.len() < MOST_LISTED_LIMITED_STEPS {
-            self.host_limited.push(InStep { label, step: step.clone(), start_ns, what });
+            self.host_limited.push(InStep {
+                label,
+                step_number,
+                step: step.clone(),
+                start_ns,
+                what,
+            });
         }
     }
 }

@@ -12,6 +12,8 @@ pub(crate) struct JobDigest {
     /// The load of each of its members; none until it has run.
     pub(crate) steps: Vec<Step>,
     pub(crate) evidence: Evidence,
+    /// The step that it ran in.
+    pub(crate) step_number: Option<u32>,
 }
 
 impl JobDigest {
@@ -24,15 +26,16 @@ impl JobDigest {
                 *number += 1;
                 job.name += &format!(" ({number})");
             }
-            Self { job, steps: Vec::new(), evidence: Evidence::default() }
+            Self { job, steps: Vec::new(), evidence: Evidence::default(), step_number: None }
         };
         jobs.into_iter().map(digest).collect()
     }
 
-    pub(super) fn step(&mut self, record: &StepRecord) {
+    pub(super) fn step(&mut self, record: &StepRecord, step_number: u32) {
         if (record.label.phase, record.label.round) != (Phase::Study, self.job.round) {
             return;
         }
+        self.step_number = Some(step_number);
         let parts = record.parts();
         let own = parts.get(self.job.members.clone()).unwrap_or_default();
         for &(step, measurement) in own {

@@ -13,7 +13,7 @@ mod thinned;
 use drivelab_engine::Totals;
 use jiff::Timestamp;
 
-use crate::journal::{Cycle, Header, Label, Note, Record, Standing};
+use crate::journal::{Cycle, Header, Label, Note, Record, RunStatus};
 use crate::power::{MeteredStep, Source};
 pub(super) use bins::{Additive, BandCounts, Bins};
 pub(super) use cycle::CycleDigest;
@@ -30,7 +30,8 @@ const RATE_BINS: usize = 400;
 pub(super) struct RunDigest<'a> {
     pub(super) header: &'a Header,
     pub(super) report_date: Timestamp,
-    pub(super) standing: Standing,
+    /// Known once every record is read.
+    pub(super) status: RunStatus,
     pub(super) last_record_at: Timestamp,
     /// All steps together. Its elapsed time is the clock of the health plots.
     pub(super) totals: Totals,
@@ -47,7 +48,7 @@ impl<'a> RunDigest<'a> {
         Self {
             header,
             report_date,
-            standing: Standing::default(),
+            status: RunStatus::default(),
             last_record_at: header.started_at,
             totals: Totals::default(),
             rate: Bins::new(RATE_BINS),
@@ -58,9 +59,8 @@ impl<'a> RunDigest<'a> {
     }
 
     /// Takes in a record, and gives back the cycle before it if it begins a new one.
-    pub(super) fn read(&mut self, record: Record) -> Option<CycleDigest> {
+    pub(super) fn read(&mut self, record: Record, step_number: u32) -> Option<CycleDigest> {
         let clock_ns = self.totals.elapsed_ns;
-        self.standing.read(&record);
         match record {
             Record::Note(Note::Cycle(cycle)) => return self.begin(cycle),
             Record::Note(note) => self.cycle.as_mut()?.note(note),
@@ -82,7 +82,7 @@ impl<'a> RunDigest<'a> {
                 self.totals.append(&totals);
                 self.last_record_at = record.ended_at;
                 self.health.iter_mut().for_each(|lun| lun.running(record.label));
-                self.cycle_of(record.label).step(*record);
+                self.cycle_of(record.label).step(*record, step_number);
             }
             Record::Health(record) => {
                 let lun = self.health.get_mut(usize::from(record.lun))?;
@@ -93,6 +93,7 @@ impl<'a> RunDigest<'a> {
             // A notice may hold a password, which has no place in a report.
             Record::Notice(_)
             | Record::Run(_)
+            | Record::Incident(_)
             | Record::FirstFill(_)
             | Record::Checkpoint {}
             | Record::Unrestored(_) => {}
@@ -118,7 +119,7 @@ impl<'a> RunDigest<'a> {
     }
 
     pub(super) fn is_complete(&self) -> bool {
-        self.standing.is_complete()
+        self.status.is_complete()
     }
 
     fn begin(&mut self, cycle: Cycle) -> Option<CycleDigest> {

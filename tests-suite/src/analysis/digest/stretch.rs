@@ -6,6 +6,7 @@ use drivelab_engine::{Instrument, Step, Totals};
 
 use super::Evidence;
 use super::thinned::Thinned;
+use crate::analysis::words;
 use crate::journal::{Label, Phase, StepRecord};
 
 /// The steps whose average stands for the end of a stretch.
@@ -47,6 +48,8 @@ pub(crate) struct InstrumentExtremes {
 pub(crate) struct Stretch {
     /// The label of its first step.
     pub(crate) label: Label,
+    /// The number of that step in its run.
+    pub(crate) step_number: u32,
     /// The load of its first step that has one; `None` for idle time.
     pub(crate) step: Option<Step>,
     pub(crate) steps: u64,
@@ -91,8 +94,9 @@ impl Timeline {
 }
 
 impl Stretch {
-    pub(crate) fn starting_with(record: &StepRecord, start_ns: u64) -> Self {
+    pub(crate) fn starting_with(record: &StepRecord, step_number: u32, start_ns: u64) -> Self {
         Self {
+            step_number,
             label: record.label,
             step: record.step.clone(),
             steps: 0,
@@ -103,6 +107,15 @@ impl Stretch {
             timeline: Timeline::default(),
             instrument: InstrumentExtremes::default(),
             last: VecDeque::new(),
+        }
+    }
+
+    /// Its phase and part; in a study, its step.
+    pub(crate) fn name(&self) -> String {
+        if self.label.phase == Phase::Study {
+            format!("Step {}", self.step_number)
+        } else {
+            words::stretch(&self.label)
         }
     }
 

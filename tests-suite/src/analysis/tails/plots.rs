@@ -8,6 +8,7 @@ use super::{CURVES_PER_PLOT, KINDS, distributions};
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
 use crate::analysis::words::{self, TimeUnit};
+use crate::journal::Phase;
 use crate::pages::{Axis, Cell, Figure, HeatMap, Line, Plot, Series, XyPlot};
 
 const EXCEEDANCE: &str = "Exceedance: how many IOs are how slow";
@@ -157,6 +158,9 @@ pub(super) fn heat_map(cycle: &CycleDigest) -> Option<Figure> {
         share_title: "Share of the IOs at that time".to_owned(),
         percents: (lowest..=highest).map(row).collect(),
     };
-    let note = "Reads and writes of every step but a sequential fill.";
+    let note = match cycle.stretch(Phase::Precondition, None) {
+        Some(_) => "All IOs, except those of the sequential preconditioning.",
+        None => "All IOs of every step.",
+    };
     Some(Figure::new("Latency over time", Plot::HeatMap(map)).note(note))
 }

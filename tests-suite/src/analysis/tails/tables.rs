@@ -74,12 +74,12 @@ pub(super) fn slowest(cycle: &CycleDigest) -> Option<Table> {
         "Host stall",
     ];
     let mut table = Table::new("Slowest IOs", columns);
-    for slow in &cycle.slowest {
+    for slow in cycle.slowest.values().flatten() {
         let io = &slow.what;
         table.push([
             Cell::measured(io.latency_ns as f64 / 1e3),
             Cell::fixed((slow.start_ns as f64 + io.submitted_ns as f64) / 1e9, 3),
-            Cell::text(format!("{} ({})", words::place(&slow.label), words::demand(&slow.step))),
+            Cell::text(format!("{} ({})", slow.place(), words::demand(&slow.step))),
             Cell::text(format!("{} {}", words::size(Some(io.io_bytes)), io.direction)),
             Cell::count(io.offset_bytes),
             Cell::count(io.outstanding_ios),
@@ -87,7 +87,8 @@ pub(super) fn slowest(cycle: &CycleDigest) -> Option<Table> {
             if io.host_stalled() { Cell::Flag("yes".to_owned()) } else { Cell::text("no") },
         ]);
     }
-    let note = "Of all steps, preconditioning included. Time runs from the start of the test. A host \
+    let note = "Each phase, or step of a study, has its slowest reads, writes and trims here. Time runs \
+                from the start of the test. A host \
                 stall means that the polling loop was paused for half of the latency or more, so the \
                 drive may not be to blame.";
     (!table.rows.is_empty()).then(|| table.note(note))

@@ -207,7 +207,12 @@ fn a_host_that_stalls_for_seconds_does_not_conform() {
             instrument.gap_ns = Some(gap_ms * 1_000_000);
             instrument.longest_pause_ns = pause_ms * 1_000_000;
         }
-        notices(section(&run.analyse(), "Summary"))[0].clone()
+        let analysis = run.analyse();
+        let [pauses, conformance, ..] = &notices(section(&analysis, "Summary"))[..] else {
+            panic!()
+        };
+        assert!(pauses.items[0].starts_with("The host paused"), "{pauses:?}");
+        (*conformance).clone()
     };
     assert_eq!(verdict(4999, 4999).title, "Conforms to PTS-E 1.1: no deviations");
     for stalled in [verdict(7000, 0), verdict(0, 7000)] {

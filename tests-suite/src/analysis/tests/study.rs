@@ -30,7 +30,7 @@ fn study(depths: &[u32]) -> Run {
         let mut interval = Interval::default();
         (interval.totals, interval.bands) = (record.measurement.totals, vec![(40, 3), (44, depth)]);
         run.records.extend([
-            Record::Interval(IntervalRecord { label, interval, members: Vec::new() }),
+            Record::Interval(IntervalRecord { began: None, label, interval, members: Vec::new() }),
             Record::Step(Box::new(record)),
         ]);
     }
@@ -91,7 +91,7 @@ fn the_host_is_named_where_it_is_to_blame() {
     let brief = |row: &[String]| [0, 1, 7].map(|column| row[column].clone());
     assert_eq!(
         [brief(&slowest[1]), brief(&slowest[2])],
-        [["2,000", "1.500", "yes"], ["1,000", "0.500", "no"]]
+        [["1,000", "0.500", "no"], ["2,000", "1.500", "yes"]]
     );
     assert_near(cell(table(tails, "IOs over"), "Step 2, QD 2", "Share (%)").value(), 10.0);
     let titles: Vec<_> = notices(tails).iter().map(|notice| notice.title.as_str()).collect();
@@ -100,7 +100,9 @@ fn the_host_is_named_where_it_is_to_blame() {
         ["The host was the limit in 1 of 2 steps", "The longest gap between steps was 3 ms"]
     );
     assert!(
-        notices(section(&analysis, "Summary")).iter().any(|n| n.title.contains("limit in 1 step"))
+        notices(section(&analysis, "Summary"))
+            .iter()
+            .any(|n| n.items.concat().contains("was the limit in step"))
     );
 }
 

@@ -33,7 +33,10 @@ fn a_failed_step_is_in_no_average_and_its_cause_comes_first() {
     assert_eq!(*cell(&analysis.results[0], "64 KiB", "100/0"), Cell::Missing);
     assert_eq!(analysis.headlines, []);
     let first = notices(section(&analysis, "Summary"))[0];
-    assert_eq!((first.tone, first.items[0].as_str()), (Tone::Alarm, "Write fault"));
+    assert_eq!(
+        (first.tone, first.items[0].as_str()),
+        (Tone::Alarm, "An IO failed in step 4: write fault.")
+    );
 }
 
 #[test]

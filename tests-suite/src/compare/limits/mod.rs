@@ -16,7 +16,7 @@ use super::report::{listing, report_date};
 use super::run::{Run, runs_in};
 use super::{FORMAT, Presentation, doubts};
 use crate::analysis::words;
-use crate::journal::JournalError;
+use crate::journal::{JournalError, Severity, Warning};
 use crate::pages::{Cell, Check, Header, Notice, Page, Report, Section, Table, Tone};
 
 /// Whether runs keep their limits.
@@ -25,7 +25,7 @@ use crate::pages::{Cell, Check, Header, Notice, Page, Report, Section, Table, To
 pub struct LimitsVerdict {
     /// The version of this document.
     pub format: u32,
-    /// Whether every run is whole, and was shown to keep every limit.
+    /// Whether every run is whole, has no alarm, and was shown to keep every limit.
     pub passed: bool,
     /// Whether any run is of a simulated drive.
     pub simulated: bool,
@@ -33,6 +33,8 @@ pub struct LimitsVerdict {
     pub steady: bool,
     /// Partial runs.
     pub gaps: Vec<String>,
+    /// Wrong data, failed IOs, new health alarms, and steps that fell behind their rate.
+    pub alarms: Vec<String>,
     /// Other doubts.
     pub warnings: Vec<String>,
     runs: Vec<JudgedRun>,
@@ -77,12 +79,22 @@ impl Limits {
     pub fn judge(&self, folders: &[PathBuf]) -> Result<LimitsVerdict, JournalError> {
         let (mut gaps, mut warnings, mut results) = (Vec::new(), Vec::new(), Vec::new());
         let (mut simulated, mut steady, mut runs) = (false, true, Vec::new());
+        let mut alarms = Vec::new();
         for folder in folders.iter().flat_map(|folder| runs_in(folder)) {
             let run = Run::read(&folder)?;
             simulated |= run.header.drive.backend == Backend::Sim;
-            steady &= run.unsteady.is_empty();
+            steady &= run.is_steady();
             gaps.extend(doubts::cut_short(&run));
-            warnings.extend(doubts::of_run(&run).into_iter().chain(doubts::deviations(&run)));
+            // The latency of a step that fell behind its rate is understated, so it proves no limit.
+            let fails = |it: &Warning| {
+                it.severity() == Severity::Alarm || matches!(it, Warning::UnsentIos { .. })
+            };
+            let failing = run.status.warnings().into_iter().filter(fails);
+            let failing: Vec<String> =
+                failing.map(|it| format!("{}: {it}", folder.display())).collect();
+            let others = doubts::of_run(&run).into_iter().filter(|text| !failing.contains(text));
+            warnings.extend(others.chain(doubts::deviations(&run)));
+            alarms.extend(failing);
             results.extend(self.0.iter().flat_map(|limit| results_of(limit, &run)));
             let (drive, started_at) = (run.header.drive, run.header.started_at);
             let (model, serial, firmware) = (drive.model, drive.serial, drive.firmware);
@@ -94,13 +106,16 @@ impl Limits {
                 started_at,
             });
         }
-        let passed = gaps.is_empty() && results.iter().all(|result| result.verdict == PASS);
+        let passed = gaps.is_empty()
+            && alarms.is_empty()
+            && results.iter().all(|result| result.verdict == PASS);
         Ok(LimitsVerdict {
             format: FORMAT,
             passed,
             simulated,
             steady,
             gaps,
+            alarms,
             warnings,
             runs,
             results,
@@ -191,6 +206,7 @@ impl LimitsVerdict {
         let kept = self.results.iter().filter(|result| result.verdict == PASS).count();
         let remarks = [
             (!self.gaps.is_empty(), ", but a run is partial"),
+            (self.gaps.is_empty() && !self.alarms.is_empty(), ", but a run has an alarm"),
             (!self.steady, " (not steady)"),
             (self.simulated, " (simulated)"),
         ];
@@ -204,6 +220,7 @@ impl LimitsVerdict {
         let tone = if self.passed { Tone::Good } else { Tone::Alarm };
         let page = Page::new("Verdict")
             .with(Notice::new(tone, self.headline(), []))
+            .with_all(listing(Tone::Alarm, "Alarms", &self.alarms))
             .with_all(listing(Tone::Alarm, "Partial runs", &self.gaps))
             .with_all(listing(Tone::Warning, "Warnings", &self.warnings))
             .with(runs_table(&self.runs))
@@ -219,7 +236,9 @@ impl LimitsVerdict {
             group: "limits".to_owned(),
             name: "verdict".to_owned(),
             passed: Some(self.passed),
-            detail: [&[self.headline()][..], &self.gaps, &self.warnings].concat().join("\n"),
+            detail: [&[self.headline()][..], &self.alarms, &self.gaps, &self.warnings]
+                .concat()
+                .join("\n"),
         };
         let checks = self.results.iter().map(|result| {
             let LimitResult { limit, quantity, bound, .. } = result;
