@@ -186,8 +186,6 @@ impl State {
                     self.latest = Some((interval.totals, self.step.clone()));
                 }
             }
-            // One member shows how far the step is, but not how fast it goes.
-            Event::MemberInterval(interval) => self.step_totals.append(&interval.totals),
             Event::Purging(share) => {
                 let done = share.map(|share| format!(", {:.0}%", share * 100.0));
                 self.chore = Some(format!("purging{}", done.unwrap_or_default()));

@@ -37,6 +37,9 @@ pub enum Event {
     /// With `Options::streams_members`, an interval of one of several steps that run together.
     #[doc(hidden)]
     MemberInterval { member: usize, interval: Interval, is_last: bool },
+    /// With `Options::streams_members`, a step is about to begin at this time.
+    #[doc(hidden)]
+    Beginning { start_ns: u64 },
 }
 
 impl Event {
@@ -106,6 +109,9 @@ impl<O: FnMut(Event)> Recorder<O> {
                 Ok(Message::Begin { pollers, members, start_ns, interval_ns }) => {
                     (self.start_ns, self.cpu_at_start) = (start_ns, self.cpu_times());
                     self.begin(pollers, members, interval_ns);
+                    if self.streams_members {
+                        (self.observer)(Event::Beginning { start_ns });
+                    }
                 }
                 Ok(Message::End(measurements)) => self.end(measurements),
                 Ok(Message::Call(call)) => call(),

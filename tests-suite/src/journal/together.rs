@@ -51,27 +51,25 @@ impl StepRecord {
 }
 
 impl IntervalRecord {
-    /// The intervals of each member, joined. The step as a whole lasted `elapsed_ns`.
+    /// One interval of each member that still ran, joined.
     pub(crate) fn of_members(
         label: Label,
-        members: &[Vec<Interval>],
-        elapsed_ns: u64,
-    ) -> impl Iterator<Item = Self> {
-        let longest = members.iter().max_by_key(|own| own.len()).map_or(&[][..], Vec::as_slice);
-        longest.iter().enumerate().map(move |(index, leading)| {
-            let parts = || members.iter().map(|own| own.get(index));
-            let totals = parts().map(|part| part.map(|part| part.totals).unwrap_or_default());
-            let (members, mut interval) = (totals.collect::<Vec<_>>(), leading.clone());
-            let end_ns = longest.get(index + 1).map_or(elapsed_ns, |next| next.start_ns);
-            interval.totals = side_by_side(&members);
-            interval.totals.elapsed_ns = end_ns.saturating_sub(interval.start_ns);
-            let mut bands = std::collections::BTreeMap::<u8, u64>::new();
-            for &(band, ios) in parts().flatten().flat_map(|part| &part.bands) {
-                *bands.entry(band).or_default() += ios;
-            }
-            interval.bands = bands.into_iter().collect();
-            Self { label, interval, members, began: None }
-        })
+        parts: &[Option<Interval>],
+        (start_ns, elapsed_ns): (u64, u64),
+    ) -> Self {
+        let totals = parts.iter().map(|part| part.as_ref().map(|it| it.totals).unwrap_or_default());
+        let (members, mut interval) = (totals.collect::<Vec<_>>(), Interval::default());
+        (interval.start_ns, interval.totals) = (start_ns, side_by_side(&members));
+        interval.totals.elapsed_ns = elapsed_ns;
+        // Each member has the whole drive's energy, over its own time.
+        interval.energy_joules =
+            parts.iter().flatten().filter_map(|it| it.energy_joules).reduce(f64::max);
+        let mut bands = std::collections::BTreeMap::<u8, u64>::new();
+        for &(band, ios) in parts.iter().flatten().flat_map(|part| &part.bands) {
+            *bands.entry(band).or_default() += ios;
+        }
+        interval.bands = bands.into_iter().collect();
+        Self { label, interval, members, began: None }
     }
 
     /// The totals of each member, or else of the interval itself.

@@ -42,7 +42,7 @@ impl LiveBench {
     /// Writes a new file through, so that no test reads a hole.
     pub(super) fn fill(&mut self, step: &Step) -> Result<(), Halt> {
         self.go_on()?;
-        self.send(Message::Begin(None, Some(Box::new(step.clone()))));
+        self.send(Message::Begin(None, vec![step.clone()]));
         totals_of(self.engine.run(step))?;
         self.engine.mark_break();
         Ok(())
@@ -60,7 +60,11 @@ impl LiveBench {
         let Self { engine, mut health, action, .. } = self;
         drop(action);
         health.stop();
-        let finished = engine.finish().map_err(failed);
+        let finished = match engine.finish() {
+            // The journal has that as an incident, and the results do not depend on a log.
+            Err(EngineError::Log { .. }) => Ok(()),
+            finished => finished.map_err(failed),
+        };
         health.read_outside_run();
         finished
     }
@@ -86,7 +90,7 @@ impl LiveBench {
     fn begin(&mut self, label: Label, step: Step) -> Result<(), Halt> {
         self.go_on()?;
         self.health.entering(label);
-        self.send(Message::Begin(Some(label), Some(Box::new(step))));
+        self.send(Message::Begin(Some(label), vec![step]));
         Ok(())
     }
 
@@ -177,7 +181,7 @@ impl Bench for LiveBench {
         }
         self.go_on()?;
         self.health.entering(label);
-        self.send(Message::BeginTogether(label, steps.to_vec()));
+        self.send(Message::Begin(Some(label), steps.to_vec()));
         let mut outcomes = self.engine.run_together(steps).map_err(failed)?;
         let totals = side_by_side(outcomes.iter().map(|outcome| &outcome.totals));
         // A failure of one interrupts the others.
@@ -231,7 +235,7 @@ impl Bench for LiveBench {
     fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt> {
         self.go_on()?;
         let silence = self.health.silence();
-        self.send(Message::Begin(Some(label), None));
+        self.send(Message::Begin(Some(label), Vec::new()));
         let outcome = self.engine.idle(duration);
         drop(silence);
         totals_of(outcome).map(drop)

@@ -9,6 +9,7 @@ mod job;
 mod nvme_tests;
 mod resume;
 mod scribe;
+mod steps;
 #[cfg(test)]
 mod tests;
 
@@ -63,8 +64,6 @@ pub enum Event<'a> {
     Began(Option<Label>, Option<&'a Step>),
     /// A sample of that step.
     Interval(&'a Interval),
-    /// A sample of the first of several steps that run together, which is the one that `Began`.
-    MemberInterval(&'a Interval),
     /// A purge is under way, and has done this share if the drive tells.
     Purging(Option<f64>),
     /// Text that the operator must see before the watcher returns.
@@ -267,5 +266,6 @@ fn engine_options(settings: &EngineSettings, resumed: bool, interrupt: Arc<Atomi
         settings.latency_thresholds.iter().map(|time| time.0.as_nanos() as u64).collect();
     (options.io_log, options.hdr_log) = (log(&settings.io_log), log(&settings.hdr_log));
     options.interrupt = interrupt;
+    options.streams_members = true;
     options
 }

@@ -6,12 +6,13 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
-use drivelab_engine::{Health, Housekeeping, Interval, Step};
+use drivelab_engine::{Health, Housekeeping, Measurement, Step};
 use jiff::Timestamp;
 
+use super::steps::StepRecorder;
 use super::{Event, Refusal, Watcher};
 use crate::folder::{FolderError, RunFolder};
-use crate::journal::{HealthRecord, IntervalRecord, Label, Member, Record, StepRecord};
+use crate::journal::{HealthRecord, Incident, Label, Record};
 
 /// Enough to ride out a slow disk; beyond it the sender waits, so that memory stays flat.
 const QUEUE_MESSAGES: usize = 4096;
@@ -21,10 +22,8 @@ const LOST: &str = "the thread that writes the journal has ended; please report 
 
 #[expect(clippy::large_enum_variant, reason = "most messages are records")]
 pub(super) enum Message {
-    /// The step that the next measurements belong to, as in [`Event::Began`].
-    Begin(Option<Label>, Option<Box<Step>>),
-    /// As `Begin`, for two or more steps that run together.
-    BeginTogether(Label, Vec<Step>),
+    /// The loads that the next measurements belong to, as in [`Event::Began`].
+    Begin(Option<Label>, Vec<Step>),
     Measured(Box<drivelab_engine::Event>, Timestamp),
     /// A LUN's reading in this step at this time on the engine's clock, or else before or after the run.
     Health(u8, Box<Health>, Option<(Label, u64)>),
@@ -80,9 +79,7 @@ impl Scribe {
             stop,
             offset_ns,
             end_ns: offset_ns,
-            label: None,
-            step: None,
-            group: None,
+            step: StepRecorder::default(),
         };
         let thread =
             thread::Builder::new().name("journal".into()).spawn(move || desk.work(&messages));
@@ -123,17 +120,7 @@ struct Desk {
     offset_ns: u64,
     /// When the last step ended.
     end_ns: u64,
-    label: Option<Label>,
-    step: Option<Step>,
-    group: Option<Group>,
-}
-
-/// Steps that run together. The engine tells of each in turn, and they are recorded as one.
-struct Group {
-    label: Label,
-    steps: Vec<Step>,
-    intervals: Vec<Vec<Interval>>,
-    ended: Vec<Member>,
+    step: StepRecorder,
 }
 
 impl Desk {
@@ -156,21 +143,11 @@ impl Desk {
 
     fn handle(&mut self, message: Message) {
         match message {
-            Message::BeginTogether(label, steps) => {
-                (self.watcher)(Event::Began(Some(label), steps.first()));
-                let intervals = vec![Vec::new(); steps.len()];
-                (self.label, self.group) =
-                    (Some(label), Some(Group { label, steps, intervals, ended: Vec::new() }));
+            Message::Begin(label, loads) => {
+                (self.watcher)(Event::Began(label, loads.first()));
+                self.step = StepRecorder::new(label, loads, self.offset_ns);
             }
-            Message::Begin(label, step) => {
-                self.group = None;
-                (self.label, self.step) = (label, step.map(|step| *step));
-                (self.watcher)(Event::Began(self.label, self.step.as_ref()));
-            }
-            Message::Measured(event, at) => match self.group.take() {
-                Some(group) => self.measured_in(group, *event, at),
-                None => self.measured(*event, at),
-            },
+            Message::Measured(event, at) => self.measured(*event, at),
             Message::Health(lun, health, during) => {
                 let (label, engine_ns) = during.unzip();
                 let elapsed_ns =
@@ -203,71 +180,31 @@ impl Desk {
         }
     }
 
-    fn measured(&mut self, event: drivelab_engine::Event, ended_at: Timestamp) {
-        match (event, self.label) {
-            (drivelab_engine::Event::Interval(interval), label) => {
-                (self.watcher)(Event::Interval(&interval));
-                if let Some(label) = label {
-                    self.write(&Record::Interval(IntervalRecord {
-                        label,
-                        interval,
-                        members: Vec::new(),
-                        began: None,
-                    }));
-                }
-            }
-            (drivelab_engine::Event::Step(mut measurement), Some(label)) => {
-                measurement.start_ns = measurement.start_ns.saturating_add(self.offset_ns);
-                self.end_ns = measurement.start_ns.saturating_add(measurement.totals.elapsed_ns);
-                let record = StepRecord {
-                    label,
-                    step: self.step.take(),
-                    measurement,
-                    ended_at,
-                    members: Vec::new(),
-                };
-                self.write(&Record::Step(Box::new(record)));
-            }
-            (drivelab_engine::Event::Step(fill), None)
-                if fill.stop == drivelab_engine::Stop::Passes =>
-            {
-                self.write(&Record::FirstFill(fill.totals));
+    fn measured(&mut self, event: drivelab_engine::Event, at: Timestamp) {
+        match &event {
+            drivelab_engine::Event::Interval(interval) => (self.watcher)(Event::Interval(interval)),
+            drivelab_engine::Event::LogFailed { path, cause } => {
+                let (path, cause) = (path.display().to_string(), cause.clone());
+                (self.watcher)(Event::Notice(&format!(
+                    "the log {path} ends here, and the run goes on: {cause}"
+                )));
+                self.write(&Record::Incident(Incident::LogCutShort { path, cause }));
             }
             _ => {}
         }
-    }
-
-    fn measured_in(
-        &mut self,
-        mut group: Group,
-        event: drivelab_engine::Event,
-        ended_at: Timestamp,
-    ) {
-        let member = group.ended.len();
-        match event {
-            drivelab_engine::Event::Interval(interval) => {
-                if member == 0 {
-                    (self.watcher)(Event::MemberInterval(&interval));
+        for record in self.step.read(event, at) {
+            match &record {
+                Record::Interval(joint) if !joint.members.is_empty() => {
+                    (self.watcher)(Event::Interval(&joint.interval))
                 }
-                group.intervals[member].push(interval);
+                Record::Step(step) => {
+                    let Measurement { start_ns, totals, .. } = &step.measurement;
+                    self.end_ns = start_ns.saturating_add(totals.elapsed_ns);
+                }
+                _ => {}
             }
-            drivelab_engine::Event::Step(mut measurement) => {
-                measurement.start_ns = measurement.start_ns.saturating_add(self.offset_ns);
-                group.ended.push(Member { step: group.steps[member].clone(), measurement });
-            }
-            _ => {}
+            self.write(&record);
         }
-        if group.ended.len() < group.steps.len() {
-            self.group = Some(group);
-            return;
-        }
-        let record = StepRecord::of_members(group.label, group.ended, ended_at);
-        let elapsed_ns = record.measurement.totals.elapsed_ns;
-        self.end_ns = record.measurement.start_ns.saturating_add(elapsed_ns);
-        for interval in IntervalRecord::of_members(group.label, &group.intervals, elapsed_ns) {
-            self.write(&Record::Interval(interval));
-        }
-        self.write(&Record::Step(Box::new(record)));
     }
 
     fn write(&mut self, record: &Record) {
