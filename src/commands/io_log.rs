@@ -5,11 +5,14 @@ use std::path::PathBuf;
 
 use anyhow::{Context, anyhow};
 use drivelab_engine::{IoLog, LoggedIo};
+use drivelab_suite::pages::inert;
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
 
 const HEADING: &str = "step,thread,submitted_ns,latency_ns,direction,offset_bytes,io_bytes";
+/// A log of format 1 has none of these.
+const FURTHER_HEADING: &str = ",load,load_name,origin_utc";
 
 /// Print a log that --io-log recorded, as CSV
 #[derive(clap::Args, Debug)]
@@ -29,12 +32,19 @@ pub fn run(args: &Args) -> Outcome {
     }
     let mut log = IoLog::open(&args.file).with_context(cannot_read).or_refuse()?;
     let mut csv = BufWriter::with_capacity(1 << 16, io::stdout().lock());
-    let mut written = writeln!(csv, "{HEADING}");
+    let origin = log.origin().and_then(|origin| {
+        let since = origin.duration_since(std::time::UNIX_EPOCH).ok()?;
+        jiff::Timestamp::UNIX_EPOCH.checked_add(since).ok()
+    });
+    let mut written = writeln!(csv, "{HEADING}{}", origin.map_or("", |_| FURTHER_HEADING));
+    let (mut further, mut further_of) = (String::new(), None);
     while written.is_ok()
         && let Some(io) = log.next()
     {
+        let io = io.with_context(cannot_read).or_refuse()?;
         let LoggedIo {
             step,
+            load,
             thread,
             submitted_ns,
             latency_ns,
@@ -42,10 +52,17 @@ pub fn run(args: &Args) -> Outcome {
             offset_bytes,
             io_bytes,
             ..
-        } = io.with_context(cannot_read).or_refuse()?;
+        } = io;
+        if let Some(origin) = origin
+            && further_of.replace((step, load)) != Some((step, load))
+        {
+            let name =
+                log.load_name(&io).map(|name| format!("\"{}\"", inert(name).replace('"', "\"\"")));
+            further = format!(",{load},{},{origin:.6}", name.unwrap_or_default());
+        }
         written = writeln!(
             csv,
-            "{step},{thread},{submitted_ns},{latency_ns},{direction},{offset_bytes},{io_bytes}"
+            "{step},{thread},{submitted_ns},{latency_ns},{direction},{offset_bytes},{io_bytes}{further}"
         );
     }
     match written.and_then(|()| csv.flush()) {
@@ -60,7 +77,7 @@ pub fn run(args: &Args) -> Outcome {
         ));
     }
     if log.is_cut_short() {
-        output::warn("the log ends in mid-record, as it does when a run is killed");
+        output::warn("the log is cut short, as it is when a run is killed or its disk is full");
     }
     Ok(())
 }

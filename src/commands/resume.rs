@@ -7,7 +7,7 @@ use drivelab_engine::shell;
 use drivelab_engine::{Drive, Target};
 use drivelab_report::INDEX_FILE;
 use drivelab_suite::compare::runs_in;
-use drivelab_suite::folder::{RunFolder, Summary};
+use drivelab_suite::folder::{RunFolder, Summary, moved_with};
 use drivelab_suite::journal::Header;
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::rwsw::Source;
@@ -54,7 +54,8 @@ pub fn run(args: &Args) -> Outcome {
         output::note("This run is already complete, so there is nothing to resume.");
         return session::report(path, args.json).map(drop);
     }
-    let header = journal.header().clone();
+    let mut header = journal.header().clone();
+    header.settings.power.pipe = header.settings.power.pipe.take().map(|it| moved_with(path, &it));
     if header.test == Test::Io {
         return Err(anyhow!("a run of `io` or `job` cannot be resumed; start it again"))
             .or_refuse();

@@ -25,6 +25,14 @@ pub(crate) const STEPS_FILE: &str = "steps.csv";
 pub(crate) const POWER_FILE: &str = "power.csv";
 /// What else a run writes, and so must not find there.
 const REPORT_FILES: [&str; 2] = ["report.html", "report.xlsx"];
+const TABLES_FOLDER: &str = "tables";
+/// The files beside the journal that nothing could make again.
+const KEPT_FILES: [&str; 4] = [
+    crate::power::LIVE_FILE,
+    crate::rwsw::CAPTURE_FILE,
+    crate::rwsw::TABLE_FILE,
+    crate::rwsw::STEPS_FILE,
+];
 const PENDING_BYTES_MAX: usize = 1 << 20;
 
 /// A run folder that this process alone may add to.
@@ -89,6 +97,18 @@ impl RunFolder {
         &self.path
     }
 
+    /// Whether `path` is one of the files that a run writes in its folder.
+    pub(crate) fn will_write(&self, path: &Path) -> bool {
+        let resolved =
+            path.parent().and_then(|parent| parent.canonicalize().ok()).zip(path.file_name());
+        let Some(((parent, name), folder)) = resolved.zip(self.path.canonicalize().ok()) else {
+            return false;
+        };
+        let derived = [JOURNAL_FILE, SUMMARY_FILE, STEPS_FILE, POWER_FILE, TABLES_FOLDER];
+        let is_own = derived.iter().chain(&REPORT_FILES).chain(&KEPT_FILES).any(|own| name == *own);
+        (parent == folder && is_own) || parent == folder.join(TABLES_FOLDER)
+    }
+
     /// The path for a further file of a new run. No file of the operator's is replaced.
     pub(crate) fn reserve(&mut self, name: &'static str) -> Result<PathBuf, FolderError> {
         let path = self.path.join(name);
@@ -151,6 +171,14 @@ impl Drop for RunFolder {
             }
         }
     }
+}
+
+/// Where a `path` that a run was given is now. If it was inside the run's folder, it has moved with
+/// that, or been copied with it, to `folder`.
+pub fn moved_with(folder: &Path, path: &Path) -> PathBuf {
+    let inside = path.ancestors().skip(1).filter_map(|above| path.strip_prefix(above).ok());
+    let mut candidates = inside.map(|relative| folder.join(relative));
+    candidates.find(|it| it.symlink_metadata().is_ok()).unwrap_or_else(|| path.to_owned())
 }
 
 fn lock(folder: &Path) -> Result<File, FolderError> {

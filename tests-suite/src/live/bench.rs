@@ -16,7 +16,7 @@ use super::health::Sampler;
 use super::scribe::{Message, Post, settle};
 use super::{Event, Watcher, on_each, system_geometry};
 use crate::journal::{
-    ActionRecord, CacheRecord, Deviation, Label, Note, PurgeRecord, Record, side_by_side,
+    ActionRecord, CacheRecord, Deviation, Label, Note, PurgeRecord, Record, StepNames, side_by_side,
 };
 use crate::plan::forced_by_cache;
 use crate::{Action, Bench, Geometry, Halt, Schedule};
@@ -36,6 +36,9 @@ pub(super) struct LiveBench {
     pub(super) interrupt: Arc<AtomicBool>,
     /// The deviations that the journal already has.
     pub(super) recorded: Vec<Deviation>,
+    /// The steps that count so far.
+    pub(super) steps: u32,
+    pub(super) names: StepNames,
 }
 
 impl LiveBench {
@@ -43,6 +46,7 @@ impl LiveBench {
     pub(super) fn fill(&mut self, step: &Step) -> Result<(), Halt> {
         self.go_on()?;
         self.send(Message::Begin(None, vec![step.clone()]));
+        self.engine.number_next_step(0);
         totals_of(self.engine.run(step))?;
         self.engine.mark_break();
         Ok(())
@@ -87,11 +91,24 @@ impl LiveBench {
         if self.interrupt.load(Ordering::Relaxed) { Err(Halt::Interrupted) } else { Ok(()) }
     }
 
-    fn begin(&mut self, label: Label, step: Step) -> Result<(), Halt> {
+    fn begin(&mut self, label: Label, loads: Vec<Step>) -> Result<(), Halt> {
         self.go_on()?;
         self.health.entering(label);
-        self.send(Message::Begin(Some(label), vec![step]));
+        self.announce(label, loads);
         Ok(())
+    }
+
+    /// Gives the journal and the log of IOs the same step.
+    fn announce(&mut self, label: Label, loads: Vec<Step>) {
+        self.steps = self.steps.saturating_add(1);
+        self.engine.number_next_step(self.steps);
+        for (load, member) in (1..).zip(0..loads.len()) {
+            self.names
+                .job_of(&label, member)
+                .into_iter()
+                .for_each(|name| self.engine.name_next_load(load, name));
+        }
+        self.send(Message::Begin(Some(label), loads));
     }
 
     /// Simulated time passes only in steps, so its health is read between them.
@@ -170,7 +187,7 @@ impl Bench for LiveBench {
         if self.is_system && self.drives.len() > 1 {
             return self.run_together(label, &on_each(step, self.drives.len()));
         }
-        self.begin(label, step.clone())?;
+        self.begin(label, vec![step.clone()])?;
         let outcome = self.engine.run(step);
         self.conclude(label, outcome)
     }
@@ -179,9 +196,7 @@ impl Bench for LiveBench {
         if let [only] = steps {
             return self.run(label, only);
         }
-        self.go_on()?;
-        self.health.entering(label);
-        self.send(Message::Begin(Some(label), steps.to_vec()));
+        self.begin(label, steps.to_vec())?;
         let mut outcomes = self.engine.run_together(steps).map_err(failed)?;
         let totals = side_by_side(outcomes.iter().map(|outcome| &outcome.totals));
         // A failure of one interrupts the others.
@@ -221,21 +236,21 @@ impl Bench for LiveBench {
     }
 
     fn read_back(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
-        self.begin(label, crate::bench::as_reads(step))?;
+        self.begin(label, vec![crate::bench::as_reads(step)])?;
         let outcome = self.engine.read_back();
         self.conclude(label, outcome)
     }
 
     fn replay(&mut self, label: Label, step: &Step, schedule: Schedule) -> Result<Totals, Halt> {
-        self.begin(label, step.clone())?;
+        self.begin(label, vec![step.clone()])?;
         let outcome = self.engine.replay(step, schedule.requests);
         self.conclude(label, outcome)
     }
 
     fn idle(&mut self, label: Label, duration: Duration) -> Result<(), Halt> {
         self.go_on()?;
+        self.announce(label, Vec::new());
         let silence = self.health.silence();
-        self.send(Message::Begin(Some(label), Vec::new()));
         let outcome = self.engine.idle(duration);
         drop(silence);
         totals_of(outcome).map(drop)
@@ -248,6 +263,7 @@ impl Bench for LiveBench {
             }
             self.recorded.push(deviation.clone());
         }
+        self.names.note(&note);
         self.record(Record::Note(note));
     }
 

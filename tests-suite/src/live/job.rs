@@ -1,11 +1,11 @@
 //! What is to be run, and the checks that it passes before any drive is touched.
 
 use drivelab_engine::{
-    Drive, DriveError, EngineError, Identity, LoadError, PurgePlan, Step, Target,
+    Drive, DriveError, EngineError, Identity, LoadError, PurgePlan, Setup, Step, Target,
 };
 
 use crate::folder::FolderError;
-use crate::journal::{Deviation, JournalError};
+use crate::journal::{Deviation, Header, JournalError};
 use crate::plan::{Plan, Speed, forced_by_drive};
 use crate::settings::Invalid;
 use crate::{Geometry, Procedure, Settings, Test, procedures};
@@ -91,6 +91,17 @@ impl Job<'_> {
             deviations.append(&mut forced);
         }
         Ok(Checked { plan, purges, deviations })
+    }
+
+    /// The first line of its journal. There is at least one drive.
+    pub(super) fn header(&self, drives: &[Drive], setup: &Setup) -> Header {
+        Header {
+            new_file: drives.iter().any(Drive::needs_first_fill),
+            further_drives: drives[1..].iter().map(|lun| lun.identity().clone()).collect(),
+            setup: setup.clone(),
+            warnings: drives.iter().flat_map(Drive::warnings).cloned().collect(),
+            ..Header::new(self.test, self.settings, self.target, drives[0].identity())
+        }
     }
 
     /// Whether its drives are one system, all of which runs every step.

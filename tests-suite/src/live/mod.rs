@@ -7,28 +7,29 @@ mod health;
 mod job;
 #[cfg(test)]
 mod nvme_tests;
+mod options;
 mod resume;
 mod scribe;
 mod steps;
 #[cfg(test)]
 mod tests;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use drivelab_engine::{
-    Drive, Engine, Envelope, Housekeeping, Interval, Options, PurgeMethod, Setup, Step, Stream,
+    Backend, Drive, Engine, Envelope, Housekeeping, Interval, PurgeMethod, Setup, Step, Stream,
     Until,
 };
 use jiff::Timestamp;
 
 use crate::Halt;
 use crate::folder::RunFolder;
-use crate::journal::{EndRecord, Ending, Header, Journal, Label, Note, Record, ResumeRecord};
+use crate::journal::{
+    Deviation, EndRecord, Ending, Header, Journal, Label, Note, Record, ResumeRecord, StepNames,
+};
 use crate::plan::{Plan, Speed};
 use crate::power::Recorder;
-use crate::settings::EngineSettings;
 use bench::LiveBench;
 pub use job::{Checked, Job, Refusal};
 use job::{on_each, system_geometry};
@@ -110,7 +111,7 @@ impl<'a> Run<'a> {
         watcher: Watcher,
     ) -> Result<Self, Refusal> {
         let drive = drives.first().ok_or(Refusal::Unsuitable("there is no target".to_owned()))?;
-        let Checked { plan, purges, mut deviations } =
+        let Checked { plan, purges, deviations } =
             job.check_on(drives, Speed::typical_of(drive.identity()))?;
         let (folder, resumption) = match start {
             Start::Unrecorded => (None, None),
@@ -130,12 +131,25 @@ impl<'a> Run<'a> {
         job.groups(&plan, drives.len()).iter().for_each(|steps| envelope.cover_together(steps));
 
         let folder_path = folder.as_ref().map(|folder| folder.path().to_owned());
-        let offset_ns = resumption.as_ref().map_or(0, |resumption| resumption.elapsed_ns);
+        let (offset_ns, steps) = resumption.as_ref().map_or((0, 0), |it| (it.elapsed_ns, it.steps));
+        let started_at =
+            resumption.as_ref().map_or(Timestamp::now(), |it| it.journal.header().started_at);
+        let (mut options, mut incidents) = (options::of(&job.settings.engine), Vec::new());
+        match (&folder, &resumption) {
+            (Some(folder), Some(_)) => {
+                incidents = options::continue_logs(&mut options, folder.path())
+            }
+            (Some(folder), None) => {
+                check_storable(&job, drives).and(options::check_logs(&options, folder))?
+            }
+            (None, _) => {}
+        }
+        (options.interrupt, options.log_offset_ns) = (Arc::clone(&interrupt), offset_ns);
+        // Virtual time counts from the run's real start.
+        options.log_origin = (drive.identity().backend == Backend::Sim).then(|| started_at.into());
+        options.spare_queue = purges.iter().any(|plan| plan.method == PurgeMethod::Discard);
         let scribe =
             Scribe::start(folder, offset_ns, Arc::clone(&watcher), Arc::clone(&interrupt))?;
-        let mut options =
-            engine_options(&job.settings.engine, resumption.is_some(), Arc::clone(&interrupt));
-        options.spare_queue = purges.iter().any(|plan| plan.method == PurgeMethod::Discard);
         let post = scribe.post();
         // The steps' clock starts before the buffers are made and a meter is waited for.
         let began = std::time::Instant::now();
@@ -144,24 +158,14 @@ impl<'a> Run<'a> {
         })?;
         scribe.post().send(Message::MoveTo(engine.housekeeping()));
 
-        let mut opening = Vec::new();
-        let mut recorded = Vec::new();
-        if let Some(resumption) = &resumption {
+        let first = if let Some(resumption) = &resumption {
             resumption.rehearse(job.procedure, &mut engine)?;
-            opening.push(Record::Resume(ResumeRecord::new(resumption.line)));
-            recorded.clone_from(&resumption.deviations);
-            deviations.retain(|deviation| !recorded.contains(deviation));
-            deviations.push(resumption.interruption.clone());
+            Record::Resume(ResumeRecord::new(resumption.line))
         } else {
-            let mut header = Header::new(job.test, job.settings, job.target, drive.identity());
-            header.new_file = drives.iter().any(Drive::needs_first_fill);
-            header.further_drives = drives[1..].iter().map(|lun| lun.identity().clone()).collect();
-            header.setup = engine.setup().clone();
-            header.warnings = drives.iter().flat_map(Drive::warnings).cloned().collect();
-            opening.push(Record::Run(Box::new(header)));
-        }
-        recorded.extend(deviations.iter().cloned());
-        opening.extend(deviations.into_iter().map(|found| Record::Note(Note::Deviation(found))));
+            Record::Run(Box::new(Header { started_at, ..job.header(drives, engine.setup()) }))
+        };
+        let (mut opening, recorded) = opening(first, deviations, resumption.as_ref());
+        opening.extend(incidents.into_iter().map(Record::Incident));
 
         let post = scribe.post();
         let notify = move |text| post.send(Message::Notice(text));
@@ -183,6 +187,8 @@ impl<'a> Run<'a> {
             watcher,
             interrupt,
             recorded,
+            steps,
+            names: StepNames::default(),
         };
         Ok(Self { job, plan, bench, meter, scribe, opening, first_fill, resumption })
     }
@@ -249,23 +255,25 @@ impl<'a> Run<'a> {
     }
 }
 
-fn engine_options(settings: &EngineSettings, resumed: bool, interrupt: Arc<AtomicBool>) -> Options {
-    // A resumed run must not replace the logs of the run before.
-    let log = |path: &Option<PathBuf>| {
-        let path = path.clone()?;
-        let mut sequels = (1..u32::MAX).map(|n| path.with_added_extension(format!("resume-{n}")));
-        if resumed { sequels.find(|sequel| !sequel.exists()) } else { Some(path) }
-    };
-    let mut options = Options::default();
-    options.cores.clone_from(&settings.cores);
-    (options.verify, options.io_poll, options.sq_poll) =
-        (settings.verify, settings.io_poll, settings.sq_poll);
-    options.io_timeout = settings.io_timeout.map_or(options.io_timeout, |time| time.0);
-    options.slowest_ios = settings.slowest_ios.unwrap_or(options.slowest_ios);
-    options.thresholds_ns =
-        settings.latency_thresholds.iter().map(|time| time.0.as_nanos() as u64).collect();
-    (options.io_log, options.hdr_log) = (log(&settings.io_log), log(&settings.hdr_log));
-    options.interrupt = interrupt;
-    options.streams_members = true;
-    options
+/// Whether the journal can hold the run's settings. JSON has no room for a name that is not UTF-8.
+fn check_storable(job: &Job<'_>, drives: &[Drive]) -> Result<(), Refusal> {
+    let identities: Vec<_> = drives.iter().map(Drive::identity).collect();
+    serde_json::to_vec(&(job.settings, job.target, identities)).map(drop).map_err(|error| {
+Refusal::Unsuitable(format!("the run cannot be recorded: {error}. Give the target and the logs paths in UTF-8; a scratch \
+             file lies beside the run folder"))
+})
+}
+
+/// What the journal gets before the first step, and every deviation that it then has.
+fn opening(
+    first: Record,
+    mut deviations: Vec<Deviation>,
+    resumption: Option<&Resumption>,
+) -> (Vec<Record>, Vec<Deviation>) {
+    let mut recorded = resumption.map(|it| it.deviations.clone()).unwrap_or_default();
+    deviations.retain(|deviation| !recorded.contains(deviation));
+    deviations.extend(resumption.map(|it| it.interruption.clone()));
+    recorded.extend(deviations.iter().cloned());
+    let notes = deviations.into_iter().map(|found| Record::Note(Note::Deviation(found)));
+    (std::iter::once(first).chain(notes).collect(), recorded)
 }

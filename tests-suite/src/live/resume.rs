@@ -17,6 +17,8 @@ pub(super) struct Resumption {
     pub(super) line: u64,
     /// When the last step that still counts ended.
     pub(super) elapsed_ns: u64,
+    /// How many steps still count.
+    pub(super) steps: u32,
     /// Whether the run's new file was never written through.
     pub(super) unfilled: bool,
     /// The deviations that still count.
@@ -28,6 +30,7 @@ pub(super) struct Resumption {
 struct Checkpoint {
     line: u64,
     elapsed_ns: u64,
+    steps: u32,
 }
 
 /// Refuses `drive` unless it is the one that the run began on, with the same firmware.
@@ -76,14 +79,14 @@ impl Resumption {
             .zip(drives)
             .try_for_each(|(then, now)| check_same_drive(then, now.identity()))?;
         let (mut last, mut cycle_start) = (None::<Checkpoint>, None);
-        let (mut elapsed_ns, mut unfilled) = (0, header.new_file);
+        let (mut elapsed_ns, mut steps, mut unfilled) = (0, 0u32, header.new_file);
         let (mut place, mut stopped_at, mut how) = (None, header.started_at, None);
         let mut deviations = Vec::new();
         let mut records = journal.records()?;
         while let Some(record) = records.next() {
             let line = records.line();
             match record? {
-                Record::Checkpoint {} => last = Some(Checkpoint { line, elapsed_ns }),
+                Record::Checkpoint {} => last = Some(Checkpoint { line, elapsed_ns, steps }),
                 Record::Note(Note::Cycle(cycle)) if cycle.is_unpurged => {}
                 Record::Note(Note::Cycle(_)) => (cycle_start, place) = (last, None),
                 Record::Note(Note::Deviation(deviation)) => deviations.push((line, deviation)),
@@ -92,6 +95,7 @@ impl Resumption {
                 Record::Step(step) => {
                     let measurement = &step.measurement;
                     elapsed_ns = measurement.start_ns.saturating_add(measurement.totals.elapsed_ns);
+                    steps = steps.saturating_add(1);
                     (place, stopped_at) = (Some(step.label), step.ended_at);
                 }
                 Record::Resume(resume) => (stopped_at, how) = (resume.at, None),
@@ -101,15 +105,15 @@ impl Resumption {
         }
         let state_is_gone =
             drives.iter().any(Drive::needs_first_fill) || header.drive.backend == Backend::Sim;
-        let end = Checkpoint { line: records.line(), elapsed_ns };
+        let end = Checkpoint { line: records.line(), elapsed_ns, steps };
         // From a purge on, a new drive is as good as the old one.
         let from = if state_is_gone { cycle_start.or(last) } else { last }.unwrap_or(end);
         let restarts_cycle = cycle_start.is_none_or(|start| start.line == from.line);
         let interruption = interruption(place, stopped_at, how, restarts_cycle, state_is_gone);
         deviations.retain(|(line, _)| *line < from.line);
         let deviations = deviations.into_iter().map(|(_, deviation)| deviation).collect();
-        let Checkpoint { line, elapsed_ns } = from;
-        Ok(Self { journal, line, elapsed_ns, unfilled, deviations, interruption })
+        let Checkpoint { line, elapsed_ns, steps } = from;
+        Ok(Self { journal, line, elapsed_ns, steps, unfilled, deviations, interruption })
     }
 
     /// Proves that `procedure` takes the steps in the journal, and has `engine` go on from where

@@ -18,3 +18,4 @@ pub(crate) use meter::{Meter, MeteredStep, Powered};
 pub(crate) use recorder::Recorder;
 pub use source::{Source, SourceKind};
 pub use tally::PowerSummary;
+pub(crate) use track::LIVE_FILE;

@@ -13,7 +13,7 @@ use crate::journal::JournalError;
 /// Each merge replaces this one.
 pub(super) const MERGED_FILE: &str = "power-merged.jsonl";
 /// A run, and each resume of it, adds to this one.
-pub(super) const LIVE_FILE: &str = "power-live.jsonl";
+pub(crate) const LIVE_FILE: &str = "power-live.jsonl";
 const LINE_BYTES_MAX: u64 = 4 << 20;
 
 pub(super) fn write_line(file: &mut dyn Write, value: &impl Serialize) -> io::Result<()> {

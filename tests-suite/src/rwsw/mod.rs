@@ -17,8 +17,8 @@ use drivelab_engine::units::format_io_size;
 use drivelab_engine::{Identity, Target};
 use jiff::Timestamp;
 pub(crate) use replay::Intensity;
-pub(crate) use source::STEPS_FILE;
 pub use source::Source;
+pub(crate) use source::{CAPTURE_FILE, STEPS_FILE, TABLE_FILE};
 pub(crate) use workload::cumulative;
 
 use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};

@@ -8,8 +8,8 @@ use drivelab_capture::{Capture, Error, Input, IoStream, Mix, Options, Step, Usag
 use crate::Settings;
 use crate::folder::{FolderError, RunFolder};
 
-const CAPTURE_FILE: &str = "workload.capture";
-const TABLE_FILE: &str = "workload.csv";
+pub(crate) const CAPTURE_FILE: &str = "workload.capture";
+pub(crate) const TABLE_FILE: &str = "workload.csv";
 pub(crate) const STEPS_FILE: &str = "capture-steps.csv";
 
 /// A capture or a table of streams, and the Applied Test Workload that the settings make of it.
