@@ -16,6 +16,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, anyhow};
 use drivelab_engine::{Drive, Intent};
+use drivelab_suite::folder::{Location, RunFolder};
 use drivelab_suite::journal::{Ending, Record, RunStatus, Warning};
 use drivelab_suite::live::{Event, Job, Run, Start};
 use drivelab_suite::plan::Speed;
@@ -101,7 +102,7 @@ fn supervise(
     });
     let new_folder = if let Start::New(folder) = &start { Some(folder.path()) } else { None };
     let announcement = new_folder.map(|path| format!("run folder: {}", path.display()));
-    let folder = start.folder().map(|folder| folder.path().to_owned());
+    let folder = start.folder().map(RunFolder::location);
     let run = Run::prepare_on(job, &drives, start, interrupt, watcher).or_refuse()?;
     if !may_begin() {
         return Err(anyhow!("the run was called off")).or_refuse();
@@ -112,7 +113,7 @@ fn supervise(
     let (ending, unrestored) = run.execute_and_close(drives);
     drop(display);
     let warnings = status.lock().unwrap_or_else(PoisonError::into_inner).warnings();
-    Ok(Ended { ending, unrestored, folder, warnings })
+    Ok(Ended { ending, unrestored, folder: folder.as_ref().map(Location::path), warnings })
 }
 
 impl Ended {

@@ -1,6 +1,8 @@
 //! The run folder: its journal's one writer, and the files derived from the journal.
 
+mod location;
 mod power;
+mod restore;
 mod steps;
 mod summary;
 #[cfg(test)]
@@ -11,6 +13,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
+pub use location::Location;
 pub use summary::{CycleSummary, Highlights, SteadySummary, Summary};
 
 pub use crate::folder_files::FolderError;
@@ -39,6 +42,9 @@ const PENDING_BYTES_MAX: usize = 1 << 20;
 #[derive(Debug)]
 pub struct RunFolder {
     path: PathBuf,
+    location: Location,
+    /// Those of [`KEPT_FILES`] that it has, held open in case they are deleted.
+    kept_files: Vec<(&'static str, File)>,
     /// Holds the lock.
     journal: File,
     pending: Vec<u8>,
@@ -68,8 +74,22 @@ impl RunFolder {
         }
         // The journal's name must outlast a power cut too. Not every file system syncs folders.
         let _ = File::open(path).and_then(|folder| folder.sync_all());
+        Self::holding(path, journal, is_new)
+    }
+
+    /// Takes `path`, which holds a run, to go on with it.
+    pub fn reopen(path: &Path) -> Result<(Self, Journal), FolderError> {
+        // Once for its errors, and again under the lock, since a run may have ended in between.
+        Journal::open(path)?;
+        Ok((Self::holding(path, lock(path)?, false)?, Journal::open(path)?))
+    }
+
+    fn holding(path: &Path, journal: File, is_new: bool) -> Result<Self, FolderError> {
+        let location = Location::open(path).map_err(cannot_write(path))?;
         Ok(Self {
             path: path.to_owned(),
+            location,
+            kept_files: Vec::new(),
             journal,
             pending: Vec::new(),
             is_new,
@@ -77,24 +97,14 @@ impl RunFolder {
         })
     }
 
-    /// Takes `path`, which holds a run, to go on with it.
-    pub fn reopen(path: &Path) -> Result<(Self, Journal), FolderError> {
-        // Once for its errors, and again under the lock, since a run may have ended in between.
-        Journal::open(path)?;
-        let journal = lock(path)?;
-        let folder = Self {
-            path: path.to_owned(),
-            journal,
-            pending: Vec::new(),
-            is_new: false,
-            reserved: Vec::new(),
-        };
-        Ok((folder, Journal::open(path)?))
-    }
-
-    /// Where it is.
+    /// Where it was opened.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Where it is at any later time, also once the run has let go of it.
+    pub fn location(&self) -> Location {
+        self.location.clone()
     }
 
     /// Whether `path` is one of the files that a run writes in its folder.
@@ -162,6 +172,10 @@ impl RunFolder {
 impl Drop for RunFolder {
     /// A run that was refused leaves nothing behind.
     fn drop(&mut self) {
+        let place = self.location.path();
+        if location::is_at(&self.journal, &place.join(JOURNAL_FILE)) {
+            let _ = self.restore_kept_files(&place);
+        }
         if self.journal.metadata().is_ok_and(|metadata| metadata.len() == 0) {
             for file in self.reserved.iter().chain([&self.path.join(JOURNAL_FILE)]) {
                 let _ = fs::remove_file(file);

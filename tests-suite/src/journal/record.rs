@@ -90,7 +90,7 @@ pub enum Incident {
         /// The system's error.
         cause: String,
     },
-    /// The journal was deleted from this folder while the run went on, and was written again.
+    /// The journal was deleted while the run went on, and was written again in this folder.
     JournalRestored(String),
     /// An IO failed in work that a resumed run repeated. The reader makes this of its step.
     FailureBeforeResume(IoFailure),

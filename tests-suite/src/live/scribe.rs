@@ -214,6 +214,16 @@ impl Desk {
     }
 
     fn sync(&mut self) {
+        let mut restored = None;
+        self.on_folder(|folder| folder.restore_if_deleted().map(|place| restored = place));
+        if let Some(place) = restored.map(|place| place.display().to_string()) {
+            (self.watcher)(Event::Notice(&format!(
+                "the journal was deleted, and is written again in {place}"
+            )));
+            if self.has_written {
+                self.write(&Record::Incident(Incident::JournalRestored(place)));
+            }
+        }
         self.on_folder(|folder| folder.flush().and_then(|()| folder.sync()));
     }
 

@@ -131,8 +131,9 @@ impl fmt::Display for Warning {
             step.map_or("before the run was resumed".to_owned(), |step| format!("in step {step}"))
         };
         match self {
-            Self::HealthAlarm { alarm } => write!(f, "The drive's health got worse: {alarm}."),
-            Self::Caution { detail } | Self::Setup { detail } => f.write_str(detail),
+            Self::HealthAlarm { alarm: detail }
+            | Self::Caution { detail }
+            | Self::Setup { detail } => f.write_str(detail),
             Self::HealthReading { detail } => write!(f, "In a reading of health, {detail}."),
             Self::UnwrittenReads { steps } => write!(
                 f,
@@ -193,8 +194,8 @@ impl fmt::Display for Warning {
             }
             Self::JournalRestored { folder } => write!(
                 f,
-                "The journal was deleted from {folder} during the run, and has been written \
-                 again, whole. Logs of IOs or histograms that were deleted with it are lost."
+                "The journal was deleted during the run, and has been written again, whole, in \
+                 {folder}. Logs of IOs or histograms that were deleted with it are lost."
             ),
             Self::Unrestored { cause } => write!(f, "The drive was not put back: {cause}"),
         }
