@@ -15,7 +15,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, anyhow};
-use drivelab_engine::{Drive, Intent};
+use drivelab_engine::{Backend, Drive, Intent};
 use drivelab_suite::folder::{Location, RunFolder};
 use drivelab_suite::journal::{Ending, Record, RunStatus, Warning};
 use drivelab_suite::live::{Event, Job, Run, Start};
@@ -110,10 +110,26 @@ fn supervise(
     announcement.iter().for_each(|text| progress.print(text));
     run.setup().warnings.iter().for_each(|text| progress.print(&format!("warning: {text}")));
     let display = progress.show(run.plan().timeline.clone(), run.housekeeping());
-    let (ending, unrestored) = run.execute_and_close(drives);
+    let is_vfio = drives.iter().any(|drive| drive.identity().backend == Backend::Vfio);
+    let (ending, unrestored) = run.execute_and_close(drives, |cause| {
+        if is_vfio {
+            announce_failure(&progress, cause, folder.as_ref());
+        }
+    });
     drop(display);
     let warnings = status.lock().unwrap_or_else(PoisonError::into_inner).warnings();
     Ok(Ended { ending, unrestored, folder: folder.as_ref().map(Location::path), warnings })
+}
+
+/// Files that cannot be written now are tried again, and complained of, once the drive is closed.
+fn announce_failure(progress: &Progress, cause: &str, folder: Option<&Location>) {
+    progress.print(&format!("The run has failed: {cause}"));
+    if let Some(path) = folder.map(Location::path)
+        && results::write_results(&path).is_ok_and(|results| results.written.is_ok())
+    {
+        progress.print(&format!("The results so far are in {}", path.display()));
+    }
+    progress.print("Handing the drive back, which can take the kernel two minutes if it is gone");
 }
 
 impl Ended {

@@ -16,6 +16,7 @@ mod tests;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::{Duration, UNIX_EPOCH};
 
 use drivelab_engine::{
     Backend, Drive, Engine, Envelope, Housekeeping, Interval, PurgeMethod, Setup, Step, Stream,
@@ -27,6 +28,7 @@ use crate::Halt;
 use crate::folder::RunFolder;
 use crate::journal::{
     Deviation, EndRecord, Ending, Header, Journal, Label, Note, Record, ResumeRecord, StepNames,
+    unix_ns,
 };
 use crate::plan::{Plan, Speed};
 use crate::power::Recorder;
@@ -146,7 +148,8 @@ impl<'a> Run<'a> {
         }
         (options.interrupt, options.log_offset_ns) = (Arc::clone(&interrupt), offset_ns);
         // Virtual time counts from the run's real start.
-        options.log_origin = (drive.identity().backend == Backend::Sim).then(|| started_at.into());
+        options.log_origin = (drive.identity().backend == Backend::Sim)
+            .then(|| UNIX_EPOCH + Duration::from_nanos(unix_ns(started_at) as u64));
         options.spare_queue = purges.iter().any(|plan| plan.method == PurgeMethod::Discard);
         let scribe =
             Scribe::start(folder, offset_ns, Arc::clone(&watcher), Arc::clone(&interrupt))?;
@@ -210,12 +213,19 @@ impl<'a> Run<'a> {
 
     /// Runs to the end, an interrupt or a failure. The caller then closes the drive.
     pub fn execute(self) -> Ending {
-        self.execute_and_close(Vec::new()).0
+        self.execute_and_close(Vec::new(), |_| {}).0
     }
 
     /// As [`execute`](Self::execute), and closes `drives`. Also gives the reason, which the journal
     /// gets too, if one could not be put back as it was found.
-    pub fn execute_and_close(self, drives: Vec<Drive>) -> (Ending, Option<String>) {
+    ///
+    /// Closing a drive that has failed can take minutes, while the kernel tries to reset it. So
+    /// `on_failure` is told the cause first, once the journal is on the disk.
+    pub fn execute_and_close(
+        self,
+        drives: Vec<Drive>,
+        on_failure: impl FnOnce(&str),
+    ) -> (Ending, Option<String>) {
         let Self { job, mut bench, meter, scribe, opening, first_fill, resumption, .. } = self;
         let post = scribe.post();
         opening.into_iter().for_each(|record| post.record(record));
@@ -240,6 +250,9 @@ impl<'a> Run<'a> {
             Err(Halt::Failed(cause)) => Ending::Failed(cause),
         };
         post.record(Record::End(EndRecord { at: Timestamp::now(), ending: ending.clone() }));
+        if let (Ending::Failed(cause), Ok(())) = (&ending, scribe.settle()) {
+            on_failure(cause);
+        }
         let failures =
             drives.into_iter().filter_map(|drive| Some(drive.close().err()?.to_string()));
         let unrestored = failures.reduce(|all, next| format!("{all}; {next}"));

@@ -85,7 +85,7 @@ fn a_cache_that_cannot_be_put_back_reaches_the_summary_and_the_report() {
         let run = Run::prepare(job, &drive, start, Arc::default(), Arc::new(|_| {})).unwrap();
         // Planning has run the procedure too.
         model.change(|config| config.faults.ignores_features = false);
-        let (ending, unrestored) = run.execute_and_close(vec![drive]);
+        let (ending, unrestored) = run.execute_and_close(vec![drive], |_| {});
 
         assert_eq!((ending, unrestored.is_some()), (Ending::Complete, is_stuck));
         let summary = crate::folder::write_results(folder.path(), Default::default()).unwrap();
