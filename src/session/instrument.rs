@@ -55,7 +55,8 @@ pub struct EngineArgs {
     #[arg(long, value_name = "TIME")]
     interval: Option<Time>,
 
-    /// The time between health readings; 0 for only before and after [default: 1min; SATA 30min]
+    /// The time between health readings; 0 for only before and after [default: 1min; SATA 30min;
+    /// in `io` and `job` only between steps]
     #[arg(long, value_name = "TIME")]
     health_period: Option<Time>,
 

@@ -111,16 +111,22 @@ impl LiveBench {
         self.send(Message::Begin(Some(label), loads));
     }
 
-    /// Simulated time passes only in steps, so its health is read between them.
+    /// Health is read between steps where time is simulated, and where a reading would show in a study.
     fn conclude(
         &mut self,
         label: Label,
         outcome: Result<Outcome, EngineError>,
     ) -> Result<Totals, Halt> {
-        if let Ok(Outcome { start_ns, totals, .. }) = &outcome
-            && let Some(reading) = self.health.simulated_at(label, start_ns + totals.elapsed_ns)
-        {
-            self.send(reading);
+        if let Ok(Outcome { start_ns, totals, stop, .. }) = &outcome {
+            let end_ns = start_ns + totals.elapsed_ns;
+            let has_failed = matches!(stop, Stop::Failed(_));
+            let readings =
+                if has_failed { Vec::new() } else { self.health.after_study(label, end_ns) };
+            if !readings.is_empty() {
+                self.engine.mark_break();
+            }
+            let simulated = self.health.simulated_at(label, end_ns);
+            readings.into_iter().chain(simulated).for_each(|reading| self.send(reading));
         }
         totals_of(outcome)
     }

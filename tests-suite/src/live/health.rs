@@ -30,6 +30,8 @@ pub(super) struct Sampler {
     /// The LUNs that gave a reading before the run. The others are not asked during it.
     answering: Vec<u8>,
     housekeeping: Housekeeping,
+    /// When the next reading between the steps of a study is due. `None` if it is read within them.
+    study_due_ns: Option<u64>,
     /// When a simulated drive is read next, in its own time.
     simulated_due_ns: Option<u64>,
     /// Dropping the sender ends the thread.
@@ -64,11 +66,17 @@ impl Sampler {
             has_complained: AtomicBool::new(false),
         };
         let period = drives.iter().filter_map(|drive| period(drive.identity(), settings)).max();
+        let is_asked_for =
+            settings.engine.health_period.is_some() || settings.power.source == OwnPower::Drive;
+        let is_real = drives.iter().all(|drive| drive.identity().backend != Backend::Sim);
         Self {
             shared: Arc::new(shared),
             period,
             answering: Vec::new(),
             housekeeping,
+            study_due_ns: period
+                .filter(|_| is_real && !is_asked_for)
+                .map(|it| it.as_nanos() as u64),
             simulated_due_ns: None,
             thread: None,
         }
@@ -118,13 +126,26 @@ impl Sampler {
 
     pub(super) fn entering(&self, label: Label) {
         let is_latency_loop = label.test == Test::Latency && label.phase == Phase::Loop;
-        let studies_tail = is_latency_loop || label.phase == Phase::Histogram;
+        let is_spared_study = label.test == Test::Io && self.study_due_ns.is_some();
+        let studies_tail = is_latency_loop || is_spared_study || label.phase == Phase::Histogram;
         self.shared.step.store((!studies_tail).then_some(label));
     }
 
     /// Waits for a reading that is under way, and allows no other until the guard is dropped.
     pub(super) fn silence(&self) -> MutexGuard<'_, ()> {
         self.shared.turn.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The readings that are due after a step of a study, which ended at `now_ns`.
+    pub(super) fn after_study(&mut self, label: Label, now_ns: u64) -> Vec<Message> {
+        let due_ns =
+            self.study_due_ns.as_mut().filter(|ns| label.phase == Phase::Study && now_ns >= **ns);
+        let Some((due_ns, period)) = due_ns.zip(self.period) else { return Vec::new() };
+        *due_ns = now_ns.saturating_add(period.as_nanos() as u64);
+        self.answering
+            .iter()
+            .filter_map(|&lun| self.shared.read(lun, Some((label, now_ns))))
+            .collect()
     }
 
     /// The reading of a simulated drive, if one is due at `now_ns`.
