@@ -20,6 +20,8 @@ use std::process::ExitCode;
 use clap::Parser;
 
 fn main() -> ExitCode {
+    // A limit on file size is then an error of the write, like a full disk.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     match cli::Cli::try_parse() {
         Ok(cli) => exit::finish(cli.run()),
         // Such an error repeats the arguments, which clap would print as they are.

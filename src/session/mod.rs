@@ -20,7 +20,7 @@ use drivelab_suite::folder::{Location, RunFolder};
 use drivelab_suite::journal::{Ending, Record, RunStatus, Warning};
 use drivelab_suite::live::{Event, Job, Run, Start};
 use drivelab_suite::plan::Speed;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 pub use flags::TestArgs;
 pub use index::report_all;
@@ -109,7 +109,7 @@ fn supervise(
     }
     announcement.iter().for_each(|text| progress.print(text));
     run.setup().warnings.iter().for_each(|text| progress.print(&format!("warning: {text}")));
-    let display = progress.show(run.plan().timeline.clone(), run.housekeeping());
+    let display = progress.clone().show(run.plan().timeline.clone(), run.housekeeping());
     let is_vfio = drives.iter().any(|drive| drive.identity().backend == Backend::Vfio);
     let (ending, unrestored) = run.execute_and_close(drives, |cause| {
         if is_vfio {
@@ -161,8 +161,6 @@ fn register_signals() -> std::io::Result<Arc<AtomicBool>> {
     for signal in [SIGINT, SIGTERM].into_iter().chain((!is_under_nohup()).then_some(SIGHUP)) {
         signal_hook::flag::register(signal, Arc::clone(&interrupt))?;
     }
-    // A limit on file size is then an error of the write, like a full disk.
-    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
     Ok(interrupt)
 }
 

@@ -4,6 +4,9 @@ mod charts;
 mod section;
 mod sheet;
 
+use std::sync::Mutex;
+use std::{io, thread};
+
 use drivelab_suite::pages::Report;
 use rust_xlsxwriter::{DocProperties, Workbook, XlsxError};
 
@@ -25,7 +28,22 @@ pub(crate) fn render(report: &Report) -> Result<Vec<u8>, XlsxError> {
         workbook.push_worksheet(section::render(&name, section, &mut data)?);
     }
     workbook.push_worksheet(data.into_sheet());
+    require_threads(report.sections.len() + 1).map_err(XlsxError::IoError)?;
     workbook.save_to_buffer()
+}
+
+/// The workbook's crate starts a thread for each worksheet, and panics if it cannot.
+fn require_threads(count: usize) -> io::Result<()> {
+    let gate = Mutex::new(());
+    thread::scope(|scope| {
+        let _closed = gate.lock();
+        (0..count).try_for_each(|_| {
+            thread::Builder::new().spawn_scoped(scope, || drop(gate.lock())).map(drop)
+        })
+    })
+    .map_err(|error| {
+        io::Error::other(format!("it needs {count} threads ({error}); raise `ulimit -u`"))
+    })
 }
 
 fn sheet_name(title: &str) -> String {
