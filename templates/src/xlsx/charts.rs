@@ -20,6 +20,8 @@ use drivelab_suite::pages::visible;
 pub(super) const HEIGHT_ROWS: u32 = 22;
 pub(super) const ROW_PX: u32 = 20;
 pub(super) const WIDTH_PX: u32 = 900;
+/// Excel's limit for one chart.
+const SERIES_MAX: usize = 255;
 
 /// The worksheet with the data of every chart, one below the other.
 pub(super) struct ChartData {
@@ -44,7 +46,14 @@ impl ChartData {
     /// Stores the data of `figure`, and gives its chart unless it is empty or Excel has none such.
     pub(super) fn add(&mut self, figure: &Figure) -> Result<Option<Chart>, XlsxError> {
         self.title_row = self.writer.row;
-        self.writer.line(&figure.title, &heading(11))?;
+        let series = match &figure.plot {
+            Plot::Xy(plot) => plot.series.len(),
+            Plot::Bars(grid) | Plot::Columns(grid) => grid.columns.len(),
+            Plot::HeatMap(_) => 0,
+        };
+        let capped = format!(" (the first {SERIES_MAX} of {series} series; the data has all)");
+        let title = figure.title.clone() + if series > SERIES_MAX { &capped } else { "" };
+        self.writer.line(&title, &heading(11))?;
         let mut chart = match &figure.plot {
             Plot::Xy(plot) => self.xy(plot)?,
             Plot::Bars(grid) | Plot::Columns(grid) => self.grid(grid)?,
@@ -92,6 +101,9 @@ impl ChartData {
                 last_row = row;
             }
             self.writer.row = self.writer.row.max(last_row + 1);
+            if index >= SERIES_MAX {
+                continue;
+            }
             let (mut line, marker) =
                 style(series.line, palette::series(series.colour.unwrap_or(index)));
             chart
@@ -131,7 +143,7 @@ impl ChartData {
         }
         let last_row = self.writer.row - 1;
         let mut chart = Chart::new(ChartType::Column);
-        for column in 1..=grid.columns.len() as u16 {
+        for column in 1..=grid.columns.len().min(SERIES_MAX) as u16 {
             let colour = palette::series(usize::from(column) - 1);
             chart
                 .add_series()
