@@ -28,3 +28,8 @@ fn skipped(checks: &[Check]) -> usize {
 fn first_line(check: &Check) -> &str {
     check.detail.lines().next().unwrap_or_default()
 }
+
+/// CI servers take what stands before the last dot for a package.
+fn class_name(check: &Check) -> String {
+    check.group.replace('.', "_")
+}

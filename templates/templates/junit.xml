@@ -2,7 +2,7 @@
 <testsuites name="drivelab" tests="{{ checks.len() }}" failures="{{ self::failures(checks) }}" errors="0">
   <testsuite name="{{ title }}" tests="{{ checks.len() }}" failures="{{ self::failures(checks) }}" errors="0" skipped="{{ self::skipped(checks) }}" time="0">
   {%- for check in checks %}
-    <testcase classname="{{ check.group }}" name="{{ check.name }}" time="0">
+    <testcase classname="{{ self::class_name(check) }}" name="{{ check.name }}" time="0">
     {%- match check.passed %}
     {%- when Some(true) %}
       <system-out>{{ check.detail }}</system-out>

@@ -240,16 +240,26 @@ impl LimitsVerdict {
                 .concat()
                 .join("\n"),
         };
-        let checks = self.results.iter().map(|result| {
-            let LimitResult { limit, quantity, bound, .. } = result;
-            let (measured, verdict) = (Cell::measured(result.measured), result.verdict_text());
-            Check {
-                group: result.run.clone(),
-                name: format!("{limit}, {}, {quantity}", result.cell_text()),
-                passed: Some(result.verdict == PASS),
-                detail: format!("{verdict}: {quantity} is {bound}, measured {measured}"),
-            }
-        });
+        // A CI server follows a check by its name, so that has nothing that changes from build to build.
+        let of_runs = (1..).zip(self.results.chunk_by(|a, b| a.run == b.run));
+        let checks = of_runs.flat_map(|(number, own)| own.iter().map(move |it| (number, it))).map(
+            |(number, result)| {
+                let LimitResult { run, limit, quantity, bound, .. } = result;
+                let (measured, verdict) = (Cell::measured(result.measured), result.verdict_text());
+                Check {
+                    group: if self.runs.len() > 1 {
+                        format!("limits, run {number}")
+                    } else {
+                        "limits".to_owned()
+                    },
+                    name: format!("{limit}, {}, {quantity}", result.cell_text()),
+                    passed: Some(result.verdict == PASS),
+                    detail: format!(
+                        "{verdict}: {quantity} is {bound}, measured {measured} in {run}"
+                    ),
+                }
+            },
+        );
         let report = Report::new("Limits", vec![Section::new("Summary", header, vec![page])]);
         Presentation { report, checks: std::iter::once(whole).chain(checks).collect() }
     }
