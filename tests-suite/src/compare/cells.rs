@@ -1,16 +1,17 @@
 //! Gathers the steps of one cycle into cells, and chooses each cell's samples.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use drivelab_engine::{Step, Totals};
 
+use super::matching::{CellIdentity, definition};
 use super::members::{self, Group};
 use super::role::Role;
 use crate::Test;
 use crate::analysis::{Evidence, words};
 use crate::blocks::is_tracked_minute;
 use crate::journal::{
-    Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepRecord, side_by_side,
+    Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepNames, StepRecord, side_by_side,
 };
 use crate::steady::WINDOW_ROUNDS;
 
@@ -24,8 +25,13 @@ pub(super) struct MeasuredCell {
     pub(super) test: Test,
     /// The test and its variant, in short.
     pub(super) group: String,
-    /// The same in every run of the test, and unique within the group.
+    /// Unique within the group.
     pub(super) name: String,
+    /// In JSON. It leaves out the name of its job, unless only that tells it from another cell.
+    pub(super) short_name: String,
+    pub(super) identity: CellIdentity,
+    /// The same for the same workload in all runs that have been matched.
+    pub(super) key: usize,
     /// The label and the load of its first step.
     pub(super) label: Label,
     pub(super) step: Step,
@@ -64,14 +70,27 @@ pub(super) struct Gathering {
     cycle: Cycle,
     group: String,
     cells: Vec<Gathered>,
+    /// By name, where each cell is.
+    places: HashMap<String, usize>,
+    /// By name, how many steps of a study have had that load.
+    repeats: HashMap<String, usize>,
     /// Of the step that is running, each of `intervals_per_span` intervals.
     spans: Vec<Span>,
     intervals: usize,
     intervals_per_span: usize,
 }
 
+/// The step that cells are made of.
+struct Source<'a> {
+    record: &'a StepRecord,
+    names: &'a StepNames,
+    spans: &'a [Span],
+}
+
 struct Gathered {
     name: String,
+    short_name: String,
+    identity: CellIdentity,
     label: Label,
     step: Step,
     has_one_load: bool,
@@ -113,8 +132,8 @@ impl Span {
 impl Gathering {
     pub(super) fn new(cycle: Cycle, title: &str) -> Self {
         let group = format!("{title} {}", cycle.variant).trim_end().to_owned();
-        let (cells, spans) = Default::default();
-        Self { cycle, group, cells, spans, intervals: 0, intervals_per_span: 1 }
+        let (cells, places, repeats, spans) = Default::default();
+        Self { cycle, group, cells, places, repeats, spans, intervals: 0, intervals_per_span: 1 }
     }
 
     pub(super) fn group(&self) -> &str {
@@ -142,7 +161,7 @@ impl Gathering {
         std::mem::take(&mut self.spans)
     }
 
-    pub(super) fn step(&mut self, record: &StepRecord) {
+    pub(super) fn step(&mut self, record: &StepRecord, names: &StepNames) {
         let (spans, label) = (self.end_step(), record.label);
         let role = Role::of(label.phase);
         let Some(step) = &record.step else { return };
@@ -150,44 +169,81 @@ impl Gathering {
             return;
         }
         let mut name = name_of(label, step, role);
+        let load = if is_chosen(label, role) { String::new() } else { definition(step) };
+        let definition = format!("{}: {name} {load}", self.group);
         if role == Role::Alone {
-            let is_twin = |cell: &&Gathered| {
-                cell.within.is_none() && name_of(cell.label, &cell.step, role) == name
-            };
-            if let twins @ 1.. = self.cells.iter().filter(is_twin).count() {
-                name += &format!(" ({})", twins + 1);
+            let repeats = self.repeats.entry(name.clone()).or_default();
+            *repeats += 1;
+            if *repeats > 1 {
+                name += &format!(" ({repeats})");
             }
         }
-        let groups = members::groups(&record.members);
-        let own_spans = |group| spans.iter().filter_map(|span| span.of_group(group)).collect();
-        let own_spans: Vec<Vec<Span>> = groups.iter().map(own_spans).collect();
-        let whole = self.cell(&name, label, step, spans);
-        whole.steps.push((label.round, Evidence::of(&record.measurement)));
-        for (group, spans) in groups.into_iter().zip(own_spans) {
-            let part = self.cell(&format!("{name}: {}", group.name), label, &group.step, spans);
-            part.within = Some(name.clone());
-            part.steps.push((label.round, group.evidence));
-        }
+        let (places, evidence) =
+            ((0..record.parts().len()).collect(), Evidence::of(&record.measurement));
+        let whole = Group { name, step: step.clone(), places, evidence };
+        self.add(&Source { record, names, spans: &spans }, whole, &definition, None);
     }
 
-    /// The cell called `name`, which `step` begins if it is the first.
-    fn cell(&mut self, name: &str, label: Label, step: &Step, spans: Vec<Span>) -> &mut Gathered {
-        let index = self.cells.iter().position(|cell| cell.name == name).unwrap_or_else(|| {
+    /// Adds the cell of `group`, and then one for each load or job in it.
+    fn add(&mut self, source: &Source<'_>, group: Group, what: &str, within: Option<&str>) {
+        let Source { record, names, spans } = source;
+        let job = |place: usize| names.job_of(&record.label, place).unwrap_or_default().to_owned();
+        let mut parts =
+            if within.is_none() { members::by_load(&record.members) } else { Vec::new() };
+        let is_by_job = parts.is_empty();
+        if is_by_job {
+            parts = members::by_name(
+                &record.members,
+                group.places.iter().copied().take(record.members.len()),
+                |place| format!("job {}", job(place)),
+            );
+        }
+        let mut jobs: Vec<String> = group.places.iter().map(|&place| job(place)).collect();
+        jobs.sort();
+        jobs.dedup();
+        let name = match &jobs[..] {
+            [only] if !only.is_empty() && !group.name.ends_with(&format!("job {only}")) => {
+                format!("{}, job {only}", group.name)
+            }
+            _ => group.name.clone(),
+        };
+        let index = *self.places.entry(name.clone()).or_insert(self.cells.len());
+        if index == self.cells.len() {
+            let window_bytes = group.step.workload.range.window_bytes;
             self.cells.push(Gathered {
-                name: name.to_owned(),
-                label,
-                step: step.clone(),
+                name: name.clone(),
+                short_name: group.name.clone(),
+                identity: CellIdentity {
+                    definition: what.to_owned(),
+                    window_bytes,
+                    jobs: jobs.join(" + "),
+                },
+                label: record.label,
+                step: group.step.clone(),
                 has_one_load: true,
-                within: None,
+                within: within.map(str::to_owned),
                 steps: Vec::new(),
-                spans,
+                spans: match within {
+                    Some(_) => spans.iter().filter_map(|span| span.of_group(&group)).collect(),
+                    None => spans.to_vec(),
+                },
                 verdict: None,
             });
-            self.cells.len() - 1
-        });
+        }
         let cell = &mut self.cells[index];
-        cell.has_one_load &= words::load(&cell.step) == words::load(step);
-        cell
+        cell.has_one_load &= words::load(&cell.step) == words::load(&group.step);
+        cell.steps.push((record.label.round, group.evidence));
+        for mut part in parts {
+            let what = match (is_by_job, record.label.phase) {
+                (true, _) => format!("{what}: a job {}", definition(&part.step)),
+                (false, Phase::Study) => {
+                    format!("{what}: {} {}", part.name, definition(&part.step))
+                }
+                (false, _) => format!("{what}: {}", part.name),
+            };
+            part.name = format!("{}: {}", group.name, part.name);
+            self.add(source, part, &what, Some(&name));
+        }
     }
 
     /// A cycle can come to steady state several times: a verdict is on the steps since the last.
@@ -198,6 +254,13 @@ impl Gathering {
     }
 
     pub(super) fn finish(mut self) -> Vec<MeasuredCell> {
+        let mut alike = HashMap::<String, usize>::new();
+        self.cells
+            .iter()
+            .for_each(|it| *alike.entry(it.identity.definition.clone()).or_default() += 1);
+        for cell in self.cells.iter_mut().filter(|it| alike[&it.identity.definition] > 1) {
+            cell.short_name.clone_from(&cell.name);
+        }
         std::mem::take(&mut self.cells).into_iter().map(|cell| self.sample(cell)).collect()
     }
 
@@ -232,12 +295,15 @@ impl Gathering {
             Role::Rounds | Role::Minutes => Samples::Rounds(steps),
             _ => Samples::Course(stretches(&steps).map(merged).collect()),
         };
-        let Gathered { name, label, step, has_one_load, within, .. } = cell;
+        let Gathered { name, short_name, identity, label, step, has_one_load, within, .. } = cell;
         let (test, group) = (self.cycle.test, self.group.clone());
         MeasuredCell {
             test,
             group,
             name,
+            short_name,
+            identity,
+            key: 0,
             label,
             step,
             has_one_load,
@@ -249,12 +315,15 @@ impl Gathering {
     }
 }
 
+fn is_chosen(label: Label, role: Role) -> bool {
+    role == Role::Course || label.phase == Phase::ArrayBaseline
+}
+
 /// A point that the test chooses is named by its part alone, since its load may differ by run.
 pub(super) fn name_of(label: Label, step: &Step, role: Role) -> String {
     let is_plain = matches!(label.phase, Phase::Loop | Phase::Study);
     let phase = (!is_plain).then(|| words::phase(label.phase).to_owned());
-    let is_chosen = role == Role::Course || label.phase == Phase::ArrayBaseline;
-    let load = (!is_chosen).then(|| words::load(step));
+    let load = (!is_chosen(label, role)).then(|| words::load(step));
     let lun = (step.lun > 0).then(|| members::lun_name(step));
     let parts = [phase, label.part.map(words::part), load, lun];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
@@ -298,14 +367,17 @@ mod tests {
             for minute in 1..=31 * rounds - 30 {
                 let mut totals = Totals::default();
                 totals.write.ios = minute.into();
-                cycle.step(&StepRecord {
-                    label: Label::new(Test::Wsat, 1, Phase::Saturation, minute)
-                        .within(Part::Stream(stream)),
-                    step: Some(step.clone()),
-                    members: Vec::new(),
-                    measurement: Measurement::new(0, totals, Stop::Time),
-                    ended_at: jiff::Timestamp::UNIX_EPOCH,
-                });
+                cycle.step(
+                    &StepRecord {
+                        label: Label::new(Test::Wsat, 1, Phase::Saturation, minute)
+                            .within(Part::Stream(stream)),
+                        step: Some(step.clone()),
+                        members: Vec::new(),
+                        measurement: Measurement::new(0, totals, Stop::Time),
+                        ended_at: jiff::Timestamp::UNIX_EPOCH,
+                    },
+                    &StepNames::default(),
+                );
             }
             let values = vec![1.0; rounds as usize];
             let tracked = vec![Tracked { name: String::new(), metric: Metric::Iops, values }];

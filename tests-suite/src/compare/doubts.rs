@@ -117,12 +117,11 @@ pub(super) fn differences(sides: &[Side]) -> Vec<String> {
 
 /// Runs that stand on two sides, and so can show no change.
 pub(super) fn twins(sides: &[Side]) -> Vec<String> {
-    let runs: Vec<&Run> = sides.iter().flat_map(|side| &side.runs).collect();
-    let twin = |(index, run): (usize, &&Run)| {
-        let twin = runs[..index].iter().find(|other| other.header == run.header)?;
-        Some(format!("{} and {} are the same run", twin.folder.display(), run.folder.display()))
-    };
-    runs.iter().enumerate().filter_map(twin).collect()
+    let pairs = super::run::twins(sides.iter().flat_map(|side| &side.runs));
+    pairs
+        .iter()
+        .map(|[a, b]| format!("{} and {} are the same run", a.folder.display(), b.folder.display()))
+        .collect()
 }
 
 fn mixed_drives(side: &Side) -> Option<String> {
@@ -132,19 +131,12 @@ fn mixed_drives(side: &Side) -> Option<String> {
         .then(|| format!("the runs of {} are of more than one model or firmware", side.name))
 }
 
-/// Cells of one name whose steps differ in what the name leaves out.
+/// Cells of one workload whose steps differ in what its definition leaves out.
 fn other_steps(sides: &[Side]) -> Option<String> {
     let shape = |step: &drivelab_engine::Step| {
         let range = step.workload.range;
         let amount = range.amount.map(|amount| (amount.bytes, amount.segments));
-        (
-            step.workload.streams.clone(),
-            range.span,
-            range.window_bytes,
-            amount,
-            step.until,
-            step.data,
-        )
+        (super::matching::definition(step), range.window_bytes, amount, step.until)
     };
     let differing = distinct_cells(sides).into_iter().filter(|cell| {
         let mut runs = sides.iter().flat_map(|side| side.like(cell));

@@ -5,38 +5,53 @@ use drivelab_engine::Step;
 use crate::analysis::{Evidence, words};
 use crate::journal::{self, Member, side_by_side};
 
-/// The members that put the same load on the same drive, as the clones of a fio job do.
+/// Some of the members of a step.
 pub(super) struct Group {
     pub(super) name: String,
-    /// The load of each of them.
+    /// The load of the first of them.
     pub(super) step: Step,
     /// Where they stand among the step's members.
     pub(super) places: Vec<usize>,
     pub(super) evidence: Evidence,
 }
 
-/// None if all `members` are alike.
-pub(super) fn groups(members: &[Member]) -> Vec<Group> {
+/// The members that put the same load on the same drive, as the clones of a fio job do. None if
+/// all are alike.
+pub(super) fn by_load(members: &[Member]) -> Vec<Group> {
     let differ_in = |trait_of: fn(&Step) -> String| {
         members.iter().any(|member| trait_of(&member.step) != trait_of(&members[0].step))
     };
     let traits: [fn(&Step) -> String; 2] = [lun_name, words::load];
     let telling: Vec<_> = traits.into_iter().filter(|&trait_of| differ_in(trait_of)).collect();
-    let mut groups: Vec<Group> = Vec::new();
-    for (place, Member { step, measurement, .. }) in members.iter().enumerate() {
-        let name = telling.iter().map(|trait_of| trait_of(step)).collect::<Vec<_>>().join(", ");
-        let evidence = Evidence::of(measurement);
-        match groups.iter_mut().find(|group| group.name == name) {
-            Some(group) => {
-                let totals = side_by_side([&group.evidence.totals, &evidence.totals]);
-                group.evidence.merge(&evidence);
-                group.evidence.totals = totals;
-                group.places.push(place);
-            }
-            None => groups.push(Group { name, step: step.clone(), places: vec![place], evidence }),
+    let name = |place: usize| {
+        telling.iter().map(|trait_of| trait_of(&members[place].step)).collect::<Vec<_>>().join(", ")
+    };
+    by_name(members, 0..members.len(), name)
+}
+
+/// The members at `places`, by the name that each gets. None if all get the same.
+pub(super) fn by_name(
+    members: &[Member],
+    places: impl Iterator<Item = usize>,
+    name_of: impl Fn(usize) -> String,
+) -> Vec<Group> {
+    let mut named: Vec<(String, Vec<usize>)> = Vec::new();
+    for place in places {
+        let name = name_of(place);
+        match named.iter_mut().find(|group| group.0 == name) {
+            Some(group) => group.1.push(place),
+            None => named.push((name, vec![place])),
         }
     }
-    if groups.len() > 1 { groups } else { Vec::new() }
+    let group = |(name, places): (String, Vec<usize>)| {
+        let (measurements, mut evidence) =
+            (|| places.iter().map(|&place| &members[place].measurement), Evidence::default());
+        measurements().for_each(|it| evidence.merge(&Evidence::of(it)));
+        // Merging adds up the times, as for steps that follow each other.
+        evidence.totals = side_by_side(measurements().map(|it| &it.totals));
+        Group { name, step: members[places[0]].step.clone(), places, evidence }
+    };
+    if named.len() > 1 { named.into_iter().map(group).collect() } else { Vec::new() }
 }
 
 pub(super) fn lun_name(step: &Step) -> String {

@@ -10,6 +10,7 @@ mod efficiency;
 mod figures;
 mod index;
 mod limits;
+mod matching;
 mod members;
 mod metric;
 mod report;

@@ -1,6 +1,6 @@
 //! Run folders, read into cells.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use super::CompareError;
@@ -17,6 +17,8 @@ pub(super) struct Run {
     pub(super) folder: PathBuf,
     pub(super) header: Header,
     pub(super) cells: Vec<MeasuredCell>,
+    /// Where the cell with each key is, once the run has been matched with others.
+    pub(super) places: HashMap<usize, usize>,
     pub(super) efficiencies: Vec<Efficiency>,
     /// Where the power in those came from.
     pub(super) power_source: Option<SourceKind>,
@@ -45,13 +47,10 @@ pub fn runs_in(folder: &Path) -> Vec<PathBuf> {
 impl Side {
     /// Reads `folders`, each a run folder or a folder of them.
     pub fn read(name: &str, folders: &[PathBuf]) -> Result<Self, CompareError> {
-        let mut runs: Vec<Run> = Vec::new();
-        for folder in folders.iter().flat_map(|folder| runs_in(folder)) {
-            let run = Run::read(&folder)?;
-            if let Some(twin) = runs.iter().find(|other| other.header == run.header) {
-                return Err(CompareError::Twice(twin.folder.clone(), folder));
-            }
-            runs.push(run);
+        let folders = folders.iter().flat_map(|folder| runs_in(folder));
+        let runs: Vec<Run> = folders.map(|folder| Run::read(&folder)).collect::<Result<_, _>>()?;
+        if let Some([first, second]) = twins(&runs).first() {
+            return Err(CompareError::Twice(first.folder.clone(), second.folder.clone()));
         }
         if runs.is_empty() {
             return Err(CompareError::TooFew);
@@ -63,19 +62,31 @@ impl Side {
         &self.runs[0].header
     }
 
-    /// The cell that is named like `cell`, in each run that has it.
+    /// The cell with the workload of `cell`, in each run that has it.
     pub(super) fn like(&self, cell: &MeasuredCell) -> Vec<&MeasuredCell> {
         self.runs.iter().filter_map(|run| run.like(cell)).collect()
     }
 }
 
-/// One cell of each name, in the order in which they first ran.
+/// Each run that is a copy of an earlier one, after that one.
+pub(super) fn twins<'a>(runs: impl IntoIterator<Item = &'a Run>) -> Vec<[&'a Run; 2]> {
+    let mut by_start = HashMap::<_, Vec<&Run>>::new();
+    let with_twin = |run: &'a Run| {
+        let earlier = by_start.entry(run.header.started_at).or_default();
+        let twin = earlier.iter().find(|other| other.header == run.header).copied();
+        earlier.extend(twin.is_none().then_some(run));
+        Some([twin?, run])
+    };
+    runs.into_iter().filter_map(with_twin).collect()
+}
+
+/// One cell of each workload, in the order in which they first ran.
 pub(super) fn distinct_cells<'a>(
     sides: impl IntoIterator<Item = &'a Side>,
 ) -> Vec<&'a MeasuredCell> {
     let mut seen = BTreeSet::new();
     let cells = sides.into_iter().flat_map(|side| &side.runs).flat_map(|run| &run.cells);
-    cells.filter(|&cell| seen.insert((&cell.group, &cell.name))).collect()
+    cells.filter(|&cell| seen.insert(cell.key)).collect()
 }
 
 /// Whether the test chose the same thread count and queue depth for `cell` in every run.
@@ -113,7 +124,7 @@ impl Run {
                 }
                 Record::Note(Note::Steady(verdict)) => cycle.judged(&verdict),
                 Record::Interval(record) => cycle.interval(&record),
-                Record::Step(record) => cycle.step(&record),
+                Record::Step(record) => cycle.step(&record, entry.names),
                 Record::Purge(purge) => purges.extend([purge.method]),
                 Record::WriteCache(cache) => caches.extend([cache.state]),
                 Record::Resume(_) => drop(cycle.end_step()),
@@ -125,7 +136,17 @@ impl Run {
         status.caution(analysis::cautions(&journal)?);
         let power_source = meter.source().filter(|_| is_emerald).map(|source| source.kind);
         let (folder, header) = (folder.to_owned(), header.clone());
-        Ok(Self { folder, header, cells, efficiencies, power_source, status, purges, caches })
+        Ok(Self {
+            folder,
+            header,
+            cells,
+            places: HashMap::new(),
+            efficiencies,
+            power_source,
+            status,
+            purges,
+            caches,
+        })
     }
 
     pub(super) fn is_steady(&self) -> bool {
@@ -133,6 +154,6 @@ impl Run {
     }
 
     pub(super) fn like(&self, cell: &MeasuredCell) -> Option<&MeasuredCell> {
-        self.cells.iter().find(|own| own.name == cell.name && own.group == cell.group)
+        self.places.get(&cell.key).map(|&place| &self.cells[place])
     }
 }

@@ -6,6 +6,7 @@ use drivelab_engine::Backend;
 use serde::Serialize;
 
 use super::contrast::Contrast;
+use super::matching::assign_keys;
 use super::metric::{self, Metric};
 use super::run::{Side, distinct_cells, has_one_demand};
 use super::{FORMAT, Verdict, doubts};
@@ -156,8 +157,9 @@ impl Default for Options {
 
 impl Comparison {
     /// Compares `sides`, of which the first is the oldest.
-    pub fn of(sides: Vec<Side>, options: Options) -> Result<Self, CompareError> {
+    pub fn of(mut sides: Vec<Side>, options: Options) -> Result<Self, CompareError> {
         let test = common_test(&sides)?;
+        assign_keys(&mut sides.iter_mut().flat_map(|side| &mut side.runs).collect::<Vec<_>>());
         let mode = options.mode.unwrap_or_else(|| usual_mode(&sides));
         let standings = standings(&sides);
         let mut contrasts = contrasts(&sides, mode, &standings);
@@ -264,27 +266,31 @@ fn standings(sides: &[Side]) -> Vec<Standing> {
     };
     let wholes = distinct_cells(sides).into_iter().filter(|cell| cell.within.is_none());
     let cells: Vec<Vec<Vec<Option<f64>>>> = wholes.map(of_cell).collect();
-    let relative = |side: usize, wanted: Metric| {
-        let index = Metric::all().position(|metric| metric == wanted)?;
-        let logarithm = |cell: &Vec<Vec<Option<f64>>>| {
-            let value = |all: &Vec<Option<f64>>| (*all.get(index)?).filter(|&value| value > 0.0);
-            let values: Vec<f64> = cell.iter().map(value).collect::<Option<_>>()?;
-            Some((values[side] / values[0]).ln())
+    let relative = |wanted: Metric| -> Vec<Option<f64>> {
+        let index = Metric::all().position(|metric| metric == wanted).unwrap_or(usize::MAX);
+        let value = |all: &Vec<Option<f64>>| (*all.get(index)?).filter(|&value| value > 0.0);
+        let common: Vec<Vec<f64>> =
+            cells.iter().filter_map(|cell| cell.iter().map(value).collect()).collect();
+        let of_side = |side: usize| {
+            let logarithms = common.iter().map(|values| (values[side] / values[0]).ln());
+            (!common.is_empty())
+                .then(|| 100.0 * (logarithms.sum::<f64>() / common.len() as f64).exp())
         };
-        let all: Vec<f64> = cells.iter().filter_map(logarithm).collect();
-        (!all.is_empty()).then(|| 100.0 * (all.iter().sum::<f64>() / all.len() as f64).exp())
+        (0..sides.len()).map(of_side).collect()
     };
-    let score = |side| relative(side, Metric::Rate);
+    let [rates, means, p99s] = [Metric::Rate, Metric::Mean, Metric::Percentile(99.0)].map(relative);
+    let mut fastest_first: Vec<f64> = rates.iter().flatten().copied().collect();
+    fastest_first.sort_by(|a, b| b.total_cmp(a));
     let standing = |(index, side): (usize, &Side)| Standing {
         name: side.name.clone(),
         runs: side.runs.iter().map(|run| run.folder.display().to_string()).collect(),
         model: side.header().drive.model.clone(),
         serial: side.header().drive.serial.clone(),
         firmware: side.header().drive.firmware.clone(),
-        rate_percent: score(index),
-        mean_percent: relative(index, Metric::Mean),
-        p99_percent: relative(index, Metric::Percentile(99.0)),
-        rank: 1 + (0..sides.len()).filter(|&other| score(other) > score(index)).count(),
+        rate_percent: rates[index],
+        mean_percent: means[index],
+        p99_percent: p99s[index],
+        rank: 1 + fastest_first.partition_point(|&other| Some(other) > rates[index]),
     };
     sides.iter().enumerate().map(standing).collect()
 }

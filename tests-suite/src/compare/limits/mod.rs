@@ -2,6 +2,7 @@
 
 mod file;
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use drivelab_engine::units::format_duration_ns;
@@ -126,8 +127,9 @@ impl Limits {
 fn results_of(limit: &Limit, run: &Run) -> Vec<LimitResult> {
     let fitting: Vec<_> = run.cells.iter().filter(|cell| limit.chooses(cell)).collect();
     // What is promised of a whole system is not promised of each of its LUNs.
+    let names: HashSet<&String> = fitting.iter().map(|cell| &cell.name).collect();
     let is_covered =
-        |part: &MeasuredCell| fitting.iter().any(|whole| Some(&whole.name) == part.within.as_ref());
+        |part: &MeasuredCell| part.within.as_ref().is_some_and(|it| names.contains(it));
     let mut cells: Vec<_> =
         fitting.iter().filter(|cell| !is_covered(cell)).copied().map(Some).collect();
     cells.resize(cells.len().max(1), None);
@@ -140,7 +142,7 @@ fn results_of(limit: &Limit, run: &Run) -> Vec<LimitResult> {
             results.push(LimitResult {
                 run: run.folder.display().to_string(),
                 limit: limit.name.clone(),
-                cell: cell.map(|cell| format!("{}: {}", cell.group, cell.name)),
+                cell: cell.map(|cell| format!("{}: {}", cell.group, cell.short_name)),
                 quantity: describe(quantity, ios),
                 bound,
                 measured: found.map(|found| found.0),
