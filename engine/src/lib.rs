@@ -72,3 +72,5 @@ pub use {
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
+#[doc(hidden)]
+pub use load::DirectionRates;

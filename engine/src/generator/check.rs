@@ -88,6 +88,14 @@ pub(super) fn settings(step: &Step, geometry: Geometry) -> Result<(), LoadError>
     );
     if let Some(pace) = step.pace {
         require!((1e-3..=1e9).contains(&pace.iops), "the rate must be from 0.001 to 10^9 IOPS");
+        if let Some(rates) = pace.by_direction {
+            let streams = || step.workload.used_streams();
+            let has = [
+                streams().any(|s| s.read_percent > 0.0),
+                streams().any(|s| s.read_percent < 100.0),
+            ];
+            require!(rates.per_second.map(|rate| rate > 0.0) == has, "each direction needs a rate");
+        }
     }
     span(workload.range.span, "the active range")?;
     if let Some((first, length)) = workload.range.window_bytes {

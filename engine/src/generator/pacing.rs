@@ -5,14 +5,15 @@ use std::cmp::Reverse;
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::Rng;
 
-use super::seeded;
-use crate::{Arrivals, Pace};
+use super::{Io, seeded};
+use crate::{Arrivals, Direction, Pace, Step};
 
 /// Keeps arrival times apart from the address streams, so that a rate changes no address.
 const FIRST_ARRIVAL_STREAM: u64 = 1 << 32;
 
+/// One sequence of times.
 #[derive(Clone, Debug)]
-pub(crate) struct Pacer {
+struct Arrival {
     due_ns: u64,
     /// Kept apart from `due_ns`, so that gaps of a few nanoseconds do not drift on a long step.
     due_fraction_ns: f64,
@@ -53,8 +54,77 @@ impl RateShare {
     }
 }
 
+/// When a thread's next IO is due, and in which direction if that is not the workload's choice.
+#[derive(Clone, Debug)]
+pub(crate) struct Pacer {
+    /// With rates by direction, that of reads; or of the only direction.
+    first: Arrival,
+    /// That of writes, the share of reads while both are due, and what draws between them.
+    second: Option<(Arrival, f64, Pcg64Mcg)>,
+    /// If the rates are of bytes: how many mean gaps a byte takes.
+    gaps_per_byte: Option<f64>,
+}
+
 impl Pacer {
-    pub fn new(seed: u64, pace: Pace, thread: u32, share: RateShare, start_ns: u64) -> Self {
+    pub fn new(step: &Step, pace: Pace, thread: u32, share: RateShare, start_ns: u64) -> Self {
+        let Some(rates) = pace.by_direction else {
+            let first = Arrival::new(step.seed, pace, thread, share, start_ns);
+            return Self { first, second: None, gaps_per_byte: None };
+        };
+        let gaps_per_byte =
+            rates.are_bytes.then(|| pace.iops / rates.per_second.iter().sum::<f64>());
+        let of_rate = |index: usize| {
+            let iops = rates.per_second[index] * gaps_per_byte.unwrap_or(1.0);
+            let share = RateShare { ios: None, ..share };
+            Arrival::new(step.seed ^ index as u64, Pace { iops, ..pace }, thread, share, start_ns)
+        };
+        let [reads, writes] = rates.per_second.map(|rate| rate > 0.0);
+        let second = (reads && writes).then(|| {
+            (
+                of_rate(1),
+                rates.read_share,
+                seeded(!step.seed, FIRST_ARRIVAL_STREAM + u64::from(thread)),
+            )
+        });
+        Self { first: of_rate(usize::from(!reads)), second, gaps_per_byte }
+    }
+
+    #[inline]
+    pub fn due_ns(&self) -> u64 {
+        self.second.as_ref().map_or(u64::MAX, |second| second.0.due_ns).min(self.first.due_ns)
+    }
+
+    pub fn backlog_ios(&self, end_ns: u64) -> u64 {
+        let second = self.second.as_ref().map_or(0, |second| second.0.backlog_ios(end_ns));
+        self.first.backlog_ios(end_ns).saturating_add(second)
+    }
+
+    /// When the IO that is to start at `now_ns` was due, and whether it must be a read or must not.
+    #[inline]
+    pub fn choose(&mut self, now_ns: u64) -> (u64, Option<bool>) {
+        let Some((writes, read_share, random)) = &mut self.second else {
+            return (self.first.due_ns, None);
+        };
+        let reads = match (self.first.due_ns <= now_ns, writes.due_ns <= now_ns) {
+            (true, true) => (random.next_u64() as f64) < *read_share * u64::MAX as f64,
+            (reads, _) => reads,
+        };
+        (if reads { self.first.due_ns } else { writes.due_ns }, Some(reads))
+    }
+
+    /// Moves on past `io`.
+    #[inline]
+    pub fn advance(&mut self, io: Io) {
+        let gaps = self.gaps_per_byte.map_or(1.0, |gaps| gaps * f64::from(io.bytes));
+        match &mut self.second {
+            Some((writes, ..)) if io.direction != Direction::Read => writes.advance(gaps),
+            _ => self.first.advance(gaps),
+        }
+    }
+}
+
+impl Arrival {
+    fn new(seed: u64, pace: Pace, thread: u32, share: RateShare, start_ns: u64) -> Self {
         let after_ns = |ios: f64| 1e9 * ios / pace.iops;
         let random = (pace.arrivals == Arrivals::Poisson)
             .then(|| seeded(seed, FIRST_ARRIVAL_STREAM + u64::from(thread)));
@@ -63,27 +133,22 @@ impl Pacer {
         let mean_gap_ns = after_ns(share.threads.max(1).into());
         let mut pacer = Self { due_ns: start_ns, due_fraction_ns: 0.0, mean_gap_ns, random, quota };
         match pacer.random {
-            Some(_) => pacer.advance(),
+            Some(_) => pacer.advance(1.0),
             // Threads take turns, so that together they are evenly spaced.
-            None => pacer.delay(after_ns(share.turn.into())),
+            None => pacer.delay(after_ns(f64::from(share.turn) + pace.phase)),
         }
         pacer
     }
 
-    #[inline]
-    pub fn due_ns(&self) -> u64 {
-        self.due_ns
-    }
-
     /// The IOs that fall due before `end_ns`. With Poisson gaps it is the expected number, since
     /// drawing them all would lengthen the gap before the next step.
-    pub fn backlog_ios(&self, end_ns: u64) -> u64 {
+    fn backlog_ios(&self, end_ns: u64) -> u64 {
         (end_ns.saturating_sub(self.due_ns) as f64 / self.mean_gap_ns).ceil() as u64
     }
 
     #[inline]
-    pub fn advance(&mut self) {
-        let Some(random) = &mut self.random else { return self.delay(self.mean_gap_ns) };
+    fn advance(&mut self, gaps: f64) {
+        let Some(random) = &mut self.random else { return self.delay(self.mean_gap_ns * gaps) };
         let above_zero = ((random.next_u64() >> 11) + 1) as f64 * (f64::EPSILON * 0.5);
         let gap_ns = match &mut self.quota {
             // Given their number, Poisson arrivals are uniform in time. Drawn so, no unlucky thread

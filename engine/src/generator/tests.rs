@@ -177,11 +177,10 @@ fn impossible_steps_are_refused_with_their_cause() {
 fn poisson_gaps_are_exponential_and_fixed_ones_do_not_drift() {
     let step = timed(Stream::random(512, 0.0), 1);
     let gaps = |arrivals| {
-        let mut pacer =
-            Pacer::new(step.seed, Pace { iops: 3e5, arrivals }, 0, RateShare::default(), 0);
+        let mut pacer = Pacer::new(&step, Pace::new(3e5, arrivals), 0, RateShare::default(), 0);
         let gap = |_| {
             let before_ns = pacer.due_ns();
-            pacer.advance();
+            pacer.advance(Io { offset_bytes: 0, bytes: 512, direction: Direction::Write, lun: 0 });
             pacer.due_ns() - before_ns
         };
         (0..300_000).map(gap).collect::<Vec<u64>>()

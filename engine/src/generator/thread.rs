@@ -73,6 +73,27 @@ impl ThreadLoad {
             return self.spend(&choice, offset_bytes, choice.io_bytes);
         }
         let choice = self.choose(&layout.choices);
+        self.draw(layout, choice)
+    }
+
+    /// The next IO that is a read, or else that is none. The workload must have such IOs.
+    pub fn next_of_kind(&mut self, layout: &Layout, reads: bool) -> Io {
+        loop {
+            let mut choice = *self.choose(&layout.choices);
+            if choice.read_below != if reads { 0 } else { u64::MAX } {
+                let only_trims = choice.read_below == 0 && choice.read_or_trim_below == u64::MAX;
+                (choice.read_below, choice.read_or_trim_below) = match (reads, only_trims) {
+                    (true, _) => (u64::MAX, u64::MAX),
+                    (false, true) => (0, u64::MAX),
+                    (false, false) => (0, 0),
+                };
+                return self.draw(layout, &choice);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn draw(&mut self, layout: &Layout, choice: &Choice) -> Io {
         let extents = &layout.streams[choice.stream].extents;
         let (offset_bytes, bytes) = if self.happens(choice.random_below) {
             let extent_start = match extents.starts[..] {

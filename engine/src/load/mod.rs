@@ -3,7 +3,7 @@
 mod step;
 mod workload;
 
-pub use step::{Arrivals, DataPattern, Pace, Step, Until};
+pub use step::{Arrivals, DataPattern, DirectionRates, Pace, Step, Until};
 pub use workload::{
     Access, ActiveRange, Amount, SizeShare, Span, Stream, Workload, size_on_drive_bytes,
 };

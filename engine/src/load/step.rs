@@ -58,6 +58,10 @@ pub struct DataPattern {
     pub compression_ratio: f64,
     /// 1 is all unique; at 2, half of the 4 KiB chunks repeat an earlier one.
     pub duplication_ratio: f64,
+    /// Whether a duplicate is a whole IO of any size, as in fio.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[doc(hidden)]
+    pub duplicates_whole_ios: bool,
 }
 
 /// A set rate of IO, over all threads.
@@ -68,6 +72,29 @@ pub struct Pace {
     pub iops: f64,
     /// How they are spaced.
     pub arrivals: Arrivals,
+    /// By how much of a gap the schedule is late, so that like steps which run together take turns.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    #[doc(hidden)]
+    pub phase: f64,
+    /// Takes the place of `iops`, which is then their nominal sum.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub by_direction: Option<DirectionRates>,
+}
+
+/// A schedule for reads and another for writes or trims, as fio has.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DirectionRates {
+    /// Of all threads together. Zero for a direction that the workload lacks.
+    pub per_second: [f64; 2],
+    /// Whether those count bytes, and not IOs.
+    pub are_bytes: bool,
+    /// The share of reads, 0 to 1, while both directions are due.
+    pub read_share: f64,
+}
+
+fn is_zero(phase: &f64) -> bool {
+    *phase == 0.0
 }
 
 /// The spacing of paced IOs.
@@ -125,14 +152,14 @@ impl Until {
 impl Pace {
     /// `iops` IOs a second, spaced as `arrivals`.
     pub fn new(iops: f64, arrivals: Arrivals) -> Self {
-        Self { iops, arrivals }
+        Self { iops, arrivals, phase: 0.0, by_direction: None }
     }
 }
 
 impl DataPattern {
     /// Data with these ratios; both are at least 1.
     pub fn new(compression_ratio: f64, duplication_ratio: f64) -> Self {
-        Self { compression_ratio, duplication_ratio }
+        Self { compression_ratio, duplication_ratio, duplicates_whole_ios: false }
     }
 }
 

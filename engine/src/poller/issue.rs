@@ -1,6 +1,6 @@
 //! The half of the loop that starts IOs.
 
-use super::{Job, Poller};
+use super::{Job, Poller, Thread};
 use crate::IoFailure;
 use crate::backend::Backend;
 use crate::generator::Io;
@@ -54,7 +54,7 @@ impl<B: Backend> Poller<B> {
         while outbox.sent.filled_bytes < FILL_BUDGET_BYTES
             && let Some(tag) = free_tags.pop_front()
         {
-            outbox.draw(tag, layouts);
+            outbox.draw(tag, layouts, None);
         }
         let sent = outbox.sent;
         self.lanes[lane].free_tags = free_tags;
@@ -68,12 +68,16 @@ impl<B: Backend> Poller<B> {
         while filled_bytes < FILL_BUDGET_BYTES
             && let Some((due_ns, thread)) = self.next_due(lane)
             && due_ns <= self.watch.now_ns
-            && let Some(tag) = self.threads[thread].take_turn()
+            && let Thread { pacer: Some(pacer), free_tags, .. } = &mut self.threads[thread]
+            && let Some(tag) = free_tags.pop()
         {
-            self.slots[(first_slot + tag) as usize].intended_ns = due_ns;
+            let (intended_ns, reads) = pacer.choose(self.watch.now_ns);
+            self.slots[(first_slot + tag) as usize].intended_ns = intended_ns;
             let mut outbox = self.outbox(lane);
-            outbox.draw(tag, &job.layouts);
+            outbox.draw(tag, &job.layouts, reads);
             let sent = outbox.sent;
+            let io = self.slots[(first_slot + tag) as usize].io;
+            self.threads[thread].pacer.iter_mut().for_each(|pacer| pacer.advance(io));
             filled_bytes += self.note_sent(sent);
         }
     }

@@ -146,7 +146,7 @@ impl<B: Backend> Poller<B> {
                     let step = &job.layouts[member].step;
                     let pacer = step
                         .pace
-                        .map(|pace| Pacer::new(step.seed, pace, number, rate_share, job.start_ns));
+                        .map(|pace| Pacer::new(step, pace, number, rate_share, job.start_ns));
                     Thread { member, number, load, pacer, free_tags: Vec::new() }
                 },
             ));

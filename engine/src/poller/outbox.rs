@@ -62,9 +62,9 @@ impl<B: Backend> Poller<B> {
 }
 
 impl<B: Backend> Outbox<'_, B> {
-    /// Draws the next IO of the slot's thread and sends it.
+    /// Draws the next IO of the slot's thread and sends it. `reads` may settle its kind.
     #[inline(always)]
-    pub fn draw(&mut self, tag: u32, layouts: &[Layout]) {
+    pub fn draw(&mut self, tag: u32, layouts: &[Layout], reads: Option<bool>) {
         let slot = &self.slots[(self.first_slot + tag) as usize];
         let member = usize::from(slot.member);
         let load = &mut self.threads[usize::from(slot.thread_index)].load;
@@ -73,7 +73,10 @@ impl<B: Backend> Outbox<'_, B> {
             self.sent.retired_slots += 1;
             return;
         }
-        let io = load.next(&layouts[member]);
+        let io = match reads {
+            None => load.next(&layouts[member]),
+            Some(reads) => load.next_of_kind(&layouts[member], reads),
+        };
         if load.budget_bytes == 0 {
             progress.threads_with_budget -= 1;
             progress.issuing = progress.threads_with_budget > 0;

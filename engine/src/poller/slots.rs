@@ -62,12 +62,6 @@ impl Thread {
         let pacer = self.pacer.as_ref().filter(|_| self.load.budget_bytes > 0);
         pacer.map_or(0, |pacer| pacer.backlog_ios(end_ns))
     }
-
-    #[inline]
-    pub fn take_turn(&mut self) -> Option<u32> {
-        self.pacer.as_mut()?.advance();
-        self.free_tags.pop()
-    }
 }
 
 impl Slot {

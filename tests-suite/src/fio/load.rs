@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use drivelab_engine::{
-    Arrivals, DataPattern, Direction, Pace, SizeShare, Span, Step, Stream, Until, Workload,
+    Arrivals, DataPattern, Direction, DirectionRates, Pace, SizeShare, Span, Step, Stream, Until,
+    Workload,
 };
 
 use super::JobError;
@@ -42,7 +43,7 @@ pub(super) fn step(
 ) -> Result<Step, JobError> {
     let (first_byte, mut range_bytes) = window(job, site, notes)?;
     let mut flows = flows(job, site.drive.block_bytes)?;
-    let clone_iops = apply_rates(job, &mut flows, notes)?;
+    let pace = apply_rates(job, &mut flows, threads, notes)?;
     let is_random = flows.iter().any(|flow| flow.random_share > 0.0);
     // fio gives up its map for zones, and for an alignment other than the size.
     let fio_has_map = is_random
@@ -77,8 +78,7 @@ pub(super) fn step(
         until.bytes = Some(bytes.saturating_mul(job.loops.into()).saturating_mul(threads.into()));
     }
     let mut step = Step::new(workload, threads, job.depth, until);
-    let arrivals = job.arrivals.unwrap_or(Arrivals::Fixed);
-    step.pace = clone_iops.map(|iops| Pace::new(iops * f64::from(threads), arrivals));
+    step.pace = pace;
     let ratio = |saved_percent: f64| 100.0 / (100.0 - saved_percent);
     step.data = DataPattern::new(ratio(job.compress_percent), ratio(job.dedupe_percent));
     step.counts_errors = job.counts_errors;
@@ -191,34 +191,49 @@ fn mean_bytes(sizes: &[SizeShare]) -> f64 {
     bytes / sizes.iter().map(|size| size.weight).sum::<f64>()
 }
 
-/// A clone's IOPS, if they are set. fio limits each direction apart, so the rates set the mix.
+/// The pace of `threads` clones. fio limits each direction apart, and in bytes: `rate_iops` counts
+/// IOs of the least size. While the drive keeps up, the rates set the mix.
 fn apply_rates(
     job: &Job,
     flows: &mut [Flow<'_>],
+    threads: u32,
     notes: &mut Notes,
-) -> Result<Option<f64>, JobError> {
-    let rate_of = |flow: &Flow<'_>| {
-        let index = flow.direction as usize;
-        match (job.rate_iops[index], job.rate_bytes[index]) {
-            (0, bytes) => Ok(bytes as f64 / mean_bytes(flow.sizes)),
-            (iops, 0) => Ok(iops as f64),
-            _ => Err(job.error("`rate` and `rate_iops` exclude each other; leave one out")),
-        }
-    };
-    let rates: Vec<f64> = flows.iter().map(rate_of).collect::<Result<_, _>>()?;
-    let total: f64 = rates.iter().sum();
-    if total == 0.0 {
+) -> Result<Option<Pace>, JobError> {
+    let arrivals = job.arrivals.unwrap_or(Arrivals::Fixed);
+    // Its Poisson gaps do not depend on the size that is drawn.
+    let are_bytes = arrivals == Arrivals::Fixed;
+    let (mut per_second, mut iops) = ([0.0; 2], Vec::new());
+    for flow in flows.iter() {
+        let (index, least) = (flow.direction as usize, f64::from(least_bytes(flow.sizes)));
+        let bytes_per_s = f64::from(threads)
+            * match (job.rate_iops[index], job.rate_bytes[index]) {
+                (0, bytes) => bytes as f64,
+                (ios, 0) => ios as f64 * least,
+                _ => {
+                    return Err(
+                        job.error("`rate` and `rate_iops` exclude each other; leave one out")
+                    );
+                }
+            };
+        per_second[index.min(1)] = if are_bytes { bytes_per_s } else { bytes_per_s / least };
+        iops.push(bytes_per_s / if are_bytes { mean_bytes(flow.sizes) } else { least });
+    }
+    let (mut pace, read_share) = (Pace::new(iops.iter().sum(), arrivals), flows[0].share);
+    if pace.iops == 0.0 {
         return Ok(None);
     }
-    if (rates[0] / total - flows[0].share).abs() > 0.005 {
-        notes.remark(job.about(&format!(
-            "its rates make {:.0}% of the IOs reads, whatever `rwmixread` says; so they do in fio \
-             while the drive keeps up",
-            100.0 * rates[0] / total
+    if (iops[0] / pace.iops - read_share).abs() > 0.005 {
+        notes.condition(job.about(&format!(
+            "as in fio, its rates make {:.0}% of the IOs reads while the drive keeps up, and \
+             `rwmixread` makes it {:.0}% while it does not; its workload is named by the first",
+            100.0 * iops[0] / pace.iops,
+            100.0 * read_share
         )));
     }
-    flows.iter_mut().zip(rates).for_each(|(flow, rate)| flow.share = rate / total);
-    Ok(Some(total))
+    let is_plain = flows.len() == 1 && (flows[0].sizes.len() == 1 || !are_bytes);
+    pace.by_direction = (!is_plain).then_some(DirectionRates { per_second, are_bytes, read_share });
+    flows.iter_mut().zip(iops).for_each(|(flow, own)| flow.share = own / pace.iops);
+    Ok(Some(pace))
 }
 
 /// Each zone's share of the random IOs, and its place.

@@ -12,12 +12,11 @@ use super::load::{self, Site};
 use super::notes::Notes;
 use super::options::unsupported;
 use super::{JobError, JobFile};
+use crate::analysis::words::capitalised;
 use crate::journal::{Cycle, Deviation, Label, NamedJob, Note, Phase, Reason};
 use crate::{Bench, Geometry, Halt, Settings, Test};
 
 const MEMBERS_MAX: usize = 256;
-/// The samples of steps that run together wait in memory until the last has ended.
-const HELD_SAMPLES_MAX: u64 = 100_000;
 
 /// The steps of a job file on its drives.
 #[derive(Clone, Debug)]
@@ -98,6 +97,10 @@ impl Schedule {
                         )?;
                         (step.lun, step.seed) =
                             (number, seed(job, schedule.waves.len(), steps.len()));
+                        // Clones that are measured apart take turns, as the threads of one step do.
+                        step.pace
+                            .iter_mut()
+                            .for_each(|pace| pace.phase = clone as f64 / f64::from(job.clones));
                         steps.push(step);
                     }
                     if steps.len() > MEMBERS_MAX {
@@ -108,7 +111,9 @@ impl Schedule {
                     }
                 }
             }
-            set_interval(&mut steps, settings);
+            steps
+                .iter_mut()
+                .for_each(|step| step.interval_ns = settings.interval().as_nanos() as u64);
             schedule.waves.push(Wave { ramp_ns, steps });
         }
         Ok(schedule)
@@ -129,6 +134,12 @@ impl Schedule {
         for text in &self.notes.differences {
             let text = format!("Unlike in fio: {text}.");
             bench.note(Note::Deviation(Deviation::new("unlike_fio", text)));
+        }
+        for text in &self.notes.conditions {
+            bench.note(Note::Deviation(Deviation::new(
+                "fio_job",
+                format!("{}.", capitalised(text)),
+            )));
         }
         bench.note(Note::Cycle(Cycle::new(1, Test::Io)));
         let named = |entry: &Entry| NamedJob {
@@ -217,11 +228,4 @@ fn check_exit(jobs: &[Job]) -> Result<(), JobError> {
 fn seed(job: &Job, wave: usize, member: usize) -> u64 {
     let usual = || if job.repeats { 0 } else { RandomState::new().hash_one(0) };
     job.seed.unwrap_or_else(usual) ^ (((wave * MEMBERS_MAX + member) as u64) << 32)
-}
-
-fn set_interval(steps: &mut [Step], settings: &Settings) {
-    let longest_ns = steps.iter().filter_map(|step| step.until.time_ns).max().unwrap_or(0);
-    let least_ns = longest_ns / HELD_SAMPLES_MAX * (steps.len() as u64 - 1);
-    let interval_ns = (settings.interval().as_nanos() as u64).max(least_ns);
-    steps.iter_mut().for_each(|step| step.interval_ns = interval_ns);
 }

@@ -165,7 +165,7 @@ fn the_logs_hold_every_io() {
 #[test]
 fn steps_that_run_together_keep_their_own_limits_and_figures() {
     let reads = timed(Stream::random(4096, 100.0), 2, 4, 2500 * MS);
-    let pace = Some(Pace { iops: 100.0, arrivals: Arrivals::Fixed });
+    let pace = Some(Pace::new(100.0, Arrivals::Fixed));
     let paced = Step { pace, ..timed(Stream::random(8192, 0.0), 1, 2, 1500 * MS) };
     let bounded = Step::new(Stream::sequential(512, 0.0), 3, 1, Until::bytes(30 * 512));
     let mut bench = Bench::new(&[&reads, &paced, &bounded], Options::default(), |_, _| Ok(MS));

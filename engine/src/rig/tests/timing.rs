@@ -90,7 +90,7 @@ fn a_94_second_stall_leaves_empty_intervals_and_is_the_top_percentile() {
 
 #[test]
 fn a_paced_load_shows_a_stall_from_the_intended_start() {
-    let pace = Some(Pace { iops: 1000.0, arrivals: Arrivals::Fixed });
+    let pace = Some(Pace::new(1000.0, Arrivals::Fixed));
     let step = Step { pace, ..timed(Stream::random(4096, 100.0), 1, 1, 10 * SECOND) };
     let (measurement, _) =
         run(&step, |_, now_ns| Ok(if now_ns == 5 * SECOND { SECOND } else { 10 * US }));
@@ -117,7 +117,7 @@ fn ios_that_a_last_stall_keeps_from_being_sent_are_counted() {
 
 #[test]
 fn paced_threads_share_the_rate_and_a_poisson_queue_waits_as_theory_says() {
-    let pace = |arrivals| Some(Pace { iops: 5000.0, arrivals });
+    let pace = |arrivals| Some(Pace::new(5000.0, arrivals));
     let step =
         Step { pace: pace(Arrivals::Fixed), ..timed(Stream::random(512, 100.0), 7, 2, SECOND) };
     assert_eq!(run(&step, |_, _| Ok(100 * US)).0.totals.read.ios, 5000);
