@@ -6,6 +6,7 @@ use crate::generator::{below, mix};
 
 /// The unit of deduplication.
 const CHUNK_BYTES: usize = 4096;
+const IO_BYTES_MAX: usize = 64 << 20;
 /// A duplicate repeats one of this many recent chunks, which the drive is likely to still hold.
 const RECENT_CHUNKS: u64 = 4096;
 /// About what a compressor spends to encode one run of zeroes.
@@ -24,6 +25,7 @@ pub(crate) struct DataSource {
 
 #[derive(Debug)]
 struct Duplication {
+    chunk_bytes: usize,
     unique_share: f64,
     /// A new chunk is due when this is above zero.
     unique_owed: f64,
@@ -51,6 +53,7 @@ impl DataSource {
             SECTOR_BYTES
         };
         self.duplication = (pattern.duplication_ratio > 1.0).then(|| Duplication {
+            chunk_bytes: if pattern.duplicates_whole_ios { IO_BYTES_MAX } else { CHUNK_BYTES },
             unique_share: pattern.duplication_ratio.recip(),
             unique_owed: 0.0,
             first_unit: self.next_unit,
@@ -63,9 +66,10 @@ impl DataSource {
     pub fn fill(&mut self, buffer: &mut [u8]) {
         if let Some(duplication) = &mut self.duplication {
             let unit_of = |duplication: &Duplication, chunk: u64| {
-                duplication.first_unit + chunk * (CHUNK_BYTES / UNIT_BYTES) as u64
+                duplication.first_unit
+                    + chunk.wrapping_mul((duplication.chunk_bytes / UNIT_BYTES) as u64)
             };
-            for chunk in buffer.chunks_mut(CHUNK_BYTES) {
+            for chunk in buffer.chunks_mut(duplication.chunk_bytes) {
                 let index = duplication.next_chunk();
                 self.keystream.fill(chunk, self.lane, unit_of(duplication, index));
             }

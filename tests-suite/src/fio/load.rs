@@ -81,6 +81,7 @@ pub(super) fn step(
     step.pace = pace;
     let ratio = |saved_percent: f64| 100.0 / (100.0 - saved_percent);
     step.data = DataPattern::new(ratio(job.compress_percent), ratio(job.dedupe_percent));
+    step.data.duplicates_whole_ios = job.dedupe_percent > 0.0;
     step.counts_errors = job.counts_errors;
     let checked = step.check(site.drive.capacity_bytes, site.drive.block_bytes);
     checked.map_err(|error| job.error(error.to_string()))?;
