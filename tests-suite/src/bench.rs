@@ -37,10 +37,18 @@ pub trait Bench {
         Ok(Some(ActionRecord::default()))
     }
 
-    /// Reads every address that `step`, which has just run, touched. A bench that is not a drive
-    /// takes that as the same step with reads.
-    fn read_back(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
-        self.run(label, &as_reads(step))
+    /// Reads every address that the `chosen` of `steps`, which have just run, touched. A bench that is
+    /// not a drive takes that as the same steps with reads.
+    fn read_back(
+        &mut self,
+        label: Label,
+        steps: &[Step],
+        _chosen: &[bool],
+    ) -> Result<Totals, Halt> {
+        match steps {
+            [only] => self.run(label, &as_reads(only)),
+            _ => self.run_together(label, &steps.iter().map(as_reads).collect::<Vec<_>>()),
+        }
     }
 
     /// Issues each request of `schedule` at its time, within the bounds of `step`.

@@ -67,7 +67,11 @@ impl Study {
         for (number, step) in (1..).zip(self.steps()) {
             bench.run(Label::new(Test::Io, 1, Phase::Study, number), &step)?;
             if self.read_back {
-                bench.read_back(Label::new(Test::Io, 1, Phase::ReadBack, number), &step)?;
+                bench.read_back(
+                    Label::new(Test::Io, 1, Phase::ReadBack, number),
+                    std::slice::from_ref(&step),
+                    &[true],
+                )?;
             }
         }
         bench.note(Note::CycleEnd(Reason::SequenceDone));

@@ -262,3 +262,115 @@ fn fio_plot_draws_the_results() {
         fs::remove_file(picture).unwrap();
     }
 }
+
+/// The name, and the reads and writes, of each job that fio gives a name.
+fn counts(document: &Value) -> Vec<[Value; 3]> {
+    let named = jobs(document).iter().filter(|job| job["jobname"].is_string());
+    named
+        .map(|job| {
+            [&job["jobname"], &job["read"]["total_ios"], &job["write"]["total_ios"]]
+                .map(Value::clone)
+        })
+        .collect()
+}
+
+#[test]
+fn loops_shares_keywords_and_verification_send_the_ios_of_fio() {
+    let folder = folder_with(
+        "name=suite stonewall size=1m [a] io_size=3m loops=2 [b] io_size=1536k loops=3 rw=randread \
+         [c] io_size=2560k loops=2 [d] io_size=3m loops=2 rw=randread norandommap \
+         [e] io_size=3m loops=2 bs=96k [f] io_size=3m loops=2 number_ios=300 \
+         [g] bs=96k size=25% numjobs=4 offset_increment=25% [h] bs=$pagesize*2 threads=1 \
+         [i] rw=randread random_distribution=zoned:60/10:40/ [hidden] stats=0 \
+         [j] rw=write bs=64k verify=crc32c [k] rw=randwrite verify=crc32c loops=2 \
+         [l] rw=write verify=md5 do_verify=0 [m] rw=write verify=crc32c io_size=2m",
+    );
+    let document = ours(&folder, "--out run");
+    assert_eq!(counts(&document), counts(&fio(&folder, "a.fio")));
+    let journal = fs::read_to_string(folder.path().join("run/journal.jsonl")).unwrap();
+    assert!(
+        journal.contains("\"checked_blocks\":2048") || journal.contains("\"checked_blocks\":256")
+    );
+    drivelab_in(&folder, "job a.fio --target null --section j").succeeds().says("is not checked");
+}
+
+#[test]
+fn reporting_options_shape_the_document_as_in_fio() {
+    let folder = folder_with(
+        "size=1m description=hello blocksize=8k stonewall [a] readwrite=randrw unified_rw_reporting=both \
+         lat_percentiles=1 [b] rw=rw unified_rw_reporting=1",
+    );
+    let ours =
+        drivelab_in(&folder, "job a.fio --erase data.bin --output-format json+").succeeds().json();
+    let theirs = fio(&folder, "--output-format=json+ a.fio");
+    assert_eq!(ours["global options"], theirs["global options"]);
+    for (ours, theirs) in jobs(&ours).iter().zip(jobs(&theirs)) {
+        for pointer in ["/desc", "/job options", "/mixed/total_ios"] {
+            assert_eq!(ours.pointer(pointer).unwrap(), theirs.pointer(pointer).unwrap());
+        }
+        for pointer in ["/read", "/mixed/lat_ns/bins"] {
+            assert_eq!(
+                ours.pointer(pointer).is_some(),
+                theirs.pointer(pointer).is_some(),
+                "{pointer}"
+            );
+        }
+    }
+}
+
+fn simulated(jobs: &str) -> Vec<Value> {
+    let line = "job a.fio --target sim:enterprise,capacity=64MiB --json";
+    self::jobs(&drivelab_in(folder_with(jobs), line).succeeds().json()).to_vec()
+}
+
+#[test]
+fn a_rate_is_a_cap_on_each_direction_and_counts_bytes() {
+    let number =
+        |job: &Value, direction: &str, field: &str| job[direction][field].as_f64().unwrap();
+    let unreached = &simulated("[a] rw=randrw rwmixread=70 rate_iops=10000000 size=32m")[0];
+    assert!((number(unreached, "read", "total_ios") / 8192.0 - 0.7).abs() < 0.02, "{unreached}");
+    let kept = &simulated("[a] rw=randrw rwmixread=70 rate_iops=300,100 runtime=2 time_based")[0];
+    assert_eq!(
+        [number(kept, "read", "total_ios"), number(kept, "write", "total_ios")],
+        [600.0, 200.0]
+    );
+    // The last IO may take it up to 1 MiB over.
+    let mixed = &simulated("[a] rw=randread bssplit=4k/99:1m/1 rate=4m runtime=5 time_based")[0];
+    assert!((20.0..=21.0).contains(&(number(mixed, "read", "io_bytes") / 1048576.0)), "{mixed}");
+    let uneven = &simulated(
+        "group_reporting time_based rate_iops=1000 [a] runtime=1 [b] rw=write runtime=3",
+    )[0];
+    assert_eq!([number(uneven, "read", "iops"), number(uneven, "write", "iops")], [1000.0; 2]);
+}
+
+#[test]
+fn group_reporting_does_not_change_when_clones_send() {
+    let instants = |grouping: &str| {
+        let folder = folder_with(&format!(
+            "[a] rw=randread rate_iops=100 numjobs=8 runtime=1 time_based {grouping}"
+        ));
+        drivelab_in(&folder, "job a.fio --target sim:enterprise,capacity=64MiB --io-log ios")
+            .succeeds();
+        let log = drivelab_in(&folder, "io-log ios").succeeds().stdout.clone();
+        let mut times_ns: Vec<u64> = log
+            .lines()
+            .skip(1)
+            .map(|row| row.split(',').nth(2).unwrap().parse().unwrap())
+            .collect();
+        times_ns.sort_unstable();
+        times_ns
+    };
+    let every_1250_us: Vec<u64> = (0..800).map(|index| index * 1_250_000).collect();
+    assert_eq!(
+        [instants("thread"), instants("group_reporting")],
+        [every_1250_us.clone(), every_1250_us]
+    );
+}
+
+#[test]
+fn duplicates_are_whole_ios() {
+    let folder = folder_with("[a] rw=write bs=8k dedupe_percentage=50");
+    ours(&folder, "");
+    let data = fs::read(folder.path().join("data.bin")).unwrap();
+    assert_eq!(data.chunks(8192).collect::<std::collections::HashSet<_>>().len(), 512);
+}

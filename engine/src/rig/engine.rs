@@ -77,19 +77,21 @@ impl Engine {
         self.conclude(measurements)
     }
 
-    /// Reads, as a step of its own, every address that the last step touched. With verification
-    /// on, this checks a step that only wrote.
+    /// Reads, as a step of its own, every address that the last steps touched; of those that ran
+    /// together, only the `chosen`. With verification on, this checks steps that only wrote.
     #[doc(hidden)]
-    pub fn read_back(&mut self) -> Result<Outcome, EngineError> {
-        let last = self.history.last.take().filter(|(layouts, _)| layouts.len() == 1);
-        let no_step =
-            || EngineError::Unsupported("there is no single step to read back".to_owned());
-        let (written, roles) = last.ok_or_else(no_step)?;
-        let mut step = written[0].step.clone();
-        (step.until.time_ns, step.pace) = (None, None);
-        step.until.bytes.get_or_insert(u64::MAX);
-        let (measurements, _) = self.measure(&self.lay_out(&[step])?, &roles, None, true)?;
-        Ok(self.conclude(measurements)?.swap_remove(0))
+    pub fn read_back(&mut self, chosen: &[bool]) -> Result<Vec<Outcome>, EngineError> {
+        let no_step = || EngineError::Unsupported("there is no step to read back".to_owned());
+        let (written, mut roles) = self.history.last.take().ok_or_else(no_step)?;
+        let mut steps: Vec<Step> = written.iter().map(|layout| layout.step.clone()).collect();
+        for step in &mut steps {
+            (step.until.time_ns, step.pace) = (None, None);
+            step.until.bytes.get_or_insert(u64::MAX);
+        }
+        let left_out = roles.iter_mut().filter(|role| chosen.get(role.member) != Some(&true));
+        left_out.for_each(|role| role.load.budget_bytes = 0);
+        let (measurements, _) = self.measure(&self.lay_out(&steps)?, &roles, None, true)?;
+        self.conclude(measurements)
     }
 
     /// Sends nothing to the drive for `duration`.
@@ -215,8 +217,13 @@ impl Engine {
         let only_wrote = |step: &Step| {
             step.workload.used_streams().all(|s| s.read_percent + s.trim_percent == 0.0)
         };
+        let mut running = roles.iter().filter(|role| role.load.budget_bytes > 0);
         let expected = match ledger {
-            Some(_) if reading_back && steps().all(only_wrote) => Expected::OwnStamp,
+            Some(_)
+                if reading_back && running.all(|role| only_wrote(&layouts[role.member].step)) =>
+            {
+                Expected::OwnStamp
+            }
             Some(ledger) => ledger.begin_step(changes_data),
             None => Expected::Anything,
         };

@@ -1,11 +1,11 @@
 //! The results in the layout of fio 3's `--output-format=json`.
 
-use drivelab_engine::{Backend, Direction, Distribution, Tally, Totals};
+use drivelab_engine::{Backend, Direction, Distribution};
 use drivelab_suite::fio::{JobFile, Schedule};
 use drivelab_suite::journal::{Ending, Header};
 use serde_json::{Map, Value, json};
 
-use super::results::{JobResult, per_second};
+use super::results::{Flow, JobResult, per_second};
 
 /// Consumers read the layout from this, and people the tool.
 const VERSION: &str = concat!("fio-3.33-drivelab-", env!("CARGO_PKG_VERSION"));
@@ -13,8 +13,6 @@ const VERSION: &str = concat!("fio-3.33-drivelab-", env!("CARGO_PKG_VERSION"));
 const CLASSES: [u64; 10] = [2, 4, 10, 20, 50, 100, 250, 500, 750, 1000];
 const EIO: u8 = 5;
 const EINTR: u8 = 4;
-
-type Amount = fn(&Tally) -> u64;
 
 pub struct Source<'a> {
     pub header: &'a Header,
@@ -62,11 +60,10 @@ fn job(result: &JobResult<'_>, all: &[JobResult<'_>], ending: &Ending, with_bins
         Ending::Interrupted => EINTR,
         _ => EIO,
     };
-    let clones =
-        entry.first_members.iter().map(|member| result.members[member - entry.members.start]);
-    let thread_ns = clones.map(|(step, measurement)| {
-        measurement.totals.elapsed_ns.saturating_mul(step.threads.into())
-    });
+    let members = result.members.iter().zip(entry.members.iter().cycle());
+    let clones = members.filter(|(_, member)| entry.first_members.contains(member));
+    let thread_ns =
+        clones.map(|((step, it), _)| it.totals.elapsed_ns.saturating_mul(step.threads.into()));
     let instrument = result.members.first().map(|(_, first)| first.instrument).unwrap_or_default();
     let mut job = json!({
         "jobname": entry.name,
@@ -82,16 +79,18 @@ fn job(result: &JobResult<'_>, all: &[JobResult<'_>], ending: &Ending, with_bins
         "usr_cpu": instrument.busy_share * 100.0,
         "sys_cpu": instrument.system_cpu_percent.unwrap_or(0.0),
     });
-    let mut of_all = Distribution::default();
-    for direction in Direction::ALL {
-        let distribution = result.latency(direction);
-        let group = all.iter().filter(|other| other.entry.group == entry.group);
-        let group_rate = group.map(|o| per_second(o.totals.of(direction).bytes, &o.totals)).sum();
-        job[direction.to_string()] =
-            figures(result, direction, &distribution, group_rate, with_bins);
-        of_all.merge(&distribution);
+    if let Some(description) = &entry.report.description {
+        job["desc"] = description.as_str().into();
     }
-    for (name, shares) in classes(&of_all) {
+    let directions = Direction::ALL.into_iter().filter(|_| entry.report.by_direction).map(Some);
+    for direction in directions.chain(entry.report.mixed.then_some(None)) {
+        let group = all.iter().filter(|other| other.entry.group == entry.group);
+        let group_rate =
+            group.map(|it| it.amount(direction)).map(|(it, ns)| per_second(it.bytes, ns)).sum();
+        job[direction.map_or("mixed".to_owned(), |it| it.to_string())] =
+            figures(result, direction, group_rate, with_bins);
+    }
+    for (name, shares) in classes(&result.flow(None).latency) {
         job[name] = shares.into();
     }
     job
@@ -99,20 +98,19 @@ fn job(result: &JobResult<'_>, all: &[JobResult<'_>], ending: &Ending, with_bins
 
 fn figures(
     result: &JobResult<'_>,
-    direction: Direction,
-    distribution: &Distribution,
+    direction: Option<Direction>,
     group_bytes_per_s: f64,
     with_bins: bool,
 ) -> Value {
-    let (totals, tally) = (&result.totals, result.totals.of(direction));
-    let bytes_per_s = per_second(tally.bytes, totals);
+    let Flow { tally, elapsed_ns, latency: distribution } = &result.flow(direction);
+    let bytes_per_s = per_second(tally.bytes, *elapsed_ns);
     let mut timed = latency(distribution);
     if !tally.is_empty() {
         let percentile = |&percent: &f64| {
             Some((format!("{percent:.6}"), distribution.percentile(percent)?.latency_ns.into()))
         };
         let percentiles: Map<_, _> =
-            result.entry.percentiles.iter().filter_map(percentile).collect();
+            result.entry.report.percentiles.iter().filter_map(percentile).collect();
         timed["percentile"] = percentiles.into();
     }
     let mut figures = json!({
@@ -121,8 +119,8 @@ fn figures(
         "bw_bytes": bytes_per_s as u64,
         "bw": bytes_per_s as u64 / 1024,
         "bw_agg": if group_bytes_per_s > 0.0 { 100.0 * bytes_per_s / group_bytes_per_s } else { 0.0 },
-        "iops": per_second(tally.ios, totals),
-        "runtime": if tally.is_empty() { 0 } else { totals.elapsed_ns.div_ceil(1_000_000) },
+        "iops": per_second(tally.ios, *elapsed_ns),
+        "runtime": elapsed_ns.div_ceil(1_000_000),
         "total_ios": tally.ios,
         "short_ios": 0,
         "drop_ios": 0,
@@ -133,24 +131,19 @@ fn figures(
     if with_bins && !tally.is_empty() {
         let bins = distribution.buckets().map(|(ns, ios)| (ns.to_string(), ios.into()));
         figures["clat_ns"]["bins"] = bins.collect::<Map<_, _>>().into();
+        if result.entry.report.has_total_percentiles {
+            figures["lat_ns"]["bins"] = figures["clat_ns"]["bins"].clone();
+        }
     }
-    // The last interval may be no more than the draining of the queue.
-    let full_ns = result.samples.first().map_or(0, |first| first.elapsed_ns);
-    let is_sample = |sample: &&Totals| !tally.is_empty() && sample.elapsed_ns >= full_ns / 2;
-    let amounts: [(&str, &str, Amount, f64); 2] = [
-        ("bw", "bw_dev", |tally| tally.bytes, 1024.0),
-        ("iops", "iops_stddev", |tally| tally.ios, 1.0),
-    ];
-    for (name, deviation_name, amount, unit) in amounts {
-        let rate = |sample: &Totals| per_second(amount(sample.of(direction)), sample) / unit;
-        let rates: Vec<f64> = result.samples.iter().filter(is_sample).map(rate).collect();
-        let mean = rates.iter().sum::<f64>() / rates.len().max(1) as f64;
-        let extreme = |pick: fn(f64, f64) -> f64| rates.iter().copied().reduce(pick).unwrap_or(0.0);
-        figures[format!("{name}_min")] = (extreme(f64::min).round() as u64).into();
-        figures[format!("{name}_max")] = (extreme(f64::max).round() as u64).into();
-        figures[format!("{name}_mean")] = mean.into();
-        figures[format!("{name}_samples")] = rates.len().into();
-        figures[deviation_name] = deviation(rates.iter().map(|&rate| (rate, 1)), mean).into();
+    let rates = result.rates.of(direction);
+    for (name, deviation_name, spread) in
+        [("bw", "bw_dev", &rates.kib_per_s), ("iops", "iops_stddev", &rates.iops)]
+    {
+        figures[format!("{name}_min")] = (spread.min.round() as u64).into();
+        figures[format!("{name}_max")] = (spread.max.round() as u64).into();
+        figures[format!("{name}_mean")] = spread.mean.into();
+        figures[format!("{name}_samples")] = spread.count.into();
+        figures[deviation_name] = spread.standard_deviation().into();
     }
     figures
 }

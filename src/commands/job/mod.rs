@@ -1,6 +1,7 @@
 //! `drivelab job`: a fio job file, on any back end.
 
 mod fio_json;
+mod rates;
 mod results;
 mod table;
 
@@ -8,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use drivelab_engine::units::parse_size_bytes;
-use drivelab_engine::{Drive, Intent, Target};
+use drivelab_engine::{Backend, Drive, Identity, Intent, Target};
 use drivelab_suite::fio::JobFile;
 use drivelab_suite::folder::RunFolder;
 use drivelab_suite::journal::Record;
@@ -92,7 +93,7 @@ enum Format {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let settings = args.engine.settings(args.config.as_deref(), args.time_scale)?;
+    let mut settings = args.engine.settings(args.config.as_deref(), args.time_scale)?;
     let is_redirected = args.target.is_some();
     let file = JobFile::read(&args.file, &args.section, is_redirected, &|n| std::env::var(n).ok());
     let file = file.or_refuse()?;
@@ -105,9 +106,12 @@ pub fn run(args: &Args) -> Outcome {
     };
 
     // Opening may create a file or ask a question, so the jobs are checked on a look first.
-    let look = |target| Drive::open(target, Intent::Look).map(|d| d.identity().into());
-    let geometries: Vec<Geometry> =
-        targets.iter().map(look).collect::<Result<_, _>>().or_refuse()?;
+    let look = |target| Drive::open(target, Intent::Look).map(|drive| drive.identity().clone());
+    let drives: Vec<Identity> = targets.iter().map(look).collect::<Result<_, _>>().or_refuse()?;
+    let geometries: Vec<Geometry> = drives.iter().map(Geometry::from).collect();
+    if file.verifies() {
+        settings.engine.verify = !matches!(drives[0].backend, Backend::Sim | Backend::Null);
+    }
     let schedule = file.schedule(&geometries, &settings).or_refuse()?;
     schedule.notes().iter().for_each(|note| output::note(format_args!("note: {note}")));
     let procedure = |bench: &mut dyn Bench| schedule.run(bench);
@@ -117,14 +121,14 @@ pub fn run(args: &Args) -> Outcome {
     let mut new_files = NewFiles::default();
     let drives = open_each(&targets, file.writes(), &args.erase, &mut new_files)?;
 
-    let recorded = Arc::new(Mutex::new(Recorded::default()));
+    let recorded = Arc::new(Mutex::new(Recorded::new(schedule.entries())));
     let shared = Arc::clone(&recorded);
     let keep =
         move |record: &Record| shared.lock().unwrap_or_else(PoisonError::into_inner).add(record);
     let ended = session::run_on(job, drives, folder.map_or(Start::Unrecorded, Start::New), keep)?;
     new_files.keep();
     let recorded = recorded.lock().unwrap_or_else(PoisonError::into_inner);
-    let results = recorded.of_entries(schedule.entries());
+    let results = recorded.results();
     let format = if args.json { Format::FioJson } else { args.output_format };
     // The figures come first, so that a report that cannot be written does not lose them.
     let printed = match (&recorded.header, format) {

@@ -2,74 +2,108 @@
 
 use std::collections::BTreeMap;
 
-use drivelab_engine::{Direction, Distribution, Measurement, Step, Totals};
+use drivelab_engine::{Direction, Distribution, Measurement, Step, Tally, Totals};
 use drivelab_suite::fio::Entry;
 use drivelab_suite::journal::{Header, Phase, Record, StepRecord, side_by_side};
 
-/// The records that the results need, by round. A ramp is left out.
-#[derive(Default)]
+use super::rates::SampledRates;
+
+/// What the results need of a run. A ramp is left out.
 pub struct Recorded {
     pub header: Option<Header>,
-    steps: BTreeMap<u32, StepRecord>,
-    /// Each member's totals in each interval.
-    samples: BTreeMap<u32, Vec<Vec<Totals>>>,
+    /// By round: the step, and any that read it back.
+    steps: BTreeMap<u32, Vec<StepRecord>>,
+    entries: Vec<(Entry, SampledRates)>,
 }
 
 pub struct JobResult<'a> {
     pub entry: &'a Entry,
+    pub rates: &'a SampledRates,
+    /// Its members in the step, and then in reading back.
     pub members: Vec<(&'a Step, &'a Measurement)>,
     pub totals: Totals,
-    /// The intervals in which it ran.
-    pub samples: Vec<Totals>,
     pub is_whole: bool,
 }
 
 impl Recorded {
+    pub fn new(entries: &[Entry]) -> Self {
+        let entries = entries.iter().map(|entry| (entry.clone(), SampledRates::default()));
+        Self { header: None, steps: BTreeMap::new(), entries: entries.collect() }
+    }
+
     pub fn add(&mut self, record: &Record) {
         match record {
             Record::Run(header) => self.header = Some((**header).clone()),
-            Record::Step(step) if step.label.phase == Phase::Study => {
-                self.steps.insert(step.label.round, (**step).clone());
+            Record::Step(step) if step.label.phase != Phase::WarmUp => {
+                self.steps.entry(step.label.round).or_default().push((**step).clone());
             }
-            Record::Interval(sample) if sample.label.phase == Phase::Study => {
-                self.samples.entry(sample.label.round).or_default().push(sample.parts().to_vec());
+            Record::Interval(sample) if sample.label.phase != Phase::WarmUp => {
+                for (entry, rates) in
+                    self.entries.iter_mut().filter(|it| it.0.round == sample.label.round)
+                {
+                    let own =
+                        side_by_side(entry.members.iter().filter_map(|&it| sample.parts().get(it)));
+                    rates.add(&own, sample.interval.start_ns == 0);
+                }
             }
             _ => {}
         }
     }
 
     /// Of the entries that began.
-    pub fn of_entries<'a>(&'a self, entries: &'a [Entry]) -> Vec<JobResult<'a>> {
-        let result = |entry: &'a Entry| {
-            let record = self.steps.get(&entry.round)?;
-            let members = record.parts().get(entry.members.clone())?.to_vec();
-            let samples = self.samples.get(&entry.round).into_iter().flatten();
-            let samples = samples.filter_map(|parts| parts.get(entry.members.clone()));
-            Some(JobResult {
+    pub fn results(&self) -> Vec<JobResult<'_>> {
+        let mut results = Vec::new();
+        for (entry, rates) in &self.entries {
+            let Some(records) = self.steps.get(&entry.round) else { continue };
+            let (mut members, mut totals) = (Vec::new(), Totals::default());
+            for parts in records.iter().map(StepRecord::parts) {
+                let own: Vec<_> =
+                    entry.members.iter().filter_map(|&it| parts.get(it).copied()).collect();
+                totals.append(&side_by_side(own.iter().map(|(_, it)| &it.totals)));
+                members.extend(own);
+            }
+            results.push(JobResult {
                 entry,
-                totals: side_by_side(members.iter().map(|(_, measurement)| &measurement.totals)),
-                samples: samples.map(side_by_side).filter(|sample| sample.elapsed_ns > 0).collect(),
-                is_whole: record.is_whole(),
+                rates,
                 members,
-            })
-        };
-        entries.iter().filter_map(result).collect()
+                totals,
+                is_whole: records.iter().all(StepRecord::is_whole),
+            });
+        }
+        results
     }
+}
+
+/// The IOs of one direction, or of all, and their time.
+pub struct Flow {
+    pub tally: Tally,
+    pub elapsed_ns: u64,
+    pub latency: Distribution,
 }
 
 impl JobResult<'_> {
-    pub fn latency(&self, direction: Direction) -> Distribution {
-        let mut merged = Distribution::default();
+    /// As in fio, a direction is timed by the longest job that has it.
+    pub fn flow(&self, direction: Option<Direction>) -> Flow {
+        let (tally, elapsed_ns) = self.amount(direction);
+        let mut latency = Distribution::default();
         for (_, measurement) in &self.members {
-            if !measurement.totals.of(direction).is_empty() {
-                merged.merge(&measurement.latency.of(direction));
-            }
+            latency.merge(
+                &direction
+                    .map_or_else(|| measurement.latency.all(), |it| measurement.latency.of(it)),
+            );
         }
-        merged
+        Flow { tally, elapsed_ns, latency }
+    }
+
+    pub fn amount(&self, direction: Option<Direction>) -> (Tally, u64) {
+        let Some(direction) = direction else { return (self.totals.all(), self.totals.elapsed_ns) };
+        let own =
+            self.members.iter().map(|(_, it)| &it.totals).filter(|it| !it.of(direction).is_empty());
+        (*self.totals.of(direction), own.map(|it| it.elapsed_ns).max().unwrap_or(0))
     }
 }
 
-/// `amount` for each second of `totals`.
-pub fn per_second(amount: u64, totals: &Totals) -> f64 {
-    if totals.elapsed_ns == 0 { 0.0 } else { amount as f64 / totals.seconds() }
+/// `amount` for each second of `elapsed_ns`.
+pub fn per_second(amount: u64, elapsed_ns: u64) -> f64 {
+    if elapsed_ns == 0 { 0.0 } else { amount as f64 / (elapsed_ns as f64 / 1e9) }
 }

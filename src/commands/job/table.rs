@@ -5,7 +5,7 @@ use drivelab_engine::{Backend, Direction};
 use drivelab_suite::journal::{Header, Warning, side_by_side};
 use drivelab_suite::pages::Cell;
 
-use super::results::{JobResult, per_second};
+use super::results::{Flow, JobResult, per_second};
 use crate::{output, warning_text};
 
 pub fn describe(header: &Header, results: &[JobResult<'_>], warnings: &[Warning]) -> String {
@@ -31,7 +31,7 @@ pub fn describe(header: &Header, results: &[JobResult<'_>], warnings: &[Warning]
         if let [first, _, ..] = together {
             let members = together.iter().flat_map(|result| result.members.clone()).collect();
             let totals = side_by_side(together.iter().map(|result| &result.totals));
-            let all = JobResult { members, totals, samples: Vec::new(), ..*first };
+            let all = JobResult { members, totals, ..*first };
             add(&format!("these {} together", together.len()), &all);
         }
     }
@@ -49,8 +49,7 @@ pub fn describe(header: &Header, results: &[JobResult<'_>], warnings: &[Warning]
 }
 
 fn row(name: &str, result: &JobResult<'_>, direction: Direction) -> [String; 10] {
-    let (totals, latency) = (&result.totals, result.latency(direction));
-    let tally = totals.of(direction);
+    let Flow { tally, elapsed_ns, latency } = result.flow(Some(direction));
     let percentile = |percent| {
         latency.percentile(percent).map_or(String::new(), |found| {
             format_duration_ns(found.latency_ns as f64)
@@ -60,10 +59,10 @@ fn row(name: &str, result: &JobResult<'_>, direction: Direction) -> [String; 10]
     [
         name.to_owned(),
         direction.to_string(),
-        format_duration_ns(totals.elapsed_ns as f64),
+        format_duration_ns(elapsed_ns as f64),
         Cell::count(tally.ios).to_string(),
-        Cell::measured(per_second(tally.ios, totals)).to_string(),
-        Cell::measured(per_second(tally.bytes, totals) / 1e6).to_string(),
+        Cell::measured(per_second(tally.ios, elapsed_ns)).to_string(),
+        Cell::measured(per_second(tally.bytes, elapsed_ns) / 1e6).to_string(),
         format_duration_ns(tally.mean_ns().unwrap_or(0.0)),
         percentile(99.0),
         percentile(99.99),

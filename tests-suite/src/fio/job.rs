@@ -11,7 +11,7 @@ use super::options::{pass_over, unsupported};
 use super::syntax::{Section, Setting};
 use super::values::{
     Base, Extent, Parsed, arrivals, by_direction, goes_on, pattern, percentiles, switch, time,
-    zones,
+    unified, zones,
 };
 
 const QUEUEING_ENGINES: &[&str] =
@@ -37,6 +37,21 @@ impl Default for Place {
     fn default() -> Self {
         Self::Unnamed(PathBuf::new())
     }
+}
+
+/// What a job asks of fio's JSON.
+#[derive(Clone, Debug, Default)]
+pub struct ReportOptions {
+    /// Its `description`.
+    pub description: Option<String>,
+    /// The latency percentiles.
+    pub percentiles: Vec<f64>,
+    /// Whether `lat_ns` gets bins too.
+    pub has_total_percentiles: bool,
+    /// Whether each direction is reported.
+    pub by_direction: bool,
+    /// Whether their sum is.
+    pub mixed: bool,
 }
 
 /// Arrays of three are for reads, writes and trims.
@@ -83,7 +98,10 @@ pub(super) struct Job {
     pub new_group: bool,
     pub group_reporting: bool,
     pub(crate) exit_all: bool,
-    pub percentiles: Vec<f64>,
+    pub(crate) is_reported: bool,
+    pub report: ReportOptions,
+    pub(crate) verifies: bool,
+    skips_read_back: bool,
     /// From `bs`, `bsrange` and `bssplit`. The last that is given wins, wherever it stands.
     sizes: [[Vec<SizeShare>; 3]; 3],
     may_create: bool,
@@ -102,7 +120,19 @@ impl Job {
     ) -> Result<Self, JobError> {
         let mut job = Self {
             section: section.name.clone(),
-            name: section.name.clone(),
+            // fio passes over a name in a global section.
+            name: section
+                .settings
+                .iter()
+                .rfind(|it| it.key == "name")
+                .map_or(&section.name, |it| &it.value)
+                .clone(),
+            is_reported: true,
+            report: ReportOptions {
+                percentiles: USUAL_PERCENTILES.to_vec(),
+                by_direction: true,
+                ..ReportOptions::default()
+            },
             options: section.settings.iter().map(|s| (s.key.clone(), s.value.clone())).collect(),
             direction: Some(Direction::Read),
             read_percent: 50.0,
@@ -112,7 +142,6 @@ impl Job {
             loops: 1,
             repeats: true,
             may_create: true,
-            percentiles: USUAL_PERCENTILES.to_vec(),
             ..Self::default()
         };
         job.sizes[0] = [(); 3].map(|()| vec![SizeShare { bytes: 4096, weight: 1.0 }]);
@@ -156,6 +185,20 @@ impl Job {
         let is_mix = self.direction.is_none() && self.read_percent > 0.0 && self.writes();
         let alone = |direction| Self { direction: Some(direction), ..self.clone() };
         (is_mix && reads != writes).then(|| directions.map(alone))
+    }
+
+    /// Whether it reads again what it has written. In fio, a `time_based` job never comes to that.
+    pub fn reads_back(&self) -> bool {
+        self.verifies
+            && !self.skips_read_back
+            && !self.is_time_based
+            && self.writes()
+            && self.direction != Some(Direction::Trim)
+    }
+
+    /// Whether fio would give each clone a file of its own.
+    pub fn names_no_file(&self) -> bool {
+        self.filename.is_none()
     }
 
     pub fn writes(&self) -> bool {
@@ -209,24 +252,31 @@ impl Job {
         let one_size =
             |text: &str| Ok(vec![SizeShare { bytes: base.io_bytes(text)?, weight: 1.0 }]);
         match setting.key.as_str() {
-            "name" => text.clone_into(&mut self.name),
-            "description" | "kb_base" => {}
+            "description" => self.report.description = Some(text.to_owned()),
+            "name" | "kb_base" => {}
+            "stats" => self.is_reported = switch(text)?,
+            "lat_percentiles" => self.report.has_total_percentiles = switch(text)?,
+            "unified_rw_reporting" => {
+                (self.report.by_direction, self.report.mixed) = unified(&word)?
+            }
+            "verify" => self.verifies = !matches!(&*word, "0" | "none"),
+            "do_verify" => self.skips_read_back = !switch(text)?,
             // Buffers are always refilled, and a job with no `size` fills its target anyway.
-            "refill_buffers" | "fill_device" | "fill_fs" => drop(switch(text)?),
+            "refill_buffers" | "fill_device" => drop(switch(text)?),
             "filename" => self.filename = Some(setting.clone()),
             "directory" => self.directory = text.into(),
             "ioengine" => self.engine = Some(setting.clone()),
             "direct" => self.is_direct = switch(text)?,
             "buffered" => self.is_direct = !switch(text)?,
-            "rw" | "readwrite" => (self.direction, self.is_random) = pattern(&word)?,
+            "rw" => (self.direction, self.is_random) = pattern(&word)?,
             "rwmixread" => self.read_percent = base.percent(text)?,
             "rwmixwrite" => self.read_percent = 100.0 - base.percent(text)?,
-            "bs" | "blocksize" => by_direction(&mut self.sizes[0], text, one_size)?,
-            "bsrange" | "blocksize_range" => {
+            "bs" => by_direction(&mut self.sizes[0], text, one_size)?,
+            "bsrange" => {
                 by_direction(&mut self.sizes[1], text, |text| base.range(text))?;
             }
             "bssplit" => by_direction(&mut self.sizes[2], text, |text| base.split(text))?,
-            "ba" | "blockalign" => {
+            "ba" => {
                 by_direction(&mut self.align_bytes, text, |text| base.io_bytes(text).map(Some))?;
             }
             "percentage_random" => {
@@ -240,12 +290,12 @@ impl Job {
             "size" => self.size = extent()?,
             "filesize" => self.file_bytes = Some(base.number(text)?).filter(|&bytes| bytes > 0),
             "allow_file_create" => self.may_create = switch(text)?,
-            "io_size" | "io_limit" => self.io_size = extent()?,
+            "io_size" => self.io_size = extent()?,
             "number_ios" => self.number_ios = base.number(text)?,
-            "offset" | "fileoffset" => self.offset = extent()?,
+            "offset" => self.offset = extent()?,
             "offset_increment" => self.offset_increment = extent()?,
             "loops" => self.loops = base.within(text, 0, u32::MAX)?.max(1),
-            "runtime" | "timeout" => self.runtime = time(text)?,
+            "runtime" => self.runtime = time(text)?,
             "ramp_time" => self.ramp = time(text)?,
             "time_based" => self.is_time_based = switch(text)?,
             "rate_iops" => by_direction(&mut self.rate_iops, text, |text| base.number(text))?,
@@ -258,11 +308,11 @@ impl Job {
             "randrepeat" => self.repeats = switch(text)?,
             "randseed" => self.seed = Some(base.number(text)?),
             "continue_on_error" => self.counts_errors = goes_on(&word)?,
-            "stonewall" | "wait_for_previous" => self.stonewall = switch(text)?,
+            "stonewall" => self.stonewall = switch(text)?,
             "new_group" => self.new_group = switch(text)?,
             "group_reporting" => self.group_reporting = switch(text)?,
             "exitall" => self.exit_all = switch(text)?,
-            "percentile_list" => self.percentiles = percentiles(text)?,
+            "percentile_list" => self.report.percentiles = percentiles(text)?,
             _ => return Ok(false),
         }
         Ok(true)

@@ -74,8 +74,8 @@ pub(super) fn step(
     until.time_ns = scaled_ns(job.runtime, time_scale);
     if !job.is_time_based {
         let may_overrun = is_random && !has_map;
-        let bytes = loop_bytes(job, range_bytes, io_bytes, may_overrun, &flows);
-        until.bytes = Some(bytes.saturating_mul(job.loops.into()).saturating_mul(threads.into()));
+        let bytes = clone_bytes(job, range_bytes, io_bytes, may_overrun, &flows);
+        until.bytes = Some(bytes.saturating_mul(threads.into()));
     }
     let mut step = Step::new(workload, threads, job.depth, until);
     step.pace = pace;
@@ -128,9 +128,9 @@ fn window(job: &Job, site: Site, notes: &mut Notes) -> Result<(u64, u64), JobErr
              `offset_increment`"
         )));
     }
+    let sizes = directions(job).into_iter().map(|(direction, _)| job.sizes(direction));
+    let grain = sizes.map(least_bytes).min().map_or(block_bytes, u64::from);
     if [job.offset, job.offset_increment].iter().any(|e| matches!(e, Some(Extent::Percent(_)))) {
-        let sizes = directions(job).into_iter().map(|(direction, _)| job.sizes(direction));
-        let grain = sizes.map(least_bytes).min().map_or(block_bytes, u64::from);
         offset = offset.next_multiple_of(grain).min(whole);
     }
     if !offset.is_multiple_of(block_bytes) {
@@ -141,7 +141,7 @@ fn window(job: &Job, site: Site, notes: &mut Notes) -> Result<(u64, u64), JobErr
     }
     let room = whole - offset;
     let wanted = match (job.size, job.file_bytes) {
-        (Some(share @ Extent::Percent(_)), _) => share.of(whole).min(room),
+        (Some(share @ Extent::Percent(_)), _) => (share.of(whole) / grain * grain).min(room),
         (_, Some(file_bytes)) => file_bytes - offset,
         (size, None) => size.map_or(room, |size| size.of(whole)),
     };
@@ -283,27 +283,37 @@ fn streams(flows: &[Flow<'_>], zones: &[(f64, Span)], has_map: bool) -> Vec<Stre
     streams
 }
 
-/// The bytes of one loop. A walk of the range ends with its last whole IO.
-fn loop_bytes(
+/// The bytes of all of a clone's loops. A walk of the range ends with its last whole IO.
+fn clone_bytes(
     job: &Job,
     range_bytes: u64,
     io_bytes: Option<u32>,
     may_overrun: bool,
     flows: &[Flow<'_>],
 ) -> u64 {
-    let unit = io_bytes.map_or(1, u64::from);
-    let bytes = match job.io_size {
-        Some(io_size) => io_size.of(range_bytes).div_ceil(unit).saturating_mul(unit),
-        None if may_overrun => range_bytes.next_multiple_of(unit),
-        None => (range_bytes / unit * unit).max(unit),
-    };
-    let bytes = match (job.io_size, job.file_bytes.and(job.size)) {
-        (None, Some(Extent::Bytes(size))) => bytes.min(size.div_ceil(unit).saturating_mul(unit)),
-        _ => bytes,
+    let (unit, loops) = (io_bytes.map_or(1, u64::from), u64::from(job.loops));
+    let whole = |bytes: u64| bytes.div_ceil(unit).saturating_mul(unit);
+    let walk_bytes =
+        if may_overrun { whole(range_bytes) } else { (range_bytes / unit * unit).max(unit) };
+    let bytes = match (job.io_size.map(|it| it.of(range_bytes)), job.file_bytes.and(job.size)) {
+        (Some(io_size), _) if may_overrun || io_size <= walk_bytes => {
+            whole(io_size).saturating_mul(loops)
+        }
+        // Each walk uses up a loop, and fio goes on walking until it has done `io_size` once.
+        (Some(io_size), _) => {
+            let walks = if job.verifies {
+                loops
+            } else {
+                loops.max((io_size - unit + 1).div_ceil(walk_bytes))
+            };
+            walks.saturating_mul(walk_bytes).min(whole(io_size.saturating_mul(loops)))
+        }
+        (None, Some(Extent::Bytes(size))) => walk_bytes.min(whole(size)).saturating_mul(loops),
+        (None, _) => walk_bytes.saturating_mul(loops),
     };
     let mean: f64 = flows.iter().map(|flow| flow.share * mean_bytes(flow.sizes)).sum();
     match job.number_ios {
         0 => bytes,
-        ios => bytes.min(ios.saturating_mul(mean.round() as u64)),
+        ios => bytes.min(ios.saturating_mul(mean.round() as u64).saturating_mul(loops)),
     }
 }

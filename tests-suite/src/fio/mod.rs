@@ -4,6 +4,7 @@
 //! [`Schedule`] is a procedure like any other.
 
 mod job;
+mod keywords;
 mod load;
 mod notes;
 mod options;
@@ -18,6 +19,7 @@ use std::path::{Path, PathBuf};
 use drivelab_engine::Target;
 use drivelab_input::InputError;
 
+pub use self::job::ReportOptions;
 use self::job::{Job, Place};
 use self::notes::Notes;
 pub use self::schedule::{Entry, Schedule};
@@ -102,6 +104,11 @@ impl JobFile {
     /// Whether any job writes or trims.
     pub fn writes(&self) -> bool {
         self.jobs.iter().any(Job::writes)
+    }
+
+    /// Whether any job has `verify`.
+    pub fn verifies(&self) -> bool {
+        self.jobs.iter().any(|job| job.verifies)
     }
 
     /// What the file itself names, in the order that [`schedule`](Self::schedule) expects. A file

@@ -13,12 +13,12 @@ const HARMLESS: &[(&str, &str)] = &[
     ),
     (
         "drivelab places its own threads and memory (see --cores)",
-        "thread cpus_allowed cpus_allowed_policy cpumask numa_cpu_nodes numa_mem_policy nice mem \
-         iomem mem_align iomem_align hugepage-size lockmem",
+        "thread threads cpus_allowed cpus_allowed_policy cpumask numa_cpu_nodes numa_mem_policy nice mem \
+         iomem_align hugepage-size lockmem",
     ),
     (
         "drivelab batches by itself, and keeps the queue full (see --io-poll and --sq-poll)",
-        "iodepth_batch iodepth_batch_submit iodepth_batch_complete iodepth_batch_complete_min \
+        "iodepth_batch iodepth_batch_complete_min \
          iodepth_batch_complete_max userspace_reap fixedbufs registerfiles hipri sqthread_poll \
          sqthread_poll_cpu nonvectored cmd_type",
     ),
@@ -31,9 +31,9 @@ const HARMLESS: &[(&str, &str)] = &[
     ),
     (
         "every IO is timed and reported in the same way",
-        "gtod_reduce gtod_cpu clocksource disable_lat disable_clat disable_slat disable_bw \
-         disable_bw_measurement clat_percentiles lat_percentiles slat_percentiles disk_util \
-         significant_figures unit_base unified_rw_reporting stats error_dump rate_cycle",
+        "gtod_reduce gtod_cpu clocksource disable_lat disable_clat disable_slat \
+         disable_bw_measurement clat_percentiles slat_percentiles disk_util \
+         significant_figures unit_base error_dump rate_cycle",
     ),
     (
         "IO is direct, and a new file is written through first",
@@ -48,15 +48,15 @@ const HARMLESS: &[(&str, &str)] = &[
     ("a failed IO stops every job", "exitall_on_error"),
     ("a drive in use is always refused", "allow_mounted_write"),
     (
-        "it has no effect without `verify`",
-        "do_verify verify_fatal verify_dump verify_state_save verify_interval verify_backlog \
+        "`verify` checks each block's stamp, after the last write, and the first wrong one ends the run",
+        "verify_fatal verify_dump verify_state_save verify_interval verify_backlog \
          verify_backlog_batch verify_async verify_offset",
     ),
 ];
 
 /// They change the load, unless they have the value that is given after `=`.
 const LACKING: &[(&str, &str)] = &[
-    ("use --verify, which stamps and checks every block", "verify=0 verify_only=0 verify_pattern"),
+    ("`verify` alone stamps, reads back and checks every block", "verify_only=0 verify_pattern"),
     (
         "written data is random; buffer_compress_percentage makes it compressible",
         "zero_buffers=0 buffer_pattern",
@@ -67,7 +67,7 @@ const LACKING: &[(&str, &str)] = &[
     ),
     (
         "set a rate with rate_iops",
-        "thinktime=0 thinktime_spin=0 thinktime_blocks thinktime_iotime=0 rate_min=0 ratemin=0 \
+        "thinktime=0 thinktime_spin=0 thinktime_blocks thinktime_iotime=0 rate_min=0 \
          rate_iops_min=0 flow=0 flow_id=0 flow_sleep=0 latency_target=0 latency_window=0 \
          latency_percentile latency_run=0 max_latency=0 iodepth_low io_submit_mode=inline",
     ),
@@ -77,7 +77,7 @@ const LACKING: &[(&str, &str)] = &[
     ),
     (
         "`drivelab run` has tests that run to steady state",
-        "steadystate ss steadystate_duration ss_dur steadystate_ramp_time ss_ramp",
+        "steadystate steadystate_duration steadystate_ramp_time",
     ),
     ("`drivelab run rwsw-replay` replays traces", "read_iolog replay_redirect replay_no_stall"),
     ("run the command before or after drivelab", "exec_prerun exec_postrun ioscheduler cgroup"),
@@ -89,7 +89,7 @@ const LACKING: &[(&str, &str)] = &[
     (
         "leave it out if the load may differ",
         "zonemode=none zonesize=0 zonerange=0 zoneskip=0 zonecapacity=0 max_open_zones=0 \
-         rw_sequencer=sequential bs_unaligned=0 blocksize_unaligned=0 bs_is_seq_rand=0 \
+         rw_sequencer=sequential bs_unaligned=0 bs_is_seq_rand=0 \
          serialize_overlap=0 trim_percentage=0 prio=0 prioclass=0 cmdprio_percentage=0 \
          write_hint=none ignore_error offset_align=0 uid gid profile",
     ),

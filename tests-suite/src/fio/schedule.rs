@@ -7,7 +7,7 @@ use std::time::Duration;
 use drivelab_engine::units::format_duration_ns;
 use drivelab_engine::{Step, Until};
 
-use super::job::{Job, Place};
+use super::job::{Job, Place, ReportOptions};
 use super::load::{self, Site};
 use super::notes::Notes;
 use super::options::unsupported;
@@ -23,6 +23,8 @@ const MEMBERS_MAX: usize = 256;
 pub struct Schedule {
     waves: Vec<Wave>,
     entries: Vec<Entry>,
+    /// What the run folder tells apart: each job, even in a group.
+    named: Vec<NamedJob>,
     notes: Notes,
 }
 
@@ -31,6 +33,8 @@ pub struct Schedule {
 struct Wave {
     ramp_ns: Option<u64>,
     steps: Vec<Step>,
+    /// For each step, whether it is read back.
+    read_back: Vec<bool>,
 }
 
 /// What fio reports as one job: a clone, or a group with `group_reporting`.
@@ -43,12 +47,12 @@ pub struct Entry {
     pub group: u32,
     /// The options of its first job's own section.
     pub options: Vec<(String, String)>,
-    /// The latency percentiles that it asks for.
-    pub percentiles: Vec<f64>,
+    /// What its first job asks of the JSON.
+    pub report: ReportOptions,
     /// The round of the step that measures it.
     pub round: u32,
     /// Which members of that step it sums up.
-    pub members: Range<usize>,
+    pub members: Vec<usize>,
     /// Those of them that begin a clone. One with a rate for only one direction has a second.
     pub first_members: Vec<usize>,
 }
@@ -59,17 +63,21 @@ impl Schedule {
         drives: &[Geometry],
         settings: &Settings,
     ) -> Result<Self, JobError> {
-        let mut schedule =
-            Self { waves: Vec::new(), entries: Vec::new(), notes: file.notes.clone() };
+        let mut schedule = Self {
+            waves: Vec::new(),
+            entries: Vec::new(),
+            named: Vec::new(),
+            notes: file.notes.clone(),
+        };
         let (places, mut scratch_ends) = (file.places(), vec![0u64; drives.len()]);
         let mut group = 0;
         for jobs in file.jobs.chunk_by(|_, next| !next.stonewall) {
             check_exit(jobs)?;
             let ramp_ns = load::scaled_ns(ramp(jobs, &mut schedule.notes), settings.time_scale());
-            let mut steps = Vec::new();
+            let (mut steps, mut read_back) = (Vec::new(), Vec::new());
             for job in jobs {
-                group +=
-                    u32::from((job.stonewall || job.new_group) && !schedule.entries.is_empty());
+                note_differences(job, file, settings, &mut schedule.notes);
+                group += u32::from((job.stonewall || job.new_group) && !schedule.named.is_empty());
                 let lun = places.iter().position(|place| **place == job.place).unwrap_or(0);
                 let (Some(&drive), Ok(number)) = (drives.get(lun), u8::try_from(lun)) else {
                     return Err(job.error("it has no target; name at most 256 files"));
@@ -102,6 +110,7 @@ impl Schedule {
                             .iter_mut()
                             .for_each(|pace| pace.phase = clone as f64 / f64::from(job.clones));
                         steps.push(step);
+                        read_back.push(job.reads_back());
                     }
                     if steps.len() > MEMBERS_MAX {
                         return Err(job.error(format!(
@@ -114,7 +123,7 @@ impl Schedule {
             steps
                 .iter_mut()
                 .for_each(|step| step.interval_ns = settings.interval().as_nanos() as u64);
-            schedule.waves.push(Wave { ramp_ns, steps });
+            schedule.waves.push(Wave { ramp_ns, steps, read_back });
         }
         Ok(schedule)
     }
@@ -142,12 +151,7 @@ impl Schedule {
             )));
         }
         bench.note(Note::Cycle(Cycle::new(1, Test::Io)));
-        let named = |entry: &Entry| NamedJob {
-            name: entry.name.clone(),
-            round: entry.round,
-            members: entry.members.clone(),
-        };
-        bench.note(Note::Jobs(self.entries.iter().map(named).collect()));
+        bench.note(Note::Jobs(self.named.clone()));
         for (round, wave) in (1..).zip(&self.waves) {
             bench.rewind();
             if let Some(ramp_ns) = wave.ramp_ns {
@@ -159,6 +163,13 @@ impl Schedule {
                 bench.run_together(Label::new(Test::Io, 1, Phase::WarmUp, round), &steps)?;
             }
             bench.run_together(Label::new(Test::Io, 1, Phase::Study, round), &wave.steps)?;
+            if wave.read_back.contains(&true) {
+                bench.read_back(
+                    Label::new(Test::Io, 1, Phase::ReadBack, round),
+                    &wave.steps,
+                    &wave.read_back,
+                )?;
+            }
         }
         bench.note(Note::CycleEnd(Reason::SequenceDone));
         Ok(())
@@ -166,21 +177,57 @@ impl Schedule {
 
     /// Of one clone, or of several that are alike.
     fn report(&mut self, job: &Job, group: u32, members: Range<usize>) {
+        let round = self.waves.len() as u32 + 1;
+        let is_same = |last: &&mut NamedJob| {
+            job.group_reporting && (&last.name, last.round) == (&job.name, round)
+        };
+        match self.named.last_mut().filter(is_same) {
+            Some(last) => last.members.end = members.end,
+            None => self.named.push(NamedJob {
+                name: job.name.clone(),
+                round,
+                members: members.clone(),
+            }),
+        }
         match self.entries.last_mut().filter(|last| job.group_reporting && last.group == group) {
+            _ if !job.is_reported => {}
             Some(last) => {
-                last.members.end = members.end;
                 last.first_members.push(members.start);
+                last.members.extend(members);
             }
             None => self.entries.push(Entry {
                 name: job.name.clone(),
                 group,
                 options: job.options.clone(),
-                percentiles: job.percentiles.clone(),
-                round: self.waves.len() as u32 + 1,
+                report: job.report.clone(),
+                round,
                 first_members: vec![members.start],
-                members,
+                members: members.collect(),
             }),
         }
+    }
+}
+
+fn note_differences(job: &Job, file: &JobFile, settings: &Settings, notes: &mut Notes) {
+    if job.verifies && !settings.engine.verify {
+        notes.difference("this target holds no data, so what `verify` reads is not checked");
+    }
+    if job.reads_back() && job.direction.is_none() {
+        notes.difference(job.about(
+            "`verify` reads back every block that the job touched, not only the written ones",
+        ));
+    } else if job.reads_back() && job.no_random_map {
+        notes.difference(
+            job.about("`verify` reads a block back as often as it was written, not once"),
+        );
+    }
+    if file.is_redirected && job.names_no_file() && job.clones > 1 && job.offset_increment.is_none()
+    {
+        notes.remark(job.about(&format!(
+            "its {} clones share one range of the target, where fio would give each a file; \
+             `offset_increment` parts them",
+            job.clones
+        )));
     }
 }
 

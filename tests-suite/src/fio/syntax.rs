@@ -8,6 +8,30 @@ const FILE_BYTES_MAX: u64 = 1 << 20;
 /// Both bound files that include each other.
 const INCLUDES_MAX: usize = 64;
 const SECTIONS_MAX: usize = 4096;
+/// Each other spelling of an option, and the name under which fio reports it.
+const ALIASES: [(&str, &str); 21] = [
+    ("readwrite", "rw"),
+    ("blocksize", "bs"),
+    ("blockalign", "ba"),
+    ("blocksize_range", "bsrange"),
+    ("blocksize_unaligned", "bs_unaligned"),
+    ("io_limit", "io_size"),
+    ("fill_fs", "fill_device"),
+    ("fileoffset", "offset"),
+    ("nr_files", "nrfiles"),
+    ("timeout", "runtime"),
+    ("wait_for_previous", "stonewall"),
+    ("iodepth_batch_submit", "iodepth_batch"),
+    ("iodepth_batch_complete", "iodepth_batch_complete_min"),
+    ("iomem", "mem"),
+    ("mem_align", "iomem_align"),
+    ("ratemin", "rate_min"),
+    ("ratecycle", "rate_cycle"),
+    ("disable_bw", "disable_bw_measurement"),
+    ("ss", "steadystate"),
+    ("ss_dur", "steadystate_duration"),
+    ("ss_ramp", "steadystate_ramp_time"),
+];
 
 #[derive(Clone, Debug)]
 pub(super) struct Section {
@@ -105,7 +129,10 @@ impl Reader<'_> {
 
     fn set(&mut self, line: &str, place: String) -> Result<(), JobError> {
         let (key, value) = line.split_once('=').unwrap_or((line, ""));
-        let setting = Setting { key: key.trim().to_lowercase(), value: value.trim().into(), place };
+        let key = key.trim().to_lowercase();
+        let key =
+            ALIASES.iter().find(|alias| alias.0 == key).map_or(key, |alias| alias.1.to_owned());
+        let setting = Setting { key, value: super::keywords::substitute(value.trim()), place };
         if line.contains('=') && setting.value.is_empty() && setting.key != "description" {
             return Err(setting.error("has nothing after its `=`; give it a value"));
         }

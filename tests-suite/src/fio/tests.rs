@@ -75,7 +75,7 @@ fn stonewalls_part_the_jobs_and_a_later_global_serves_later_jobs() {
     let schedule = schedule(jobs).unwrap();
     let entries = schedule.entries().iter().map(|e| (&*e.name, e.group, e.members.clone()));
     let expected = [("a", 0, 0..1), ("a", 0, 1..2), ("b", 0, 2..3), ("c", 1, 0..2), ("e", 2, 2..3)];
-    assert_eq!(entries.collect::<Vec<_>>(), expected);
+    assert_eq!(entries.collect::<Vec<_>>(), expected.map(|it| (it.0, it.1, Vec::from_iter(it.2))));
     let mut seeds: Vec<u64> = waves(jobs).iter().flat_map(|w| &w.1).map(|step| step.seed).collect();
     seeds.sort_unstable();
     seeds.dedup();
@@ -120,7 +120,7 @@ fn a_rate_for_one_direction_leaves_the_other_unthrottled() {
     assert_eq!(loads, [(100.0, None), (0.0, Some(100.0))].repeat(2));
     let members: Vec<_> =
         schedule(jobs).unwrap().entries().iter().map(|e| e.members.clone()).collect();
-    assert_eq!(members, [0..2, 2..4]);
+    assert_eq!(members, [[0, 1], [2, 3]]);
 }
 
 #[test]
@@ -193,7 +193,7 @@ fn a_blocking_engine_has_no_queue_and_harmless_options_are_noted_once() {
 fn what_would_change_the_load_is_refused_by_name() {
     for (jobs, words) in [
         ("[a] fsync=32", "line 5: `fsync=32` would change the load"),
-        ("[a] verify=crc32c", "use --verify"),
+        ("[a] verify_only", "`verify` alone"),
         ("[a] zero_buffers", "`zero_buffers` would change"),
         ("[a] ioengine=mmap", "`ioengine=mmap` would change"),
         ("[a] rw=write:4k", "`rw=write:4k` would change"),

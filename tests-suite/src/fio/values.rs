@@ -177,15 +177,21 @@ pub(super) fn zones(word: &str, base: Base) -> Parsed<Vec<(f64, Extent)>> {
     let (kind, list) = word.split_once(':').unwrap_or((word, ""));
     let zone = |entry: &str| {
         let (share, size) = entry.split_once('/').ok_or("needs zones such as zoned:80/20:20/80")?;
-        let size = base.number(size)?;
-        let size = if kind == "zoned" { Extent::Percent(size) } else { Extent::Bytes(size) };
-        Ok((base.percent(share)?, size))
+        let is_open = kind == "zoned" && size.trim().is_empty();
+        Ok((base.percent(share)?, (!is_open).then(|| base.number(size)).transpose()?))
     };
-    let zones: Vec<(f64, Extent)> = match kind {
+    let given: Vec<(f64, Option<u64>)> = match kind {
         "random" => return Ok(Vec::new()),
         "zoned" | "zoned_abs" => list.split(':').map(zone).collect::<Parsed<_>>()?,
         _ => return Err(unsupported("use random, zoned or zoned_abs")),
     };
+    // Zones with no size share what the others leave.
+    let taken = given.iter().filter_map(|zone| zone.1).fold(0, u64::saturating_add);
+    let rest = 100u64.saturating_sub(taken)
+        / given.iter().filter(|zone| zone.1.is_none()).count().max(1) as u64;
+    let extent = if kind == "zoned" { Extent::Percent } else { Extent::Bytes };
+    let zones: Vec<(f64, Extent)> =
+        given.iter().map(|&(share, size)| (share, extent(size.unwrap_or(rest)))).collect();
     let shares: f64 = zones.iter().map(|zone| zone.0).sum();
     if shares != 100.0 {
         return Err(format!("has shares of the IOs that add up to {shares}%; make them 100"));
@@ -215,4 +221,14 @@ pub(super) fn percentiles(text: &str) -> Parsed<Vec<f64>> {
         .ok_or("needs percentages above 0 and up to 100, such as 50:99:99.99")?;
     list.sort_by(f64::total_cmp);
     Ok(list)
+}
+
+/// `unified_rw_reporting`: whether each direction is reported, and whether their sum is.
+pub(super) fn unified(word: &str) -> Parsed<(bool, bool)> {
+    match word {
+        "none" | "0" => Ok((true, false)),
+        "mixed" | "1" | "" => Ok((false, true)),
+        "both" | "2" => Ok((true, true)),
+        _ => Err("must be none, mixed or both".to_owned()),
+    }
 }

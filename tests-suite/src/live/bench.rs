@@ -203,13 +203,8 @@ impl Bench for LiveBench {
             return self.run(label, only);
         }
         self.begin(label, steps.to_vec())?;
-        let mut outcomes = self.engine.run_together(steps).map_err(failed)?;
-        let totals = side_by_side(outcomes.iter().map(|outcome| &outcome.totals));
-        // A failure of one interrupts the others.
-        outcomes.sort_by_key(|o| (matches!(o.stop, Stop::Failed(_)), o.stop == Stop::Interrupted));
-        let mut gravest = outcomes.pop().ok_or_else(|| failed("there is no step to run"))?;
-        gravest.totals = totals;
-        self.conclude(label, Ok(gravest))
+        let outcome = gravest_of(self.engine.run_together(steps).map_err(failed)?)?;
+        self.conclude(label, Ok(outcome))
     }
 
     fn rewind(&mut self) {
@@ -241,10 +236,10 @@ impl Bench for LiveBench {
         self.go_on().map(|()| result)
     }
 
-    fn read_back(&mut self, label: Label, step: &Step) -> Result<Totals, Halt> {
-        self.begin(label, vec![crate::bench::as_reads(step)])?;
-        let outcome = self.engine.read_back();
-        self.conclude(label, outcome)
+    fn read_back(&mut self, label: Label, steps: &[Step], chosen: &[bool]) -> Result<Totals, Halt> {
+        self.begin(label, steps.iter().map(crate::bench::as_reads).collect())?;
+        let outcome = gravest_of(self.engine.read_back(chosen).map_err(failed)?)?;
+        self.conclude(label, Ok(outcome))
     }
 
     fn replay(&mut self, label: Label, step: &Step, schedule: Schedule) -> Result<Totals, Halt> {
@@ -277,6 +272,15 @@ impl Bench for LiveBench {
         self.record(Record::Checkpoint {});
         Ok(())
     }
+}
+
+/// With the totals of all. A failure of one interrupts the others.
+fn gravest_of(mut outcomes: Vec<Outcome>) -> Result<Outcome, Halt> {
+    let totals = side_by_side(outcomes.iter().map(|outcome| &outcome.totals));
+    outcomes.sort_by_key(|o| (matches!(o.stop, Stop::Failed(_)), o.stop == Stop::Interrupted));
+    let mut gravest = outcomes.pop().ok_or_else(|| failed("there is no step to run"))?;
+    gravest.totals = totals;
+    Ok(gravest)
 }
 
 fn totals_of(outcome: Result<Outcome, EngineError>) -> Result<Totals, Halt> {

@@ -102,7 +102,7 @@ fn reading_back_visits_the_addresses_that_were_written() {
     bench.run(&step);
     let mut written: Vec<_> =
         seen.try_iter().map(|(_, offset)| (Direction::Read, offset)).collect();
-    assert_eq!(bench.engine.read_back().unwrap().stop, Stop::Bytes);
+    assert_eq!(bench.engine.read_back(&[true]).unwrap()[0].stop, Stop::Bytes);
     let mut read: Vec<_> = seen.try_iter().collect();
     written.sort_unstable();
     read.sort_unstable();
