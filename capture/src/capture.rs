@@ -285,6 +285,9 @@ impl Capture {
 }
 
 impl Origin {
+    /// The note on a trace with no issue or queue events.
+    pub const ONLY_COMPLETIONS: &str = "the trace has only completions, so requests are counted then, with no process or response time";
+
     /// Everything that makes the figures less than exact, a sentence each.
     pub fn warnings(&self) -> Vec<String> {
         let skipped = self.skipped.iter().map(|Skipped { count, file, line, reason }| {

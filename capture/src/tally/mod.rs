@@ -106,6 +106,8 @@ pub(crate) struct Tally {
     latest_ns: i64,
     unordered: u64,
     flushes: u64,
+    write_zeroes: u64,
+    other_requests: u64,
     discards: u64,
 }
 
@@ -122,6 +124,8 @@ impl Tally {
             latest_ns: i64::MIN,
             unordered: 0,
             flushes: 0,
+            write_zeroes: 0,
+            other_requests: 0,
             discards: 0,
         })
     }
@@ -135,8 +139,14 @@ impl Tally {
         let is_wanted = context.devices.is_selected(event.device)
             && context.processes.is_selected(event.process)
             && (from_ns..to_ns).contains(&time_ns);
-        if matches!(event.op, Op::Flush | Op::Discard) {
-            let count = if event.op == Op::Flush { &mut self.flushes } else { &mut self.discards };
+        let apart = match event.op {
+            Op::Read | Op::Write => None,
+            Op::Flush => Some(&mut self.flushes),
+            Op::Discard => Some(&mut self.discards),
+            Op::WriteZeroes => Some(&mut self.write_zeroes),
+            Op::Other => Some(&mut self.other_requests),
+        };
+        if let Some(count) = apart {
             *count += u64::from(is_wanted);
             return Ok(());
         }
@@ -275,6 +285,8 @@ impl Tally {
     fn notes(&self, counts: &Counts) -> impl Iterator<Item = String> + use<> {
         let untimed = counts.ios - counts.timed_ios;
         let notes = [
+(self.write_zeroes > 0).then(|| format!("{} write-zeroes request(s) move no data, and are in no step", self.write_zeroes)),
+(self.other_requests > 0).then(|| format!("{} request(s) of other kinds, such as pass-through or zone commands, are in no step", self.other_requests)),
             (self.unordered > 0).then(|| {
                 format!(
                     "time jumps back {} time(s), too far to sort, so access, idle time and maximum QD \

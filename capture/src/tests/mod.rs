@@ -5,6 +5,7 @@ mod events;
 mod files;
 mod formats;
 mod fuzz;
+mod pairs;
 mod samples;
 mod streams;
 

@@ -77,7 +77,9 @@ impl Parser {
             return Err("the direction is not R or W");
         }
         // BCC prints a flush as a read or write of no bytes.
-        let op = Op::from_flags(flags, bytes > 0).or((bytes == 0).then_some(Op::Flush));
+        let op = Op::from_flags(flags, bytes > 0)
+            .filter(|&op| op != Op::Other || bytes > 0)
+            .or((bytes == 0).then_some(Op::Flush));
         let Some(op) = op else { return Ok(None) };
         let sector =
             whole(sector).or((bytes == 0).then_some(0)).ok_or("the sector is not a number")?;

@@ -1,5 +1,9 @@
 //! blkparse's default output: `259,0 1 6 0.000718283 165 D RAM 262176 + 2 [name]`.
 
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
 use super::event::Reason;
 use super::scan::{Words, count_after, is_device_number, seconds, whole};
 use super::text::{BlockLine, LineParser};
@@ -43,8 +47,10 @@ impl LineParser for Parser {
         if !is_device_number(device) {
             return summary(line, context);
         }
-        let (_cpu, _sequence, time, _pid) =
-            (words.word(), words.word(), words.word(), words.word());
+        let (cpu, sequence, time, _pid) = (words.word(), words.word(), words.word(), words.word());
+        if let Some((cpu, sequence)) = whole(cpu).zip(whole(sequence)) {
+            context.sequences.add(FxBuildHasher.hash_one(device), cpu, sequence);
+        }
         action(device, time, words, context)
     }
 }
@@ -63,7 +69,8 @@ pub(super) fn action(
         "D" => Stage::Issued,
         "R" => Stage::Requeued,
         "C" => Stage::Completed,
-        "A" | "B" | "F" | "M" | "P" | "S" | "T" | "U" | "UT" | "m" => return Ok(None),
+        "A" => return Ok(remap(device, words, context)),
+        "B" | "F" | "M" | "P" | "S" | "T" | "U" | "UT" | "m" => return Ok(None),
         "" => return Err("the line is cut short"),
         _ => return Err("the action is none of blkparse's"),
     };
@@ -82,6 +89,13 @@ pub(super) fn action(
     let (sector, sectors) =
         sector.zip(sectors).ok_or("the sector or the length is not a number")?;
     BlockLine { stage, time, device, flags, sector, sectors, process }.event(context)
+}
+
+/// Notes the device that a request to `device` came from: `... <- (253,0) 1000`.
+pub(super) fn remap(device: &str, words: Words, context: &mut Context) -> Option<Event> {
+    let (upper, _) = words.0.split_once("<- (")?.1.split_once(')')?;
+    context.note_remap(upper, device);
+    None
 }
 
 fn summary(line: &str, context: &mut Context) -> Result<Option<Event>, Reason> {

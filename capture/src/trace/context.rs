@@ -1,15 +1,19 @@
 //! What the readers of one trace share: names, and the record of what was not read.
 
+use std::collections::BTreeSet;
+
 use drivelab_input::{InputError, Problem};
 use jiff::Timestamp;
 use rustc_hash::FxHashMap;
 
+use super::sequences::Sequences;
 use super::{Event, Format};
 use crate::names::{Names, UNKNOWN};
-use crate::{Error, Options, Origin, Skipped};
+use crate::{Capture, Error, Options, Origin, Skipped};
 
 /// After this many bad lines in a row, the rest is not worth reading.
 const SKIPPED_RUN_MAX: u64 = 10_000;
+const STACKED_DEVICES_MAX: usize = 64;
 /// Linux has no process id above this.
 const PID_MAX: u32 = 1 << 22;
 /// Earlier times count from a boot or a start, not from 1970.
@@ -23,6 +27,11 @@ pub(crate) struct Context {
     pub lost_events: u64,
     /// What turns the trace's times into times since 1970, if the trace says.
     pub clock_offset_ns: Option<i64>,
+    pub(super) sequences: Sequences,
+    /// Why the line that could not be read spoils the whole file.
+    pub(super) refusal: Option<&'static str>,
+    /// Each device whose requests were passed on, and the device that they went to.
+    stacked_devices: BTreeSet<(String, String)>,
     notes: Vec<String>,
     skipped: Option<Skipped>,
     /// The last line that was skipped, and how many in a row end there.
@@ -39,6 +48,9 @@ impl Context {
             files: Vec::new(),
             lost_events: 0,
             clock_offset_ns: None,
+            sequences: Sequences::default(),
+            refusal: None,
+            stacked_devices: BTreeSet::new(),
             notes: Vec::new(),
             skipped: None,
             skipped_run: (0, 0),
@@ -49,6 +61,11 @@ impl Context {
     /// Counts a line or record that cannot be read.
     #[cold]
     pub fn skip(&mut self, file: &str, line: u64, reason: &str) -> Result<(), Error> {
+        if let Some(refusal) = self.refusal {
+            return Err(
+                InputError::new(file, Some(line), Problem::Content(refusal.to_owned())).into()
+            );
+        }
         let first = || Skipped { count: 0, file: file.to_owned(), line, reason: reason.to_owned() };
         self.skipped.get_or_insert_with(first).count += 1;
         let (last, run) = self.skipped_run;
@@ -68,6 +85,31 @@ impl Context {
         if !self.notes.contains(&note) {
             self.notes.push(note);
         }
+    }
+
+    pub(super) fn note_remap(&mut self, upper: &str, lower: &str) {
+        let is_known = self.stacked_devices.iter().any(|it| it.0 == upper && it.1 == lower);
+        if upper != lower && !is_known && self.stacked_devices.len() < STACKED_DEVICES_MAX {
+            self.stacked_devices.insert((upper.to_owned(), lower.to_owned()));
+        }
+    }
+
+    /// A warning for each device of `capture` that lies on another of them.
+    pub(super) fn double_counts(&self, capture: &Capture) -> Vec<String> {
+        let active: BTreeSet<&str> = capture
+            .cells()
+            .filter_map(|cell| Some(&*capture.devices.get(cell.device as usize)?.name))
+            .collect();
+        let both = self
+            .stacked_devices
+            .iter()
+            .filter(|it| active.contains(&*it.0) && active.contains(&*it.1));
+        both.map(|(upper, lower)| format!("{upper} lies on {lower}, so each of its requests counts twice; pick one with --device")).collect()
+    }
+
+    /// Whether the trace says, or shows, that events are missing.
+    pub(super) fn lacks_events(&self) -> bool {
+        self.lost_events > 0 || self.skipped.is_some() || self.sequences.have_gaps()
     }
 
     pub fn name_process(&mut self, pid: u32, name: &str) {

@@ -14,6 +14,10 @@ pub(crate) enum Op {
     Write,
     Flush,
     Discard,
+    /// Sets blocks to zero, and moves no data.
+    WriteZeroes,
+    /// Such as a pass-through command or a zone reset.
+    Other,
 }
 
 /// The moment in a request's life that an event marks.
@@ -67,7 +71,7 @@ impl Event {
             Op::Read | Op::Write => {
                 (offset_bytes, u32::try_from(bytes).map_err(|_| "the request is 4 GiB or longer")?)
             }
-            Op::Flush | Op::Discard => (0, 0),
+            _ => (0, 0),
         };
         let (device, process, has_pid) = (UNKNOWN, UNKNOWN, false);
         Ok(Self {
@@ -97,16 +101,19 @@ impl Event {
 }
 
 impl Op {
-    /// Reads the kernel's flags, such as `FWFS`. `None` is anything that moves no data and is no flush.
+    /// Reads the kernel's flags, such as `FWFS`. `None` is no flags, or a read or write of nothing.
     #[inline]
     pub(super) fn from_flags(flags: &str, has_length: bool) -> Option<Self> {
         let flags = flags.as_bytes();
         let (is_flush, rest) = flags.strip_prefix(b"F").map_or((false, flags), |rest| (true, rest));
-        match rest.first() {
-            Some(b'D') => Some(Self::Discard),
-            Some(b'W') if has_length => Some(Self::Write),
-            Some(b'R') if has_length => Some(Self::Read),
-            _ => is_flush.then_some(Self::Flush),
+        match rest {
+            [b'D', ..] => Some(Self::Discard),
+            [b'W', b'Z', ..] => Some(Self::WriteZeroes),
+            [b'W', ..] | [b'Z', b'A', ..] if has_length => Some(Self::Write),
+            [b'R', ..] if has_length => Some(Self::Read),
+            _ if is_flush => Some(Self::Flush),
+            [b'N' | b'Z', ..] => Some(Self::Other),
+            _ => None,
         }
     }
 }

@@ -6,6 +6,9 @@ use super::scan::{Words, whole};
 use super::text::{LineParser, tidy};
 use super::{Context, Event, Op, Stage};
 
+const SHARED_LOG: &str = "several writers shared this log, and their lines are spliced into each other; \
+    give each job and clone a write_iolog of its own";
+
 #[derive(Default)]
 pub(super) struct Parser {
     /// Unknown until the header or the first line shows it.
@@ -13,6 +16,9 @@ pub(super) struct Parser {
     now_us: u64,
     /// fio appends each job's log to the file, with its own header and a clock from 0.
     earlier_logs_us: u64,
+    /// Either may be damage or an edit. Both together show lines that were spliced.
+    has_bad_line: bool,
+    has_gone_back: bool,
 }
 
 /// The version that `line` declares.
@@ -42,7 +48,11 @@ impl Parser {
             _ => return Err("the action is none of fio's"),
         };
         if *self.has_times.get_or_insert_with(|| whole(words.clone().word()).is_some()) {
-            self.now_us = whole(words.word()).ok_or("the time is not a number")?;
+            let now_us = whole(words.word()).ok_or("the time is not a number")?;
+            self.has_gone_back |= now_us < std::mem::replace(&mut self.now_us, now_us);
+            if self.has_gone_back && self.has_bad_line {
+                return Err(SHARED_LOG);
+            }
         }
         let time_ns = self.now_us.saturating_add(self.earlier_logs_us).saturating_mul(1000);
         let time_ns = i64::try_from(time_ns).map_err(|_| "the time is out of range")?;
@@ -58,7 +68,17 @@ impl LineParser for Parser {
             return Ok(None);
         }
         self.entry(line, context).or_else(|reason| {
-            self.has_times = Some(version(line).ok_or(reason)? >= 3);
+            let Some(version) = version(line) else {
+                let has_header_within =
+                    tidy(line).to_lowercase().find("fio version").is_some_and(|at| at > 0);
+                if has_header_within || reason == SHARED_LOG {
+                    context.refusal = Some(SHARED_LOG);
+                }
+                self.has_bad_line |=
+                    tidy(line) == line && !line.is_empty() && !line.starts_with("```");
+                return Err(reason);
+            };
+            self.has_times = Some(version >= 3);
             if self.now_us > 0 {
                 context.note("the file holds several logs, which are read as one after the other");
             }

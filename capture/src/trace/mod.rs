@@ -13,6 +13,7 @@ mod pairing;
 mod pipeline;
 mod rows;
 mod scan;
+mod sequences;
 mod text;
 mod tracepoints;
 

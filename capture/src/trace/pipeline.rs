@@ -51,7 +51,7 @@ impl Pipeline {
     pub fn drain(&mut self, context: &mut Context) -> Result<(), Error> {
         self.sort();
         self.release(self.unsorted.len(), context)?;
-        while let Some(request) = self.pairing.as_mut().and_then(Pairing::next_at_end) {
+        while let Some(request) = self.pairing.as_mut().and_then(|it| it.next_at_end(context)) {
             self.requests += u64::from(request.bytes > 0);
             self.tally.add(&request, context)?;
         }
@@ -65,7 +65,10 @@ impl Pipeline {
 
     pub fn finish(mut self, context: &Context) -> Result<Capture, Error> {
         self.tally.add_idle_steps()?;
-        let capture = self.tally.finish(context)?;
+        let mut capture = self.tally.finish(context)?;
+        let notes =
+            self.pairing.iter().flat_map(Pairing::note).chain(context.double_counts(&capture));
+        capture.origin.notes.extend(notes.collect::<Vec<_>>());
         if Usage::of(capture.cells()).counts.ios == 0 {
             return Err(nothing_selected(&self.selection));
         }
@@ -92,7 +95,7 @@ impl Pipeline {
         for mut event in unsorted.drain(..count) {
             context.resolve_process(&mut event, true);
             pairing.push(event);
-            while let Some(request) = pairing.next_settled(event.time_ns) {
+            while let Some(request) = pairing.next_settled(event.time_ns, context) {
                 count_request(&request, context)?;
             }
         }

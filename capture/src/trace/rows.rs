@@ -108,7 +108,7 @@ impl Reader {
                 bytes(table, map.offset)?,
                 bytes(table, map.size)?,
             )?,
-            Op::Flush | Op::Discard => Event::new(Stage::Whole, op, time_ns, 0, 0)?,
+            _ => Event::new(Stage::Whole, op, time_ns, 0, 0)?,
         };
         if let Some(response) = map.response.filter(|it| !table.text(it.column).is_empty()) {
             event.set_response(time(table, response)?)?;

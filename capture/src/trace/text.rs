@@ -3,7 +3,7 @@
 use drivelab_input::Lines;
 
 use super::event::{Reason, SECTOR_BYTES};
-use super::scan::seconds;
+use super::scan::{SECOND_NS, scaled, seconds};
 use super::{Context, Event, Events, Op, Stage};
 use crate::Error;
 
@@ -64,13 +64,33 @@ impl BlockLine<'_> {
         let Some(op) = Op::from_flags(self.flags, self.sectors > 0) else { return Ok(None) };
         let [offset_bytes, bytes] =
             [self.sector, self.sectors].map(|count| count.saturating_mul(SECTOR_BYTES));
-        let mut event = Event::new(self.stage, op, seconds(self.time)?, offset_bytes, bytes)?;
+        let mut event =
+            Event::new(self.stage, op, event_time_ns(self.time, context)?, offset_bytes, bytes)?;
         event.device = context.devices.index(self.device);
         if !matches!(self.stage, Stage::Completed | Stage::Requeued) {
             event.process = context.processes.index(self.process);
         }
         Ok(Some(event))
     }
+}
+
+/// blkparse counts from the first event that it meets, and prints an earlier one from 2^64 ns down,
+/// mostly with its seconds cut to 32 bits.
+#[inline]
+fn event_time_ns(text: &str, context: &mut Context) -> Result<i64, Reason> {
+    const WRAPS_NS: [i128; 2] = [1 << 64, (1 << 64) % ((SECOND_NS as i128) << 32)];
+    const EARLY_NS_MAX: i128 = 3600 * SECOND_NS as i128;
+    if text.len() >= 20
+        && let Some(printed_ns) = scaled(text, SECOND_NS)
+        && let Some(wrap_ns) =
+            WRAPS_NS.into_iter().find(|wrap_ns| (1..EARLY_NS_MAX).contains(&(wrap_ns - printed_ns)))
+    {
+        context.note(
+            "some times have wrapped round, and are taken to lie just before the first event",
+        );
+        return Ok((printed_ns - wrap_ns) as i64);
+    }
+    seconds(text)
 }
 
 /// `line` without what copying from a terminal or a web page, or joining files leaves in it.

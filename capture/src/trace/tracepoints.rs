@@ -54,6 +54,10 @@ impl LineParser for Parser {
             "block_rq_issue:" => Stage::Issued,
             "block_rq_requeue:" => Stage::Requeued,
             "block_rq_complete:" | "block_bio_complete:" => Stage::Completed,
+            "block_bio_remap:" | "block_rq_remap:" => {
+                let device = words.word();
+                return Ok(blkparse::remap(device, words, context));
+            }
             "PERF_RECORD_LOST" => return other_line(line, context),
             device if is_device_number(device) => {
                 return blkparse::action(device, time, words, context);

@@ -124,7 +124,22 @@ fn facts(capture: &Capture) -> Vec<[String; 2]> {
                 )
             }),
         ),
-        ("Response time", response.or(Some("unknown: the trace has no completions".into()))),
+        (
+            "Response time",
+            response.or(Some(format!(
+                "unknown: the trace has no {}",
+                if capture
+                    .origin
+                    .notes
+                    .iter()
+                    .any(|it| it == drivelab_capture::Origin::ONLY_COMPLETIONS)
+                {
+                    "issue events"
+                } else {
+                    "completions"
+                }
+            ))),
+        ),
         ("Mean QD", capture.mean_depth().map(|mean| format!("{mean:.3}"))),
         ("Maximum QD", capture.max_depth().map(|max| max.to_string())),
         (
