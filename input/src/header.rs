@@ -37,7 +37,7 @@ impl Layout {
     }
 
     pub fn detect(rows: &[Record], separator: Separator) -> Self {
-        let late_rows = &rows[rows.len() / 2..];
+        let late_rows = crate::separator::late_rows(rows, |row| row.cells().any(is_value));
         let mut widths: Vec<usize> = late_rows.iter().map(Record::len).collect();
         widths.sort_unstable();
         let width = widths.get(widths.len() / 2).copied().unwrap_or(0);

@@ -1,8 +1,10 @@
 //! A file as lines of UTF-8, in constant memory.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
+
+use flate2::bufread::MultiGzDecoder;
 
 use crate::encoding::Decoder;
 use crate::{InputError, Options, Problem};
@@ -56,7 +58,7 @@ pub struct Lines {
 }
 
 impl Lines {
-    /// Opens the file at `path`.
+    /// Opens the file at `path`, which may be in gzip.
     pub fn open(path: &Path, options: &Options) -> Result<Self, InputError> {
         let name = path.display().to_string();
         let error = |problem| InputError::new(&name, None, problem);
@@ -64,7 +66,11 @@ impl Lines {
         if file.metadata().is_ok_and(|file| file.is_file() && file.len() > options.bytes_max) {
             return Err(error(Problem::TooLarge(options.bytes_max)));
         }
-        Self::new(file, &name, options)
+        let mut file = BufReader::new(file);
+        match file.fill_buf().map_err(|cause| error(Problem::Unreadable(cause)))? {
+            [0x1f, 0x8b, ..] => Self::new(MultiGzDecoder::new(file), &name, options),
+            _ => Self::new(file, &name, options),
+        }
     }
 
     /// Reads from `source`, which messages call `name`. It is read in chunks of 64 KiB, so the lines

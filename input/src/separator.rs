@@ -21,8 +21,13 @@ pub(crate) fn detect(lines: &[&str], decimal: Option<Decimal>) -> Separator {
     if is_one_column(&rows, decimal) {
         return Separator::None;
     }
-    // Titles can outnumber the data of a short table, but they come first.
-    let late_rows = &rows[rows.len() / 2..];
+    let has_digits = |row: &&str| {
+        row.split([',', ' ', ';', '\t', '|']).any(|it| is_number(it.trim_matches('"')))
+    };
+    let late_rows = late_rows(&rows, has_digits);
+    if has_commas_within_cells(&rows, late_rows) {
+        return Separator::Space;
+    }
     let mostly = |separator, holds: fn(&Record) -> bool| {
         let records = late_rows.iter().map(|row| Record::of(row, separator));
         2 * records.filter(|record| record.len() > 1 && holds(record)).count() > late_rows.len()
@@ -45,6 +50,29 @@ pub(crate) fn detect(lines: &[&str], decimal: Option<Decimal>) -> Separator {
     .into_iter()
     .find(|&(separator, holds)| mostly(separator, holds))
     .map_or(Separator::None, |(separator, _)| separator)
+}
+
+/// The rows that stand for the data. Titles can outnumber those of a short table, but come first.
+pub(crate) fn late_rows<T>(rows: &[T], has_value: impl Fn(&T) -> bool) -> &[T] {
+    let after_titles = rows.iter().rposition(|row| !has_value(row)).map_or(0, |last| last + 1);
+    let half = rows.len() / 2;
+    &rows[if after_titles + 3 <= rows.len() { after_titles.max(half) } else { half }..]
+}
+
+/// Whether spaces part the columns, as the header shows, though a cell such as `259,0` has a comma.
+fn has_commas_within_cells(rows: &[&str], late_rows: &[&str]) -> bool {
+    let width = |row: &str| row.split_whitespace().count();
+    let Some(columns @ 3..) = late_rows.first().map(|row| width(row)) else { return false };
+    let is_spaced = |row: &&str| {
+        width(row) == columns
+            && row.contains(',')
+            && !row.contains(['\t', ';', '|', '"'])
+            && !row.contains(", ")
+            && !row.contains(" ,")
+    };
+    let heading = rows.iter().rfind(|row| !row.split([' ', ',']).any(is_number));
+    late_rows.iter().all(is_spaced)
+        && heading.is_some_and(|row| width(row) == columns && !row.contains(','))
 }
 
 /// Whether lines such as `16500,5` or `16 500` are one number each. Without a sign of that, they are two.

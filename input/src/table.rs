@@ -136,7 +136,12 @@ impl Table {
             Some(&[column]) => Ok(column),
             _ => Err(self.lines.file_error(Problem::NoSuchColumn {
                 name: excerpt(name),
-                columns: self.list(0..self.width()),
+                columns: self.list(0..self.width())
+                    + if self.width() <= 2 {
+                        "; or give --separator, if the lines are cut wrongly"
+                    } else {
+                        ""
+                    },
             })),
         }
     }

@@ -37,6 +37,9 @@ pub struct Args {
     /// How much of a fio log makes one round [default: its log_avg_msec, or else 1s]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     round: Option<Duration>,
+    /// The log_avg_msec of a fio log, if its job stalled and the gaps do not show it
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    log_period: Option<Duration>,
     #[command(flatten)]
     text: TextArgs,
     /// Print one JSON document
@@ -97,7 +100,7 @@ fn read(args: &Args) -> Outcome<Series> {
     let options = args.text.options(BYTES_MAX);
     let mut selection = Selection::default();
     selection.column.clone_from(&args.column);
-    selection.round = args.round;
+    (selection.round, selection.log_period) = (args.round, args.log_period);
     let others = args.other_logs.iter().map(|path| open(path, &options));
     Series::read(open(&args.file, &options).or_refuse()?, others, &options, &selection).or_refuse()
 }

@@ -121,12 +121,20 @@ fn misnumbered(table: &Table, round_column: usize, round: usize) -> Option<Strin
 
 /// A total in any language lacks the count or the time that other rows have in their `axes`.
 fn check_is_round(table: &Table, column: usize, axes: &[usize]) -> Result<(), InputError> {
-    let is_summary = |cell: &&str| {
-        SUMMARIES.iter().any(|word| cell.trim_end_matches(':').eq_ignore_ascii_case(word))
+    let is_summary = |&other: &usize| {
+        let cell = table.text(other);
+        let (word, rest) =
+            cell.split_at(cell.find(|c: char| !c.is_alphabetic()).unwrap_or(cell.len()));
+        // Among numbers, `avg_2-5` is one too. What every row says is no summary.
+        SUMMARIES.iter().any(|summary| word.eq_ignore_ascii_case(summary))
+            && (table.holds_values(other)
+                || (other < column && rest.trim_end_matches(':').is_empty()))
+            && table.preview(other).any(|first| first != cell)
     };
+    let summary = (0..table.width()).find(is_summary).map(|other| table.text(other));
     let mut places = axes.iter().map(|&axis| table.text(axis));
     let unplaced = places.find(|cell| !cell.contains(char::is_numeric));
-    match (0..column).map(|left| table.text(left)).find(is_summary).or(unplaced) {
+    match summary.or(unplaced) {
         Some(label) => Err(table.error(Problem::Content(format!(
             "the row {label:?} is not a round; number it, remove it, or start the line with #"
         )))),

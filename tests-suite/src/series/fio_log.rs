@@ -1,31 +1,36 @@
 //! Reading what fio's `write_iops_log` and `write_bw_log` write.
 //!
-//! A line is `time in ms, value, direction, block size`, and up to three more fields. With
-//! `log_avg_msec` the value is a rate; without it, each line of an IOPS log is one IO.
+//! A line is `time in ms, value, direction, block size`, and up to three more fields; with
+//! `log_window_value=both` a maximum follows the value. With `log_avg_msec` the value is a rate.
+//! Without it, each line is one IO.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use drivelab_input::{Decimal, InputError, Problem, Table};
 
 use super::fio_rounds::{DIRECTIONS, Rounds, Sample};
-use super::{Series, VALUES_MAX, measurement, title_warning, too_many_values};
+use super::{Selection, Series, VALUES_MAX, measurement, title_warning, too_many_values};
 
 /// Far beyond any Unix time in milliseconds, and still exact in floating point.
 const TIME_MS_MAX: f64 = 1e15;
 
-/// Whether the table has no header, and most of its first rows have a direction and a block size.
 pub(super) fn is_one(table: &Table) -> bool {
+    direction_column(table).is_some()
+}
+
+/// In a table with no header, where most of the first rows have a direction and then a block size.
+fn direction_column(table: &Table) -> Option<usize> {
     let number = |cell: &str| Decimal::Point.parse(cell);
     let is_entry = |&(direction, block_bytes): &(&str, &str)| {
         matches!(number(direction), Some(0.0 | 1.0 | 2.0))
             && number(block_bytes).is_some_and(|bytes| bytes % 512.0 == 0.0)
     };
-    let rows: Vec<_> = table.preview(2).zip(table.preview(3)).collect();
-    table.names().is_empty()
-        && (4..=8).contains(&table.width())
-        && rows.len() > 1
-        && 2 * rows.iter().filter(|row| is_entry(row)).count() > rows.len()
+    let fits = |&column: &usize| {
+        let rows: Vec<_> = table.preview(column).zip(table.preview(column + 1)).collect();
+        rows.len() > 1 && 2 * rows.iter().filter(|row| is_entry(row)).count() > rows.len()
+    };
+    let is_shaped = table.names().is_empty() && (4..=9).contains(&table.width());
+    [2, 3].into_iter().find(fits).filter(|_| is_shaped)
 }
 
 /// The logs of jobs that ran at the same time.
@@ -35,7 +40,7 @@ pub(super) struct Logs {
     is_bandwidth: bool,
     /// The samples of each log of rates.
     rates: Vec<Vec<Sample>>,
-    /// From logs of single IOs.
+    /// From logs of single IOs: their number, or in a bandwidth log their bytes.
     ios_by_ms: BTreeMap<u64, u64>,
     warnings: Vec<String>,
 }
@@ -62,15 +67,22 @@ impl Logs {
             ));
         }
         let mut samples = Vec::new();
-        let mut is_per_io = None;
+        let direction_column = direction_column(&table).unwrap_or(2);
+        let is_per_io = self.is_per_io(&table, direction_column + 1);
         let held: usize = self.rates.iter().map(Vec::len).sum();
         while table.next_row()? {
-            let sample = sample(&mut table)?;
-            let is_one_io = sample.rate == 1.0 && table.number(3)? > 0.0;
-            match (*is_per_io.get_or_insert(is_one_io), is_one_io) {
-                (true, true) => *self.ios_by_ms.entry(sample.time_ms).or_default() += 1,
+            let sample = sample(&mut table, direction_column)?;
+            let amount = match (is_per_io, self.is_bandwidth) {
+                (false, _) => None,
+                (true, true) => {
+                    Some(measurement(&mut table, direction_column + 1)?.min(u32::MAX.into()) as u64)
+                }
+                (true, false) if sample.rate == 1.0 => Some(1),
                 (true, false) => return Err(table.error(mixed_logs())),
-                (false, _) => samples.push(sample),
+            };
+            match amount {
+                Some(amount) => *self.ios_by_ms.entry(sample.time_ms).or_default() += amount,
+                None => samples.push(sample),
             }
             if held + samples.len() + self.ios_by_ms.len() > VALUES_MAX {
                 return Err(table.error(too_many_values()));
@@ -86,13 +98,34 @@ impl Logs {
         Ok(())
     }
 
-    pub(crate) fn into_series(mut self, round: Option<Duration>) -> Result<Series, InputError> {
+    /// fio 3 gives a block size only for a single IO. fio 2, whose lines are shorter, always does.
+    fn is_per_io(&mut self, table: &Table, size_column: usize) -> bool {
+        let number = |cell: &str| Decimal::Point.parse(cell).unwrap_or(0.0);
+        let has_sizes = table.preview(size_column).all(|cell| number(cell) > 0.0);
+        let is_fio_3 = table.width() > size_column + 1;
+        if !self.is_bandwidth && table.preview(1).take(5).all(|cell| number(cell) == 1.0) {
+            return has_sizes;
+        }
+        if has_sizes && self.is_bandwidth != is_fio_3 {
+            self.warnings.push(format!(
+                "{}: its values are taken for rates, which they are only if fio had log_avg_msec",
+                table.name()
+            ));
+        }
+        has_sizes && is_fio_3 && self.is_bandwidth
+    }
+
+    pub(crate) fn into_series(mut self, selection: &Selection) -> Result<Series, InputError> {
         let rounds = if self.rates.is_empty() {
-            Rounds::of_ios(&self.ios_by_ms, round)
+            Rounds::of_ios(&self.ios_by_ms, selection.round)
         } else {
-            Rounds::of_rates(&self.rates, round)
+            Rounds::of_rates(&self.rates, selection.round, selection.log_period)
         };
-        let rounds = rounds.map_err(|problem| InputError::new(&self.first_name, None, problem))?;
+        let mut rounds =
+            rounds.map_err(|problem| InputError::new(&self.first_name, None, problem))?;
+        if self.rates.is_empty() && self.is_bandwidth {
+            rounds.values.iter_mut().for_each(|bytes_per_s| *bytes_per_s /= 1024.0);
+        }
         self.warnings.extend(rounds.warnings);
         let source = format!(
             "{} from {} fio log(s), jobs and directions summed, {} s a round",
@@ -104,8 +137,9 @@ impl Logs {
     }
 }
 
-fn sample(table: &mut Table) -> Result<Sample, InputError> {
-    let (time_ms, rate, direction) = (table.number(0)?, measurement(table, 1)?, table.number(2)?);
+fn sample(table: &mut Table, direction_column: usize) -> Result<Sample, InputError> {
+    let (time_ms, rate, direction) =
+        (table.number(0)?, measurement(table, 1)?, table.number(direction_column)?);
     let direction = (0..DIRECTIONS).find(|&known| known as f64 == direction);
     match direction.filter(|_| (0.0..TIME_MS_MAX).contains(&time_ms)) {
         Some(direction) => Ok(Sample { time_ms: time_ms as u64, direction, rate }),
@@ -117,10 +151,11 @@ fn sample(table: &mut Table) -> Result<Sample, InputError> {
     }
 }
 
-/// fio calls its logs `NAME_KIND.log` or `NAME_KIND.JOB.log`.
+/// fio calls its logs `NAME_KIND.log` or `NAME_KIND.JOB.log`, and a client adds `.HOST`.
 fn is_named(path: &str, kind: &str) -> bool {
-    let ending = path.rsplit('_').next().unwrap_or(path).to_lowercase();
-    ending.starts_with(&format!("{kind}.")) && ending.ends_with(".log")
+    let name = path.rsplit('/').next().unwrap_or(path).to_lowercase() + ".";
+    let ending = name.split_once(".log.").and_then(|(stem, _)| stem.rsplit('_').next());
+    ending.is_some_and(|ending| ending.split('.').next() == Some(kind))
 }
 
 fn mixed_logs() -> Problem {

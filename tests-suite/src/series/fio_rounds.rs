@@ -62,12 +62,21 @@ impl Rounds {
     }
 
     /// Sums the rates of each logging period, and averages the periods of each round.
-    pub(crate) fn of_rates(logs: &[Vec<Sample>], round: Option<Duration>) -> Result<Self, Problem> {
-        let period_ms = common_period_ms(logs)?;
-        let periods = round.map_or(Ok(1), |round| whole_periods(round, period_ms))?;
+    pub(crate) fn of_rates(
+        logs: &[Vec<Sample>],
+        round: Option<Duration>,
+        stated_period: Option<Duration>,
+    ) -> Result<Self, Problem> {
+        let stated_ms = stated_period.map(|period| (period.as_millis() as u64).max(1));
+        let period_ms = stated_ms.map_or_else(|| common_period_ms(logs), Ok)?;
+        // A job that stalls writes a sample only now and then, and a round must hold one.
+        let usual_gap_ms = logs.iter().filter_map(|log| self::period_ms(log)).max().unwrap_or(0);
+        let usual_periods = (usual_gap_ms.saturating_add(period_ms / 2) / period_ms).max(1);
+        let periods = round.map_or(Ok(usual_periods), |round| whole_periods(round, period_ms))?;
         let origin_ms = logs.iter().flatten().map(|sample| sample.time_ms).min().unwrap_or(0);
         let mut slots = Vec::new();
-        let mut warnings = Vec::new();
+        let mut warnings =
+            Vec::from_iter(uneven_warning(logs, period_ms).filter(|_| stated_ms.is_none()));
         let mut closing = 0;
         for log in logs {
             closing += add_to_slots(&mut slots, log, origin_ms, period_ms)?;
@@ -123,6 +132,21 @@ fn add_to_slots(
         slots[slot as usize].samples += 1;
     }
     Ok(closing)
+}
+
+/// A sample that comes well within the period shows that the true one is shorter.
+fn uneven_warning(logs: &[Vec<Sample>], period_ms: u64) -> Option<String> {
+    let is_short = |ms: &u64| (PERIOD_MS_MIN..period_ms / 5 * 3).contains(ms);
+    let first_ms = logs.iter().filter_map(|log| Some(log.first()?.time_ms));
+    // The last gap of each direction may close the job.
+    let gaps_ms =
+        logs.iter().flat_map(|log| steps_ms(&log[..log.len().saturating_sub(DIRECTIONS)]));
+    let shortest_ms = first_ms.chain(gaps_ms).filter(is_short).min()?;
+    Some(format!(
+        "the gaps between samples are uneven: mostly {period_ms} ms, but also {shortest_ms} ms. fio \
+         logs nothing while a job stalls, so the rates may be too high; give its log_avg_msec as \
+         --log-period"
+    ))
 }
 
 /// The times between a direction's samples. A step back begins the next job's part of the file.

@@ -25,6 +25,8 @@ pub struct Selection {
     pub column: Option<String>,
     /// How much of a fio log makes one round.
     pub round: Option<Duration>,
+    /// A fio log's `log_avg_msec`, where the gaps between its samples do not show it.
+    pub log_period: Option<Duration>,
 }
 
 /// The values of consecutive rounds.
@@ -58,10 +60,10 @@ impl Series {
             if others.peek().is_some() {
                 return Err(refuse(&first, not_together));
             }
-            if selection.round.is_some() {
+            if selection.round.or(selection.log_period).is_some() {
                 return Err(refuse(
                     &first,
-                    "--round is for fio logs; here each row is a round, so leave it out",
+                    "--round is for fio logs, as is --log-period; here each row is a round, so leave it out",
                 ));
             }
             return column::read(first, selection.column.as_deref());
@@ -74,7 +76,7 @@ impl Series {
             }
             logs.add(table)?;
         }
-        logs.into_series(selection.round)
+        logs.into_series(selection)
     }
 }
 

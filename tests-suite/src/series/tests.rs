@@ -10,8 +10,11 @@ fn read(
     let options = Options::new(BYTES_MAX);
     let mut files =
         files.iter().map(|(name, text)| Lines::new(Cursor::new(text.to_string()), name, &options));
-    let selection =
-        Selection { column: column.map(String::from), round: round_ms.map(Duration::from_millis) };
+    let selection = Selection {
+        column: column.map(String::from),
+        round: round_ms.map(Duration::from_millis),
+        log_period: None,
+    };
     Series::read(files.next().unwrap().unwrap(), files, &options, &selection)
         .map_err(|error| error.to_string())
 }
@@ -155,4 +158,45 @@ fn logs_that_cannot_be_summed_are_refused() {
         "line 7: a fio log",
     );
     assert_refused(read(&[("f", &job([1000, 2000, 3000, 1 << 45]))], None, None), "damaged time");
+}
+
+fn log_of(count: u64, line: impl Fn(u64) -> String) -> String {
+    (1..=count).map(|number| line(number) + "\n").collect()
+}
+
+#[test]
+fn each_layout_of_a_fio_log_gives_its_true_rate() {
+    let values = |name, text: String| read(&[(name, &text)], None, None).unwrap().values;
+    let both = log_of(3, |n| format!("{n}000, 30, 90, 0, 0, 0\n{n}000, 10, 70, 1, 0, 0"));
+    assert_eq!(values("a_iops.1.log", both), [40.0; 3]);
+    let single_ios = log_of(30, |n| format!("{}, 999999, 1, 8192, 0", n * 100 - 1));
+    assert_eq!(values("a_bw.1.log.host_b", single_ios), [80.0; 3]);
+    let slow_start = log_of(3, |n| format!("{n}000, {}, 0, 4096", n * n));
+    assert_eq!(values("a_iops.1.log", slow_start), [1.0, 4.0, 9.0]);
+    let latencies = log_of(3, |n| format!("{n}000, 70000, 0, 0, 0"));
+    assert_refused(read(&[("a_lat.2.log.db_1", &latencies)], None, None), "latency log");
+}
+
+#[test]
+fn a_job_that_stalls_needs_its_period() {
+    let log = log_of(9, |n| format!("{}, 3000, 0, 0, 0", n * 150 - 100));
+    assert!(series(&log).warnings[0].contains("uneven"));
+    let options = Options::new(BYTES_MAX);
+    let selection =
+        Selection { log_period: Some(Duration::from_millis(50)), ..Selection::default() };
+    let lines = Lines::new(Cursor::new(log), "f", &options).unwrap();
+    assert_eq!(Series::read(lines, [], &options, &selection).unwrap().values, [1000.0; 8]);
+}
+
+#[test]
+fn a_summary_is_a_row_that_differs_from_the_others() {
+    let rate = |text: String| read(&[("f", &text)], Some("rate"), None);
+    let totals = log_of(3, |n| format!("{n},Total,{n}0"));
+    assert_eq!(rate(format!("ms,rank,rate\n{totals}")).unwrap().values, [10.0, 20.0, 30.0]);
+    let rows = log_of(4, |n| format!("run {n} {n}0"));
+    assert_refused(rate(format!("name lap rate\n{rows}run avg_2-4 30\n")), "avg_2-4");
+    let notes = "* a remark on the columns\n".repeat(30);
+    assert_eq!(rate(format!("{notes}name lap rate\n{rows}")).unwrap().values.len(), 4);
+    let devices = log_of(3, |n| format!("{n} {n}0 8,16"));
+    assert_eq!(rate(format!("lap rate device\n{devices}")).unwrap().values, [10.0, 20.0, 30.0]);
 }
