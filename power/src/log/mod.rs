@@ -219,9 +219,7 @@ impl Log {
 }
 
 fn file_warnings(file: &LogFile) -> impl Iterator<Item = String> + use<> {
-    let name = file.table.name();
-    let torn = |line| format!("{name}, line {line}: the last row is cut short, and was left out");
-    file.table.warnings().into_iter().chain(file.torn_line.map(torn))
+    file.table.warnings().into_iter().chain(file.tail_warning.clone())
 }
 
 fn open_file(path: &Path, options: &LogOptions, names: &[String]) -> Result<LogFile, InputError> {

@@ -215,3 +215,26 @@ fn a_unit_with_a_factor_is_refused_and_a_rails_number_is_not() {
         assert_eq!(read(&format!("{headings}\n0,5\n0.5,2.5\n")).samples, TWO_SAMPLES);
     }
 }
+
+#[test]
+fn rows_that_take_turns_among_rails_are_refused() {
+    refused("time_s,rail,power_w\n0,5V,2\n0,12V,6\n1,5V,2\n1,12V,6\n", "column \"rail\"");
+    refused("time_s,channel,power_w\n0,1,2\n0.1,2,6\n1,1,2\n1.1,2,6\n", "column \"channel\"");
+    assert_eq!(read("time_s,mark,power_w\n0,a,2\n1,a,2\n2,b,2\n3,b,2\n").samples.len(), 4);
+}
+
+#[test]
+fn text_after_the_samples_is_a_warning_also_in_gzip() {
+    let samples = "time_s,power_w\n0,2\n1,2\n2,2\n3,2\n4,2\n";
+    let text = format!("{samples}The buffer is full\nStopped, by itself\n");
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut packed, text.as_bytes()).unwrap();
+    for bytes in [text.into_bytes(), packed.finish().unwrap()] {
+        let read = read_files(&[&bytes], |_| {}).unwrap();
+        assert!(
+            read.samples.len() == 5 && read.warnings[0].contains("The buffer is full"),
+            "{read:?}"
+        );
+    }
+    refused(&format!("{samples}The buffer is full\n5,2\n6,2\n"), "line 7");
+}
