@@ -21,8 +21,8 @@ pub(crate) struct SystemDigest {
 pub(super) struct EventDigest {
     /// From the event's first step to the end of its recovery, on a clock that starts with them.
     pub(super) samples: Vec<Sample>,
-    /// Each LUN in the steps of the event itself.
-    pub(super) luns: Vec<Totals>,
+    /// The samples of each of the last five rounds before it.
+    pub(super) before: VecDeque<Vec<Sample>>,
     pub(super) first_failure: Option<String>,
     /// `None` if the run ended during it.
     pub(super) action: Option<ActionRecord>,
@@ -32,7 +32,7 @@ pub(super) struct EventDigest {
 pub(super) struct Sample {
     pub(super) start_ns: u64,
     pub(super) totals: Totals,
-    pub(super) lun_ios: Vec<u64>,
+    pub(super) luns: Vec<Totals>,
 }
 
 impl Sample {
@@ -56,9 +56,6 @@ impl SystemDigest {
         if let Some(event) = self.watched(label) {
             let failure = measurement.first_failure.as_ref().map(ToString::to_string);
             event.first_failure = event.first_failure.take().or(failure);
-            if label.phase == Phase::Event {
-                append_each(&mut event.luns, &luns);
-            }
         } else if label.phase == Phase::ArrayBaseline && record.is_whole() {
             self.baseline.push_back((Evidence::of(measurement), luns));
             self.baseline.drain(..self.baseline.len().saturating_sub(WINDOW_ROUNDS));
@@ -91,26 +88,31 @@ impl SystemDigest {
     }
 
     fn sample(&mut self, label: Label, totals: &Totals, luns: &[Totals], follows_one: bool) {
-        let Some(EventDigest { samples, .. }) = self.watched(label) else { return };
-        let (lun_ios, start_ns) =
-            (luns.iter().map(|lun| lun.all().ios), samples.last().map_or(0, Sample::end_ns));
+        let samples = match (label.phase, label.part) {
+            (Phase::Settling, Some(Part::Event(number))) => {
+                let rounds = &mut self.events.entry(number).or_default().before;
+                rounds.extend((!follows_one).then(Vec::new));
+                rounds.drain(..rounds.len().saturating_sub(WINDOW_ROUNDS));
+                rounds.back_mut()
+            }
+            _ => self.watched(label).map(|event| &mut event.samples),
+        };
+        let Some(samples) = samples else { return };
+        let start_ns = samples.last().map_or(0, Sample::end_ns);
         // The sliver that may end a step is too short to have a rate of its own.
         let is_sliver =
             |last: &&mut Sample| follows_one && totals.elapsed_ns < last.totals.elapsed_ns / 2;
         match samples.last_mut().filter(is_sliver) {
             Some(last) => {
                 last.totals.append(totals);
-                last.lun_ios
-                    .iter_mut()
-                    .zip(lun_ios)
-                    .for_each(|(sum, ios)| *sum = sum.saturating_add(ios));
+                append_each(&mut last.luns, luns);
             }
-            None => samples.push(Sample { start_ns, totals: *totals, lun_ios: lun_ios.collect() }),
+            None => samples.push(Sample { start_ns, totals: *totals, luns: luns.to_vec() }),
         }
     }
 }
 
-fn append_each(sums: &mut Vec<Totals>, later: &[Totals]) {
+pub(super) fn append_each(sums: &mut Vec<Totals>, later: &[Totals]) {
     sums.resize(sums.len().max(later.len()), Totals::default());
     sums.iter_mut().zip(later).for_each(|(sum, part)| sum.append(part));
 }

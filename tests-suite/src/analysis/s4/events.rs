@@ -2,8 +2,8 @@
 
 use drivelab_engine::{Backend, Totals};
 
-use super::digest::{EventDigest, Sample};
-use super::dip::{CALM_SAMPLES, Dip, Yardstick};
+use super::digest::{EventDigest, Sample, append_each};
+use super::dip::{CALM_SAMPLES, Dip, Scatter, Yardstick};
 use crate::analysis::digest::Stretch;
 use crate::analysis::findings::Subject;
 use crate::analysis::words::{self, TimeUnit};
@@ -24,6 +24,8 @@ pub(super) struct Event<'a> {
     /// The IOPS before it, and the least that are no dip.
     levels: Option<(f64, f64)>,
     after_iops: Option<f64>,
+    /// From its firing to its restoring: all LUNs, and each.
+    during: (Totals, Vec<Totals>),
     /// Then its deeds have no times, since the drive's clock is not the host's.
     is_simulated: bool,
     /// Its cause, and its restoring, each with what followed until the next.
@@ -32,7 +34,7 @@ pub(super) struct Event<'a> {
 
 impl Event<'_> {
     pub(super) fn totals(&self) -> Option<&Totals> {
-        self.stretch?.totals()
+        Some(&self.during.0).filter(|totals| totals.elapsed_ns > 0)
     }
 }
 
@@ -47,6 +49,10 @@ pub(super) fn of_run<'a>(subject: &Subject<'a>, choices: &Choices<'a>) -> Vec<Ev
             .and_then(|digest| digest.action.as_ref())
             .map_or(&[][..], |action| &action.deeds);
         let prompts = [settings.prompt.is_some(), settings.restore_prompt.is_some()];
+        let before = digest.iter().flat_map(|digest| digest.before.iter().flatten());
+        let scatter = Scatter::of(&Vec::from_iter(before.map(|sample| sample.totals.iops())));
+        let hold_ns =
+            settings.hold().mul_f64(subject.header.settings.time_scale()).as_nanos() as u64;
         let dip = |index: usize| {
             let ((level_iops, floor_iops), samples) = (levels?, &digest?.samples);
             let first_of =
@@ -56,7 +62,7 @@ pub(super) fn of_run<'a>(subject: &Subject<'a>, choices: &Choices<'a>) -> Vec<Ev
             let fired_ns = (!*prompts.get(index)?).then_some(records[index].began_ns);
             Dip::of(
                 samples.get(from..to.max(from + 1))?,
-                Yardstick { level_iops, floor_iops, fired_ns },
+                Yardstick { level_iops, floor_iops, scatter, fired_ns },
             )
         };
         Event {
@@ -66,11 +72,26 @@ pub(super) fn of_run<'a>(subject: &Subject<'a>, choices: &Choices<'a>) -> Vec<Ev
             digest,
             levels,
             after_iops: level(Phase::Recovery),
+            during: during(digest.map_or(&[], |digest| &digest.samples), records, hold_ns),
             is_simulated: subject.header.drive.backend == Backend::Sim,
             deeds: records.iter().enumerate().map(|(index, deed)| (deed, dip(index))).collect(),
         }
     };
     (1..).zip(&choices.events).map(event).collect()
+}
+
+/// An event that nothing undoes is taken to last for its hold. A sample counts by its middle.
+fn during(samples: &[Sample], deeds: &[DeedRecord], hold_ns: u64) -> (Totals, Vec<Totals>) {
+    let mut sums = (Totals::default(), Vec::new());
+    let Some(cause) = deeds.first() else { return sums };
+    let end_ns = deeds.get(1).map_or(cause.ended_ns.saturating_add(hold_ns), |it| it.began_ns);
+    let first_from = |ns| samples.partition_point(|it| it.start_ns + it.totals.elapsed_ns / 2 < ns);
+    let first = first_from(cause.began_ns);
+    for sample in samples.iter().take(first_from(end_ns).max(first + 1)).skip(first) {
+        sums.0.append(&sample.totals);
+        append_each(&mut sums.1, &sample.luns);
+    }
+    sums
 }
 
 pub(super) fn longest_stall_s(events: &[Event]) -> Option<f64> {
@@ -120,6 +141,7 @@ pub(super) fn dips(events: &[Event], choices: &Choices) -> Table {
                 (Some(_), _) => "not carried out",
                 (_, Some(None)) if is_last => "not recovered",
                 (_, Some(None)) => "lasted until restored",
+                _ if dip.is_some_and(Dip::is_no_effect) => "no effect",
                 _ => "",
             };
             table.push([
@@ -136,7 +158,8 @@ pub(super) fn dips(events: &[Event], choices: &Choices) -> Table {
     }
     table.grouped_by(1).note(format!(
         "Depth is the worst interval against the five rounds before the event. An interval is in \
-         the dip if it is over {}% below those, or has failed IOs. A stall is the time that one IO \
+         the dip if it is over {}% below those and outside their scatter, or has failed \
+         IOs. A stall is the time that one IO \
          took, or in which one LUN completed none. Recovery is where {CALM_SAMPLES} good intervals \
          begin, after the worst and after the last error.",
         choices.tolerance_percent
@@ -171,7 +194,7 @@ pub(super) fn pages(event: &Event) -> Vec<Page> {
         Page::new(&event.title).with(rates).with(facts),
         Page::new(format!("{}, response times and LUNs", event.title))
             .with(times)
-            .with(super::lun_table("Each LUN during the event", &digest.luns)),
+            .with(super::lun_table("Each LUN during the event", &event.during.1)),
     ]
 }
 
@@ -190,10 +213,13 @@ fn figures(event: &Event, samples: &[Sample]) -> [Figure; 2] {
         )
     };
     let mut rates = vec![series("All LUNs", f64::min, &|sample| sample.totals.iops())];
-    let luns = samples.first().map_or(0, |first| first.lun_ios.len());
+    let luns = samples.first().map_or(0, |first| first.luns.len());
     for lun in (0..luns).filter(|_| (2..=MOST_PLOTTED_LUNS).contains(&luns)) {
         let iops = |sample: &Sample| {
-            sample.lun_ios.get(lun).map_or(f64::NAN, |&ios| ios as f64 / sample.totals.seconds())
+            sample
+                .luns
+                .get(lun)
+                .map_or(f64::NAN, |own| own.all().ios as f64 / sample.totals.seconds())
         };
         rates.push(series(&lun_name(lun), f64::min, &iops));
     }

@@ -27,8 +27,8 @@ pub(super) fn findings(subject: &Subject) -> Findings {
     results.push(figures("Baseline", whole.as_ref()));
     events.iter().for_each(|event| results.push(figures(&event.title, event.totals())));
     let results = results.note(
-        "All LUNs together. The baseline is its last five rounds. An event is the steps from just \
-         before it is fired to just after it is undone.",
+        "All LUNs together. The baseline is its last five rounds. An event runs from its \
+         firing to its restoring.",
     );
     let luns = baseline::luns(subject, window.as_ref().map_or(&[], |(_, luns)| luns));
     let dips = (!events.is_empty()).then(|| events::dips(&events, &choices));
@@ -59,9 +59,9 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         evidence,
         plotted: true,
     }));
-    cases.extend(
-        events.iter().filter_map(|event| Some(Case::of_stretch(&event.title, event.stretch?))),
-    );
+    cases.extend(events.iter().filter_map(|event| {
+        Some(Case::of_stretch(format!("{}, with the load around it", event.title), event.stretch?))
+    }));
     Findings {
         pages,
         headlines: figures
