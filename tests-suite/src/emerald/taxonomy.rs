@@ -122,15 +122,32 @@ pub(crate) fn declared_watts_max(settings: &Settings) -> Option<(&'static str, f
     ssds.chain(HDD_CLASSES.map(|class| (class.0, class.2))).find(|class| class.0 == declared)
 }
 
+const NAND_WORDS: &[&str] = &["nand", "flash", "slc", "mlc", "tlc", "qlc", "plc", "bics"];
+const OTHER_MEMORY_WORDS: &[&str] = &[
+    "phase",
+    "pcm",
+    "xpoint",
+    "optane",
+    "mram",
+    "rram",
+    "reram",
+    "dram",
+    "nor flash",
+    "persistent",
+    "storage class",
+];
+
 /// Whether the drive is a hard disk, if anything says. The sponsor's word comes first, since
 /// bridges and RAID controllers call flash rotating.
 pub(crate) fn is_hdd(settings: &Settings, drive: &Identity) -> Option<bool> {
     let of_media = |media: &String| {
         let says = |words: &[&str]| words.iter().any(|word| media.to_lowercase().contains(word));
-        let is_flash = says(&["flash", "nand", "solid", "ssd"]);
-        (is_flash || says(&["rotating", "disk", "hdd", "rpm", "magnetic"])).then_some(!is_flash)
+        let is_solid = says(&["solid", "ssd"]) || says(NAND_WORDS) || says(OTHER_MEMORY_WORDS);
+        (is_solid || says(&["rotating", "disk", "hdd", "rpm", "magnetic"])).then_some(!is_solid)
     };
-    let stated = settings.taxonomy.rpm.map(|rpm| rpm > 0.0);
+    // An NVMe drive that says nothing of rotation is solid state.
+    let is_nvme = drive.interface.as_deref().and_then(protocol) == Some("NVMe");
+    let stated = settings.taxonomy.rpm.map(|rpm| rpm > 0.0).or(is_nvme.then_some(false));
     settings.report.media_type.iter().chain(&drive.media).find_map(of_media).or(stated)
 }
 
@@ -143,6 +160,7 @@ pub(crate) fn fits(settings: &Settings, drive: &Identity, sustained_w: Option<f6
         let interface = settings.report.interface.iter().chain(&drive.interface);
         let mut checks = vec![
             facts.category(false),
+            facts.media(),
             one_of("Form factor", tier.form_factors, facts.form_factor()),
             one_of("Protocol", protocols, interface.filter_map(|text| protocol(text)).next()),
             endurance.check("Endurance (DWPD)", stated.endurance_dwpd),
@@ -183,6 +201,23 @@ impl Facts<'_> {
     fn category(&self, wants_hdd: bool) -> Check {
         let name = |is_hdd| if is_hdd { "HDD" } else { "SSD" };
         one_of("Category", &[name(wants_hdd)], is_hdd(self.settings, self.drive).map(name))
+    }
+
+    /// No drive tells its kind of memory, so this is the sponsor's word, or else unknown.
+    fn media(&self) -> Check {
+        let kind = |text: &String| {
+            let says = |words: &[&str]| words.iter().any(|word| text.to_lowercase().contains(word));
+            if says(OTHER_MEMORY_WORDS) {
+                Some("Another memory")
+            } else {
+                says(NAND_WORDS).then_some("NAND flash")
+            }
+        };
+        one_of(
+            "Media type",
+            &["NAND flash"],
+            self.settings.report.media_type.iter().chain(&self.drive.media).find_map(kind),
+        )
     }
 
     fn form_factor(&self) -> Option<&'static str> {

@@ -327,3 +327,17 @@ fn impossible_choices_are_refused_with_their_key() {
         assert!(error.contains(words), "{error}");
     }
 }
+
+#[test]
+fn an_ssd_class_needs_nand_flash_and_an_nvme_drive_is_an_ssd() {
+    let mut nvme = Identity::default();
+    nvme.interface = Some("NVMe 2.0".to_owned());
+    let judged = |media: &str| {
+        let settings = Settings::from_toml(&format!("[report]\n{media}")).unwrap();
+        let fit = taxonomy::fits(&settings, &nvme, None).swap_remove(9);
+        (taxonomy::is_hdd(&settings, &nvme), fit.failed(), fit.unknown().contains(&"Media type"))
+    };
+    assert_eq!(judged("media_type = 'Phase-change SSD'"), (Some(false), vec!["Media type"], false));
+    assert_eq!(judged("media_type = '3D TLC disk'"), (Some(false), vec![], false));
+    assert_eq!(judged(""), (Some(false), vec![], true));
+}
