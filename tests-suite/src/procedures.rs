@@ -4,6 +4,7 @@ use drivelab_engine::Identity;
 
 use crate::journal::Deviation;
 use crate::rwsw::{self, Source};
+use crate::settings::ReplayPrecondition;
 use crate::{Bench, Halt, Settings, Spec, Test, emerald, pts, s4};
 
 /// Runs `test` on `bench`. `source` is the workload of a test that takes one.
@@ -78,4 +79,14 @@ pub(crate) fn deviations(
         Test::S4 => [pts::shortened(test, settings), s4::deviations(settings)].concat(),
         _ => pts::deviations(test, settings, drive.into()),
     })
+}
+
+/// Whether a run without a purge departs from its specification. RWSW 7.3.1 and Emerald 7.4.2 leave
+/// it to the operator, and an array may have no way to purge.
+pub(crate) fn requires_purge(test: Test, settings: &Settings) -> bool {
+    match test {
+        Test::RwswReplay => settings.rwsw.precondition == ReplayPrecondition::Dirth,
+        Test::Emerald | Test::S4 => false,
+        _ => true,
+    }
 }

@@ -1,7 +1,8 @@
 //! What is to be run, and the checks that it passes before any drive is touched.
 
 use drivelab_engine::{
-    Drive, DriveError, EngineError, Identity, LoadError, PurgePlan, Setup, Step, Target,
+    Drive, DriveError, EngineError, Identity, LoadError, PurgeMethod, PurgePlan, Setup, Step,
+    Target,
 };
 
 use crate::folder::FolderError;
@@ -86,7 +87,10 @@ impl Job<'_> {
             purged.map(|drive| drive.plan_purge(&self.settings.purge)).collect::<Result<_, _>>()?;
         deviations.extend(plan.deviations.iter().cloned());
         for (lun, drive) in drives.iter().enumerate() {
-            let mut forced = forced_by_drive(drive.identity(), purges.get(lun));
+            let is_required = procedures::requires_purge(self.test, self.settings);
+            let purge =
+                purges.get(lun).filter(|plan| is_required || plan.method != PurgeMethod::None);
+            let mut forced = forced_by_drive(drive.identity(), purge);
             forced.retain(|deviation| !deviations.contains(deviation));
             deviations.append(&mut forced);
         }
