@@ -82,7 +82,7 @@ fn self_test(args: &Args, path: &Path, settings: &Settings, source: &Source) -> 
     }
     let mut folder = RunFolder::claim(path).or_refuse()?;
     source.save(&mut folder).or_refuse()?;
-    rwsw::self_test(folder, settings, &"null".parse::<Target>().or_fail()?).or_fail()?;
+    rwsw::self_test(folder, settings, source, &"null".parse::<Target>().or_fail()?).or_fail()?;
     session::report(path, args.json).map(drop)
 }
 

@@ -1,6 +1,6 @@
 //! What differs from one family of tests to the next, behind one door.
 
-use drivelab_engine::Identity;
+use drivelab_engine::{Host, Identity};
 
 use crate::journal::Deviation;
 use crate::rwsw::{self, Source};
@@ -74,10 +74,19 @@ pub(crate) fn deviations(
     Ok(match test {
         Test::Emerald => {
             emerald::check_drive(settings, drive)?;
-            [pts::shortened(test, settings), emerald::deviations(settings, drive)].concat()
+            [
+                pts::shortened(test, settings),
+                emerald::deviations(settings, drive),
+                emerald::undeclared(settings, drive, &Host::detect()),
+            ]
+            .concat()
         }
         Test::S4 => [pts::shortened(test, settings), s4::deviations(settings)].concat(),
-        _ => pts::deviations(test, settings, drive.into()),
+        _ => {
+            let unstated =
+                test.is_rwsw().then(|| rwsw::undisclosed_storage(settings, drive)).flatten();
+            pts::deviations(test, settings, drive.into()).into_iter().chain(unstated).collect()
+        }
     })
 }
 

@@ -26,7 +26,10 @@ fn on_simulated_flash_the_efficiency_is_the_journals_ios_per_joule() {
         (&summary["spec"], &summary["steady_state"]["reached"]),
         (&json!("emerald-0.0.36"), &json!(true))
     );
-    assert_eq!(summary["deviation_kinds"], json!(["time_scale", "target"]));
+    assert_eq!(
+        summary["deviation_kinds"],
+        json!(["time_scale", "taxonomy", "disclosure", "target"])
+    );
     let rows = step_rows(&out);
     assert_eq!(rows.iter().filter(|row| row.text("phase").starts_with("sweep_")).count(), 5 * 99);
 
@@ -53,7 +56,10 @@ fn a_simulated_disk_keeps_under_the_ceiling_and_idles_at_its_spindles_power() {
     fs::write(folder.path().join("hdd.toml"), "[emerald]\nskip_prefill = true\n").unwrap();
     let line = "run emerald --target sim:hdd --time-scale 0.1 --config hdd.toml --out run --json";
     let summary = drivelab_in(&folder, line).succeeds().json();
-    assert_eq!(summary["deviation_kinds"], json!(["time_scale", "target"]));
+    assert_eq!(
+        summary["deviation_kinds"],
+        json!(["time_scale", "taxonomy", "disclosure", "target"])
+    );
     // 4 GiB at the 5 W of a spinning disk.
     assert_eq!(headline(&summary, "Ready Idle"), 0.859);
     let rows = step_rows(folder.path().join("run"));

@@ -88,7 +88,8 @@ fn analyse_records(
     if let Some(source) = source.filter(|_| header.test == Test::RwswSelf)
         && let Some(capture) = source.input().capture()
     {
-        return Ok(rwsw::self_test(header, source, capture, report_date));
+        let (status, _) = scan_records::<JournalError>(header, records, meter, |_| Ok(()))?;
+        return Ok(rwsw::self_test(header, source, capture, &status.deviations, report_date));
     }
     let mut run = RunDigest::new(header, report_date);
     let mut cycles = Vec::new();

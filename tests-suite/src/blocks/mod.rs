@@ -1,6 +1,7 @@
 //! The pieces from which procedures are built. Each exists once.
 
 mod demand;
+pub(crate) mod disclosures;
 mod points;
 mod rig;
 mod rounds;

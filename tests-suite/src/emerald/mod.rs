@@ -1,5 +1,6 @@
 //! SNIA Emerald Device Power Efficiency Measurement, draft 0.0.36.
 
+mod disclosures;
 mod preparation;
 mod sequence;
 pub(crate) mod taxonomy;
@@ -18,3 +19,4 @@ pub(crate) use workloads::{complex_stream_names, substitute};
 pub const FAILED: &str = "emerald_failed";
 /// The kind of the deviation that says that a sweep outlasted its warm-up.
 pub(crate) const LONG_WARM_UP: &str = "warm_up";
+pub(crate) use disclosures::undeclared;

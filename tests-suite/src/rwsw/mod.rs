@@ -1,6 +1,7 @@
 //! The tests of the SNIA Real World Storage Workload specification, version 1.0.7.
 
 mod address;
+mod disclosures;
 mod replay;
 mod source;
 #[cfg(test)]
@@ -12,6 +13,7 @@ mod wsat;
 use std::time::Duration;
 
 pub(crate) use address::AddressMap;
+pub(crate) use disclosures::undisclosed_storage;
 use drivelab_capture::Mix;
 use drivelab_engine::units::format_io_size;
 use drivelab_engine::{Identity, Target};
@@ -23,7 +25,7 @@ pub(crate) use workload::cumulative;
 
 use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
 use crate::folder::{FolderError, RunFolder};
-use crate::journal::{EndRecord, Ending, Header, Reason, Record};
+use crate::journal::{EndRecord, Ending, Header, Note, Reason, Record};
 use crate::pts::{self, for_each_range};
 use crate::settings::{Demand, RWSW_SWEEP_LEVELS, ReplayPrecondition};
 use crate::{Bench, Halt, Settings, Test};
@@ -92,12 +94,16 @@ pub fn fit_quick_replay(settings: &mut Settings, test: Test, source: &Source) {
 pub fn self_test(
     mut folder: RunFolder,
     settings: &Settings,
+    source: &Source,
     nowhere: &Target,
 ) -> Result<(), FolderError> {
     let mut server = Identity::default();
     "the captured server".clone_into(&mut server.model);
     let header = Header::new(Test::RwswSelf, settings, nowhere, &server);
     folder.append(&Record::Run(Box::new(header)))?;
+    if let Some(unstated) = disclosures::undisclosed_capture(settings, source) {
+        folder.append(&Record::Note(Note::Deviation(unstated)))?;
+    }
     folder.append(&Record::End(EndRecord { at: Timestamp::now(), ending: Ending::Complete }))?;
     folder.flush().and_then(|()| folder.sync())
 }
@@ -121,6 +127,9 @@ fn announce_deviations(rig: &mut Rig<'_>, test: Test, source: &Source) {
     let choice = &rig.settings.rwsw;
     let is_timed = test == Test::RwswReplay && choice.timed;
     announce_rounding(rig, source.mix());
+    if let Some(unstated) = disclosures::undisclosed_capture(rig.settings, source) {
+        rig.note(Note::Deviation(unstated));
+    }
     if is_timed {
         let text = "Each request is replayed at its own time and address, which no time scale \
                     changes; RWSW replays steps.";

@@ -8,9 +8,9 @@ use super::outcome::{self, Outcome};
 use super::{disclosures, maps};
 use crate::analysis::setup::stated;
 use crate::analysis::{Analysis, words};
-use crate::journal::Header as RunHeader;
+use crate::journal::{Deviation, Header as RunHeader};
 use crate::pages::{
-    Axis, Block, Field, Fields, Header, Headline, Line, Page, Report, Section, Series,
+    Axis, Block, Field, Fields, Header, Headline, Line, Notice, Page, Report, Section, Series, Tone,
 };
 use crate::rwsw::Source;
 
@@ -20,6 +20,7 @@ pub(crate) fn analysis(
     run: &RunHeader,
     source: &Source,
     capture: &Capture,
+    deviations: &[Deviation],
     report_date: Timestamp,
 ) -> Analysis {
     let moments = course::of_server(source, capture);
@@ -42,6 +43,13 @@ pub(crate) fn analysis(
 
     let map = maps::streams(source, capture, &moments, "");
     let summary = Page::new("Summary")
+        .with_all((!deviations.is_empty()).then(|| {
+            Notice::new(
+                Tone::Warning,
+                "Does not conform to RWSW",
+                deviations.iter().map(|it| it.text.clone()),
+            )
+        }))
         .with_all(disclosures::doubts(capture))
         .with(Block::Headlines(headlines.clone()))
         .with_all(map.blocks.first().cloned())
