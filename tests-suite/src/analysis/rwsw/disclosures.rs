@@ -12,7 +12,6 @@ use crate::rwsw::{AddressMap, Intensity, STEPS_FILE, Source};
 use crate::settings::ReplayPrecondition;
 use crate::{Settings, Test};
 
-const LISTED_MAX: usize = 20;
 const BARS_MAX: usize = 16;
 
 pub(super) fn pages(header: &Header, source: &Source, cycle: Option<&CycleDigest>) -> Vec<Page> {
@@ -256,7 +255,7 @@ pub(super) fn applied_table(mix: &Mix) -> Table {
 fn ranking<Name: ToString>(kind: &str, title: &str, groups: &[(Name, Usage)]) -> Table {
     let mut table = Table::new(title, [kind, "IOs", "Share (%)", "Data (MB)", "ART (ms)"]);
     let all_ios: f64 = groups.iter().map(|(_, usage)| usage.counts.ios as f64).sum();
-    for (name, usage) in groups.iter().take(LISTED_MAX) {
+    for (name, usage) in groups {
         table.push([
             Cell::text(name.to_string()),
             Cell::count(usage.counts.ios),
@@ -265,13 +264,8 @@ fn ranking<Name: ToString>(kind: &str, title: &str, groups: &[(Name, Usage)]) ->
             Cell::measured(usage.mean_response_ns().map(|ns| ns / 1e6)),
         ]);
     }
-    let rest = if groups.len() > LISTED_MAX {
-        format!(", of which the first {LISTED_MAX} are listed")
-    } else {
-        String::new()
-    };
     table.note(format!(
-        "{} IOs in {} entries{rest}.",
+        "{} IOs in {} entries.",
         Cell::fixed(all_ios, 0),
         Cell::count(groups.len() as u64)
     ))

@@ -30,7 +30,7 @@ pub(crate) fn analysis(
     ];
     let note = "Over the whole capture, idle time included. QD is that of all streams. A capture holds no percentiles.";
     let table = outcome::table("Averages of the target server", "IOs", &outcomes, note);
-    let Outcome { iops, mb_per_s, response_ms: [mean_ms, ..], .. } = &outcomes[0];
+    let Outcome { iops, mb_per_s, response_ms: [mean_ms, ..], .. } = &outcomes[1];
     let figures = [
         ("Average rate", iops, "IOPS"),
         ("Average throughput", mb_per_s, "MB/s"),
