@@ -50,6 +50,9 @@ fn it_names_its_version_libraries_and_licences() {
     shell("sh", "md5sum --quiet --check DEBIAN/md5sums").succeeds();
     let crates = shell("sh", "zcat usr/share/doc/drivelab/crate-licences.gz");
     crates.succeeds().prints("\n== hdrhistogram ").prints("Permission is hereby granted");
+    crates.prints("Ioannis Giagkiozis");
+    let scripts = shell("sh", "zcat usr/share/doc/drivelab/plotly-licences.gz");
+    scripts.succeeds().prints("\n== @plotly/d3\n").prints("\n== @plotly/mapbox-gl\n");
     assert!(!crates.stdout.contains("\n== proptest "), "a crate that only tests use is listed");
     assert!(read("usr/share/doc/drivelab/docs/first-run.md").starts_with("# A first run"));
 }
