@@ -13,6 +13,7 @@ mod input_files;
 mod io;
 mod job;
 mod limits;
+mod long_runs;
 mod manual;
 mod package;
 mod power;
