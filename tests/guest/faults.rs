@@ -97,12 +97,13 @@ fn failing_drives(guest: Guest) -> Guest {
                dmsetup resume flakey
                wait $!"#,
         )
-        // Left to itself, the kernel tries for a minute to reset the drive that is gone.
+        // The kernel tries for a minute to reset the drive that is gone; the results come first.
         .step(
             "pulled from vfio",
             "start_test pulled-vfio --target 0000:01:00.0 --erase LABHOT
-             echo >/sys/bus/pci/devices/0000:01:00.0/reset_method
              pull-drive 0000:01:00.0
+             for _ in $(seq 200); do [ -e pulled-vfio/summary.json ] || sleep 0.2; done
+             [ -e pulled-vfio/summary.json ] || exit 9
              wait $!",
         )
         .step(

@@ -43,8 +43,8 @@ drivelab resume twin --erase loop0
 /// Another drive has the serial of the one that a run began on.
 const SAME_SERIAL: &str = r#"
 drivelab run latency --target /dev/$(ls /sys/bus/pci/devices/0000:00:0b.0/nvme/*/ | grep '^nvme') \
-    --erase LABSAME --purge command:false --out same || true
-drivelab resume same --erase LABSAME
+    --erase LABSAME@0000:00:0b.0 --purge command:false --out same || true
+drivelab resume same --erase LABSAME@0000:00:0b.0
 "#;
 
 static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
@@ -75,6 +75,7 @@ static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
         .step("stop", INTERRUPT)
         .step("twin", TWIN)
         .step("same serial", SAME_SERIAL)
+.step("shared name", "drivelab run latency --target 0000:00:0b.0 --erase LABSAME --out twin")
         .run()
 });
 
@@ -182,4 +183,9 @@ fn a_device_with_no_serial_is_resumed_only_where_the_operator_points() {
 fn a_signal_puts_the_write_cache_back() {
     BOOT.step("stop").exits(3).says("interrupted");
     assert!(BOOT.text("during").contains("Disabled") && BOOT.text("after").contains("Enabled"));
+}
+
+#[test]
+fn a_serial_that_two_drives_share_erases_neither() {
+    BOOT.step("shared name").exits(2).says("LABSAME@0000:00:0b.0");
 }
