@@ -24,6 +24,7 @@ const SCRATCH_BYTES: u64 = 256 << 20;
 #[derive(clap::Args, Debug)]
 #[command(after_help = "Examples:
   drivelab io --rw randread --bs 4k --tc 1 --qd 32 --time 3s
+  drivelab io --target 0000:01:00.0 --erase SERIAL --rw write --bs 128k --qd 32 --passes 2
   drivelab io --target 0000:01:00.0 --qd 1,4,16,64 --time 30s --out knee
   drivelab io --target /dev/sdb --erase SERIAL --rw randrw --read-percent 70 --qd 32 \\
       --rate 5000,10000,20000 --arrivals poisson --latency-thresholds 1ms,10ms --out tail")]
