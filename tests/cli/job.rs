@@ -279,6 +279,7 @@ fn loops_shares_keywords_and_verification_send_the_ios_of_fio() {
     let folder = folder_with(
         "name=suite stonewall size=1m [a] io_size=3m loops=2 [b] io_size=1536k loops=3 rw=randread \
          [c] io_size=2560k loops=2 [d] io_size=3m loops=2 rw=randread norandommap \
+         [d1] io_size=3m loops=2 rw=randwrite norandommap [d2] io_size=3m loops=2 rw=randread norandommap ioengine=psync \
          [e] io_size=3m loops=2 bs=96k [f] io_size=3m loops=2 number_ios=300 \
          [g] bs=96k size=25% numjobs=4 offset_increment=25% [h] bs=$pagesize*2 threads=1 \
          [i] rw=randread random_distribution=zoned:60/10:40/ [hidden] stats=0 \
@@ -297,7 +298,7 @@ fn loops_shares_keywords_and_verification_send_the_ios_of_fio() {
 #[test]
 fn reporting_options_shape_the_document_as_in_fio() {
     let folder = folder_with(
-        "size=1m description=hello blocksize=8k stonewall [a] readwrite=randrw unified_rw_reporting=both \
+        "size=1m description=hello blocksize=8k stonewall=1 [a] readwrite=randrw unified_rw_reporting=both \
          lat_percentiles=1 [b] rw=rw unified_rw_reporting=1",
     );
     let ours =
@@ -320,7 +321,8 @@ fn reporting_options_shape_the_document_as_in_fio() {
 
 fn simulated(jobs: &str) -> Vec<Value> {
     let line = "job a.fio --target sim:enterprise,capacity=64MiB --json";
-    self::jobs(&drivelab_in(folder_with(jobs), line).succeeds().json()).to_vec()
+    let folder = folder_with(jobs);
+    self::jobs(&drivelab_in(&folder, line).succeeds().json()).to_vec()
 }
 
 #[test]

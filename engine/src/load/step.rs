@@ -36,6 +36,10 @@ pub struct Step {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     #[doc(hidden)]
     pub counts_errors: bool,
+    /// With verification on, a block that has no stamp is no error, even before the first write.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[doc(hidden)]
+    pub accepts_unstamped: bool,
 }
 
 /// The limits of a step. It stops at the first that it reaches, then waits for outstanding IO.
@@ -127,6 +131,7 @@ impl Step {
             pace: None,
             lun: 0,
             counts_errors: false,
+            accepts_unstamped: false,
         }
     }
 }

@@ -224,8 +224,10 @@ impl Engine {
             {
                 Expected::OwnStamp
             }
-            Some(ledger) => ledger.begin_step(changes_data),
-            None => Expected::Anything,
+            Some(ledger) if changes_data || !steps().all(|step| step.accepts_unstamped) => {
+                ledger.begin_step(changes_data)
+            }
+            _ => Expected::Anything,
         };
         let failed = Arc::default();
         let job = |lanes| Job {

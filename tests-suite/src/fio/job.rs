@@ -101,6 +101,8 @@ pub(super) struct Job {
     pub(crate) is_reported: bool,
     pub report: ReportOptions,
     pub(crate) verifies: bool,
+    /// Whether its engine has no queue.
+    pub(crate) is_blocking: bool,
     skips_read_back: bool,
     /// From `bs`, `bsrange` and `bssplit`. The last that is given wins, wherever it stands.
     sizes: [[Vec<SizeShare>; 3]; 3],
@@ -336,6 +338,7 @@ impl Job {
                 "without `direct=1` fio would use the page cache; drivelab's IO is direct",
             ),
         }
+        self.is_blocking = blocks;
         if blocks && self.depth > 1 {
             self.depth = 1;
             notes.remark(format!(

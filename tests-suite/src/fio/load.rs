@@ -295,8 +295,11 @@ fn clone_bytes(
     let whole = |bytes: u64| bytes.div_ceil(unit).saturating_mul(unit);
     let walk_bytes =
         if may_overrun { whole(range_bytes) } else { (range_bytes / unit * unit).max(unit) };
+    // With no map to use up, fio ends a walk at `size` only for queued IOs of a job that never writes.
+    let ignores_size =
+        may_overrun && (job.is_blocking || flows.iter().any(|it| it.direction == Direction::Write));
     let bytes = match (job.io_size.map(|it| it.of(range_bytes)), job.file_bytes.and(job.size)) {
-        (Some(io_size), _) if may_overrun || io_size <= walk_bytes => {
+        (Some(io_size), _) if ignores_size || io_size <= walk_bytes => {
             whole(io_size).saturating_mul(loops)
         }
         // Each walk uses up a loop, and fio goes on walking until it has done `io_size` once.

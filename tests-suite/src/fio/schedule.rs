@@ -105,6 +105,7 @@ impl Schedule {
                         )?;
                         (step.lun, step.seed) =
                             (number, seed(job, schedule.waves.len(), steps.len()));
+                        step.accepts_unstamped = file.verifies() && !job.verifies;
                         // Clones that are measured apart take turns, as the threads of one step do.
                         step.pace
                             .iter_mut()
