@@ -126,6 +126,6 @@ fn records_of_version_8_are_read_in_either_byte_order() {
         let trace = capture(
             [record(is_big, 1, 0, append | 7), record(is_big, 2, 80_000, append | 8)].concat(),
         );
-        assert_eq!((timing(&trace), &*trace.devices[0].name), ((1, 80, 80), "8,0"));
+        assert_eq!((timing(&trace), &*trace.devices[1].name), ((1, 80, 80), "8,0"));
     }
 }

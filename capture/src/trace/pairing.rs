@@ -238,7 +238,8 @@ impl Pairing {
                 .filter(|&&it| it <= earlier)
                 .take_while(|&&it| self.waiting[it].state == State::Outstanding);
             for it in tries.copied().collect::<Vec<_>>() {
-                self.waiting[it].is_overtaken |= !was_queued;
+                let gap_ns = request.time_ns.saturating_sub(self.waiting[it].request.time_ns);
+                self.waiting[it].is_overtaken |= !was_queued && gap_ns <= TWIN_GAP_NS_MAX;
             }
         }
         alike.retain(|&it| {
