@@ -1,10 +1,13 @@
 //! The procedure of `drivelab io`: one workload, or a sweep of its size, demand and rate.
 
 use drivelab_engine::units::format_io_size;
-use drivelab_engine::{Arrivals, Pace, SizeShare, Step};
+use drivelab_engine::{ActiveRange, Arrivals, Pace, SizeShare, Step, Stream, Until, Workload};
 
 use crate::journal::{Cycle, Label, Note, Phase, Reason};
 use crate::{Bench, Halt, Test};
+
+const FILL_IO_BYTES: u32 = 128 << 10;
+const FILL_QUEUE_DEPTH: u32 = 32;
 
 /// Every combination of the lists is a step. They run in the order of the fields, with the last
 /// changing fastest, and with no purge or preconditioning.
@@ -25,6 +28,8 @@ pub struct Study {
     pub arrivals: Arrivals,
     /// Sets the write cache first; otherwise it stays as it is.
     pub write_cache: Option<bool>,
+    /// Writes the range once first, so that reads find data.
+    pub fill: bool,
     /// Follows each step with reads of what it wrote.
     pub read_back: bool,
 }
@@ -39,6 +44,7 @@ impl Study {
             rates_iops: Vec::new(),
             arrivals: Arrivals::Fixed,
             write_cache: None,
+            fill: false,
             read_back: false,
             base,
         }
@@ -64,6 +70,9 @@ impl Study {
         if let Some(enabled) = self.write_cache {
             bench.set_write_cache(enabled)?;
         }
+        if self.fill {
+            bench.run(Label::new(Test::Io, 1, Phase::Precondition, 0), &self.fill_step())?;
+        }
         for (number, step) in (1..).zip(self.steps()) {
             bench.run(Label::new(Test::Io, 1, Phase::Study, number), &step)?;
             if self.read_back {
@@ -76,6 +85,14 @@ impl Study {
         }
         bench.note(Note::CycleEnd(Reason::SequenceDone));
         Ok(())
+    }
+
+    fn fill_step(&self) -> Step {
+        let range = ActiveRange::new(self.base.workload.range.span, None);
+        let writes = Workload::from(Stream::sequential(FILL_IO_BYTES, 0.0)).within(range);
+        let mut step = Step::new(writes, 1, FILL_QUEUE_DEPTH, Until::passes(1));
+        (step.data, step.interval_ns) = (self.base.data, self.base.interval_ns);
+        step
     }
 
     fn steps(&self) -> Vec<Step> {

@@ -42,8 +42,8 @@ fn the_json_figures_are_those_of_the_logged_ios() {
     let folder = folder();
     let flags = "--rw randrw --read-percent 65 --bs 8K --tc 3 --qd 4 --bytes 24MiB --size 8MiB";
     let result = io(&folder, &format!("{flags} --io-log ios --latency-thresholds 200us"));
-    // The first step of the log is the one that fills the new file.
-    let ios: Vec<_> = logged(&folder).into_iter().filter(|row| row[0] == "2").collect();
+    // Step 0 fills the new file.
+    let ios: Vec<_> = logged(&folder).into_iter().filter(|row| row[0] == "1").collect();
     let mut latencies: Vec<f64> = ios.iter().map(|row| row[3].parse().unwrap()).collect();
     latencies.sort_by(f64::total_cmp);
     let reads = ios.iter().filter(|row| row[4] == "read").count();
@@ -246,4 +246,19 @@ fn impossible_loads_are_refused_and_leave_nothing_behind() {
     drivelab_in(&folder, "io-log kept").exits(2).says("not a log of IOs");
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
     assert_eq!(std::fs::read_to_string(folder.path().join("kept")).unwrap(), "precious");
+}
+
+#[test]
+fn a_fill_comes_first_is_in_no_result_and_needs_the_drives_name() {
+    let folder = folder();
+    let flags = "--target sim:enterprise,capacity=64MiB --time 100ms";
+    let (empty, filled) = (io(&folder, flags), io(&folder, &format!("{flags} --fill --out run")));
+    // The model's flash takes 50 µs to read a page.
+    assert!(
+        number(&empty["latency_ns"]["mean"]) < 50e3 && number(&filled["latency_ns"]["mean"]) > 50e3
+    );
+    assert_eq!(empty["run_warnings"][0]["kind"], "unwritten_reads");
+    assert_eq!((&filled["write"]["ios"], &filled["warnings"][0]), (&0.into(), &Value::Null));
+    std::fs::write(folder.path().join("data"), [7; 1 << 20]).unwrap();
+    drivelab_in(&folder, "io --target data --fill --time 1ms").exits(2).says("--erase");
 }

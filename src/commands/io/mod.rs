@@ -24,8 +24,7 @@ const SCRATCH_BYTES: u64 = 256 << 20;
 #[derive(clap::Args, Debug)]
 #[command(after_help = "Examples:
   drivelab io --rw randread --bs 4k --tc 1 --qd 32 --time 3s
-  drivelab io --target 0000:01:00.0 --erase SERIAL --rw write --bs 128k --qd 32 --passes 2
-  drivelab io --target 0000:01:00.0 --qd 1,4,16,64 --time 30s --out knee
+  drivelab io --target 0000:01:00.0 --erase SERIAL --fill --qd 1,4,16,64 --time 30s --out knee
   drivelab io --target /dev/sdb --erase SERIAL --rw randrw --read-percent 70 --qd 32 \\
       --rate 5000,10000,20000 --arrivals poisson --latency-thresholds 1ms,10ms --out tail")]
 pub struct Args {
@@ -60,7 +59,7 @@ pub fn run(args: &Args) -> Outcome {
     let procedure = |bench: &mut dyn Bench| study.run(bench);
     let job = Job { test: Test::Io, settings: &settings, target: &target, procedure: &procedure };
     let folder = args.out.as_deref().map(RunFolder::claim).transpose().or_refuse()?;
-    let writes = study.base.workload.changes_data() || study.write_cache.is_some();
+    let writes = study.base.workload.changes_data() || study.fill || study.write_cache.is_some();
     let drive = session::open_for(job, &args.target, writes)?;
 
     let (sender, records) = mpsc::channel();

@@ -97,6 +97,10 @@ pub struct WorkloadArgs {
     #[arg(long, value_name = "N", default_value = "2048", requires = "amount")]
     segments: u32,
 
+    /// Write the range once first, in order, so that reads find data
+    #[arg(long)]
+    fill: bool,
+
     /// Decides every random address
     #[arg(long, value_name = "N", default_value = "0")]
     seed: u64,
@@ -146,7 +150,7 @@ impl WorkloadArgs {
             Spacing::Fixed => Arrivals::Fixed,
             Spacing::Poisson => Arrivals::Poisson,
         };
-        study.write_cache = self.write_cache;
+        (study.write_cache, study.fill) = (self.write_cache, self.fill);
         study.read_back = settings.engine.verify && only_changes_data;
         (settings.seed, settings.write_cache) = (self.seed, self.write_cache);
         settings.data.compression_ratio = Some(self.compression_ratio);
