@@ -263,7 +263,7 @@ fn classes(text: &str, drive: &Identity, sustained_w: Option<f64>) -> String {
 fn a_drive_is_in_every_class_whose_attributes_it_meets() {
     let protected = "power_loss_protection = true\npersistence = true\nhot_plug = true\n";
     let ssd = format!(
-        "[report]\nform_factor = 'E3.S'\n[taxonomy]\nclass = 'ent read int'\nendurance_dwpd = 3\n\
+        "[report]\nform_factor = 'E3.S'\nmedia_type = 'NAND'\n[taxonomy]\nclass = 'ent read int'\nendurance_dwpd = 3\n\
          max_power_w = 25\nread_response_us = 80\nwrite_response_us = 15\nlow_power_state = true\n{protected}"
     );
     let (nvme, sata) = (drive("Solid state", "NVMe 2.0"), drive("Solid state", "SATA 3.3"));
@@ -273,7 +273,7 @@ fn a_drive_is_in_every_class_whose_attributes_it_meets() {
     );
     assert_eq!(classes(&ssd, &nvme, Some(26.0)), "Ent Read Int?, Ent Mixed Use?");
     assert_eq!(classes(&ssd, &sata, None), "DC Read Int, DC Mixed Use");
-    assert!(deviations(&settings(&ssd), &nvme).is_empty());
+    assert!(deviations(&settings(&ssd), &nvme).iter().all(|it| it.kind == "disclosure"));
     assert!(deviations(&settings(&ssd), &sata)[0].text.ends_with("Ent Read Int, in: Protocol."));
 
     let hdd = format!(

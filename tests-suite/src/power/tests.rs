@@ -26,11 +26,22 @@ const FIRST_STEP_S: f64 = 800.0 + 9000.0;
 const END_S: f64 = FIRST_STEP_S + 5.0 * 2400.0 + 1800.0;
 
 fn scripted_run() -> TempDir {
-    scripted_run_with("")
+    scripted_run_of_class("Midline LFF")
 }
 
-fn scripted_run_with(settings: &str) -> TempDir {
-    let mut settings = Settings::from_toml(settings).unwrap();
+/// With every disclosure made, so that only power can keep it from conforming.
+fn scripted_run_of_class(class: &str) -> TempDir {
+    let stated =
+        |keys: &str| keys.split(' ').map(|key| format!("{key} = 'stated'\n")).collect::<String>();
+    let report = stated(
+        "test_id sponsor system motherboard cpu memory memory_speed host_bus_adapter primary_storage \
+         peripherals operating_system manufacturer",
+    );
+    let power = stated("analyzer analyzer_serial interposer cable");
+    let inches = if class.ends_with("LFF") { 3.5 } else { 2.5 };
+    let drive = format!("interface = 'SATA'\nmedia_type = 'HDD'\nform_factor = '{inches} inch'");
+    let text = format!("[report]\n{report}{drive}\n[power]\n{power}[taxonomy]\nclass = '{class}'");
+    let mut settings = Settings::from_toml(&text).unwrap();
     procedures::complete(&mut settings, Test::Emerald, false);
     let folder = tempfile::tempdir().unwrap();
     write_run(folder.path(), Test::Emerald, &settings, GEOMETRY, |label, step| {
@@ -201,7 +212,7 @@ fn a_wrong_clock_is_found_out_and_a_log_of_another_day_changes_nothing() {
 fn a_drive_that_draws_more_than_its_class_allows_does_not_conform() {
     // The pre-fill draws 11 W and the random writes 10.7.
     for (class, expected) in [("Midline LFF", &[][..]), ("Midline SFF", &["taxonomy"])] {
-        let run = scripted_run_with(&format!("[taxonomy]\nclass = '{class}'"));
+        let run = scripted_run_of_class(class);
         let run = run.path();
         merged(run, &write_log(run, 0.0, |_| false), Alignment::Offset(-100_250_000_000)).unwrap();
         let found = summary(run);

@@ -208,6 +208,6 @@ fn a_timed_replay_is_planned_at_the_length_of_its_capture() {
     assert_eq!((plan.seconds.most, plan.bytes_written.most), (60.0, 40 * 16_384));
     assert_eq!(
         (plan.phases[0].phase.clone(), plan.deviations.len()),
-        (Phase::TimedReplay.to_string(), 2)
+        (Phase::TimedReplay.to_string(), 3)
     );
 }
