@@ -205,8 +205,9 @@ fn held_exclusively(node: &Path) -> String {
 
 fn has_record_lock(file: &File) -> bool {
     let lock = fcntl_getlk(file, &Flock::from(FlockType::WriteLock));
-    // On NFS our own whole-file lock shows up here; it has no end.
-    matches!(lock, Ok(Some(lock)) if lock.length > 0 || lock.pid.is_some())
+    // On NFS and 9p our own whole-file lock shows up here: it has no end, and no process or ours.
+    let is_other = |pid| pid != rustix::process::getpid();
+    matches!(lock, Ok(Some(lock)) if lock.length > 0 || lock.pid.is_some_and(is_other))
 }
 
 /// Refuses a node that is not the device that was checked, as after a hot swap.
