@@ -79,13 +79,14 @@ fn the_drive_counted_the_commands_that_we_did() {
         (BOOT.json("before.json"), &result("smart")["health"], result("mix"));
     let count = |value: &Value| value.as_u64().or_else(|| value.as_str()?.parse().ok()).unwrap();
     // The 16 IOs of 1 MiB, and their reading back, are two commands each.
-    for (direction, theirs, ours) in [
-        ("read", "host_read_commands", "read_commands"),
-        ("write", "host_write_commands", "write_commands"),
+    // Each of the three commands first reads the drive's two ends, to tell what it holds.
+    for (direction, theirs, ours, probes) in [
+        ("read", "host_read_commands", "read_commands", 3 * 2),
+        ("write", "host_write_commands", "write_commands", 0),
     ] {
         assert_eq!(
             count(&after[ours]) - count(&before[theirs]),
-            32 + count(&mix[direction]["ios"])
+            probes + 32 + count(&mix[direction]["ios"])
         );
     }
 }
