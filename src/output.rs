@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 
 use anyhow::Context;
-use drivelab_suite::pages::is_disruptive;
+use drivelab_pages::is_disruptive;
 use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 

@@ -1,6 +1,6 @@
 //! Pages as terminal text.
 
-use drivelab_suite::pages::{Block, Report, Table, Tone};
+use drivelab_pages::{Block, Report, Table, Tone};
 
 use crate::output;
 

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, anyhow};
+use drivelab_pages::Presentation;
 use drivelab_report::{Error, write_verdict};
-use drivelab_suite::compare::Presentation;
 use serde::Serialize;
 
 use crate::exit::{Failure, Outcome, WithStatus};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, anyhow};
 use drivelab_engine::{IoLog, LoggedIo};
-use drivelab_suite::pages::inert;
+use drivelab_pages::inert;
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;

@@ -3,14 +3,13 @@
 use std::path::Path;
 
 use drivelab_engine::shell;
+use drivelab_pages::{Cell, Table};
 use drivelab_report::{HTML_FILE, write_report};
-use drivelab_suite::Test;
 use drivelab_suite::analysis::{Analysis, analyse};
-use drivelab_suite::emerald;
 use drivelab_suite::folder::{self, CycleSummary, Highlights, Summary};
 use drivelab_suite::journal::{Ending, Journal, Phase, Reason, Warning};
-use drivelab_suite::pages::{Cell, Table};
 use drivelab_suite::power::PowerSummary;
+use drivelab_suite::{Test, emerald};
 
 use super::Ended;
 use super::resuming::Advice;

@@ -1,6 +1,6 @@
 //! A CSV file for each table.
 
-use drivelab_suite::pages::{Cell, Report, Table, inert};
+use drivelab_pages::{Cell, Report, Table, inert};
 
 use crate::names::{UniqueNames, slug};
 

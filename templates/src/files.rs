@@ -5,8 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use drivelab_suite::compare::Presentation;
-use drivelab_suite::pages::Report;
+use drivelab_pages::{Presentation, Report};
 
 use crate::{csv_tables, html, junit, markdown, xlsx};
 
@@ -17,7 +16,6 @@ pub const INDEX_FILE: &str = "index.html";
 
 /// Why a report was not written.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// A file's content could not be made. Its earlier version, if any, is intact.
     #[error("cannot make {}: {cause}", path.display())]

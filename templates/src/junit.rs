@@ -1,9 +1,7 @@
 //! Checks as JUnit XML, which CI servers show as tests.
 
 use askama::Template;
-use drivelab_suite::pages::Check;
-
-use drivelab_suite::pages::visible;
+use drivelab_pages::{Check, visible};
 
 #[derive(Template)]
 #[template(path = "junit.xml")]

@@ -1,6 +1,6 @@
 //! Renders drivelab reports as HTML, XLSX, CSV, Markdown and JUnit XML.
 //!
-//! The renderers draw the neutral pages of `drivelab_suite::pages` and know nothing of any one test.
+//! The renderers draw the neutral pages of `drivelab_pages` and know nothing of any one test.
 //!
 //! This crate is a part of the `drivelab` command. Its items are hidden, and may change in any version.
 

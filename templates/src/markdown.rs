@@ -1,8 +1,6 @@
 //! A section as GitHub's Markdown, for a review comment or a CI summary. Charts are left out.
 
-use drivelab_suite::pages::{Block, Cell, Section, Table, Tone};
-
-use drivelab_suite::pages::visible;
+use drivelab_pages::{Block, Cell, Section, Table, Tone, visible};
 
 /// Beyond this, passes are only counted.
 const WHOLE_CHARACTERS_MAX: usize = 16_000;
@@ -181,7 +179,7 @@ mod tests {
         let text = render(&Section::new(
             "",
             Default::default(),
-            vec![drivelab_suite::pages::Page::new("").with(rows)],
+            vec![drivelab_pages::Page::new("").with(rows)],
         ));
         assert_eq!(text.matches("| workload").count(), 5);
         assert!(

@@ -6,8 +6,8 @@ use std::io::Read;
 use std::path::Path;
 
 use calamine::{Data, Reader, Xlsx, open_workbook};
+use drivelab_pages::*;
 use drivelab_report::{HTML_FILE, write_report};
-use drivelab_suite::pages::*;
 use tempfile::tempdir;
 
 const XLSX_FILE: &str = "report.xlsx";

@@ -112,7 +112,6 @@ pub struct Geometry {
 
 /// Why a procedure cannot go on.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Halt {
     /// The operator asked it to stop.
     #[error("the run was interrupted")]

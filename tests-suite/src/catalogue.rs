@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 /// A test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
 pub enum Test {
     /// PTS-E section 7.
     Iops,
@@ -48,7 +47,6 @@ pub enum Test {
 
 /// The specification that a run follows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Spec {
     /// PTS Enterprise 1.1.
     #[default]

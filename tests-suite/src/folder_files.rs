@@ -8,7 +8,6 @@ use crate::journal::JournalError;
 
 /// Why a run folder cannot be used.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum FolderError {
     /// It holds the results of another run.
     #[error(

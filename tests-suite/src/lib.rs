@@ -21,8 +21,6 @@ pub mod journal;
 #[doc(hidden)]
 pub mod live;
 #[doc(hidden)]
-pub mod pages;
-#[doc(hidden)]
 pub mod plan;
 #[doc(hidden)]
 pub mod power;

@@ -11,7 +11,6 @@ const ROUNDING_ALLOWANCE: f64 = 1.0 + 1e-12;
 
 /// The figures of five consecutive rounds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Window {
     /// Its first round, counted from 1.
     pub first_round: u32,

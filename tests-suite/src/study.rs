@@ -12,7 +12,6 @@ const FILL_QUEUE_DEPTH: u32 = 32;
 /// Every combination of the lists is a step. They run in the order of the fields, with the last
 /// changing fastest, and with no purge or preconditioning.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Study {
     /// What the steps have in common. It has one stream.
     pub base: Step,

@@ -1,6 +1,6 @@
 //! Text that looks like markup stays text, in every place that the neutral pages have for it.
 
-use drivelab_suite::pages::*;
+use drivelab_pages::*;
 use tempfile::tempdir;
 
 use crate::chromium::Browser;

@@ -1,8 +1,8 @@
 //! `drivelab power show`: what a log holds, and how it is read.
 
 use drivelab_engine::units::format_duration_ns;
+use drivelab_pages::Cell;
 use drivelab_power::{Clock, Description, Log, Overview};
-use drivelab_suite::pages::Cell;
 use jiff::Timestamp;
 use serde::Serialize;
 

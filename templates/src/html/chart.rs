@@ -1,12 +1,11 @@
 //! Describes figures to plotly.js, using only traces that it draws as SVG or as an image.
 
-use drivelab_suite::pages::{Axis, Cell, Figure, Grid, HeatMap, Plot};
+use drivelab_pages::{Axis, Cell, Figure, Grid, HeatMap, Plot, visible};
 use serde_json::{Value, json};
 
 use super::text_width::shortened;
 use super::{columns, xy};
 use crate::palette;
-use drivelab_suite::pages::visible;
 
 /// A longer title would not fit beside the lowest chart.
 const AXIS_TITLE_CHARACTERS: usize = 30;

@@ -3,7 +3,7 @@
 //! The view is oblique: the grid's rows run to the right, its columns up and to the right into
 //! the depth, and the floor and the back wall are each one unit wide.
 
-use drivelab_suite::pages::{Cell, Grid};
+use drivelab_pages::{Cell, Grid};
 use serde_json::{Value, json};
 
 use super::chart::{AXIS_COLOUR, plain, short};
@@ -216,12 +216,13 @@ mod tests {
 
     #[test]
     fn a_column_is_as_tall_as_its_value_and_an_absent_one_is_not_drawn() {
-        let mut grid = Grid::default();
-        grid.rows = vec!["a".into(), "b".into(), "c".into()];
-        grid.columns = vec!["only".into()];
-        grid.cells = [Cell::NotApplicable, Cell::measured(150.0), Cell::measured(600.0)]
-            .map(|cell| vec![cell])
-            .to_vec();
+        let cells = [Cell::NotApplicable, Cell::measured(150.0), Cell::measured(600.0)];
+        let grid = Grid {
+            rows: vec!["a".into(), "b".into(), "c".into()],
+            columns: vec!["only".into()],
+            cells: cells.map(|cell| vec![cell]).to_vec(),
+            ..Grid::default()
+        };
         let (traces, _) = describe(&grid);
         let fronts = traces.iter().find(|trace| trace["showlegend"] == true).unwrap();
         let heights: Vec<f64> = (fronts["y"].as_array().unwrap().chunks(6))

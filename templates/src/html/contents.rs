@@ -1,6 +1,6 @@
 //! The list of contents that a long report needs on paper, where the side bar is missing.
 
-use drivelab_suite::pages::{Cell, Page, Section, Table};
+use drivelab_pages::{Cell, Page, Section, Table};
 
 use super::sheets::{self, Sheet};
 

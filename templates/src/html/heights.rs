@@ -3,7 +3,7 @@
 //! They follow `report.css`. Where text wraps they are estimates: on a sheet that runs over, the
 //! charts shrink, and failing that the header is repeated on the next side.
 
-use drivelab_suite::pages::{Block, Field, Fields, Figure, Header, Headline, Plot, Table};
+use drivelab_pages::{Block, Field, Fields, Figure, Header, Headline, Plot, Table};
 
 use super::table_fit::TableFit;
 use super::xy;

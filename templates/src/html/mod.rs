@@ -11,9 +11,7 @@ mod text_width;
 mod xy;
 
 use askama::Template;
-use drivelab_suite::pages::{Block, Cell, Figure, Report, Section, Table, Tone};
-
-use drivelab_suite::pages::visible;
+use drivelab_pages::{Block, Cell, Figure, Report, Section, Table, Tone, visible};
 use sheets::Sheet;
 use table_fit::TableFit;
 

@@ -1,6 +1,6 @@
 //! Breaks pages into sheets that each print on one side of A4, under their own header.
 
-use drivelab_suite::pages::{Block, Field, Fields, Figure, Header, Notice, Page, Table};
+use drivelab_pages::{Block, Field, Fields, Figure, Header, Notice, Page, Table};
 
 use super::heights::{
     FIELD_CHARACTERS, MOST_CHART_PX, block_px, header_px, least_chart_px, lines, more_heading_px,
@@ -137,7 +137,7 @@ fn split(block: &Block, free_px: usize) -> Option<(Block, Block)> {
 
 #[cfg(test)]
 mod tests {
-    use drivelab_suite::pages::Cell;
+    use drivelab_pages::Cell;
 
     use super::*;
 

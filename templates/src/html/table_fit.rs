@@ -1,6 +1,6 @@
 //! Fits a table to the width of a sheet: by smaller type, by wrapping, or else in parts.
 
-use drivelab_suite::pages::{Cell, Table};
+use drivelab_pages::{Cell, Table};
 
 use super::text_width::width_em;
 

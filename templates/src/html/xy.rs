@@ -1,6 +1,6 @@
 //! Describes curves and points to plotly.js.
 
-use drivelab_suite::pages::{Axis, Band, Line, Series, XyPlot};
+use drivelab_pages::{Axis, Band, Line, Series, XyPlot};
 use serde_json::{Value, json};
 
 use super::chart::{AXIS_COLOUR, axis, plain, short, upright_axis};

@@ -3,8 +3,8 @@
 //! Titles and names are references to cells: given as text, one that looks like a range would be
 //! taken for a formula.
 
-use drivelab_suite::pages::{
-    Axis, Cell, Figure, Grid, HeatMap, Line, Plot, Report, Series, XyPlot,
+use drivelab_pages::{
+    Axis, Cell, Figure, Grid, HeatMap, Line, Plot, Report, Series, XyPlot, visible,
 };
 use rust_xlsxwriter::{
     Chart, ChartAxis, ChartAxisLabelPosition, ChartFont, ChartFormat, ChartLegendPosition,
@@ -14,7 +14,6 @@ use rust_xlsxwriter::{
 
 use super::sheet::{SheetWriter, heading};
 use crate::palette;
-use drivelab_suite::pages::visible;
 
 /// The rows that a chart covers.
 pub(super) const HEIGHT_ROWS: u32 = 22;

@@ -7,12 +7,11 @@ mod sheet;
 use std::sync::Mutex;
 use std::{io, thread};
 
-use drivelab_suite::pages::Report;
+use charts::ChartData;
+use drivelab_pages::{Report, visible};
 use rust_xlsxwriter::{DocProperties, Workbook, XlsxError};
 
 use crate::names::UniqueNames;
-use charts::ChartData;
-use drivelab_suite::pages::visible;
 
 /// Excel allows 31 characters; this leaves room for a number.
 const SHEET_NAME_CHARACTERS: usize = 28;

@@ -1,6 +1,6 @@
 //! Lays a section out as a worksheet, with no text cut off and no chart across two printed pages.
 
-use drivelab_suite::pages::{Block, Cell, Field, Fields, Figure, Headline, Section, Table};
+use drivelab_pages::{Block, Cell, Field, Fields, Figure, Headline, Section, Table};
 use rust_xlsxwriter::{Format, FormatAlign, FormatBorder, Worksheet, XlsxError};
 
 use super::charts::{self, ChartData, ROW_PX};

@@ -2,11 +2,10 @@
 //!
 //! Text is only ever written as a string, so no spreadsheet takes it for a formula.
 
-use drivelab_suite::pages::{Cell, Tone};
+use drivelab_pages::{Cell, Tone, visible};
 use rust_xlsxwriter::{Format, FormatAlign, Worksheet, XlsxError};
 
 use crate::palette;
-use drivelab_suite::pages::visible;
 
 /// Excel counts in UTF-16.
 const CELL_UNITS: usize = 32_767;

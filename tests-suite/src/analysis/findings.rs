@@ -1,11 +1,12 @@
 //! What the analysis of one cycle yields.
 
+use drivelab_pages::{Field, Fields, Figure, Headline, Page, Section, Table};
+
 use super::digest::{CycleDigest, Evidence, RunDigest, Stretch};
 use super::{emerald, header, health, instrument, io, power, pts, rwsw, s4, tails, words};
 use crate::Test;
 use crate::emerald::late_steady_state;
 use crate::journal::{Header, Phase, Reason, SteadyVerdict};
-use crate::pages::{Field, Fields, Figure, Headline, Page, Section, Table};
 use crate::rwsw::Source;
 
 /// What a test's own module makes of a cycle.

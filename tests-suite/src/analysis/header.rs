@@ -2,6 +2,7 @@
 
 use drivelab_engine::units::format_capacity;
 use drivelab_engine::{Backend, Step};
+use drivelab_pages::{Field, Fields, Header};
 use jiff::Timestamp;
 
 use super::digest::{CycleDigest, RunDigest, Stretch};
@@ -10,7 +11,6 @@ use super::setup::Facts;
 use super::steady_state;
 use super::words::{self, NONE};
 use crate::journal::{Header as RunHeader, Phase};
-use crate::pages::{Field, Fields, Header};
 use crate::{Spec, Test};
 
 pub(super) fn test_title(test: Test, spec: Spec) -> String {

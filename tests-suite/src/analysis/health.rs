@@ -1,11 +1,11 @@
 //! The drive's health beside its performance.
 
 use drivelab_engine::Health;
+use drivelab_pages::{Axis, Band, Cell, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
 
 use super::digest::{HealthDigest, LAGS_PER_WINDOW, RunDigest, Throttling};
 use super::words::{self, TimeUnit};
 use crate::journal::{Label, lun_prefix};
-use crate::pages::{Axis, Band, Cell, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
 
 const MOST_THROTTLINGS_IN_A_NOTICE: usize = 3;
 

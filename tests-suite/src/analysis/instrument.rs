@@ -1,11 +1,11 @@
 //! How the host behaved, so that its faults are not blamed on the drive.
 
 use drivelab_engine::Backend;
+use drivelab_pages::{Cell, Fields, Notice, Page, Table, Tone};
 
 use super::digest::{CycleDigest, Stretch};
 use super::findings::Subject;
 use super::words;
-use crate::pages::{Cell, Fields, Notice, Page, Table, Tone};
 
 /// A longer gap between steps gives the drive time to recover.
 const GAP_ALLOWED_NS: u64 = 1_000_000;

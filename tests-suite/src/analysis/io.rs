@@ -4,6 +4,9 @@
 use std::collections::HashSet;
 
 use drivelab_engine::{Distribution, Step};
+use drivelab_pages::{
+    Axis, Band, Cell, Field, Figure, Headline, Line, Page, Series, Table, XyPlot,
+};
 
 use super::digest::{Column, CycleDigest, JobDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
@@ -11,7 +14,6 @@ use super::jobs;
 use super::tails::{FEW_SAMPLES_NOTE, percentile_cell};
 use super::words::{self, TimeUnit};
 use crate::journal::Phase;
-use crate::pages::{Axis, Band, Cell, Field, Figure, Headline, Line, Page, Series, Table, XyPlot};
 
 /// Of a longer sweep, this many evenly spread steps get distribution plots.
 const MOST_PLOTTED_STEPS: usize = 8;

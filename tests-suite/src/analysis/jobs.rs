@@ -1,12 +1,12 @@
 //! The jobs of a job file, each under its own name.
 
 use drivelab_engine::Direction;
+use drivelab_pages::{Cell, Table};
 
 use super::digest::JobDigest;
 use super::findings::Case;
 use super::tails::{FEW_SAMPLES_NOTE, percentile_cell};
 use super::words;
-use crate::pages::{Cell, Table};
 
 /// The jobs after these are in the tables only.
 const MOST_PLOTTED_JOBS: usize = 8;

@@ -25,22 +25,21 @@ pub(crate) mod words;
 
 use std::path::Path;
 
+pub(crate) use digest::Evidence;
+use digest::RunDigest;
+use drivelab_pages::{Headline, Report, Section, Table};
+use findings::CycleReport;
 use jiff::Timestamp;
+pub(crate) use tails::exceedance_of;
 
 use crate::Test;
 use crate::journal::{Header, Journal, JournalError, Record};
-use crate::pages::{Headline, Report, Section, Table};
 use crate::power::Meter;
 use crate::rwsw::Source;
 use crate::scan::scan_records;
-pub(crate) use digest::Evidence;
-use digest::RunDigest;
-use findings::CycleReport;
-pub(crate) use tails::exceedance_of;
 
 /// What a run's journal shows.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Analysis {
     /// Every page.
     pub report: Report,

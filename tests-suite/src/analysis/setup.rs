@@ -2,13 +2,13 @@
 
 use drivelab_engine::units::format_capacity;
 use drivelab_engine::{Backend, Host, Identity};
+use drivelab_pages::{Cell, Field, Fields, Page, Table};
 
 use super::digest::RunDigest;
 use super::findings::CycleReport;
 use super::words;
 use crate::Test;
 use crate::journal::Header;
-use crate::pages::{Cell, Field, Fields, Page, Table};
 use crate::settings::ReportFields;
 
 const NOT_STATED: &str = "Not stated";

@@ -1,13 +1,13 @@
 //! The first page: what went wrong, what departs from the specification, and the main figures.
 
 use drivelab_engine::Backend;
+use drivelab_pages::{Block, Cell, Notice, Page, Table, Tone};
 
 use super::digest::RunDigest;
 use super::findings::CycleReport;
 use super::{health, steady_state, words};
 use crate::Test;
 use crate::journal::{Ending, Reason, Severity, SteadyVerdict, Warning};
-use crate::pages::{Block, Cell, Notice, Page, Table, Tone};
 
 /// With more cycles than this, a table takes the place of their cards and verdicts.
 const MOST_CYCLES_AS_CARDS: usize = 2;

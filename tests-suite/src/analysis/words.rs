@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 
 use drivelab_engine::units::{format_capacity, format_duration_ns, format_io_size};
 use drivelab_engine::{ActiveRange, Arrivals, DataPattern, Step};
+use drivelab_pages::{Axis, Cell};
 use jiff::Timestamp;
 
 use crate::journal::{Cycle, Label, Part, Phase, SteadyVerdict};
-use crate::pages::{Axis, Cell};
 use crate::{Spec, Test, workload_name};
 
 /// A value that was not measured, or has no meaning here.

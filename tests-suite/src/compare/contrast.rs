@@ -14,7 +14,6 @@ const RATIO_MAX: f64 = 1e6;
 
 /// One side against another.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct Contrast {
     /// The name of the side that is the yardstick.
     pub base: String,
@@ -30,7 +29,6 @@ pub struct Contrast {
 
 /// One figure of one cell, on two sides.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct Change {
     /// The test and its variant.
     pub test: String,

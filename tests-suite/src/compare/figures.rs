@@ -1,5 +1,7 @@
 //! The curves of all sides, laid over each other.
 
+use drivelab_pages::{Axis, Cell, Figure, Grid, Line, Page, Plot, Series, XyPlot};
+
 use super::Verdict;
 use super::cells::{MeasuredCell, Samples, merged};
 use super::contrast::Change;
@@ -7,7 +9,6 @@ use super::metric::Ios;
 use super::run::{Side, distinct_cells};
 use super::verdicts::{Comparison, Mode, Standing};
 use crate::analysis::exceedance_of;
-use crate::pages::{Axis, Cell, Figure, Grid, Line, Page, Plot, Series, XyPlot};
 
 /// The cells that get a page of their own: those that changed most.
 const CELL_PAGES: usize = 6;

@@ -1,14 +1,14 @@
 //! The page that leads to the runs of several drives.
 
+use drivelab_pages::{Cell, Header, Headline, Notice, Page, Report, Section, Table, Tone};
+
 use super::report::{listing, report_date};
 use crate::analysis::words;
 use crate::folder::Summary;
 use crate::journal::Severity;
-use crate::pages::{Cell, Header, Headline, Notice, Page, Report, Section, Table, Tone};
 
 /// One drive's run.
 #[derive(Clone, Debug, serde::Serialize)]
-#[non_exhaustive]
 pub struct IndexEntry {
     /// Its folder, within that of the index.
     pub folder: String,

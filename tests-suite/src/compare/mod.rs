@@ -26,17 +26,5 @@ pub use run::{Side, runs_in};
 pub use statistics::Verdict;
 pub use verdicts::{CompareError, Comparison, Mode, Options, Outcome, Standing};
 
-use crate::pages::{Check, Report};
-
 /// The version of the JSON that comparisons and limits give.
 const FORMAT: u32 = 1;
-
-/// A verdict, ready for the renderers.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Presentation {
-    /// The pages. The first section stands alone, for a terminal or a review comment.
-    pub report: Report,
-    /// What passed and what failed.
-    pub checks: Vec<Check>,
-}

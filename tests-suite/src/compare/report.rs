@@ -1,13 +1,14 @@
 //! A comparison as pages and as checks.
 
+use drivelab_pages::{
+    Cell, Check, Field, Fields, Header, Notice, Page, Presentation, Report, Section, Table, Tone,
+};
+
 use super::contrast::{Change, Contrast};
 use super::metric::{Ios, Metric};
 use super::verdicts::{Comparison, Mode, Outcome};
-use super::{Presentation, Verdict, doubts, figures};
+use super::{Verdict, doubts, figures};
 use crate::analysis::words;
-use crate::pages::{
-    Cell, Check, Field, Fields, Header, Notice, Page, Report, Section, Table, Tone,
-};
 
 const LARGEST_CHANGES: usize = 12;
 const VERDICTS: [Verdict; 6] = [

@@ -9,7 +9,6 @@ const LEAST_VARIANCE: f64 = 1e-14;
 /// What a change amounts to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Verdict {
     /// Surely a change for the worse, and by more than the threshold.
     Worse,

@@ -18,7 +18,6 @@ const RISK: f64 = 0.05;
 
 /// The operator's choices.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Options {
     /// The smallest change that matters.
     pub threshold_percent: f64,
@@ -33,7 +32,6 @@ pub struct Options {
 /// The question that a comparison answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Mode {
     /// Is the second side worse than the first?
     Regression,
@@ -46,7 +44,6 @@ pub enum Mode {
 /// The answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Outcome {
     /// A figure is worse.
     Regression,
@@ -64,7 +61,6 @@ pub enum Outcome {
 
 /// Why runs cannot be compared.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum CompareError {
     /// A journal cannot be read.
     #[error(transparent)]
@@ -87,7 +83,6 @@ pub enum CompareError {
 
 /// A side's description, and its place among the others.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct Standing {
     /// Its name.
     pub name: String,
@@ -111,7 +106,6 @@ pub struct Standing {
 
 /// Runs of one test, judged against each other.
 #[derive(Serialize)]
-#[non_exhaustive]
 pub struct Comparison {
     /// The version of this document.
     pub format: u32,

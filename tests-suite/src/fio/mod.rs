@@ -28,7 +28,6 @@ use crate::Geometry;
 
 /// Why a job file cannot run. Nothing has been written.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum JobError {
     /// The file cannot be read as text.
     #[error(transparent)]

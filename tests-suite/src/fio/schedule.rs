@@ -39,7 +39,6 @@ struct Wave {
 
 /// What fio reports as one job: a clone, or a group with `group_reporting`.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Entry {
     /// The name of its first job.
     pub name: String,

@@ -1,9 +1,9 @@
 //! `steps.csv`: one row for each step that counts.
 
 use drivelab_engine::{Access, Stop, size_on_drive_bytes};
+use drivelab_pages::inert;
 
 use crate::journal::{Header, Record, StepClock, StepRecord, utc_text};
-use crate::pages::inert;
 use crate::scan::Entry;
 
 pub(super) const HEADING: &str = "test,phase,round,access,block_bytes,read_percent,threads,queue_depth,\

@@ -1,6 +1,7 @@
 //! `summary.json`: what a script needs to know of a run.
 
 use drivelab_engine::{Backend, Identity};
+use drivelab_pages::Headline;
 use jiff::Timestamp;
 use serde::Serialize;
 
@@ -9,14 +10,12 @@ use crate::journal::{
     ChosenPoint, Cycle, Ending, FORMAT, Journal, JournalError, Note, Phase, Reason, Record,
     RunStatus, SteadyVerdict, Tracked, TypedWarning,
 };
-use crate::pages::Headline;
 use crate::power::PowerSummary;
 use crate::scan::{Entry, scan};
 use crate::{Spec, Test};
 
 /// The outcome of a run, or of as much of it as the journal holds.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct Summary {
     /// The version of this file.
     pub format: u32,
@@ -93,7 +92,6 @@ pub struct Highlights {
 
 /// A verdict on steady state. The rounds are those of the measurement window.
 #[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
 pub struct SteadySummary {
     /// Whether it was reached.
     pub reached: bool,
@@ -114,7 +112,6 @@ pub struct SteadySummary {
 
 /// One pass from a purge to results.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct CycleSummary {
     /// Its number, test, variant and range.
     #[serde(flatten)]

@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 /// An event of S4, as it happened.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct ActionRecord {
     /// Which event, counted from 1 over features and then failures; 0 asks for the data reduction.
     pub event: u32,
@@ -14,7 +13,6 @@ pub struct ActionRecord {
 
 /// One command or prompt.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct DeedRecord {
     /// When it began, from the start of the event's first step.
     pub(crate) began_ns: u64,

@@ -9,7 +9,6 @@ use crate::settings::Segment;
 
 /// The place of a step in a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Label {
     /// The test; never [`Test::Pts`].
     pub test: Test,
@@ -27,7 +26,6 @@ pub struct Label {
 /// A stretch of a test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Phase {
     /// Sequential writes of twice the capacity (workload independent preconditioning).
     Precondition,
@@ -85,7 +83,6 @@ pub enum Phase {
 /// One of several like stretches of a phase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Part {
     /// An HIR wait state: 1, 2, 3, 5 or 10 times five seconds.
     WaitState(u32),

@@ -13,7 +13,6 @@ use crate::steady::{WINDOW_ROUNDS, Window};
 /// A procedure's own record. Each belongs to the latest [`Cycle`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Note {
     /// A cycle begins.
     Cycle(Cycle),
@@ -35,7 +34,6 @@ pub enum Note {
 /// One pass from a purge to results. Throughput has one for each block size, and PTS-C one for
 /// each range and amount.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Cycle {
     /// Counted from 1 over the whole run.
     pub number: u32,
@@ -52,7 +50,6 @@ pub struct Cycle {
 
 /// A job of a job file, or a group of jobs that is reported as one.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct NamedJob {
     /// Its name in the file.
     pub name: String,
@@ -64,7 +61,6 @@ pub struct NamedJob {
 
 /// How rounds to steady state ended.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct SteadyVerdict {
     /// The phase that was judged: `Loop`, `Saturation`, `Conditioning` or `Sweep`.
     pub phase: Phase,
@@ -76,7 +72,6 @@ pub struct SteadyVerdict {
 
 /// A variable that decides steady state.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Tracked {
     /// The load that it is taken from, such as `RND 4 KiB 0/100`.
     pub name: String,
@@ -89,7 +84,6 @@ pub struct Tracked {
 /// A figure of a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Metric {
     /// IOs per second.
     Iops,
@@ -102,7 +96,6 @@ pub enum Metric {
 /// Why rounds, or a cycle, ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Reason {
     /// Steady state was reached.
     SteadyState,
@@ -118,7 +111,6 @@ pub enum Reason {
 
 /// An operating point of ECW or DIRTH.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct ChosenPoint {
     /// Which point it is.
     pub part: Part,
@@ -134,7 +126,6 @@ pub struct ChosenPoint {
 
 /// A departure from the specification, chosen or forced. A run that has one does not conform.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Deviation {
     /// A fixed word for programs, such as `time_scale`.
     pub kind: String,

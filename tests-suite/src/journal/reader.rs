@@ -32,7 +32,6 @@ pub struct Journal {
 
 /// Why a journal cannot be read.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum JournalError {
     /// The folder has no journal.
     #[error("{} holds no run (it has no {JOURNAL_FILE}); name a folder that `--out` made", .0.display())]

@@ -16,7 +16,6 @@ pub(super) const TOOL_VERSION: &str = env!("CARGO_PKG_VERSION");
 /// One line of a journal.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Record {
     /// The first line.
     Run(Box<Header>),
@@ -50,7 +49,6 @@ pub enum Record {
 
 /// What was run, on what.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Header {
     /// The journal's version.
     pub format: u32,
@@ -98,7 +96,6 @@ pub enum Incident {
 
 /// A purge.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct PurgeRecord {
     /// The method, in words.
     pub method: String,
@@ -108,7 +105,6 @@ pub struct PurgeRecord {
 
 /// The write cache, as it was read back.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct CacheRecord {
     /// Whether the test wanted it on.
     pub(crate) wanted_enabled: bool,
@@ -118,7 +114,6 @@ pub struct CacheRecord {
 
 /// A sample within a step.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct IntervalRecord {
     /// The step's label.
     pub label: Label,
@@ -145,7 +140,6 @@ pub struct StepStart {
 
 /// A step and what it measured.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct StepRecord {
     /// Its place in the run.
     pub label: Label,
@@ -162,7 +156,6 @@ pub struct StepRecord {
 
 /// A reading of the drive's health.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct HealthRecord {
     /// When, by the host's clock.
     pub at: Timestamp,
@@ -183,7 +176,6 @@ fn is_first(lun: &u8) -> bool {
 
 /// The start of a resumed run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct ResumeRecord {
     /// When.
     pub at: Timestamp,
@@ -195,7 +187,6 @@ pub struct ResumeRecord {
 
 /// The end of a run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct EndRecord {
     /// When.
     pub at: Timestamp,
@@ -206,7 +197,6 @@ pub struct EndRecord {
 /// Why a run ended.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Ending {
     /// Every test ran to its end.
     Complete,

@@ -11,7 +11,6 @@ use super::{IntervalRecord, Label, StepRecord};
 
 /// One of the steps that ran together: a job of a job file, or a LUN.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Member {
     /// Its own load.
     pub step: Step,

@@ -26,7 +26,6 @@ pub struct Job<'a> {
 
 /// Why a run does not begin. Nothing has been written to the drive.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Refusal {
     /// A setting is impossible.
     #[error(transparent)]
@@ -53,7 +52,6 @@ pub enum Refusal {
 
 /// A job that has been checked against a drive.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Checked {
     /// What it will do.
     pub plan: Plan,

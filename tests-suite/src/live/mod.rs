@@ -61,7 +61,6 @@ impl Start {
 
 /// News of a run, in order. Apart from a notice it arrives on a thread that does not poll.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub enum Event<'a> {
     /// A step begins. It has no label if it fills a new file, and no step if it is idle.
     Began(Option<Label>, Option<&'a Step>),

@@ -24,7 +24,6 @@ use crate::{Geometry, Halt, Procedure, Test, workload_name};
 /// The steps, time and writes of a run. The least is for a drive that is steady at once, the most
 /// for one that never is.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct Plan {
     /// The speed assumed wherever time depends on bytes, or bytes on time.
     pub assumed_speed: Speed,
@@ -67,7 +66,6 @@ pub struct Bounds<T> {
 
 /// All steps of one phase of a cycle.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct PlannedPhase {
     /// The test.
     pub test: Test,

@@ -9,7 +9,6 @@ use crate::scripted::{mean_io_bytes, totals_at};
 
 /// The limits of an imagined drive.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct Speed {
     /// Its highest rate of data, in decimal megabytes a second.
     pub mb_per_s: f64,

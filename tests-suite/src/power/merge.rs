@@ -26,7 +26,6 @@ const PIECES: i64 = 1500;
 
 /// How a log's clock is matched to a run's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Alignment {
     /// By the log's own dates and times if it has them, else by the edges of the load.
     #[default]
@@ -41,7 +40,6 @@ pub enum Alignment {
 
 /// Why a log was not merged. The run folder is as it was.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum MergeError {
     /// The run cannot be read.
     #[error(transparent)]

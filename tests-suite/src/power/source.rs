@@ -8,7 +8,6 @@ use crate::journal::Deviation;
 /// The kinds of source, of which a run uses the first that it has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum SourceKind {
     /// A log that was merged afterwards.
     Log,
@@ -22,7 +21,6 @@ pub enum SourceKind {
 
 /// A source of power data, and how it was read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Source {
     /// Its kind.
     pub kind: SourceKind,

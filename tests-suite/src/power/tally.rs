@@ -11,7 +11,6 @@ const PLACES_LISTED_MAX: usize = 6;
 
 /// The power data of a run.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct PowerSummary {
     /// Where it came from.
     pub source: Source,

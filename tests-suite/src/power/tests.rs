@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use drivelab_engine::{Drive, Health};
 use drivelab_nvme::model::{Config, Model};
+use drivelab_pages::{Cell, Plot};
 use drivelab_power::LogOptions;
 use tempfile::TempDir;
 
@@ -15,7 +16,6 @@ use crate::analysis::analyse;
 use crate::folder::{RunFolder, Summary, write_results};
 use crate::journal::{HealthRecord, JOURNAL_FILE, Journal, Part, Phase, Record};
 use crate::live::{Job, Run, Start};
-use crate::pages::{Cell, Plot};
 use crate::scripted::{totals_at, write_run};
 use crate::settings::Segment;
 use crate::{Bench, Geometry, Settings, Test, procedures};

@@ -19,7 +19,6 @@ const VALUE_MAX: f64 = 1e100;
 
 /// What the user wants from the files.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct Selection {
     /// A table's column, by name or number. With it, no file is taken for a fio log.
     pub column: Option<String>,
@@ -31,7 +30,6 @@ pub struct Selection {
 
 /// The values of consecutive rounds.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Series {
     /// Round 1 first.
     pub values: Vec<f64>,

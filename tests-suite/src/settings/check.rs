@@ -9,7 +9,6 @@ use super::{Demand, PTS_SWEEP_LEVELS, RWSW_SWEEP_LEVELS, Settings, Time};
 /// A setting with an impossible value.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{key} {problem}")]
-#[non_exhaustive]
 pub struct Invalid {
     /// Its path in a settings file, such as `dirth.read_percent`.
     pub key: String,

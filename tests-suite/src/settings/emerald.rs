@@ -47,7 +47,6 @@ table! {
 /// A stream of a substituted workload. All that replace the same step run together.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
 pub struct SubstituteStream {
     /// The step whose workload it replaces.
     pub(crate) replaces: Segment,

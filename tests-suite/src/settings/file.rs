@@ -7,7 +7,6 @@ use super::Settings;
 /// A mistake in a settings file.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {problem}\n  {line} | {text}")]
-#[non_exhaustive]
 pub struct FileError {
     /// The line, counted from 1.
     pub line: usize,

@@ -6,7 +6,6 @@ macro_rules! table {
         $(#[$doc])*
         #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
         #[serde(default, deny_unknown_fields)]
-        #[non_exhaustive]
         pub struct $name {
             $($(#[$field_doc])* pub $field: $type,)*
         }
@@ -51,7 +50,6 @@ pub(crate) const RWSW_SWEEP_LEVELS: &[u32] = &[32, 16, 8, 4, 2, 1];
 /// What is `None` comes from the specification's profile.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct Settings {
     /// The specification.
     pub spec: Spec,
@@ -160,7 +158,6 @@ table! {
 /// The stimulus of write saturation. All but the first come from PTS 2.0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
 pub enum WsatWorkload {
     /// Random 4 KiB writes.
     #[default]

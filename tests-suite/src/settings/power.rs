@@ -11,7 +11,6 @@ use super::Invalid;
 /// What to take from the drive itself, when no meter gives the power.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum OwnPower {
     /// A simulated drive's energy; in Emerald, also what a drive's health readings report.
     #[default]

@@ -63,7 +63,6 @@ table! {
 /// What brings a drive to steady state before a replay (RWSW 7.2, step 3).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
 pub enum ReplayPrecondition {
     /// Twice the capacity of sequential writes, then the Applied Test Workload.
     #[default]

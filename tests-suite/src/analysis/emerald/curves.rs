@@ -2,11 +2,12 @@
 
 use std::cmp::Reverse;
 
+use drivelab_pages::{Axis, Cell, Figure, Label, Line, Page, Series, Table, XyPlot};
+
 use super::{Run, beside_black, black, mean_ms};
 use crate::analysis::power::CellPower;
 use crate::emerald::{CEILING_MS, is_under_ceiling};
 use crate::journal::Part;
-use crate::pages::{Axis, Cell, Figure, Label, Line, Page, Series, Table, XyPlot};
 use crate::settings::{Demand, Segment};
 
 const OUTSIDE_NOTE: &str =

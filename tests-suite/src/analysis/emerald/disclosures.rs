@@ -1,13 +1,13 @@
 //! What clause 13.1 asks for beyond the page on the test system and device, and the workloads.
 
 use drivelab_engine::units::format_io_size;
+use drivelab_pages::{Cell, Fields, Page, Table};
 
 use super::Run;
 use crate::analysis::setup::stated;
 use crate::analysis::words;
 use crate::emerald::{complex_stream_names, substitute, taxonomy};
 use crate::journal::{Part, Phase};
-use crate::pages::{Cell, Fields, Page, Table};
 use crate::settings::Segment;
 
 pub(super) fn page(run: Run<'_>) -> Page {

@@ -6,13 +6,14 @@ mod over_time;
 mod results;
 mod taxonomy;
 
+use drivelab_pages::{Cell, Field, Series};
+
 use super::digest::{CycleDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
 use super::power::StretchPower;
 use super::steady_state;
 use crate::emerald::{EFFICIENCY_DIGITS, mib_per_s};
 use crate::journal::{Header, Part, Phase};
-use crate::pages::{Cell, Field, Series};
 use crate::power::Powered;
 use crate::settings::Segment;
 

@@ -1,11 +1,12 @@
 //! The plots against time: P1 to P4, P15 to P17, and the playback of B.7.
 
+use drivelab_pages::{Axis, Band, Block, Cell, Figure, Line, Page, Series, Table, XyPlot};
+
 use super::{Run, beside_black, black, cell_of, iops, mean_ms, milliwatts, throughput};
 use crate::analysis::power::{Value, iops_per_w, mib_per_s_per_w, on_right, over_time};
 use crate::analysis::steady_state;
 use crate::analysis::words::{self, TimeUnit};
 use crate::journal::{Label, Part, Phase};
-use crate::pages::{Axis, Band, Block, Cell, Figure, Line, Page, Series, Table, XyPlot};
 use crate::power::SourceKind;
 use crate::settings::Segment;
 

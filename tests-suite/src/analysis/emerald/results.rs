@@ -1,6 +1,7 @@
 //! Table 10, and the averages of each test step (P5 to P8).
 
 use drivelab_engine::Step;
+use drivelab_pages::{Cell, Fields, Figure, Grid, Headline, Notice, Page, Plot, Table, Tone};
 
 use super::{Run, cell_of, iops, mean_ms, milliwatts, throughput};
 use crate::analysis::findings::Subject;
@@ -8,7 +9,6 @@ use crate::analysis::power::{PARTIAL_NOTE, Value, iops_per_w, mib_per_s_per_w};
 use crate::analysis::words;
 use crate::emerald::{CEILING_MS, EFFICIENCY_DIGITS, Work, late_steady_state};
 use crate::journal::{Phase, SteadyVerdict};
-use crate::pages::{Cell, Fields, Figure, Grid, Headline, Notice, Page, Plot, Table, Tone};
 use crate::power::{Powered, SourceKind};
 use crate::settings::{SPECIFIED_ROUNDS, Segment};
 

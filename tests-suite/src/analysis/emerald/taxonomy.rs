@@ -1,8 +1,9 @@
 //! The declared class against tables 3 to 5, and the classes that the drive fits.
 
+use drivelab_pages::{Cell, Notice, Page, Table, Tone};
+
 use super::Run;
 use crate::emerald::taxonomy::{self, Fit, OTHER};
-use crate::pages::{Cell, Notice, Page, Table, Tone};
 use crate::settings::Segment;
 
 fn fits(run: Run<'_>) -> Vec<Fit> {

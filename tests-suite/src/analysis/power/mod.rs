@@ -3,13 +3,13 @@
 mod digest;
 
 pub(super) use digest::{CellPower, CyclePower, StretchPower};
+use drivelab_pages::{Axis, Cell, Fields, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
 
 use super::digest::{Bins, CycleDigest};
 use super::findings::Subject;
 use super::words::{self, TimeUnit};
 use crate::Test;
 use crate::emerald::{EFFICIENCY_DIGITS, mib_per_s};
-use crate::pages::{Axis, Cell, Fields, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
 use crate::power::{PowerSummary, Powered, SourceKind};
 
 pub(super) const PARTIAL_NOTE: &str =

@@ -3,6 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use drivelab_engine::{Backend, Workload, size_on_drive_bytes};
+use drivelab_pages::{
+    Axis, Cell, Field, Figure, Grid, Label, Line, Page, Plot, Series, Table, XyPlot,
+};
 
 use super::matrix::Value;
 use super::operating_points;
@@ -12,9 +15,6 @@ use crate::analysis::digest::{Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::{steady_state, words};
 use crate::journal::{Phase, SteadyVerdict};
-use crate::pages::{
-    Axis, Cell, Field, Figure, Grid, Label, Line, Page, Plot, Series, Table, XyPlot,
-};
 
 /// The sweep over thread counts and queue depths, both rising.
 struct Sweep<'a> {

@@ -1,11 +1,12 @@
 //! Host idle recovery: PTS-E 11.3 and plots A.27 to A.29.
 
+use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
+
 use super::over_time::{Clock, of_load, preconditioning_pages, sampling_note};
 use crate::analysis::digest::{Column, CycleDigest, Stretch};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::words;
 use crate::journal::Phase;
-use crate::pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
 
 const BLACK: usize = 6;
 

@@ -1,10 +1,11 @@
 //! The IOPS test: PTS-E 7.3 and plots A.1 to A.6.
 
+use drivelab_pages::{Axis, Figure, Grid, Line, Page, Plot, Series, XyPlot};
+
 use super::matrix::Matrix;
 use crate::analysis::digest::Reading;
 use crate::analysis::findings::{Findings, Subject};
 use crate::analysis::steady_state;
-use crate::pages::{Axis, Figure, Grid, Line, Page, Plot, Series, XyPlot};
 use crate::pts::{IOPS_READ_PERCENTS, IOPS_SIZES_BYTES};
 
 pub(super) fn findings(subject: &Subject) -> Findings {

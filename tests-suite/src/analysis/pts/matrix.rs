@@ -1,10 +1,11 @@
 //! The loop over block sizes and read/write mixes that IOPS, throughput and latency share.
 
+use drivelab_pages::{Axis, Cell, Field, Grid, Line, Series, XyPlot};
+
 use crate::analysis::digest::{Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Subject};
 use crate::analysis::{steady_state, words};
 use crate::journal::{Phase, SteadyVerdict};
-use crate::pages::{Axis, Cell, Field, Grid, Line, Series, XyPlot};
 
 pub(super) type Value = fn(&Reading) -> Option<f64>;
 

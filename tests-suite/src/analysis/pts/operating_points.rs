@@ -1,11 +1,12 @@
 //! The operating points of ECW and DIRTH, and every response time histogram that PTS asks for.
 
+use drivelab_pages::{Cell, Field, Headline, Line, Page, Table};
+
 use super::over_time::{iops_figure, of_load};
 use crate::analysis::digest::Stretch;
 use crate::analysis::findings::{Case, Subject};
 use crate::analysis::{tails, words};
 use crate::journal::{ChosenPoint, Part, Phase};
-use crate::pages::{Cell, Field, Headline, Line, Page, Table};
 
 /// From MaxIOPS down, as in Annex A.
 fn points<'a>(subject: &Subject<'a>) -> Vec<&'a ChosenPoint> {

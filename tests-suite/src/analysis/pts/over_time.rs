@@ -1,12 +1,12 @@
 //! Plots over time, and the preconditioning pages that HIR, ECW and DIRTH share.
 
 use drivelab_engine::Step;
+use drivelab_pages::{Axis, Figure, Line, Page, Series, XyPlot};
 
 use crate::analysis::digest::{Column, CycleDigest, Stretch};
 use crate::analysis::steady_state;
 use crate::analysis::words::{self, TimeUnit};
 use crate::journal::{Metric, Phase};
-use crate::pages::{Axis, Figure, Line, Page, Series, XyPlot};
 
 /// A time axis that starts at some moment of a cycle.
 #[derive(Clone, Copy)]

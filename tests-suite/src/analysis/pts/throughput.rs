@@ -1,10 +1,11 @@
 //! The throughput test at one block size: PTS-E 8.3 and plots A.7 to A.16.
 
+use drivelab_pages::{Axis, Figure, Page, Plot};
+
 use super::matrix::Matrix;
 use crate::analysis::digest::Reading;
 use crate::analysis::findings::{Findings, Subject};
 use crate::analysis::steady_state;
-use crate::pages::{Axis, Figure, Page, Plot};
 
 const QUANTITY: &str = "Throughput (MB/s)";
 

@@ -1,12 +1,13 @@
 //! Write saturation: PTS-E 10.3 and plots A.23 to A.26, and the same against drive fills.
 
+use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
+
 use super::operating_points::final_histogram;
 use super::over_time::{Clock, TRACKED_MINUTES, of_load, sampling_note};
 use crate::analysis::digest::{Column, Stretch};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::{steady_state, words};
 use crate::journal::Phase;
-use crate::pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
 
 pub(super) fn findings(subject: &Subject) -> Findings {
     let cycle = subject.cycle;

@@ -1,11 +1,12 @@
 //! Cross stimulus recovery: PTS-E 12.3 and plots A.30 to A.34.
 
+use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
+
 use super::over_time::{Clock, of_load, sampling_note};
 use crate::analysis::digest::{Column, Stretch};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::words;
 use crate::journal::Phase;
-use crate::pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
 
 const THROUGHPUT: &str = "Throughput (MB/s)";
 /// An enlarged transition shows this many steps before the change, and three times as many after.

@@ -1,10 +1,10 @@
 //! Figures over time, of the captured server and of a drive alike.
 
 use drivelab_capture::Capture;
+use drivelab_pages::{Axis, Figure, Line, Series, XyPlot};
 
 use crate::analysis::digest::Sample;
 use crate::analysis::words::TimeUnit;
-use crate::pages::{Axis, Figure, Line, Series, XyPlot};
 use crate::rwsw::Source;
 
 /// More steps than this are joined in equal groups.

@@ -1,6 +1,7 @@
 //! RWSW DIRTH (10.3): the pages of the PTS test, and the four that RWSW adds.
 
 use drivelab_engine::Backend;
+use drivelab_pages::{Axis, Cell, Figure, Line, Page, Series, Table, XyPlot};
 
 use super::course::{IOPS, Moment, Plotter};
 use super::outcome::{self, Outcome};
@@ -8,7 +9,6 @@ use crate::analysis::digest::{FIVE_NINES, Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::{pts, tails, words};
 use crate::journal::{Part, Phase};
-use crate::pages::{Axis, Cell, Figure, Line, Page, Series, Table, XyPlot};
 
 /// Each is named by its count of nines.
 const CONFIDENCE_LEVELS: [f64; 5] = [90.0, 99.0, 99.9, 99.99, FIVE_NINES];

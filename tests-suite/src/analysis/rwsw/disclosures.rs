@@ -2,12 +2,12 @@
 
 use drivelab_capture::{Capture, Mix, Usage};
 use drivelab_engine::units::format_capacity;
+use drivelab_pages::{Cell, Fields, Figure, Grid, Notice, Page, Plot, Table, Tone};
 
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::setup::stated;
 use crate::analysis::words;
 use crate::journal::{Header, Phase};
-use crate::pages::{Cell, Fields, Figure, Grid, Notice, Page, Plot, Table, Tone};
 use crate::rwsw::{AddressMap, Intensity, STEPS_FILE, Source};
 use crate::settings::ReplayPrecondition;
 use crate::{Settings, Test};

@@ -1,10 +1,10 @@
 //! The IO stream maps (RWSW 5.2, 6.3.2, 6.3.3) and the LBA range hit map (2.1.32).
 
 use drivelab_capture::Capture;
+use drivelab_pages::{Axis, Figure, HeatMap, Line, Page, Plot, Series};
 
 use super::course::{IOPS, Moment, Plotter};
 use crate::analysis::words::TimeUnit;
-use crate::pages::{Axis, Figure, HeatMap, Line, Page, Plot, Series};
 use crate::rwsw::Source;
 
 const COLUMNS_MAX: usize = 360;

@@ -1,9 +1,10 @@
 //! Single figures for a stretch of a test: the tables and bars that end each RWSW test.
 
+use drivelab_pages::{Cell, Figure, Grid, Page, Plot, Table};
+
 use super::course::{IOPS, MAX_MS, MB_PER_S, MEAN_DEPTH, MEAN_MS, Moment};
 use crate::analysis::digest::{Evidence, FIVE_NINES};
 use crate::analysis::tails::{FEW_SAMPLES_NOTE, percentile_cell};
-use crate::pages::{Cell, Figure, Grid, Page, Plot, Table};
 
 /// The figures of one party or stream.
 pub(super) struct Outcome {

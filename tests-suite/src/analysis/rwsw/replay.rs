@@ -2,6 +2,7 @@
 
 use drivelab_capture::Capture;
 use drivelab_engine::{Distribution, PackedDistribution};
+use drivelab_pages::{Axis, Cell, Field, Figure, Page, Table};
 
 use super::course::{self, IOPS, MB_PER_S, MEAN_DEPTH, Moment, Plotter, Quantity};
 use super::outcome::{self, Outcome};
@@ -11,7 +12,6 @@ use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::pts::preconditioning_pages;
 use crate::analysis::tails::{FEW_SAMPLES_NOTE, percentile_cell};
 use crate::journal::Phase;
-use crate::pages::{Axis, Cell, Field, Figure, Page, Table};
 use crate::rwsw::Source;
 
 const DRIVE: &str = "Drive under test";

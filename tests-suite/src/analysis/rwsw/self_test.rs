@@ -1,6 +1,9 @@
 //! The Target Server Self-Test: RWSW 6.3. It has no drive and no steps, only the capture.
 
 use drivelab_capture::{Capture, Usage};
+use drivelab_pages::{
+    Axis, Block, Field, Fields, Header, Headline, Line, Notice, Page, Report, Section, Series, Tone,
+};
 use jiff::Timestamp;
 
 use super::course::{self, IOPS, MAX_DEPTH, MB_PER_S, MEAN_DEPTH, Moment, Plotter};
@@ -9,9 +12,6 @@ use super::{disclosures, maps};
 use crate::analysis::setup::stated;
 use crate::analysis::{Analysis, words};
 use crate::journal::{Deviation, Header as RunHeader};
-use crate::pages::{
-    Axis, Block, Field, Fields, Header, Headline, Line, Notice, Page, Report, Section, Series, Tone,
-};
 use crate::rwsw::Source;
 
 const NAME: &str = "Self-Test";

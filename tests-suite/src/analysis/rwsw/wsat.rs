@@ -1,5 +1,7 @@
 //! Multi-WSAT and Individual Streams WSAT: RWSW 8.3 and 9.3. The first is the second with one segment.
 
+use drivelab_pages::{Axis, Band, Field, Figure, Line, Page, Plot, Series};
+
 use super::course::{FIVE_NINES_MS, IOPS, MAX_MS, MB_PER_S, MEAN_MS, Moment, Plotter, Quantity};
 use super::disclosures;
 use super::outcome::{self, Outcome};
@@ -8,7 +10,6 @@ use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::pts::TRACKED_MINUTES;
 use crate::analysis::steady_state;
 use crate::journal::{Part, Phase, SteadyVerdict};
-use crate::pages::{Axis, Band, Field, Figure, Line, Page, Plot, Series};
 use crate::rwsw::Source;
 
 /// One run to steady state.

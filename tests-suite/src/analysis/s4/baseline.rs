@@ -1,6 +1,7 @@
 //! The pages on the system, its preconditioning and its knee.
 
 use drivelab_engine::Totals;
+use drivelab_pages::{Axis, Cell, Fields, Figure, Label, Line, Page, Series, Table, XyPlot};
 
 use super::{FIGURES, figures};
 use crate::analysis::digest::{Column, CycleDigest};
@@ -8,7 +9,6 @@ use crate::analysis::findings::Subject;
 use crate::analysis::setup::stated;
 use crate::analysis::words::{self, TimeUnit};
 use crate::journal::{Metric, Part, Phase, lun_name};
-use crate::pages::{Axis, Cell, Fields, Figure, Label, Line, Page, Series, Table, XyPlot};
 use crate::s4::Choices;
 
 /// The operator's figure, or why there is none.

@@ -1,6 +1,7 @@
 //! The pages on the feature and resiliency tests.
 
 use drivelab_engine::{Backend, Totals};
+use drivelab_pages::{Axis, Band, Cell, Fields, Figure, Line, Page, Series, Table, XyPlot};
 
 use super::digest::{EventDigest, Sample, append_each};
 use super::dip::{CALM_SAMPLES, Dip, Scatter, Yardstick};
@@ -8,7 +9,6 @@ use crate::analysis::digest::Stretch;
 use crate::analysis::findings::Subject;
 use crate::analysis::words::{self, TimeUnit};
 use crate::journal::{DeedRecord, Metric, Part, Phase, lun_name};
-use crate::pages::{Axis, Band, Cell, Fields, Figure, Line, Page, Series, Table, XyPlot};
 use crate::s4::Choices;
 use crate::settings::EventSettings;
 

@@ -6,12 +6,12 @@ mod dip;
 mod events;
 
 use drivelab_engine::Totals;
+use drivelab_pages::{Cell, Field, Page, Table};
 
 pub(super) use self::digest::SystemDigest;
 use super::findings::{Case, Findings, Subject};
 use super::{steady_state, words};
 use crate::journal::{Phase, lun_name};
-use crate::pages::{Cell, Field, Page, Table};
 use crate::s4::Choices;
 
 /// What the slides require of every test.

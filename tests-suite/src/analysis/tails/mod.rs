@@ -4,13 +4,13 @@ mod plots;
 mod tables;
 
 use drivelab_engine::{Direction, Distribution};
-
-use super::findings::{Case, Subject};
-use super::words;
-use crate::pages::Page;
+use drivelab_pages::Page;
 pub(crate) use plots::exceedance_of;
 pub(super) use plots::{compared_histograms, histogram};
 pub(super) use tables::{FEW_SAMPLES_NOTE, percentile_cell, percentile_table};
+
+use super::findings::{Case, Subject};
+use super::words;
 
 /// More curves than there are colours cannot be told apart.
 const CURVES_PER_PLOT: usize = 8;

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use drivelab_engine::{Distribution, Interval};
+use drivelab_pages::{Axis, Cell, Figure, HeatMap, Line, Plot, Series, XyPlot};
 
 use super::{CURVES_PER_PLOT, KINDS, distributions};
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
 use crate::analysis::words::{self, TimeUnit};
 use crate::journal::Phase;
-use crate::pages::{Axis, Cell, Figure, HeatMap, Line, Plot, Series, XyPlot};
 
 const EXCEEDANCE: &str = "Exceedance: how many IOs are how slow";
 const BINS_PER_DECADE: f64 = 40.0;

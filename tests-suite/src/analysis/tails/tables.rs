@@ -1,12 +1,12 @@
 //! Percentiles, counts over thresholds and the slowest IOs.
 
 use drivelab_engine::{Direction, Distribution, Percentile};
+use drivelab_pages::{Cell, Table};
 
 use super::distributions;
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
 use crate::analysis::words;
-use crate::pages::{Cell, Table};
 
 pub(crate) const FEW_SAMPLES_NOTE: &str =
     "* Fewer than ten IOs lie beyond this percentile, so it says little more than the maximum.";

@@ -10,11 +10,11 @@ mod study;
 mod unfinished;
 
 use drivelab_engine::{Backend, Distribution, Identity, Step, Totals};
+use drivelab_pages::{Block, Cell, Figure, Notice, Plot, Section, Table, XyPlot};
 use jiff::Timestamp;
 
 use super::{Analysis, analyse_records};
 use crate::journal::{EndRecord, Ending, Header, Label, Record, StepRecord};
-use crate::pages::{Block, Cell, Figure, Notice, Plot, Section, Table, XyPlot};
 use crate::scripted::{Scripted, totals_at};
 use crate::{Geometry, Settings, Test, pts};
 

@@ -1,8 +1,8 @@
 use drivelab_engine::{IoFailure, Stop};
+use drivelab_pages::Tone;
 
 use super::*;
 use crate::Spec;
-use crate::pages::Tone;
 
 /// Cuts `run` after the first step that `is_last` picks.
 fn cut(run: &mut Run, is_last: impl Fn(&StepRecord) -> bool) {

@@ -7,6 +7,9 @@ use std::path::PathBuf;
 
 use drivelab_engine::units::format_duration_ns;
 use drivelab_engine::{Backend, Distribution};
+use drivelab_pages::{
+    Cell, Check, Header, Notice, Page, Presentation, Report, Section, Table, Tone,
+};
 pub use file::Limits;
 use file::{Limit, Quantity};
 use serde::Serialize;
@@ -15,14 +18,12 @@ use super::cells::MeasuredCell;
 use super::metric::Ios;
 use super::report::{listing, report_date};
 use super::run::{Run, runs_in};
-use super::{FORMAT, Presentation, doubts};
+use super::{FORMAT, doubts};
 use crate::analysis::words;
 use crate::journal::{JournalError, Severity, Warning};
-use crate::pages::{Cell, Check, Header, Notice, Page, Report, Section, Table, Tone};
 
 /// Whether runs keep their limits.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct LimitsVerdict {
     /// The version of this document.
     pub format: u32,
@@ -55,7 +56,6 @@ struct JudgedRun {
 
 /// One bound in one cell.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct LimitResult {
     /// The run folder.
     pub run: String,

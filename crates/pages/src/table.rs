@@ -6,7 +6,6 @@ use super::Tone;
 
 /// A table with one row of headings.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Table {
     /// What it shows.
     pub title: String,
@@ -86,7 +85,7 @@ impl Table {
 
     /// The table with every number printed to `places` decimal places.
     #[must_use]
-    pub(crate) fn with_places(mut self, places: u8) -> Self {
+    pub fn with_places(mut self, places: u8) -> Self {
         for cell in self.rows.iter_mut().flatten() {
             if let Cell::Number { precision, .. } = cell {
                 *precision = Precision::Places(places);
@@ -125,7 +124,7 @@ impl Cell {
     }
 
     /// A value rounded to `digits` significant digits; missing if there is none.
-    pub(crate) fn significant(value: impl Into<Option<f64>>, digits: u8) -> Self {
+    pub fn significant(value: impl Into<Option<f64>>, digits: u8) -> Self {
         let decimals = usize::from(digits.max(1) - 1);
         let rounded = value.into().and_then(|value| format!("{value:.decimals$e}").parse().ok());
         let magnitude =

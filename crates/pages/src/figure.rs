@@ -4,7 +4,6 @@ use super::{Cell, Table};
 
 /// A chart with its title.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Figure {
     /// What it shows.
     pub title: String,
@@ -31,7 +30,6 @@ pub enum Plot {
 
 /// Curves and points over two axes.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct XyPlot {
     /// The horizontal axis.
     pub x: Axis,
@@ -49,7 +47,6 @@ pub struct XyPlot {
 
 /// An axis.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Axis {
     /// The quantity and its unit.
     pub title: String,
@@ -63,7 +60,6 @@ pub struct Axis {
 
 /// One curve or set of points.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Series {
     /// Its name in the legend.
     pub name: String,
@@ -116,7 +112,6 @@ pub struct Label {
 
 /// One quantity over two sets of categories.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Grid {
     /// The quantity and its unit.
     pub quantity: String,
@@ -134,7 +129,6 @@ pub struct Grid {
 
 /// Shares of events, by column and row.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct HeatMap {
     /// The quantity across, on a linear scale.
     pub x_title: String,
@@ -208,7 +202,7 @@ impl Axis {
 
     /// The axis with a tick at each of `values` and nowhere else.
     #[must_use]
-    pub(crate) fn ticks_at(self, values: impl IntoIterator<Item = f64>) -> Self {
+    pub fn ticks_at(self, values: impl IntoIterator<Item = f64>) -> Self {
         let text = |value: f64| {
             if value < 1e4 { value.to_string() } else { Cell::measured(value).to_string() }
         };
@@ -234,7 +228,7 @@ impl Series {
 
     /// The series in the `index`th colour of the palette.
     #[must_use]
-    pub(crate) fn in_colour(self, index: usize) -> Self {
+    pub fn in_colour(self, index: usize) -> Self {
         Self { colour: Some(index), ..self }
     }
 }

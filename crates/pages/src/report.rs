@@ -1,20 +1,11 @@
-//! Neutral report pages: what analysis yields and renderers draw.
-//!
-//! All text here is plain. It may come from a user or a drive, and each renderer escapes it.
-
-mod figure;
-mod table;
-mod text;
+//! A report, from its sections down to the blocks of a page.
 
 use serde::Serialize;
 
-pub use figure::{Axis, Band, Figure, Grid, HeatMap, Label, Line, Plot, Series, XyPlot};
-pub use table::{Cell, Precision, Table};
-pub use text::{inert, is_disruptive, visible};
+use super::{Cell, Figure, Table, Tone};
 
 /// A whole report.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Report {
     /// Its name, for a window title or a footer.
     pub title: String,
@@ -24,7 +15,6 @@ pub struct Report {
 
 /// Pages that share a header and are numbered together.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Section {
     /// Its short name, for navigation, worksheets and file names.
     pub title: String,
@@ -36,7 +26,6 @@ pub struct Section {
 
 /// The report header of PTS Annex A.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Header {
     /// What the pages report.
     pub title: String,
@@ -50,7 +39,6 @@ pub struct Header {
 
 /// One topic.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Page {
     /// Its heading.
     pub title: String,
@@ -86,7 +74,6 @@ pub struct Field {
 
 /// Facts under a heading.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Fields {
     /// The heading.
     pub title: String,
@@ -96,7 +83,6 @@ pub struct Fields {
 
 /// A verdict or a warning, with its details.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Notice {
     /// How much it matters.
     pub tone: Tone,
@@ -106,22 +92,8 @@ pub struct Notice {
     pub items: Vec<String>,
 }
 
-/// How much a notice matters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Tone {
-    /// A check passed.
-    Good,
-    /// Worth knowing.
-    Info,
-    /// Limits what the figures mean.
-    Warning,
-    /// The drive or the run failed.
-    Alarm,
-}
-
 /// One of the main figures of a run.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct Headline {
     /// The test that measured it, with its range or size where a run has several.
     pub test: String,
@@ -135,12 +107,11 @@ pub struct Headline {
     pub caveat: Option<String>,
     /// The digits to print, where a specification sets them.
     #[serde(skip)]
-    pub(crate) significant_digits: Option<u8>,
+    pub significant_digits: Option<u8>,
 }
 
 /// One thing that passes or fails, for a CI server.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Check {
     /// The checks that it belongs with.
     pub group: String,
@@ -150,6 +121,15 @@ pub struct Check {
     pub passed: Option<bool>,
     /// What was found, one finding a line.
     pub detail: String,
+}
+
+/// A verdict, ready for the renderers.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Presentation {
+    /// The pages. The first section stands alone, for a terminal or a review comment.
+    pub report: Report,
+    /// What passed and what failed.
+    pub checks: Vec<Check>,
 }
 
 impl Report {
