@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use drivelab_engine::Target;
 use drivelab_suite::folder::RunFolder;
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::rwsw::{self, Source};
-use drivelab_suite::{Bench, Settings, Test, procedures};
+use drivelab_suite::workload_source::Source;
+use drivelab_suite::{Bench, Settings, Test, procedures, rwsw};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::anyhow;
 use clap::Args;
 use drivelab_engine::PurgeChoice;
-use drivelab_suite::rwsw::{self, Source};
 use drivelab_suite::settings::{Range, Size};
-use drivelab_suite::{Settings, Spec, Test, procedures};
+use drivelab_suite::workload_source::Source;
+use drivelab_suite::{Settings, Spec, Test, procedures, rwsw};
 
 use super::EngineArgs;
 use super::config::{lay_over, read_settings};

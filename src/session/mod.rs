@@ -17,15 +17,15 @@ use std::sync::{Arc, Mutex, PoisonError};
 use anyhow::{Context, anyhow};
 use drivelab_engine::{Backend, Drive, Intent};
 use drivelab_suite::folder::{Location, RunFolder};
-use drivelab_suite::journal::{Ending, Record, RunStatus, Warning};
+use drivelab_suite::journal::{Ending, Record};
 use drivelab_suite::live::{Event, Job, Run, Start};
 use drivelab_suite::plan::Speed;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
-
+use drivelab_suite::status::{RunStatus, Warning};
 pub use flags::TestArgs;
 pub use index::report_all;
 pub use instrument::EngineArgs;
 pub use results::{conclude, report, report_to};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::progress::Progress;

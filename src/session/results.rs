@@ -5,11 +5,12 @@ use std::path::Path;
 use drivelab_engine::shell;
 use drivelab_pages::{Cell, Table};
 use drivelab_report::{HTML_FILE, write_report};
+use drivelab_suite::Test;
 use drivelab_suite::analysis::{Analysis, analyse};
 use drivelab_suite::folder::{self, CycleSummary, Highlights, Summary};
-use drivelab_suite::journal::{Ending, Journal, Phase, Reason, Warning};
+use drivelab_suite::journal::{Deviation, Ending, Journal, Phase, Reason};
 use drivelab_suite::power::PowerSummary;
-use drivelab_suite::{Test, emerald};
+use drivelab_suite::status::Warning;
 
 use super::Ended;
 use super::resuming::Advice;
@@ -80,7 +81,7 @@ pub fn conclude(ended: &Ended, advice: &Advice, json: bool) -> Outcome {
 
 /// Whether the test has a verdict of its own, and that is no.
 pub(super) fn has_failed(summary: &Summary) -> bool {
-    summary.deviation_kinds.iter().any(|kind| kind == emerald::FAILED)
+    summary.deviation_kinds.iter().any(|kind| kind == Deviation::EMERALD_FAILED)
 }
 
 /// Prints the main tables, the verdicts and the report's path, or else `summary.json`.

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
 use drivelab_capture::EXAMPLE_NAME;
-use drivelab_suite::rwsw::{self, Source};
 use drivelab_suite::settings::ReplayPrecondition;
-use drivelab_suite::{Settings, Spec, Test};
+use drivelab_suite::workload_source::Source;
+use drivelab_suite::{Settings, Spec, Test, rwsw};
 
 use super::config::lay_over;
 use crate::exit::{Outcome, WithStatus};

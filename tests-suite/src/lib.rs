@@ -9,6 +9,7 @@ mod blocks;
 mod catalogue;
 #[doc(hidden)]
 pub mod compare;
+mod efficiency;
 #[doc(hidden)]
 pub mod emerald;
 #[doc(hidden)]
@@ -19,7 +20,11 @@ mod folder_files;
 #[doc(hidden)]
 pub mod journal;
 #[doc(hidden)]
+pub mod labels;
+#[doc(hidden)]
 pub mod live;
+mod merged_stats;
+mod phase_role;
 #[doc(hidden)]
 pub mod plan;
 #[doc(hidden)]
@@ -40,15 +45,20 @@ pub mod series;
 #[doc(hidden)]
 pub mod settings;
 #[doc(hidden)]
+pub mod status;
+#[doc(hidden)]
 pub mod steady;
+#[doc(hidden)]
+pub mod step_names;
 mod study;
+pub(crate) mod taxonomy;
 mod valid_settings;
+#[doc(hidden)]
+pub mod workload_source;
 
 pub(crate) use bench::Deed;
 #[doc(hidden)]
 pub use bench::{Action, Bench, Geometry, Halt, Procedure, Schedule};
-#[doc(hidden)]
-pub use blocks::workload_name;
 #[doc(hidden)]
 pub use catalogue::{Spec, Test};
 #[doc(hidden)]

@@ -3,9 +3,9 @@
 use drivelab_engine::{Host, Identity};
 
 use crate::journal::Deviation;
-use crate::rwsw::{self, Source};
 use crate::settings::ReplayPrecondition;
-use crate::{Bench, Halt, Settings, Spec, Test, emerald, pts, s4};
+use crate::workload_source::Source;
+use crate::{Bench, Halt, Settings, Spec, Test, emerald, pts, rwsw, s4};
 
 /// Runs `test` on `bench`. `source` is the workload of a test that takes one.
 pub fn run(

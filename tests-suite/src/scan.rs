@@ -1,7 +1,9 @@
 //! The one pass over a journal, which gives each step its number and power, and the run its status.
 
-use crate::journal::{Header, Journal, JournalError, Record, RunStatus, StepNames};
+use crate::journal::{Header, Journal, JournalError, Record};
 use crate::power::{Meter, MeteredStep, Source};
+use crate::status::RunStatus;
+use crate::step_names::StepNames;
 
 /// A record, with what is known of it.
 pub(crate) struct Entry<'a> {

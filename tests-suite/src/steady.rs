@@ -108,6 +108,14 @@ impl Window {
     }
 }
 
+/// A tracked minute and the thirty minutes of load before the next.
+const MINUTES_PER_TRACKED_ROUND: u32 = 31;
+
+/// Whether `minute`, counted from 1, is one that steady state is judged by.
+pub(crate) fn is_tracked_minute(minute: u32) -> bool {
+    minute % MINUTES_PER_TRACKED_ROUND == 1
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

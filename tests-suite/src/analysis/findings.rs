@@ -2,12 +2,12 @@
 
 use drivelab_pages::{Field, Fields, Figure, Headline, Page, Section, Table};
 
-use super::digest::{CycleDigest, Evidence, RunDigest, Stretch};
-use super::{emerald, header, health, instrument, io, power, pts, rwsw, s4, tails, words};
-use crate::Test;
-use crate::emerald::late_steady_state;
-use crate::journal::{Header, Phase, Reason, SteadyVerdict};
-use crate::rwsw::Source;
+use super::digest::{CycleDigest, RunDigest, Stretch};
+use super::{emerald, header, health, instrument, io, power, pts, rwsw, s4, tails};
+use crate::journal::{Header, Phase, Reason, SteadyVerdict, late_steady_state};
+use crate::merged_stats::Evidence;
+use crate::workload_source::Source;
+use crate::{Test, labels};
 
 /// What a test's own module makes of a cycle.
 #[derive(Default)]
@@ -95,7 +95,7 @@ impl CycleReport {
         let with_variant =
             |title: &str| format!("{title} {}", cycle.cycle.variant).trim_end().to_owned();
         let subject =
-            Subject { header, cycle, name: with_variant(&words::short_title(test, spec)) };
+            Subject { header, cycle, name: with_variant(&labels::short_title(test, spec)) };
         let mut findings = match (test, source) {
             (_, Some(source)) => rwsw::findings(&subject, source),
             (Test::Io, _) => io::findings(&subject),
@@ -131,7 +131,7 @@ impl CycleReport {
             cache: cycle
                 .cache
                 .as_ref()
-                .map_or("As found".to_owned(), |cache| words::capitalised(&cache.state)),
+                .map_or("As found".to_owned(), |cache| labels::capitalised(&cache.state)),
             totals: cycle.totals,
             parameters: header::parameters(cycle, std::mem::take(&mut findings.parameters)),
             power_pages: power::pages(&subject),

@@ -9,9 +9,9 @@ use super::digest::{CycleDigest, RunDigest, Stretch};
 use super::findings::CycleReport;
 use super::setup::Facts;
 use super::steady_state;
-use super::words::{self, NONE};
 use crate::journal::{Header as RunHeader, Phase};
-use crate::{Spec, Test};
+use crate::labels::NONE;
+use crate::{Spec, Test, labels};
 
 pub(super) fn test_title(test: Test, spec: Spec) -> String {
     let suffix = if matches!(test, Test::Pts | Test::Io | Test::RwswSelf) { "" } else { " test" };
@@ -41,7 +41,7 @@ pub(super) fn of_run(run: &RunDigest, cycles: &[CycleReport], topic: &str) -> He
             .with("Purge", of_cycles(|cycle| &cycle.purge))
             .with("Write cache", of_cycles(|cycle| &cycle.cache))
             .with("Test cycles", format!("{finished} finished"))
-            .with("Duration", words::duration(run.totals.elapsed_ns))
+            .with("Duration", labels::duration(run.totals.elapsed_ns))
             .with("Written", format_capacity(run.totals.write.bytes))
             .with("Read", format_capacity(run.totals.read.bytes))
             .with("Deviations", run.status.deviations.len().to_string()),
@@ -71,8 +71,8 @@ fn common(run: &RunDigest, title: String, started_at: Timestamp) -> Header {
         (follows_spec && !run.status.deviations.is_empty(), "Not conforming"),
     ];
     let dates = [
-        Field::new("Test date", words::date(started_at)),
-        Field::new("Report date", words::date(run.report_date)),
+        Field::new("Test date", labels::date(started_at)),
+        Field::new("Report date", labels::date(run.report_date)),
         Field::new("Specification", facts.specification()),
         Field::new("Sponsor", facts.sponsor()),
         Field::new("Test ID", facts.test_id()),
@@ -90,8 +90,8 @@ pub(super) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 
     let describe = |stretch: Option<&Stretch>, text: fn(&Step) -> String| {
         stretch.and_then(|stretch| stretch.step.as_ref()).map(text)
     };
-    let workload = |stretch| describe(stretch, |step| crate::workload_name(&step.workload));
-    let demand = |stretch| describe(stretch, words::demand).unwrap_or(NONE.to_owned());
+    let workload = |stretch| describe(stretch, |step| crate::labels::workload_name(&step.workload));
+    let demand = |stretch| describe(stretch, labels::demand).unwrap_or(NONE.to_owned());
     let fill = cycle.stretch(Phase::Precondition, None);
     let looped = cycle.stretch(Phase::Loop, None);
     let dependent = cycle
@@ -100,18 +100,22 @@ pub(super) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 
         .or(looped);
     let dependent_load = looped.map(|_| "The test loop".to_owned()).or(workload(dependent));
     let filled = fill.and_then(Stretch::totals).map_or(NONE.to_owned(), |totals| {
-        format!("{} in {}", format_capacity(totals.write.bytes), words::duration(totals.elapsed_ns))
+        format!(
+            "{} in {}",
+            format_capacity(totals.write.bytes),
+            labels::duration(totals.elapsed_ns)
+        )
     });
     let window = |phase| steady_state::in_brief(cycle.verdict(phase));
     let steps = || cycle.stretches.iter().filter_map(|stretch| stretch.step.as_ref());
-    let data = steps().next_back().map_or(NONE.to_owned(), |step| words::data_pattern(&step.data));
+    let data = steps().next_back().map_or(NONE.to_owned(), |step| labels::data_pattern(&step.data));
     let tested = steps().next_back().filter(|_| cycle.cycle.test == Test::Io);
     let range = tested.map_or(&cycle.cycle.range, |step| &step.workload.range);
     let filled_range = steps().next().map_or(range, |step| &step.workload.range);
 
     let set_up = Fields::new("Set-up parameters")
         .with("Data pattern", &data)
-        .with("ActiveRange", words::span(filled_range))
+        .with("ActiveRange", labels::span(filled_range))
         .with("Precondition 1", workload(fill).unwrap_or("None".to_owned()))
         .with("TC / QD", demand(fill))
         .with("Written", filled)
@@ -123,8 +127,8 @@ pub(super) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 
         );
     let mut test = Fields::new("Test parameters")
         .with("Data pattern", data)
-        .with("ActiveRange", words::span(range))
-        .with("Amount", words::amount(range));
+        .with("ActiveRange", labels::span(range))
+        .with("Amount", labels::amount(range));
     test.fields.extend(stimulus);
     [set_up, test]
 }

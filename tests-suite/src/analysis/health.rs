@@ -4,8 +4,9 @@ use drivelab_engine::Health;
 use drivelab_pages::{Axis, Band, Cell, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
 
 use super::digest::{HealthDigest, LAGS_PER_WINDOW, RunDigest, Throttling};
-use super::words::{self, TimeUnit};
+use super::time_unit::TimeUnit;
 use crate::journal::{Label, lun_prefix};
+use crate::labels;
 
 const MOST_THROTTLINGS_IN_A_NOTICE: usize = 3;
 
@@ -108,8 +109,8 @@ fn throttled_steps(run: &RunDigest, throttling: &Throttling) -> String {
     let name = |label: &Label| {
         format!(
             "{}: {}",
-            words::short_title(label.test, run.header.settings.spec),
-            words::place(label)
+            labels::short_title(label.test, run.header.settings.spec),
+            labels::place(label)
         )
     };
     match &throttling.steps {
@@ -119,7 +120,7 @@ fn throttled_steps(run: &RunDigest, throttling: &Throttling) -> String {
             format!("{} to {}", name(first), last.round)
         }
         Some((first, last)) if first.cycle == last.cycle => {
-            format!("{} to {}", name(first), words::place(last))
+            format!("{} to {}", name(first), labels::place(last))
         }
         Some((first, last)) => format!("{} to {}", name(first), name(last)),
     }
@@ -151,8 +152,8 @@ fn amplification_note(health: &HealthDigest, last: &Health) -> String {
     if last.media_counter_lag_s > 0 {
         let lag_ns = u64::from(last.media_counter_lag_s) * 1_000_000_000;
         let (lag, window) = (
-            words::duration(lag_ns),
-            words::duration(lag_ns.saturating_mul(LAGS_PER_WINDOW.into())),
+            labels::duration(lag_ns),
+            labels::duration(lag_ns.saturating_mul(LAGS_PER_WINDOW.into())),
         );
         needed += &format!(" and {window}, since the drive's counter may be {lag} old");
     }

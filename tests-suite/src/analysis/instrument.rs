@@ -5,7 +5,7 @@ use drivelab_pages::{Cell, Fields, Notice, Page, Table, Tone};
 
 use super::digest::{CycleDigest, Stretch};
 use super::findings::Subject;
-use super::words;
+use crate::labels;
 
 /// A longer gap between steps gives the drive time to recover.
 const GAP_ALLOWED_NS: u64 = 1_000_000;
@@ -29,7 +29,7 @@ fn verdicts(cycle: &CycleDigest, simulated: bool) -> Vec<Notice> {
         let detail = "In virtual time the host is never busy, paused or late.".to_owned();
         return vec![Notice::new(Tone::Info, "Simulated drive", [detail])];
     }
-    let steps = words::counted(sum(cycle, |stretch| stretch.steps), "step");
+    let steps = labels::counted(sum(cycle, |stretch| stretch.steps), "step");
     let mut notices = vec![match sum(cycle, |stretch| stretch.instrument.host_limited_steps) {
         0 => Notice::new(Tone::Good, format!("The host was the limit in none of {steps}"), []),
         limited => {
@@ -40,7 +40,7 @@ fn verdicts(cycle: &CycleDigest, simulated: bool) -> Vec<Notice> {
     }];
     let longest_gap_ns = cycle.stretches.iter().filter_map(|s| s.instrument.gap_ns).max();
     notices.extend(longest_gap_ns.filter(|&ns| ns > GAP_ALLOWED_NS).map(|ns| {
-        let title = format!("The longest gap between steps was {}", words::duration(ns));
+        let title = format!("The longest gap between steps was {}", labels::duration(ns));
         Notice::new(Tone::Warning, title, ["A gap over 1 ms may let the drive recover.".to_owned()])
     }));
     notices
@@ -87,7 +87,7 @@ fn limited_steps(cycle: &CycleDigest) -> Option<Table> {
     for limited in &cycle.host_limited {
         table.push([
             Cell::Flag(limited.place()),
-            Cell::text(words::load(&limited.step)),
+            Cell::text(labels::load(&limited.step)),
             Cell::fixed(limited.what.mean_queue_depth, 2),
             Cell::fixed(limited.what.busy_share * 100.0, 1),
             Cell::fixed(limited.what.paused_share * 100.0, 1),

@@ -12,8 +12,9 @@ use super::digest::{Column, CycleDigest, JobDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
 use super::jobs;
 use super::tails::{FEW_SAMPLES_NOTE, percentile_cell};
-use super::words::{self, TimeUnit};
+use super::time_unit::TimeUnit;
 use crate::journal::Phase;
+use crate::labels;
 
 /// Of a longer sweep, this many evenly spread steps get distribution plots.
 const MOST_PLOTTED_STEPS: usize = 8;
@@ -36,7 +37,7 @@ const SETTINGS: [Setting; 4] = [
     Setting {
         title: "Set rate (IOPS)",
         value: |s| Some(s.pace?.iops),
-        text: |s| words::pace(s).unwrap_or("unpaced".to_owned()),
+        text: |s| labels::pace(s).unwrap_or("unpaced".to_owned()),
     },
     Setting {
         title: "Queue depth",
@@ -51,7 +52,7 @@ const SETTINGS: [Setting; 4] = [
     Setting {
         title: "Block size (KiB)",
         value: |s| Some(f64::from(s.workload.io_bytes()?) / 1024.0),
-        text: |s| crate::workload_name(&s.workload),
+        text: |s| crate::labels::workload_name(&s.workload),
     },
 ];
 
@@ -145,7 +146,7 @@ fn results(steps: &[StudyStep], jobs: &[JobDigest]) -> Table {
         let own_jobs = jobs.iter().filter(|job| job.step_number == Some(stretch.step_number));
         let load = match own_jobs.count() {
             count @ 2.. => format!("{count} jobs together"),
-            _ => words::load(step),
+            _ => labels::load(step),
         };
         let flags = [
             (stretch.cut_short, "cut short"),

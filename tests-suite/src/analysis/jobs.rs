@@ -6,7 +6,7 @@ use drivelab_pages::{Cell, Table};
 use super::digest::JobDigest;
 use super::findings::Case;
 use super::tails::{FEW_SAMPLES_NOTE, percentile_cell};
-use super::words;
+use crate::labels;
 
 /// The jobs after these are in the tables only.
 const MOST_PLOTTED_JOBS: usize = 8;
@@ -32,7 +32,7 @@ fn loads(jobs: &[JobDigest]) -> Table {
             1 => run[0].clone(),
             count => format!("{count} × {}", run[0]),
         };
-        let loads: Vec<String> = steps.iter().map(words::load).collect();
+        let loads: Vec<String> = steps.iter().map(labels::load).collect();
         let loads: Vec<String> = loads.chunk_by(PartialEq::eq).map(counted).collect();
         let load = if loads.is_empty() {
             Cell::Flag("not run".to_owned())

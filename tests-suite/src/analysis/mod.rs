@@ -21,11 +21,10 @@ mod summary;
 mod tails;
 #[cfg(test)]
 mod tests;
-pub(crate) mod words;
+mod time_unit;
 
 use std::path::Path;
 
-pub(crate) use digest::Evidence;
 use digest::RunDigest;
 use drivelab_pages::{Headline, Report, Section, Table};
 use findings::CycleReport;
@@ -35,8 +34,8 @@ pub(crate) use tails::exceedance_of;
 use crate::Test;
 use crate::journal::{Header, Journal, JournalError, Record};
 use crate::power::Meter;
-use crate::rwsw::Source;
 use crate::scan::scan_records;
+use crate::workload_source::Source;
 
 /// What a run's journal shows.
 #[derive(Clone, Debug, PartialEq)]

@@ -6,10 +6,9 @@ use drivelab_pages::{Cell, Field, Fields, Page, Table};
 
 use super::digest::RunDigest;
 use super::findings::CycleReport;
-use super::words;
-use crate::Test;
 use crate::journal::Header;
 use crate::settings::ReportFields;
+use crate::{Test, labels};
 
 const NOT_STATED: &str = "Not stated";
 
@@ -31,7 +30,7 @@ pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
             Cell::text(&cycle.name),
             Cell::text(&cycle.purge),
             Cell::text(&cycle.cache),
-            Cell::text(words::duration(cycle.totals.elapsed_ns)),
+            Cell::text(labels::duration(cycle.totals.elapsed_ns)),
             Cell::measured(cycle.totals.write.bytes as f64 / 1e9),
             cycle.end.map_or(Cell::Flag("unfinished".to_owned()), |end| Cell::text(end.text())),
         ]);
@@ -59,7 +58,7 @@ impl<'a> Facts<'a> {
 
     pub(super) fn specification(&self) -> String {
         let is_free = self.run.test == Test::Io;
-        words::capitalised(if is_free { "none" } else { self.run.settings.spec.title() })
+        labels::capitalised(if is_free { "none" } else { self.run.settings.spec.title() })
     }
 
     pub(super) fn sponsor(&self) -> String {
@@ -93,10 +92,10 @@ impl<'a> Facts<'a> {
     }
 
     fn general(&self, run: &RunDigest) -> Fields {
-        let (from, to) = (words::date(self.run.started_at), words::date(run.last_record_at));
+        let (from, to) = (labels::date(self.run.started_at), labels::date(run.last_record_at));
         let mut general = Fields::new("General")
             .with("Test date", format!("{from} to {to}"))
-            .with("Report date", words::date(run.report_date))
+            .with("Report date", labels::date(run.report_date))
             .with("Test operator", stated(&self.given.operator, None))
             .with("Auditor", stated(&self.given.auditor, None))
             .with("Test sponsor", self.sponsor())
@@ -110,9 +109,9 @@ impl<'a> Facts<'a> {
         let host = self.host;
         let layout = format!(
             "{}, {}, {}{}",
-            words::counted(host.cores as u64, "core"),
-            words::counted(host.logical_cpus as u64, "logical CPU"),
-            words::counted(host.numa_nodes as u64, "NUMA node"),
+            labels::counted(host.cores as u64, "core"),
+            labels::counted(host.logical_cpus as u64, "logical CPU"),
+            labels::counted(host.numa_nodes as u64, "NUMA node"),
             if host.virtual_machine { ", in a virtual machine" } else { "" },
         );
         Fields::new("Test system hardware")

@@ -2,15 +2,17 @@
 
 use drivelab_pages::{Axis, Band, Cell, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
 
-use super::words;
 use crate::journal::{Metric, Phase, Reason, SteadyVerdict, Tracked};
+use crate::labels;
 use crate::steady::Window;
 
 /// The verdict in a few words, for a header or a table.
 pub(super) fn in_brief(verdict: Option<&SteadyVerdict>) -> String {
     match verdict {
         None => "Not judged".to_owned(),
-        Some(verdict) if verdict.reached() => words::capitalised(&words::rounds(&verdict.rounds())),
+        Some(verdict) if verdict.reached() => {
+            labels::capitalised(&labels::rounds(&verdict.rounds()))
+        }
         Some(_) => "Not reached".to_owned(),
     }
 }
@@ -18,10 +20,10 @@ pub(super) fn in_brief(verdict: Option<&SteadyVerdict>) -> String {
 /// The verdict in full. `test` names the test where the page does not.
 pub(super) fn notice(verdict: &SteadyVerdict, test: Option<&str>) -> Notice {
     let named_phase = matches!(verdict.phase, Phase::Conditioning | Phase::Sweep);
-    let subject = test.or(named_phase.then(|| words::phase(verdict.phase)));
+    let subject = test.or(named_phase.then(|| labels::phase(verdict.phase)));
     let titled =
-        |title: String| subject.map_or(words::capitalised(&title), |s| format!("{s}: {title}"));
-    let rounds = words::rounds(&verdict.rounds());
+        |title: String| subject.map_or(labels::capitalised(&title), |s| format!("{s}: {title}"));
+    let rounds = labels::rounds(&verdict.rounds());
     let figures = verdict.tracked.iter().filter_map(|tracked| {
         let window = tracked.window()?;
         let furthest = (window.max - window.average).max(window.average - window.min);
@@ -156,7 +158,7 @@ fn window_figure(tracked: &Tracked, window: &Window) -> Figure {
 fn verification(verdict: &SteadyVerdict, tracked: &Tracked, window: &Window) -> Table {
     let title = format!(
         "Steady state determination data: {}, {}",
-        words::phase(verdict.phase).to_lowercase(),
+        labels::phase(verdict.phase).to_lowercase(),
         tracked.name
     );
     let mut table = Table::new(title, ["Quantity", "Measured", "Allowed", "Unit", "Result"]);

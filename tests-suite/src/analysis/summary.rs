@@ -5,9 +5,10 @@ use drivelab_pages::{Block, Cell, Notice, Page, Table, Tone};
 
 use super::digest::RunDigest;
 use super::findings::CycleReport;
-use super::{health, steady_state, words};
-use crate::Test;
-use crate::journal::{Ending, Reason, Severity, SteadyVerdict, Warning};
+use super::{health, steady_state};
+use crate::journal::{Ending, Reason, SteadyVerdict};
+use crate::status::{Severity, Warning};
+use crate::{Test, labels};
 
 /// With more cycles than this, a table takes the place of their cards and verdicts.
 const MOST_CYCLES_AS_CARDS: usize = 2;
@@ -52,7 +53,7 @@ fn overview(cycles: &[CycleReport]) -> Table {
                 Cell::text("Not reached; ended at its limit")
             }
             (Some(verdict), _) => {
-                Cell::Flag(format!("Not reached ({})", words::phase(verdict.phase).to_lowercase()))
+                Cell::Flag(format!("Not reached ({})", labels::phase(verdict.phase).to_lowercase()))
             }
             (None, Some(verdict)) => Cell::text(steady_state::in_brief(Some(verdict))),
             (None, None) => Cell::text("Not required"),
@@ -71,11 +72,11 @@ fn overview(cycles: &[CycleReport]) -> Table {
 
 fn ending(run: &RunDigest) -> Option<Notice> {
     let so_far =
-        format!("This report holds what was measured up to {}.", words::date(run.last_record_at));
+        format!("This report holds what was measured up to {}.", labels::date(run.last_record_at));
     Some(match run.status.ending() {
         Some(Ending::Complete) => return None,
         Some(Ending::Failed(cause)) => {
-            Notice::new(Tone::Alarm, "The run failed", [words::capitalised(cause), so_far])
+            Notice::new(Tone::Alarm, "The run failed", [labels::capitalised(cause), so_far])
         }
         Some(Ending::Interrupted) => {
             Notice::new(Tone::Warning, "The run was interrupted", [so_far])
@@ -137,7 +138,7 @@ fn conformance(run: &RunDigest) -> Option<Notice> {
             .then(|| Notice::new(Tone::Good, format!("Conforms to {spec}: no deviations"), [])),
         (_, count) => {
             let title =
-                format!("Does not conform to {spec}: {}", words::counted(count, "deviation"));
+                format!("Does not conform to {spec}: {}", labels::counted(count, "deviation"));
             Some(Notice::new(Tone::Warning, title, texts))
         }
     }

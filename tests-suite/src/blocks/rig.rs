@@ -2,12 +2,11 @@
 
 use std::time::Duration;
 
-use drivelab_engine::units::{format_capacity, format_io_size};
-use drivelab_engine::{
-    Access, ActiveRange, DataPattern, Span, Step, Stream, Totals, Until, Workload,
-};
+use drivelab_engine::units::format_capacity;
+use drivelab_engine::{ActiveRange, DataPattern, Span, Step, Stream, Totals, Until, Workload};
 
 use crate::journal::{Cycle, Deviation, Label, Note, Phase, Reason};
+use crate::labels::workload_name;
 use crate::settings::Demand;
 use crate::{Bench, Geometry, Halt, Schedule, Settings, Test};
 
@@ -229,38 +228,5 @@ impl Load {
     /// Such as `RND 4 KiB 0/100`.
     pub(crate) fn name(&self) -> String {
         workload_name(&self.workload)
-    }
-}
-
-/// A workload in the specification's shorthand, such as `RND 4 KiB 0/100`.
-pub fn workload_name(workload: &Workload) -> String {
-    let access = match workload.access() {
-        Access::Random => "RND",
-        Access::Sequential => "SEQ",
-        Access::Mixed => "RND+SEQ",
-    };
-    let size = workload.io_bytes().map_or("composite".into(), |bytes| format_io_size(bytes.into()));
-    let sum = |of: fn(&Stream) -> f64| workload.streams.iter().map(of).sum::<f64>();
-    let trim_percent = sum(|stream| stream.weight * stream.trim_percent) / sum(|it| it.weight);
-    let read_percent = workload.read_percent();
-    let write_percent = (100.0 - read_percent - trim_percent).max(0.0);
-    let [reads, writes, trims] =
-        [read_percent, write_percent, trim_percent].map(|it| (it * 100.0).round() / 100.0);
-    let trims = if workload.trims() { format!(" + {trims}% trim") } else { String::new() };
-    format!("{access} {size} {reads}/{writes}{trims}")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_trim_is_not_named_as_a_write() {
-        let name = |trim_percent| {
-            let mut stream = Stream::random(4096, 30.0);
-            stream.trim_percent = trim_percent;
-            workload_name(&stream.into())
-        };
-        assert_eq!([name(0.0), name(70.0)], ["RND 4 KiB 30/70", "RND 4 KiB 30/0 + 70% trim"]);
     }
 }

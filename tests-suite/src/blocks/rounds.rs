@@ -8,16 +8,9 @@ use super::{Load, MINUTE, Rig};
 use crate::Halt;
 use crate::journal::{Label, Metric, Note, Phase, Reason, SteadyVerdict, Tracked};
 use crate::settings::SPECIFIED_ROUNDS;
-use crate::steady::WINDOW_ROUNDS;
+use crate::steady::{WINDOW_ROUNDS, is_tracked_minute};
 
-/// A tracked minute and the thirty minutes of load before the next.
-const MINUTES_PER_TRACKED_ROUND: u32 = 31;
 const SATURATION_DRIVE_FILLS: u64 = 4;
-
-/// Whether `minute`, counted from 1, is one that steady state is judged by.
-pub(crate) fn is_tracked_minute(minute: u32) -> bool {
-    minute % MINUTES_PER_TRACKED_ROUND == 1
-}
 
 /// The result of rounds of cells.
 pub(crate) struct Rounds {

@@ -6,14 +6,14 @@ use drivelab_engine::{Step, Totals};
 
 use super::matching::{CellIdentity, definition};
 use super::members::{self, Group};
-use super::role::Role;
-use crate::Test;
-use crate::analysis::{Evidence, words};
-use crate::blocks::is_tracked_minute;
 use crate::journal::{
-    Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepNames, StepRecord, side_by_side,
+    Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepRecord, side_by_side,
 };
-use crate::steady::WINDOW_ROUNDS;
+use crate::merged_stats::Evidence;
+use crate::phase_role::Role;
+use crate::steady::{WINDOW_ROUNDS, is_tracked_minute};
+use crate::step_names::StepNames;
+use crate::{Test, labels};
 
 /// Neighbouring steps and intervals are alike, so they count only as this many long stretches.
 const STRETCHES: usize = 5;
@@ -231,7 +231,7 @@ impl Gathering {
             });
         }
         let cell = &mut self.cells[index];
-        cell.has_one_load &= words::load(&cell.step) == words::load(&group.step);
+        cell.has_one_load &= labels::load(&cell.step) == labels::load(&group.step);
         cell.steps.push((record.label.round, group.evidence));
         for mut part in parts {
             let what = match (is_by_job, record.label.phase) {
@@ -322,10 +322,10 @@ fn is_chosen(label: Label, role: Role) -> bool {
 /// A point that the test chooses is named by its part alone, since its load may differ by run.
 pub(super) fn name_of(label: Label, step: &Step, role: Role) -> String {
     let is_plain = matches!(label.phase, Phase::Loop | Phase::Study);
-    let phase = (!is_plain).then(|| words::phase(label.phase).to_owned());
-    let load = (!is_chosen(label, role)).then(|| words::load(step));
+    let phase = (!is_plain).then(|| labels::phase(label.phase).to_owned());
+    let load = (!is_chosen(label, role)).then(|| labels::load(step));
     let lun = (step.lun > 0).then(|| members::lun_name(step));
-    let parts = [phase, label.part.map(words::part), load, lun];
+    let parts = [phase, label.part.map(labels::part), load, lun];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 

@@ -6,9 +6,9 @@ use serde_json::{Value, json};
 
 use super::efficiency::Efficiency;
 use super::run::{Run, Side, distinct_cells};
-use crate::Test;
-use crate::analysis::words;
-use crate::journal::{Deviation, Ending, Severity};
+use crate::journal::{Deviation, Ending};
+use crate::status::Severity;
+use crate::{Test, labels};
 
 /// Settings that do not bear on any figure, or are meant to differ between runs.
 const UNIMPORTANT: [&str; 3] = ["setting report.", "setting seed", "host primary_storage"];
@@ -21,7 +21,7 @@ pub(super) fn gaps(sides: &[Side]) -> Vec<String> {
         let lacking = cells.iter().filter(|cell| run.like(cell).is_none());
         let lacking: Vec<_> =
             lacking.map(|cell| format!("{}: {}", cell.group, cell.name)).collect();
-        let count = words::counted(lacking.len() as u64, "cell");
+        let count = labels::counted(lacking.len() as u64, "cell");
         let folder = run.folder.display();
         let lacks = format!("{folder} lacks {count} that another run has ({})", listed(&lacking));
         [cut_short(run), (!lacking.is_empty()).then_some(lacks)]

@@ -2,11 +2,11 @@
 
 use super::cells::{name_of, stretches};
 use super::metric::{Metric, Reading};
-use super::role::Role;
 use super::run::Side;
 use super::statistics::Sampled;
-use crate::emerald::Work;
+use crate::efficiency::Work;
 use crate::journal::{Part, Phase};
+use crate::phase_role::Role;
 use crate::power::{MeteredStep, Powered};
 
 const IDLE_CELL: &str = "Ready idle";

@@ -3,9 +3,9 @@
 use drivelab_pages::{Cell, Header, Headline, Notice, Page, Report, Section, Table, Tone};
 
 use super::report::{listing, report_date};
-use crate::analysis::words;
 use crate::folder::Summary;
-use crate::journal::Severity;
+use crate::labels;
+use crate::status::Severity;
 
 /// One drive's run.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -31,7 +31,7 @@ pub fn index(entries: &[IndexEntry], report_file: &str) -> Report {
     let test = summaries()
         .next()
         .map_or("Runs", |summary| summary.test.title(summary.spec.unwrap_or_default()));
-    let title = format!("{test} on {}", words::counted(entries.len() as u64, "drive"));
+    let title = format!("{test} on {}", labels::counted(entries.len() as u64, "drive"));
     let complete = summaries().filter(|summary| summary.complete).count();
     let tone = if complete == entries.len() { Tone::Good } else { Tone::Alarm };
     let named = |texts: fn(&IndexEntry) -> Vec<String>| -> Vec<String> {

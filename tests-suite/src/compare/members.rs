@@ -2,8 +2,9 @@
 
 use drivelab_engine::Step;
 
-use crate::analysis::{Evidence, words};
 use crate::journal::{self, Member, side_by_side};
+use crate::labels;
+use crate::merged_stats::Evidence;
 
 /// Some of the members of a step.
 pub(super) struct Group {
@@ -21,7 +22,7 @@ pub(super) fn by_load(members: &[Member]) -> Vec<Group> {
     let differ_in = |trait_of: fn(&Step) -> String| {
         members.iter().any(|member| trait_of(&member.step) != trait_of(&members[0].step))
     };
-    let traits: [fn(&Step) -> String; 2] = [lun_name, words::load];
+    let traits: [fn(&Step) -> String; 2] = [lun_name, labels::load];
     let telling: Vec<_> = traits.into_iter().filter(|&trait_of| differ_in(trait_of)).collect();
     let name = |place: usize| {
         telling.iter().map(|trait_of| trait_of(&members[place].step)).collect::<Vec<_>>().join(", ")

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::cells::{MeasuredCell, Samples, Span, merged};
 use super::statistics::Sampled;
-use crate::analysis::Evidence;
+use crate::merged_stats::Evidence;
 
 /// The tail percentiles that are compared.
 pub(super) const PERCENTS: [f64; 4] = [99.0, 99.9, 99.99, 99.999];

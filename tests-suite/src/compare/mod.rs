@@ -14,7 +14,6 @@ mod matching;
 mod members;
 mod metric;
 mod report;
-mod role;
 mod run;
 mod statistics;
 mod verdicts;

@@ -8,7 +8,7 @@ use super::contrast::{Change, Contrast};
 use super::metric::{Ios, Metric};
 use super::verdicts::{Comparison, Mode, Outcome};
 use super::{Verdict, doubts, figures};
-use crate::analysis::words;
+use crate::labels;
 
 const LARGEST_CHANGES: usize = 12;
 const VERDICTS: [Verdict; 6] = [
@@ -63,7 +63,7 @@ impl Comparison {
                 .with("Name", &side.name)
                 .with("Model", &side.model)
                 .with("Firmware", side.firmware.as_deref().unwrap_or("–"))
-                .with("Test date", words::date(header.started_at))
+                .with("Test date", labels::date(header.started_at))
         };
         let [first, last] = if self.sides.len() == 2 { ["Base", "New"] } else { ["First", "Last"] };
         Header {
@@ -131,7 +131,7 @@ impl Comparison {
                 .filter(|count| count.0 > 0)
                 .map(|(count, text)| format!("{count} {text}"))
                 .collect();
-            let cells = words::counted(contrast.cells().count() as u64, "cell");
+            let cells = labels::counted(contrast.cells().count() as u64, "cell");
             let figures = if counts.is_empty() { "none".to_owned() } else { counts.join(", ") };
             format!("{}, figures of {cells}: {figures}", title(contrast))
         };
@@ -203,7 +203,7 @@ impl Comparison {
 }
 
 pub(super) fn report_date() -> Vec<Field> {
-    vec![Field::new("Report date", words::date(jiff::Timestamp::now()))]
+    vec![Field::new("Report date", labels::date(jiff::Timestamp::now()))]
 }
 
 pub(super) fn listing(tone: Tone, title: &str, items: &[String]) -> Option<Notice> {
@@ -291,7 +291,7 @@ fn map(contrast: &Contrast) -> Table {
         .filter(is_judged)
         .collect();
     let names = ["Test", "Cell", "IOs"].map(String::from).into_iter();
-    let columns = names.chain(metrics.iter().map(|name| words::capitalised(name)));
+    let columns = names.chain(metrics.iter().map(|name| labels::capitalised(name)));
     let mut table = Table::new(format!("Changes: {}", title(contrast)), columns).grouped_by(2);
     for row in contrast.cells().flat_map(|cell| cell.chunk_by(|a, b| a.ios == b.ios)) {
         let entry = |name: &String| {

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use super::CompareError;
 use super::cells::{Gathering, MeasuredCell};
 use super::efficiency::Efficiency;
-use crate::Test;
-use crate::analysis::{self, words};
-use crate::journal::{Cycle, Header, JOURNAL_FILE, Journal, JournalError, Note, Record, RunStatus};
+use crate::journal::{Cycle, Header, JOURNAL_FILE, Journal, JournalError, Note, Record};
 use crate::power::SourceKind;
 use crate::scan::scan;
+use crate::status::RunStatus;
+use crate::{Test, analysis, labels};
 
 /// One run folder.
 pub(super) struct Run {
@@ -103,7 +103,7 @@ impl Run {
         let journal = Journal::open(folder)?;
         let header = journal.header();
         let begin = |cycle: Cycle| {
-            let title = words::short_title(cycle.test, header.settings.spec);
+            let title = labels::short_title(cycle.test, header.settings.spec);
             Gathering::new(cycle, &title)
         };
         let mut cycle = begin(Cycle::new(1, header.test));

@@ -11,7 +11,8 @@ use super::metric::{self, Metric};
 use super::run::{Side, distinct_cells, has_one_demand};
 use super::{FORMAT, Verdict, doubts};
 use crate::Test;
-use crate::journal::{JournalError, Severity};
+use crate::journal::JournalError;
+use crate::status::Severity;
 
 /// The chance that any interval of a comparison misses its truth.
 const RISK: f64 = 0.05;

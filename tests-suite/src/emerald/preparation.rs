@@ -5,10 +5,11 @@ use std::time::Duration;
 use drivelab_engine::Identity;
 
 use super::sequence::{CONDITIONING, POINTS_MAX, conditioning_demand, sweep};
-use super::{substitute, taxonomy};
+use super::substitute;
 use crate::journal::Deviation;
+use crate::labels::workload_name;
 use crate::settings::{Invalid, SPECIFIED_ROUNDS, Segment, Time, within};
-use crate::{Settings, Spec, workload_name};
+use crate::{Settings, Spec, taxonomy};
 
 const COMPRESSION_RATIO: f64 = 2.0;
 /// A hard disk takes over a minute to work through the sweep's 6,144 outstanding IOs.

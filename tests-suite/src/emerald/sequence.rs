@@ -7,7 +7,9 @@ use drivelab_engine::{ActiveRange, Span, Workload};
 
 use super::workloads::{SEQUENTIAL_IO_BYTES, workload};
 use crate::blocks::{Load, MINUTE, Rig};
-use crate::journal::{ChosenPoint, Deviation, Metric, Note, Part, Phase, Reason, SteadyVerdict};
+use crate::journal::{
+    ChosenPoint, Deviation, Metric, Note, Part, Phase, Reason, late_steady_state,
+};
 use crate::settings::{Demand, EmeraldSettings, SPECIFIED_ROUNDS, Segment};
 use crate::{Bench, Halt, Settings, Test};
 
@@ -80,7 +82,7 @@ fn condition(rig: &mut Rig<'_>, complex: Workload) -> Result<Reason, Halt> {
     }
     let rounds = rig.settings.max_rounds();
     let (kind, verdict) = if rounds >= SPECIFIED_ROUNDS {
-        (super::FAILED, "The drive FAILED the test (7.4.4)")
+        (Deviation::EMERALD_FAILED, "The drive FAILED the test (7.4.4)")
     } else {
         ("not_steady", "The conditioning run ended early")
     };
@@ -89,20 +91,6 @@ fn condition(rig: &mut Rig<'_>, complex: Workload) -> Result<Reason, Halt> {
     );
     rig.deviate(kind, text);
     Ok(Reason::RoundLimit)
-}
-
-/// The failure of a drive that was steady only after round 25. A new run stops there, but one that
-/// was stored by drivelab 0.1.0 may have a higher limit.
-pub(crate) fn late_steady_state(verdict: &SteadyVerdict) -> Option<Deviation> {
-    let round = *verdict.rounds().end();
-    let is_late = verdict.phase == Phase::ConditioningRun && round > SPECIFIED_ROUNDS;
-    (is_late && verdict.reached()).then(|| {
-        let text = format!(
-            "The drive FAILED the test (7.4.4): steady state was not reached in \
-             {SPECIFIED_ROUNDS} rounds, but only in round {round}."
-        );
-        Deviation::new(super::FAILED, text)
-    })
 }
 
 /// The sweep, the rest of the warm-up at the point that it chose, and the measurement interval.
@@ -149,7 +137,7 @@ fn measure(
              Shorten emerald.sweep_tc or emerald.sweep_qd.",
             segment.title()
         );
-        rig.deviate(super::LONG_WARM_UP, text);
+        rig.deviate(Deviation::LONG_WARM_UP, text);
     }
     if !rest.is_zero() {
         rig.run_unscaled(rig.label(Phase::WarmUp, 0).within(part), &load, rest)?;

@@ -3,10 +3,11 @@
 use drivelab_engine::{Identity, Step, Totals};
 
 use super::*;
-use crate::journal::{Label, Note, Part, Phase, Record, StepRecord};
+use crate::journal::{Deviation, Label, Note, Part, Phase, Record, StepRecord};
+use crate::labels::workload_name;
 use crate::scripted::{Scripted, totals_at};
 use crate::settings::Segment;
-use crate::{Geometry, Settings, Test, procedures, workload_name};
+use crate::{Geometry, Settings, Test, procedures, taxonomy};
 
 const GEOMETRY: Geometry = Geometry { capacity_bytes: 3_840_000_000_000, block_bytes: 512 };
 
@@ -171,7 +172,7 @@ fn after_draining(settings: &Settings, drain_ms: u64) -> (Option<f64>, String) {
 
 #[test]
 fn the_draining_of_a_sweeps_queues_comes_off_the_warm_up() {
-    let overrun = [LONG_WARM_UP; 5].join(" ");
+    let overrun = [Deviation::LONG_WARM_UP; 5].join(" ");
     // 99 points of 6 s leave 6 s, and 99 of 7 s overrun by 93 s.
     assert_eq!(after_draining(&settings(""), 1000), (Some(6.0), String::new()));
     assert_eq!(after_draining(&settings(""), 2000), (None, overrun.clone()));
@@ -200,7 +201,7 @@ fn every_round_must_lie_within_a_tenth_of_the_average() {
     assert_eq!(conditioning(sloping), (6, Vec::new()));
     assert_eq!(
         conditioning(|round| f64::from(100 + round % 2 * 50)),
-        (25, vec![FAILED.to_owned()])
+        (25, vec![Deviation::EMERALD_FAILED.to_owned()])
     );
 }
 
@@ -219,11 +220,11 @@ fn a_drive_that_settles_after_round_25_fails_whatever_the_limit() {
     };
     let new = settings("max_rounds = 90");
     assert_eq!(outcome(&new, 21), (25, String::new()));
-    assert_eq!(outcome(&new, 22), (25, FAILED.to_owned()));
+    assert_eq!(outcome(&new, 22), (25, Deviation::EMERALD_FAILED.to_owned()));
     // The settings of a stored run are not completed again, and its journal may hold later rounds.
     let stored = Settings { max_rounds: Some(90), ..new };
     assert_eq!(outcome(&stored, 21), (25, String::new()));
-    assert_eq!(outcome(&stored, 22), (26, FAILED.to_owned()));
+    assert_eq!(outcome(&stored, 22), (26, Deviation::EMERALD_FAILED.to_owned()));
     assert!(unused_settings(&stored).unwrap().contains("round 25"));
 }
 

@@ -12,8 +12,8 @@ use super::load::{self, Site};
 use super::notes::Notes;
 use super::options::unsupported;
 use super::{JobError, JobFile};
-use crate::analysis::words::capitalised;
 use crate::journal::{Cycle, Deviation, Label, NamedJob, Note, Phase, Reason};
+use crate::labels::capitalised;
 use crate::{Bench, Geometry, Halt, Settings, Test};
 
 const MEMBERS_MAX: usize = 256;

@@ -19,6 +19,7 @@ pub use summary::{CycleSummary, Highlights, SteadySummary, Summary};
 pub use crate::folder_files::FolderError;
 use crate::folder_files::{cannot_write, replace};
 use crate::journal::{JOURNAL_FILE, Journal, Record};
+use crate::power::LIVE_FILE;
 
 /// The summary's name in a run folder.
 pub(crate) const SUMMARY_FILE: &str = "summary.json";
@@ -26,16 +27,14 @@ pub(crate) const SUMMARY_FILE: &str = "summary.json";
 pub(crate) const STEPS_FILE: &str = "steps.csv";
 /// The name of the table of each step's power, in the folder of a run that has power data.
 pub(crate) const POWER_FILE: &str = "power.csv";
+pub(crate) const CAPTURE_FILE: &str = "workload.capture";
+pub(crate) const TABLE_FILE: &str = "workload.csv";
+pub(crate) const CAPTURE_STEPS_FILE: &str = "capture-steps.csv";
 /// What else a run writes, and so must not find there.
 const REPORT_FILES: [&str; 2] = ["report.html", "report.xlsx"];
 const TABLES_FOLDER: &str = "tables";
 /// The files beside the journal that nothing could make again.
-const KEPT_FILES: [&str; 4] = [
-    crate::power::LIVE_FILE,
-    crate::rwsw::CAPTURE_FILE,
-    crate::rwsw::TABLE_FILE,
-    crate::rwsw::STEPS_FILE,
-];
+const KEPT_FILES: [&str; 4] = [LIVE_FILE, CAPTURE_FILE, TABLE_FILE, CAPTURE_STEPS_FILE];
 const PENDING_BYTES_MAX: usize = 1 << 20;
 
 /// A run folder that this process alone may add to.

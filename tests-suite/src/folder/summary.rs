@@ -5,13 +5,13 @@ use drivelab_pages::Headline;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::emerald::late_steady_state;
 use crate::journal::{
     ChosenPoint, Cycle, Ending, FORMAT, Journal, JournalError, Note, Phase, Reason, Record,
-    RunStatus, SteadyVerdict, Tracked, TypedWarning,
+    SteadyVerdict, Tracked, late_steady_state,
 };
 use crate::power::PowerSummary;
 use crate::scan::{Entry, scan};
+use crate::status::{RunStatus, TypedWarning};
 use crate::{Spec, Test};
 
 /// The outcome of a run, or of as much of it as the journal holds.

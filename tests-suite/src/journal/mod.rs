@@ -9,23 +9,19 @@ mod lun;
 mod note;
 mod reader;
 mod record;
-mod running;
-mod status;
 mod step_clock;
-mod step_names;
 mod together;
 
 pub use action::{ActionRecord, DeedRecord};
 pub use label::{Label, Part, Phase};
 pub(crate) use lun::{lun_name, lun_prefix};
+pub(crate) use note::late_steady_state;
 pub use note::{
     ChosenPoint, Cycle, Deviation, Metric, NamedJob, Note, Reason, SteadyVerdict, Tracked,
 };
 pub use reader::{Journal, JournalError, Records};
 pub use record::*;
-pub use status::{RunStatus, Severity, Steps, TypedWarning, Warning};
 pub(crate) use step_clock::{StepClock, unix_ns, utc_text};
-pub use step_names::StepNames;
 pub use together::{Member, side_by_side};
 
 /// The journal's name in a run folder.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{ActionRecord, Part, Phase};
 use crate::Test;
-use crate::settings::Demand;
+use crate::settings::{Demand, SPECIFIED_ROUNDS};
 use crate::steady::{WINDOW_ROUNDS, Window};
 
 /// A procedure's own record. Each belongs to the latest [`Cycle`].
@@ -206,6 +206,11 @@ impl Reason {
 }
 
 impl Deviation {
+    /// The kind that says that a drive was not steady by Emerald's round 25.
+    pub const EMERALD_FAILED: &str = "emerald_failed";
+    /// The kind that says that a sweep outlasted its warm-up.
+    pub const LONG_WARM_UP: &str = "warm_up";
+
     /// The kind that a resumed run records.
     pub const INTERRUPTED: &str = "interrupted";
 
@@ -213,4 +218,18 @@ impl Deviation {
     pub fn new(kind: &str, text: impl Into<String>) -> Self {
         Self { kind: kind.to_owned(), text: text.into() }
     }
+}
+
+/// The failure of a drive that was steady only after round 25. A new run stops there, but one that
+/// was stored by drivelab 0.1.0 may have a higher limit.
+pub(crate) fn late_steady_state(verdict: &SteadyVerdict) -> Option<Deviation> {
+    let round = *verdict.rounds().end();
+    let is_late = verdict.phase == Phase::ConditioningRun && round > SPECIFIED_ROUNDS;
+    (is_late && verdict.reached()).then(|| {
+        let text = format!(
+            "The drive FAILED the test (7.4.4): steady state was not reached in \
+             {SPECIFIED_ROUNDS} rounds, but only in round {round}."
+        );
+        Deviation::new(Deviation::EMERALD_FAILED, text)
+    })
 }

@@ -16,9 +16,10 @@ use super::health::Sampler;
 use super::scribe::{Message, Post, settle};
 use super::{Event, Watcher, on_each, system_geometry};
 use crate::journal::{
-    ActionRecord, CacheRecord, Deviation, Label, Note, PurgeRecord, Record, StepNames, side_by_side,
+    ActionRecord, CacheRecord, Deviation, Label, Note, PurgeRecord, Record, side_by_side,
 };
 use crate::plan::forced_by_cache;
+use crate::step_names::StepNames;
 use crate::{Action, Bench, Geometry, Halt, Schedule};
 
 pub(super) struct LiveBench {

@@ -18,25 +18,25 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, UNIX_EPOCH};
 
+use bench::LiveBench;
 use drivelab_engine::{
     Backend, Drive, Engine, Envelope, Housekeeping, Interval, PurgeMethod, Setup, Step, Stream,
     Until,
 };
 use jiff::Timestamp;
-
-use crate::Halt;
-use crate::folder::RunFolder;
-use crate::journal::{
-    Deviation, EndRecord, Ending, Header, Journal, Label, Note, Record, ResumeRecord, StepNames,
-    unix_ns,
-};
-use crate::plan::{Plan, Speed};
-use crate::power::Recorder;
-use bench::LiveBench;
 pub use job::{Checked, Job, Refusal};
 use job::{on_each, system_geometry};
 use resume::Resumption;
 use scribe::{Message, Scribe};
+
+use crate::Halt;
+use crate::folder::RunFolder;
+use crate::journal::{
+    Deviation, EndRecord, Ending, Header, Journal, Label, Note, Record, ResumeRecord, unix_ns,
+};
+use crate::plan::{Plan, Speed};
+use crate::power::Recorder;
+use crate::step_names::StepNames;
 
 /// Where a run's records go.
 #[derive(Debug)]

@@ -6,20 +6,19 @@ mod speed;
 mod tests;
 mod timeline;
 
-use drivelab_engine::{Step, Totals};
-use serde::Serialize;
-
-pub use crate::scripted::due_bytes;
 pub use deviations::forced_by_cache;
 pub(crate) use deviations::forced_by_drive;
+use drivelab_engine::{Step, Totals};
+use serde::Serialize;
 pub use speed::Speed;
 pub use timeline::Timeline;
 
-use crate::emerald::LONG_WARM_UP;
 use crate::journal::{Deviation, Label, Note, Phase, Record, StepRecord};
+use crate::labels::workload_name;
 use crate::scripted::Scripted;
+pub use crate::scripted::due_bytes;
 use crate::settings::Demand;
-use crate::{Geometry, Halt, Procedure, Test, workload_name};
+use crate::{Geometry, Halt, Procedure, Test};
 
 /// The steps, time and writes of a run. The least is for a drive that is steady at once, the most
 /// for one that never is.
@@ -128,7 +127,7 @@ impl Plan {
                 Record::Note(Note::Deviation(found)) if drive == Imagined::SteadyAtOnce => {
                     if plan.phases.is_empty() {
                         plan.deviations.push(found);
-                    } else if found.kind == LONG_WARM_UP {
+                    } else if found.kind == Deviation::LONG_WARM_UP {
                         plan.likely_deviations.push(found.text);
                     }
                 }

@@ -9,10 +9,9 @@ use super::slices::{Slice, SlicedStep, Slicer};
 use super::tally::Tally;
 use super::track::Track;
 use super::{PowerSummary, Source};
-use crate::Test;
-use crate::emerald::taxonomy;
 use crate::journal::{Deviation, Header, Journal, JournalError, Label, Phase, Record};
 use crate::settings::OwnPower;
+use crate::{Test, taxonomy};
 
 /// The IO of a stretch of time, and its power.
 #[derive(Clone, Copy, Debug, Default)]

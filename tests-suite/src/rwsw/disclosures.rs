@@ -2,10 +2,10 @@
 
 use drivelab_engine::Identity;
 
-use super::Source;
 use crate::Settings;
 use crate::blocks::disclosures::undisclosed;
 use crate::journal::Deviation;
+use crate::workload_source::Source;
 
 /// Of the test, and of the capture.
 pub(super) fn undisclosed_capture(settings: &Settings, source: &Source) -> Option<Deviation> {

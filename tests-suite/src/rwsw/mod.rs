@@ -3,7 +3,6 @@
 mod address;
 mod disclosures;
 mod replay;
-mod source;
 #[cfg(test)]
 pub(crate) mod tests;
 mod timed;
@@ -19,8 +18,6 @@ use drivelab_engine::units::format_io_size;
 use drivelab_engine::{Identity, Target};
 use jiff::Timestamp;
 pub(crate) use replay::Intensity;
-pub use source::Source;
-pub(crate) use source::{CAPTURE_FILE, STEPS_FILE, TABLE_FILE};
 pub(crate) use workload::cumulative;
 
 use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
@@ -28,6 +25,7 @@ use crate::folder::{FolderError, RunFolder};
 use crate::journal::{EndRecord, Ending, Header, Note, Reason, Record};
 use crate::pts::{self, for_each_range};
 use crate::settings::{Demand, RWSW_SWEEP_LEVELS, ReplayPrecondition};
+use crate::workload_source::Source;
 use crate::{Bench, Halt, Settings, Test};
 
 const USUAL_DEMAND: Demand = Demand { tc: 4, qd: 32 };

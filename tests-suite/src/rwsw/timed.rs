@@ -5,10 +5,11 @@ use std::time::Duration;
 use drivelab_capture::{Capture, RequestLog, Usage};
 use drivelab_engine::{Direction, Request, Totals, Until};
 
-use super::{AddressMap, QUICK_REPLAY, Source, workload};
+use super::{AddressMap, QUICK_REPLAY, workload};
 use crate::blocks::Rig;
 use crate::journal::{Phase, Reason};
 use crate::settings::Demand;
+use crate::workload_source::Source;
 use crate::{Halt, Schedule, Settings};
 
 /// The most IOs outstanding is the capture's own maximum, within these bounds.

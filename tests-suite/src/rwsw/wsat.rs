@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use super::replay::scaled_depth;
-use super::{FILL_DEMAND, FILL_IO_BYTES, Source, USUAL_DEMAND, workload};
+use super::{FILL_DEMAND, FILL_IO_BYTES, USUAL_DEMAND, workload};
 use crate::blocks::{Load, MinuteLimits, Rig};
 use crate::journal::{Label, Metric, Part, Phase, Reason};
 use crate::settings::Demand;
+use crate::workload_source::Source;
 use crate::{Halt, Settings};
 
 const MINUTES_MAX: u32 = 8 * 60;

@@ -14,9 +14,9 @@ pub use self::choices::needs_operator;
 pub(crate) use self::choices::{Choices, Kind, check, complete, deviations, unused_settings};
 use crate::blocks::{Load, MINUTE, Rig};
 use crate::journal::{ChosenPoint, Metric, Note, Part, Phase, Reason};
-use crate::rwsw::{self, Source};
 use crate::settings::Demand;
-use crate::{Bench, Halt, Settings, Test, emerald};
+use crate::workload_source::Source;
+use crate::{Bench, Halt, Settings, Test, emerald, rwsw};
 
 const FILL_IO_BYTES: u32 = 512 << 10;
 const FILL_DEMAND: Demand = Demand { tc: 1, qd: 32 };

@@ -10,11 +10,11 @@ use super::stretch::Timeline;
 use super::{BandCounts, Bins, JobDigest, Rounds, Samples, Stretch};
 use crate::analysis::power::CyclePower;
 use crate::analysis::s4::SystemDigest;
-use crate::analysis::words;
 use crate::journal::{
     CacheRecord, ChosenPoint, Cycle, Header, IntervalRecord, Label, Note, Part, Phase, PurgeRecord,
     Reason, SteadyVerdict, StepRecord,
 };
+use crate::labels;
 
 const HEAT_MAP_COLUMNS: usize = 160;
 /// For each stretch and direction.
@@ -38,7 +38,7 @@ impl<T> InStep<T> {
     pub(crate) fn place(&self) -> String {
         match self.label.phase {
             Phase::Study => format!("Step {}", self.step_number),
-            _ => format!("Step {}: {}", self.step_number, words::place(&self.label)),
+            _ => format!("Step {}: {}", self.step_number, labels::place(&self.label)),
         }
     }
 }

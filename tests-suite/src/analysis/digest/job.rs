@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use drivelab_engine::Step;
 
-use super::Evidence;
 use crate::journal::{NamedJob, Phase, StepRecord, side_by_side};
+use crate::merged_stats::Evidence;
 
 pub(crate) struct JobDigest {
     pub(crate) job: NamedJob,

@@ -2,7 +2,6 @@
 
 mod bins;
 mod cycle;
-mod evidence;
 mod health;
 mod job;
 mod rounds;
@@ -10,19 +9,19 @@ mod samples;
 mod stretch;
 mod thinned;
 
-use drivelab_engine::Totals;
-use jiff::Timestamp;
-
-use crate::journal::{Cycle, Header, Label, Note, Record, RunStatus};
-use crate::power::{MeteredStep, Source};
 pub(super) use bins::{Additive, BandCounts, Bins};
 pub(super) use cycle::CycleDigest;
-pub(crate) use evidence::Evidence;
+use drivelab_engine::Totals;
 pub(super) use health::{HealthDigest, LAGS_PER_WINDOW, Throttling};
+use jiff::Timestamp;
 pub(super) use job::JobDigest;
 pub(super) use rounds::{Reading, Rounds, RoundsCell};
 pub(super) use samples::{FIVE_NINES, Sample, Samples};
 pub(super) use stretch::{Column, Stretch};
+
+use crate::journal::{Cycle, Header, Label, Note, Record};
+use crate::power::{MeteredStep, Source};
+use crate::status::RunStatus;
 
 const RATE_BINS: usize = 400;
 

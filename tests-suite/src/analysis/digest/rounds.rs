@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use drivelab_engine::{Measurement, Step, Totals};
 
-use super::Evidence;
+use crate::merged_stats::Evidence;
 use crate::steady::WINDOW_ROUNDS;
 
 /// What tells the steps of a round apart.

@@ -5,10 +5,9 @@ use std::collections::{BTreeMap, VecDeque};
 
 use drivelab_engine::{Interval, PackedDistribution, Totals};
 
-use super::Evidence;
-use crate::blocks::is_tracked_minute;
 use crate::journal::{Label, Part, Phase, StepRecord};
-use crate::steady::WINDOW_ROUNDS;
+use crate::merged_stats::Evidence;
+use crate::steady::{WINDOW_ROUNDS, is_tracked_minute};
 
 /// RWSW's "5 9s" response time.
 pub(crate) const FIVE_NINES: f64 = 99.999;

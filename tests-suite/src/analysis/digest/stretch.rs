@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use drivelab_engine::{Instrument, Step, Totals};
 
-use super::Evidence;
 use super::thinned::Thinned;
-use crate::analysis::words;
 use crate::journal::{Label, Phase, StepRecord};
+use crate::labels;
+use crate::merged_stats::Evidence;
 
 /// The steps whose average stands for the end of a stretch.
 const LAST_STEPS: usize = 5;
@@ -115,7 +115,7 @@ impl Stretch {
         if self.label.phase == Phase::Study {
             format!("Step {}", self.step_number)
         } else {
-            words::stretch(&self.label)
+            labels::stretch(&self.label)
         }
     }
 

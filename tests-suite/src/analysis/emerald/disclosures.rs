@@ -5,10 +5,10 @@ use drivelab_pages::{Cell, Fields, Page, Table};
 
 use super::Run;
 use crate::analysis::setup::stated;
-use crate::analysis::words;
-use crate::emerald::{complex_stream_names, substitute, taxonomy};
+use crate::emerald::{complex_stream_names, substitute};
 use crate::journal::{Part, Phase};
 use crate::settings::Segment;
+use crate::{labels, taxonomy};
 
 pub(super) fn page(run: Run<'_>) -> Page {
     let (settings, drive, host) = (&run.header.settings, &run.header.drive, &run.header.host);
@@ -69,7 +69,7 @@ pub(super) fn workloads_page(run: Run<'_>) -> Page {
                 Cell::text(run.name(segment)),
                 Cell::text(names.next().map_or(number.to_string(), String::from)),
                 Cell::fixed(stream.weight / weight * 100.0, 1),
-                Cell::text(words::mix(stream.read_percent)),
+                Cell::text(labels::mix(stream.read_percent)),
                 Cell::fixed(stream.random_percent, 0),
                 Cell::text(format!("{} to {}", stream.zone.start_percent, stream.zone.end_percent)),
                 Cell::text(sizes),

@@ -12,7 +12,7 @@ use super::digest::{CycleDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
 use super::power::StretchPower;
 use super::steady_state;
-use crate::emerald::{EFFICIENCY_DIGITS, mib_per_s};
+use crate::efficiency::{EFFICIENCY_DIGITS, mib_per_s};
 use crate::journal::{Header, Part, Phase};
 use crate::power::Powered;
 use crate::settings::Segment;
@@ -78,7 +78,7 @@ impl<'a> Run<'a> {
     fn name(self, segment: Segment) -> String {
         let substitute = crate::emerald::substitute(segment, &self.header.settings.emerald);
         substitute.map_or(segment.title().to_owned(), |workload| {
-            format!("{} (substitute)", crate::workload_name(&workload))
+            format!("{} (substitute)", crate::labels::workload_name(&workload))
         })
     }
 }

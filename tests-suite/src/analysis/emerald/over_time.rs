@@ -5,8 +5,9 @@ use drivelab_pages::{Axis, Band, Block, Cell, Figure, Line, Page, Series, Table,
 use super::{Run, beside_black, black, cell_of, iops, mean_ms, milliwatts, throughput};
 use crate::analysis::power::{Value, iops_per_w, mib_per_s_per_w, on_right, over_time};
 use crate::analysis::steady_state;
-use crate::analysis::words::{self, TimeUnit};
+use crate::analysis::time_unit::TimeUnit;
 use crate::journal::{Label, Part, Phase};
+use crate::labels;
 use crate::power::SourceKind;
 use crate::settings::Segment;
 
@@ -180,10 +181,10 @@ pub(super) fn playback_page(run: Run<'_>) -> Page {
                 .find(|cell| cell.end_ns > at_ns && stretch.takes(&cell.label));
             let load = match (cell, &stretch.step) {
                 (Some(cell), _) => format!("{}, {}", cell.workload, cell.demand),
-                (None, Some(step)) => words::load(step),
+                (None, Some(step)) => labels::load(step),
                 (None, None) => "None".to_owned(),
             };
-            let place = words::place(cell.map_or(&stretch.label, |cell| &cell.label));
+            let place = labels::place(cell.map_or(&stretch.label, |cell| &cell.label));
             let lead =
                 [Cell::fixed(unit(run).of(at_ns as f64), 2), Cell::text(place), Cell::text(load)];
             moments.push(

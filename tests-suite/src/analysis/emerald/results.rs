@@ -6,9 +6,10 @@ use drivelab_pages::{Cell, Fields, Figure, Grid, Headline, Notice, Page, Plot, T
 use super::{Run, cell_of, iops, mean_ms, milliwatts, throughput};
 use crate::analysis::findings::Subject;
 use crate::analysis::power::{PARTIAL_NOTE, Value, iops_per_w, mib_per_s_per_w};
-use crate::analysis::words;
-use crate::emerald::{CEILING_MS, EFFICIENCY_DIGITS, Work, late_steady_state};
-use crate::journal::{Phase, SteadyVerdict};
+use crate::efficiency::{EFFICIENCY_DIGITS, Work};
+use crate::emerald::CEILING_MS;
+use crate::journal::{Phase, SteadyVerdict, late_steady_state};
+use crate::labels;
 use crate::power::{Powered, SourceKind};
 use crate::settings::{SPECIFIED_ROUNDS, Segment};
 
@@ -80,17 +81,17 @@ fn parameters(run: Run<'_>) -> Fields {
     let data = data.map(|data| match (data.compression_ratio, data.duplication_ratio) {
         (1.0, 1.0) => "Random, incompressible".to_owned(),
         (ratio, 1.0) => format!("Random, {ratio}:1 compressible"),
-        _ => words::data_pattern(&data),
+        _ => labels::data_pattern(&data),
     });
     Fields::new("Test parameters")
         .with("Steady state", steady.unwrap_or("Not judged yet"))
         .with("Purge", purge.unwrap_or("No Purge".to_owned()))
         .with("Pre-fill", yes_no(cycle.stretch(Phase::Precondition, None).is_some()))
-        .with("Active LBA range", words::span(&cycle.cycle.range))
-        .with("Data pattern", data.unwrap_or(words::NONE.to_owned()))
+        .with("Active LBA range", labels::span(&cycle.cycle.range))
+        .with("Data pattern", data.unwrap_or(labels::NONE.to_owned()))
         .with(
             "Write cache",
-            cycle.cache.as_ref().map_or(words::NONE.to_owned(), |c| words::capitalised(&c.state)),
+            cycle.cache.as_ref().map_or(labels::NONE.to_owned(), |c| labels::capitalised(&c.state)),
         )
 }
 

@@ -3,8 +3,9 @@
 use drivelab_pages::{Cell, Notice, Page, Table, Tone};
 
 use super::Run;
-use crate::emerald::taxonomy::{self, Fit, OTHER};
 use crate::settings::Segment;
+use crate::taxonomy;
+use crate::taxonomy::{Fit, OTHER};
 
 fn fits(run: Run<'_>) -> Vec<Fit> {
     let measured = Segment::ALL.into_iter().filter_map(|segment| run.measured(Some(segment)));

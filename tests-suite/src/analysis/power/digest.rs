@@ -2,10 +2,10 @@
 
 use crate::analysis::digest::{Additive, Bins};
 use crate::journal::{Label, Phase};
+use crate::labels::workload_name;
 use crate::power::{MeteredStep, Powered, Source};
 use crate::settings::Demand;
 use crate::steady::WINDOW_ROUNDS;
-use crate::workload_name;
 
 const CYCLE_BINS: usize = 600;
 const STRETCH_BINS: usize = 120;

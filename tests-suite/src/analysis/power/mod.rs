@@ -7,10 +7,10 @@ use drivelab_pages::{Axis, Cell, Fields, Figure, Line, Notice, Page, Series, Tab
 
 use super::digest::{Bins, CycleDigest};
 use super::findings::Subject;
-use super::words::{self, TimeUnit};
-use crate::Test;
-use crate::emerald::{EFFICIENCY_DIGITS, mib_per_s};
+use super::time_unit::TimeUnit;
+use crate::efficiency::{EFFICIENCY_DIGITS, mib_per_s};
 use crate::power::{PowerSummary, Powered, SourceKind};
+use crate::{Test, labels};
 
 pub(super) const PARTIAL_NOTE: &str =
     "* The power data has a gap here, so this is from a part of the time.";
@@ -45,7 +45,7 @@ pub(super) fn source_page(summary: &PowerSummary) -> Page {
         .with("Coverage", format!("{}%", Cell::fixed(floored(summary.coverage_percent), 2)))
         .with("Steps with a gap over 1 s", Cell::count(summary.steps_with_gaps).to_string())
         .with("Steps with no sample", Cell::count(summary.steps_missed).to_string());
-    let warnings = source.warnings.iter().map(|warning| words::capitalised(warning) + ".");
+    let warnings = source.warnings.iter().map(|warning| labels::capitalised(warning) + ".");
     let notice = Notice::new(Tone::Info, "On reading the log", warnings);
     Page::new("Power data")
         .with_all((!notice.items.is_empty()).then_some(notice))
@@ -162,7 +162,7 @@ fn by_stretch(cycle: &CycleDigest) -> Table {
         let gap_s = Some(all.power.longest_gap_ns as f64 / 1e9).filter(|&seconds| seconds > 0.0);
         let samples = if is_sampled { Cell::count(all.power.samples) } else { Cell::NotApplicable };
         let lead =
-            [Cell::text(words::stretch(&stretch.label)), Cell::measured(all.totals.seconds())];
+            [Cell::text(labels::stretch(&stretch.label)), Cell::measured(all.totals.seconds())];
         let gaps = [samples, Cell::measured(gap_s), Cell::count(*missed_steps)];
         table.push(lead.into_iter().chain(figures(cycle.cycle.test, all)).chain(gaps));
     }
@@ -196,7 +196,7 @@ fn by_cell(cycle: &CycleDigest) -> Option<Table> {
     let pooled = format!(
         "Over {}. IOPS are all their IOs over all their time, which may differ a little from the \
          mean of the rounds.",
-        words::rounds(&window)
+        labels::rounds(&window)
     );
     Some(noted(table.note(pooled)))
 }

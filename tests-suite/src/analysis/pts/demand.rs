@@ -10,11 +10,11 @@ use drivelab_pages::{
 use super::matrix::Value;
 use super::operating_points;
 use super::over_time::{iops_figure, of_load, preconditioning_pages};
-use crate::Test;
 use crate::analysis::digest::{Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Findings, Subject};
-use crate::analysis::{steady_state, words};
+use crate::analysis::steady_state;
 use crate::journal::{Phase, SteadyVerdict};
+use crate::{Test, labels};
 
 /// The sweep over thread counts and queue depths, both rising.
 struct Sweep<'a> {
@@ -71,16 +71,16 @@ pub(super) fn findings(subject: &Subject) -> Findings {
     let mut cells: Vec<&RoundsCell> = cycle.rounds.cells.iter().collect();
     cells.sort_by_key(|cell| (cell.key.threads, cell.key.queue_depth));
     cases.extend(cells.into_iter().map(|cell| Case {
-        name: words::demand(&cell.step),
+        name: labels::demand(&cell.step),
         evidence: cycle.rounds.evidence(cell),
         plotted: plot_sweep && cell.key == cycle.rounds.cells[0].key,
     }));
     let mut parameters = vec![
-        Field::new("Stimulus", of_load(swept, |step| crate::workload_name(&step.workload))),
+        Field::new("Stimulus", of_load(swept, |step| crate::labels::workload_name(&step.workload))),
         Field::new(
             "Pre-writes",
             of_load(prewrites, |step| {
-                format!("{}, {}", words::mix(step.workload.read_percent()), words::demand(step))
+                format!("{}, {}", labels::mix(step.workload.read_percent()), labels::demand(step))
             }),
         ),
         Field::new("Steady state", steady_state::in_brief(sweep.verdict)),
@@ -111,7 +111,7 @@ impl Sweep<'_> {
             Some(_) => "; steady state was not reached",
             None => "; provisional, since the sweep is unfinished",
         };
-        format!("Averages over {}{standing}.", words::rounds(&self.rounds.window()))
+        format!("Averages over {}{standing}.", labels::rounds(&self.rounds.window()))
     }
 
     fn grid(&self, quantity: &str, value: Value) -> Grid {
@@ -165,7 +165,7 @@ impl Sweep<'_> {
         let mut plot =
             XyPlot::new(Axis::linear("IOPS"), Axis::log("Average response time (ms)"), series);
         plot.labels.extend(subject.cycle.points.iter().map(|point| Label {
-            text: format!("{}: {}", words::part(point.part), point.demand),
+            text: format!("{}: {}", labels::part(point.part), point.demand),
             at: (point.iops, point.mean_latency_ms),
         }));
         Figure::new("Average response time against IOPS", plot).note(self.note())
@@ -223,12 +223,12 @@ fn access_pattern(workload: &Workload, block_bytes: u32) -> Page {
     for (bytes, percent) in size_percents {
         let on_drive = Cell::count(size_on_drive_bytes(bytes, block_bytes));
         sizes.push([
-            Cell::text(words::size(Some(bytes))),
+            Cell::text(labels::size(Some(bytes))),
             Cell::count(bytes),
             on_drive,
             Cell::fixed(percent, 0),
         ]);
     }
-    Page::new(format!("Access pattern: R/W {}", words::mix(workload.read_percent())))
+    Page::new(format!("Access pattern: R/W {}", labels::mix(workload.read_percent())))
         .with_all([sizes, zones])
 }

@@ -5,8 +5,8 @@ use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlo
 use super::over_time::{Clock, of_load, preconditioning_pages, sampling_note};
 use crate::analysis::digest::{Column, CycleDigest, Stretch};
 use crate::analysis::findings::{Case, Findings, Subject};
-use crate::analysis::words;
 use crate::journal::Phase;
+use crate::labels;
 
 const BLACK: usize = 6;
 
@@ -39,12 +39,12 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         "IOPS",
     );
     let idle_times: Vec<String> =
-        states.iter().filter_map(|s| s.idle_ns.map(words::duration)).collect();
-    let burst_time = of_load(first, |step| words::duration(step.until.time_ns.unwrap_or(0)));
+        states.iter().filter_map(|s| s.idle_ns.map(labels::duration)).collect();
+    let burst_time = of_load(first, |step| labels::duration(step.until.time_ns.unwrap_or(0)));
     let mut cases = Vec::new();
     for state in &states {
-        cases.push(Case::of_stretch(words::stretch(&state.bursts.label), state.bursts));
-        let baseline = state.baseline.map(|s| Case::of_stretch(words::stretch(&s.label), s));
+        cases.push(Case::of_stretch(labels::stretch(&state.bursts.label), state.bursts));
+        let baseline = state.baseline.map(|s| Case::of_stretch(labels::stretch(&s.label), s));
         cases.extend(baseline.map(|case| Case { plotted: false, ..case }));
     }
     Findings {
@@ -53,8 +53,11 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         results: vec![table],
         key_figure: Some(figure),
         parameters: vec![
-            Field::new("Stimulus", of_load(first, |step| crate::workload_name(&step.workload))),
-            Field::new("TC / QD", of_load(first, words::demand)),
+            Field::new(
+                "Stimulus",
+                of_load(first, |step| crate::labels::workload_name(&step.workload)),
+            ),
+            Field::new("TC / QD", of_load(first, labels::demand)),
             Field::new("Burst", burst_time),
             Field::new("Host idle", idle_times.join(", ")),
         ],
@@ -68,7 +71,7 @@ impl<'a> WaitState<'a> {
         let idle = cycle.stretch(Phase::Idle, part);
         let whole_steps = idle.map_or(0, |idle| idle.steps - u64::from(idle.cut_short));
         Self {
-            name: part.map(words::part).unwrap_or_default(),
+            name: part.map(labels::part).unwrap_or_default(),
             bursts,
             idle_ns: idle.and_then(|idle| idle.evidence.totals.elapsed_ns.checked_div(whole_steps)),
             baseline: cycle.stretch(Phase::Baseline, part),
@@ -85,8 +88,8 @@ fn figure(cycle: &CycleDigest, states: &[WaitState]) -> Figure {
         cycle.stretches.iter().filter(|s| matches!(s.label.phase, Phase::Burst | Phase::Baseline));
     let clock = Clock::over(measured.clone());
     let bursts = states.iter().map(|state| {
-        let idle = state.idle_ns.map_or(String::new(), |ns| format!(" ({})", words::duration(ns)));
-        let name = words::capitalised(&state.name) + &idle;
+        let idle = state.idle_ns.map_or(String::new(), |ns| format!(" ({})", labels::duration(ns)));
+        let name = labels::capitalised(&state.name) + &idle;
         Series::new(name, Line::Plain, clock.points(state.bursts, Column::Iops))
     });
     let baselines = states.iter().filter_map(|state| state.baseline).flat_map(|baseline| {
@@ -114,7 +117,7 @@ fn table(states: &[WaitState]) -> Table {
         let (burst, baseline) = (iops(Some(state.bursts)), iops(state.baseline));
         let all = state.bursts.totals().map(|totals| totals.all());
         table.push([
-            Cell::text(words::capitalised(&state.name)),
+            Cell::text(labels::capitalised(&state.name)),
             Cell::measured(state.idle_ns.map(|ns| ns as f64 / 1e9)),
             Cell::measured(burst),
             Cell::measured(baseline),

@@ -4,8 +4,9 @@ use drivelab_pages::{Axis, Cell, Field, Grid, Line, Series, XyPlot};
 
 use crate::analysis::digest::{Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Subject};
-use crate::analysis::{steady_state, words};
+use crate::analysis::steady_state;
 use crate::journal::{Phase, SteadyVerdict};
+use crate::labels;
 
 pub(super) type Value = fn(&Reading) -> Option<f64>;
 
@@ -53,9 +54,9 @@ impl<'a> Matrix<'a> {
         Grid {
             quantity: quantity.to_owned(),
             row_title: "Block size".to_owned(),
-            rows: self.sizes.iter().map(|&size| words::size(Some(size))).collect(),
+            rows: self.sizes.iter().map(|&size| labels::size(Some(size))).collect(),
             column_title: "R/W mix".to_owned(),
-            columns: self.read_percents.iter().map(|&percent| words::mix(percent)).collect(),
+            columns: self.read_percents.iter().map(|&percent| labels::mix(percent)).collect(),
             cells: self.sizes.iter().map(row).collect(),
         }
     }
@@ -64,7 +65,7 @@ impl<'a> Matrix<'a> {
     pub(super) fn convergence(&self, read_percent: f64, y: Axis, value: Value) -> XyPlot {
         let series = self.sizes.iter().filter_map(|&size| {
             let points = self.cell(size, read_percent)?.by_round(value);
-            Some(Series::new(words::size(Some(size)), Line::Marked, points))
+            Some(Series::new(labels::size(Some(size)), Line::Marked, points))
         });
         steady_state::convergence(y, series.collect(), self.verdict)
     }
@@ -76,7 +77,7 @@ impl<'a> Matrix<'a> {
             Some(_) => "the last that ran; steady state was not reached",
             None => "provisionally, since the test is unfinished",
         };
-        let rounds = words::rounds(&self.rounds.window());
+        let rounds = labels::rounds(&self.rounds.window());
         let mut note = format!("Each entry is the {statistic} over {rounds}, {standing}.");
         if self.sizes.iter().any(|size| !size.is_multiple_of(self.block_bytes)) {
             note += &format!(" N/A: smaller than the drive's block of {} bytes.", self.block_bytes);
@@ -89,14 +90,14 @@ impl<'a> Matrix<'a> {
             [first, _, _, .., last] => format!("{first} to {last}"),
             few => few.join(", "),
         };
-        let sizes = self.sizes.iter().map(|&size| words::size(Some(size))).collect();
-        let mixes = self.read_percents.iter().map(|&percent| words::mix(percent)).collect();
-        let demand = self.rounds.cells.first().map(|cell| words::demand(&cell.step));
+        let sizes = self.sizes.iter().map(|&size| labels::size(Some(size))).collect();
+        let mixes = self.read_percents.iter().map(|&percent| labels::mix(percent)).collect();
+        let demand = self.rounds.cells.first().map(|cell| labels::demand(&cell.step));
         vec![
             Field::new("Stimulus", stimulus),
             Field::new("R/W mix", span(mixes)),
             Field::new("Block sizes", span(sizes)),
-            Field::new("TC / QD", demand.unwrap_or(words::NONE.to_owned())),
+            Field::new("TC / QD", demand.unwrap_or(labels::NONE.to_owned())),
             Field::new("Steady state", steady_state::in_brief(self.verdict)),
         ]
     }
@@ -109,7 +110,7 @@ impl<'a> Matrix<'a> {
             .flat_map(|&size| self.read_percents.iter().map(move |&mix| (size, mix)));
         let case = |(size, mix)| {
             let cell = self.cell(size, mix)?;
-            let name = crate::workload_name(&cell.step.workload);
+            let name = crate::labels::workload_name(&cell.step.workload);
             Some(Case { name, evidence: self.rounds.evidence(cell), plotted: plotted(size, mix) })
         };
         places.filter_map(case).collect()

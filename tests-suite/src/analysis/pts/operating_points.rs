@@ -5,8 +5,9 @@ use drivelab_pages::{Cell, Field, Headline, Line, Page, Table};
 use super::over_time::{iops_figure, of_load};
 use crate::analysis::digest::Stretch;
 use crate::analysis::findings::{Case, Subject};
-use crate::analysis::{tails, words};
+use crate::analysis::tails;
 use crate::journal::{ChosenPoint, Part, Phase};
+use crate::labels;
 
 /// From MaxIOPS down, as in Annex A.
 fn points<'a>(subject: &Subject<'a>) -> Vec<&'a ChosenPoint> {
@@ -20,7 +21,7 @@ pub(super) fn table(subject: &Subject) -> Table {
         Table::new("Operating points", ["Point", "Chosen by", "TC", "QD", "IOPS", "ART (ms)"]);
     for point in points(subject) {
         table.push([
-            Cell::text(words::part(point.part)),
+            Cell::text(labels::part(point.part)),
             Cell::text(if point.by_operator { "operator" } else { "rule" }),
             Cell::count(point.demand.tc),
             Cell::count(point.demand.qd),
@@ -32,7 +33,8 @@ pub(super) fn table(subject: &Subject) -> Table {
 }
 
 pub(super) fn parameters(subject: &Subject) -> Vec<Field> {
-    let field = |point: &ChosenPoint| Field::new(words::part(point.part), point.demand.to_string());
+    let field =
+        |point: &ChosenPoint| Field::new(labels::part(point.part), point.demand.to_string());
     points(subject).into_iter().map(field).collect()
 }
 
@@ -41,7 +43,7 @@ pub(super) fn headlines(subject: &Subject) -> Vec<Headline> {
     let rate = |part| {
         let point = find(part)?;
         subject.headline(
-            format!("{}, {}", words::part(part), point.demand),
+            format!("{}, {}", labels::part(part), point.demand),
             Some(point.iops),
             "IOPS",
         )
@@ -57,7 +59,7 @@ pub(super) fn headlines(subject: &Subject) -> Vec<Headline> {
 pub(super) fn pages(subject: &Subject) -> Vec<Page> {
     let mut pages = Vec::new();
     for point in points(subject) {
-        let name = words::part(point.part);
+        let name = labels::part(point.part);
         let stretch = |phase| subject.cycle.stretch(phase, Some(point.part));
         if point.part == Part::Prime && stretch(Phase::PointPrewrite).is_none() {
             continue;
@@ -73,7 +75,7 @@ pub(super) fn pages(subject: &Subject) -> Vec<Page> {
 pub(super) fn cases(subject: &Subject) -> Vec<Case> {
     let case = |point: &ChosenPoint| {
         let stretch = subject.cycle.stretch(Phase::Histogram, Some(point.part))?;
-        Some(Case::of_stretch(words::part(point.part), stretch))
+        Some(Case::of_stretch(labels::part(point.part), stretch))
     };
     points(subject).into_iter().filter_map(case).collect()
 }
@@ -92,13 +94,13 @@ fn histogram_page(title: &str, stretch: Option<&Stretch>) -> Page {
     else {
         return Page::new(title).note("The run did not reach this step.");
     };
-    let case = Case::of_stretch(of_load(Some(stretch), words::demand), stretch);
+    let case = Case::of_stretch(of_load(Some(stretch), labels::demand), stretch);
     let figure_title =
         format!("Response times, MRT = {} ms", Cell::measured(totals.all().max_ns as f64 / 1e6));
     let note = format!(
         "{} for {}: {} IOPS. MRT is the maximum response time.",
-        of_load(Some(stretch), words::load),
-        words::duration(totals.elapsed_ns),
+        of_load(Some(stretch), labels::load),
+        labels::duration(totals.elapsed_ns),
         Cell::measured(totals.iops()),
     );
     Page::new(title)

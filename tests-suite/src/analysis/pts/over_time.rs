@@ -5,8 +5,9 @@ use drivelab_pages::{Axis, Figure, Line, Page, Series, XyPlot};
 
 use crate::analysis::digest::{Column, CycleDigest, Stretch};
 use crate::analysis::steady_state;
-use crate::analysis::words::{self, TimeUnit};
+use crate::analysis::time_unit::TimeUnit;
 use crate::journal::{Metric, Phase};
+use crate::labels;
 
 /// A time axis that starts at some moment of a cycle.
 #[derive(Clone, Copy)]
@@ -42,7 +43,7 @@ pub(super) fn sampling_note<'a>(
 ) -> String {
     let step_ns = stretches.clone().into_iter().find_map(|s| s.step.as_ref()?.until.time_ns);
     let mut note = step_ns
-        .map_or(String::new(), |ns| format!("Each point is one step of {}.", words::duration(ns)));
+        .map_or(String::new(), |ns| format!("Each point is one step of {}.", labels::duration(ns)));
     if stretches.into_iter().any(|stretch| stretch.timeline.is_thinned()) {
         note += " Only the highest and lowest of neighbouring points are drawn; steps.csv has all.";
     }
@@ -51,13 +52,13 @@ pub(super) fn sampling_note<'a>(
 
 /// Something of a stretch's load, or a dash if it has not begun.
 pub(super) fn of_load(stretch: Option<&Stretch>, describe: impl Fn(&Step) -> String) -> String {
-    stretch.and_then(|stretch| stretch.step.as_ref()).map_or(words::NONE.to_owned(), describe)
+    stretch.and_then(|stretch| stretch.step.as_ref()).map_or(labels::NONE.to_owned(), describe)
 }
 
 pub(super) fn iops_figure(title: &str, stretch: Option<&Stretch>, line: Line) -> Figure {
     let clock = Clock::over(stretch);
     let series = stretch
-        .map(|s| Series::new(of_load(stretch, words::load), line, clock.points(s, Column::Iops)));
+        .map(|s| Series::new(of_load(stretch, labels::load), line, clock.points(s, Column::Iops)));
     let plot = XyPlot::new(clock.unit.axis(), Axis::linear("IOPS"), series);
     Figure::new(title, plot).note(sampling_note(stretch))
 }

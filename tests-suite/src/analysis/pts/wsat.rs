@@ -6,14 +6,15 @@ use super::operating_points::final_histogram;
 use super::over_time::{Clock, TRACKED_MINUTES, of_load, sampling_note};
 use crate::analysis::digest::{Column, Stretch};
 use crate::analysis::findings::{Case, Findings, Subject};
-use crate::analysis::{steady_state, words};
+use crate::analysis::steady_state;
 use crate::journal::Phase;
+use crate::labels;
 
 pub(super) fn findings(subject: &Subject) -> Findings {
     let cycle = subject.cycle;
     let (stretch, verdict) =
         (cycle.stretch(Phase::Saturation, None), cycle.verdict(Phase::Saturation));
-    let (clock, load) = (Clock::over(stretch), of_load(stretch, words::load));
+    let (clock, load) = (Clock::over(stretch), of_load(stretch, labels::load));
     let capacity_bytes = subject.header.drive.capacity_bytes as f64;
     let iops_against = |name: &str, x: Axis, column: Column, scale: &dyn Fn(f64) -> f64| {
         [("linear", Axis::linear("IOPS")), ("log", Axis::log("IOPS"))].map(|(kind, y)| {
@@ -65,9 +66,12 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         results: vec![table],
         key_figure: Some(key_figure),
         parameters: vec![
-            Field::new("Stimulus", of_load(stretch, |step| crate::workload_name(&step.workload))),
-            Field::new("TC / QD", of_load(stretch, words::demand)),
-            Field::new("Time", words::duration(stretch.map_or(0, |s| s.end_ns - s.start_ns))),
+            Field::new(
+                "Stimulus",
+                of_load(stretch, |step| crate::labels::workload_name(&step.workload)),
+            ),
+            Field::new("TC / QD", of_load(stretch, labels::demand)),
+            Field::new("Time", labels::duration(stretch.map_or(0, |s| s.end_ns - s.start_ns))),
             Field::new("Steady state", steady_state::in_brief(verdict)),
         ],
         cases,

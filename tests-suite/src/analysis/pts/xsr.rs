@@ -5,8 +5,8 @@ use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlo
 use super::over_time::{Clock, of_load, sampling_note};
 use crate::analysis::digest::{Column, Stretch};
 use crate::analysis::findings::{Case, Findings, Subject};
-use crate::analysis::words;
 use crate::journal::Phase;
+use crate::labels;
 
 const THROUGHPUT: &str = "Throughput (MB/s)";
 /// An enlarged transition shows this many steps before the change, and three times as many after.
@@ -54,10 +54,10 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         )
     });
     let parameters = (1..).zip(&groups.all).map(|(number, &group)| {
-        let time = words::duration(group.end_ns - group.start_ns);
+        let time = labels::duration(group.end_ns - group.start_ns);
         Field::new(
             format!("Group {number}"),
-            format!("{}, {time}", of_load(Some(group), words::load)),
+            format!("{}, {time}", of_load(Some(group), labels::load)),
         )
     });
     Findings {
@@ -73,7 +73,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
 impl Groups<'_> {
     fn named(&self) -> impl Iterator<Item = (String, &Stretch)> {
         (1..).zip(&self.all).map(|(number, &group)| {
-            let load = of_load(Some(group), |step| crate::workload_name(&step.workload));
+            let load = of_load(Some(group), |step| crate::labels::workload_name(&step.workload));
             (format!("Group {number}: {load}"), group)
         })
     }

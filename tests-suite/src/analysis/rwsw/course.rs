@@ -4,8 +4,8 @@ use drivelab_capture::Capture;
 use drivelab_pages::{Axis, Figure, Line, Series, XyPlot};
 
 use crate::analysis::digest::Sample;
-use crate::analysis::words::TimeUnit;
-use crate::rwsw::Source;
+use crate::analysis::time_unit::TimeUnit;
+use crate::workload_source::Source;
 
 /// More steps than this are joined in equal groups.
 const POINTS_MAX: usize = 1500;

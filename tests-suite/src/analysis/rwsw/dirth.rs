@@ -7,8 +7,9 @@ use super::course::{IOPS, Moment, Plotter};
 use super::outcome::{self, Outcome};
 use crate::analysis::digest::{FIVE_NINES, Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Findings, Subject};
-use crate::analysis::{pts, tails, words};
+use crate::analysis::{pts, tails};
 use crate::journal::{Part, Phase};
+use crate::labels;
 
 /// Each is named by its count of nines.
 const CONFIDENCE_LEVELS: [f64; 5] = [90.0, 99.0, 99.9, 99.99, FIVE_NINES];
@@ -42,7 +43,7 @@ fn all_data(subject: &Subject) -> Page {
     let plotter = Plotter::with_points_max(&all, usize::MAX);
     let series = phases.iter().zip(&moments).map(|(&phase, moments)| Series {
         line: Line::Points,
-        ..plotter.series(words::phase(phase), moments, IOPS)
+        ..plotter.series(labels::phase(phase), moments, IOPS)
     });
     let plot = plotter.plot(Axis::linear("IOPS"), series);
     Page::new("IOPS against time, all data").with(plotter.figure(
@@ -62,7 +63,7 @@ fn confidence_levels(subject: &Subject) -> (Page, Table) {
         .filter_map(|point| {
             let stretch = cycle.stretch(Phase::Histogram, Some(point.part))?;
             Some(Case::of_stretch(
-                format!("{}, {}", words::part(point.part), point.demand),
+                format!("{}, {}", labels::part(point.part), point.demand),
                 stretch,
             ))
         })
@@ -118,7 +119,7 @@ fn against_outstanding(rounds: &Rounds, backend: Backend) -> [Page; 2] {
         let mut plot = XyPlot::new(x, y, series);
         plot.right = plot.series.iter().any(|series| series.on_right).then_some(right);
         Figure::new(title, plot)
-            .note(format!("A point for each TC and QD, over {}.", words::rounds(&rounds.window())))
+            .note(format!("A point for each TC and QD, over {}.", labels::rounds(&rounds.window())))
     };
     let times = vec![
         series("ART", false, &average(Reading::mean_ms)),

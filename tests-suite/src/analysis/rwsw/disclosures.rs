@@ -6,11 +6,12 @@ use drivelab_pages::{Cell, Fields, Figure, Grid, Notice, Page, Plot, Table, Tone
 
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::setup::stated;
-use crate::analysis::words;
+use crate::folder::CAPTURE_STEPS_FILE;
 use crate::journal::{Header, Phase};
-use crate::rwsw::{AddressMap, Intensity, STEPS_FILE, Source};
+use crate::rwsw::{AddressMap, Intensity};
 use crate::settings::ReplayPrecondition;
-use crate::{Settings, Test};
+use crate::workload_source::Source;
+use crate::{Settings, Test, labels};
 
 const BARS_MAX: usize = 16;
 
@@ -42,7 +43,7 @@ pub(super) fn pages(header: &Header, source: &Source, cycle: Option<&CycleDigest
 /// What makes the capture's figures less than exact.
 pub(super) fn doubts(capture: &Capture) -> Option<Notice> {
     let items: Vec<_> =
-        capture.origin.warnings().iter().map(|text| words::capitalised(text) + ".").collect();
+        capture.origin.warnings().iter().map(|text| labels::capitalised(text) + ".").collect();
     (!items.is_empty()).then(|| Notice::new(Tone::Warning, "Limits of the capture", items))
 }
 
@@ -58,13 +59,13 @@ pub(super) fn original(settings: &Settings, capture: Option<&Capture>) -> Fields
     let units = capture.map(|capture| {
         let names: Vec<_> = capture.by_device().into_iter().map(|(name, _)| name).collect();
         if names.len() > 8 {
-            words::counted(names.len() as u64, "device")
+            labels::counted(names.len() as u64, "device")
         } else {
             format!("Device {}", names.join("; "))
         }
     });
     Fields::new("Original IO capture")
-        .with("Date of capture", stated(&given.date, origin.date.map(words::date)))
+        .with("Date of capture", stated(&given.date, origin.date.map(labels::date)))
         .with("IO capture tool", stated(&given.tool, Some(tool)))
         .with("Software stack level", stated(&given.level, known(origin.level)))
         .with("Main application", stated(&given.application, busiest))
@@ -80,11 +81,11 @@ pub(super) fn original(settings: &Settings, capture: Option<&Capture>) -> Fields
 }
 
 pub(super) fn steps(capture: &Capture) -> String {
-    let count = words::counted(capture.steps.len() as u64, "step");
+    let count = labels::counted(capture.steps.len() as u64, "step");
     format!(
         "{} in {count} of {}",
-        words::duration(capture.duration_ns),
-        words::duration(capture.step_ns)
+        labels::duration(capture.duration_ns),
+        labels::duration(capture.step_ns)
     )
 }
 
@@ -107,7 +108,7 @@ fn applied(header: &Header, source: &Source, cycle: Option<&CycleDigest>) -> Fie
             || capture.steps.iter().map(|step| step.native_depth()).filter(|&depth| depth > 0);
         let (least, most) = (depths().min().unwrap_or(0), depths().max().unwrap_or(0));
         let range = if least == most { most.to_string() } else { format!("{least} to {most}") };
-        format!("{range}; {STEPS_FILE} has each step's")
+        format!("{range}; {CAPTURE_STEPS_FILE} has each step's")
     });
     let mut fields = Fields::new("Applied Test Workload")
         .with("Test segments", segments.to_string())
@@ -149,7 +150,7 @@ fn applied(header: &Header, source: &Source, cycle: Option<&CycleDigest>) -> Fie
                 format!(
                     "{} of {}, {idle} of them idle",
                     capture.steps.len(),
-                    words::duration(step_ns)
+                    labels::duration(step_ns)
                 ),
             )
         }
@@ -175,7 +176,7 @@ pub(super) fn intensity(header: &Header, source: &Source, cycle: &CycleDigest) -
             Ok(Intensity::Native) => "Native".to_owned(),
             Ok(Intensity::Scaled(scale)) => format!("Scaled: {scale} × native"),
             Ok(Intensity::Fixed(demand)) => format!("Fixed: {demand}"),
-            Err(_) => words::NONE.to_owned(),
+            Err(_) => labels::NONE.to_owned(),
         },
         _ => {
             let kind = settings
@@ -184,7 +185,7 @@ pub(super) fn intensity(header: &Header, source: &Source, cycle: &CycleDigest) -
                 .map_or("Fixed".to_owned(), |scale| format!("{scale} × native"));
             format!(
                 "{kind}: {}",
-                first_step(Phase::Saturation).map_or(words::NONE.to_owned(), words::demand)
+                first_step(Phase::Saturation).map_or(labels::NONE.to_owned(), labels::demand)
             )
         }
     }

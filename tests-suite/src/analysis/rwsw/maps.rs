@@ -4,8 +4,8 @@ use drivelab_capture::Capture;
 use drivelab_pages::{Axis, Figure, HeatMap, Line, Page, Plot, Series};
 
 use super::course::{IOPS, Moment, Plotter};
-use crate::analysis::words::TimeUnit;
-use crate::rwsw::Source;
+use crate::analysis::time_unit::TimeUnit;
+use crate::workload_source::Source;
 
 const COLUMNS_MAX: usize = 360;
 /// Rarer streams share one colour.

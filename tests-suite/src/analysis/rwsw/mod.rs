@@ -13,7 +13,7 @@ pub(super) use self_test::analysis as self_test;
 
 use super::findings::{Findings, Subject};
 use crate::Test;
-use crate::rwsw::Source;
+use crate::workload_source::Source;
 
 pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
     let test = subject.cycle.cycle.test;

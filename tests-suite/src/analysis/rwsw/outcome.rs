@@ -3,8 +3,9 @@
 use drivelab_pages::{Cell, Figure, Grid, Page, Plot, Table};
 
 use super::course::{IOPS, MAX_MS, MB_PER_S, MEAN_DEPTH, MEAN_MS, Moment};
-use crate::analysis::digest::{Evidence, FIVE_NINES};
+use crate::analysis::digest::FIVE_NINES;
 use crate::analysis::tails::{FEW_SAMPLES_NOTE, percentile_cell};
+use crate::merged_stats::Evidence;
 
 /// The figures of one party or stream.
 pub(super) struct Outcome {

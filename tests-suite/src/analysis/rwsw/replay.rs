@@ -12,7 +12,7 @@ use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::pts::preconditioning_pages;
 use crate::analysis::tails::{FEW_SAMPLES_NOTE, percentile_cell};
 use crate::journal::Phase;
-use crate::rwsw::Source;
+use crate::workload_source::Source;
 
 const DRIVE: &str = "Drive under test";
 const SERVER: &str = "Original server";

@@ -9,10 +9,11 @@ use jiff::Timestamp;
 use super::course::{self, IOPS, MAX_DEPTH, MB_PER_S, MEAN_DEPTH, Moment, Plotter};
 use super::outcome::{self, Outcome};
 use super::{disclosures, maps};
+use crate::analysis::Analysis;
 use crate::analysis::setup::stated;
-use crate::analysis::{Analysis, words};
 use crate::journal::{Deviation, Header as RunHeader};
-use crate::rwsw::Source;
+use crate::labels;
+use crate::workload_source::Source;
 
 const NAME: &str = "Self-Test";
 
@@ -123,8 +124,8 @@ fn over_time(capture: &Capture, moments: &[Moment]) -> [Page; 3] {
 fn general(run: &RunHeader, report_date: Timestamp) -> Fields {
     let given = &run.settings.report;
     let mut general = Fields::new("General")
-        .with("Test date", words::date(run.started_at))
-        .with("Report date", words::date(report_date))
+        .with("Test date", labels::date(run.started_at))
+        .with("Report date", labels::date(report_date))
         .with("Test operator", stated(&given.operator, None))
         .with("Auditor", stated(&given.auditor, None))
         .with("Test specification version", run.settings.spec.title())
@@ -148,8 +149,8 @@ fn header(run: &RunHeader, source: &Source, capture: &Capture, report_date: Time
         title: run.test.title(run.settings.spec).to_owned(),
         stamps: Vec::new(),
         facts: vec![
-            Field::new("Test date", words::date(run.started_at)),
-            Field::new("Report date", words::date(report_date)),
+            Field::new("Test date", labels::date(run.started_at)),
+            Field::new("Report date", labels::date(report_date)),
             Field::new("Specification", run.settings.spec.title()),
             Field::new("Sponsor", stated(&given.sponsor, None)),
             Field::new("Test ID", stated(&given.test_id, None)),

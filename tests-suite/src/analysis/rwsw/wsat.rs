@@ -5,12 +5,12 @@ use drivelab_pages::{Axis, Band, Field, Figure, Line, Page, Plot, Series};
 use super::course::{FIVE_NINES_MS, IOPS, MAX_MS, MB_PER_S, MEAN_MS, Moment, Plotter, Quantity};
 use super::disclosures;
 use super::outcome::{self, Outcome};
-use crate::analysis::digest::Evidence;
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::pts::TRACKED_MINUTES;
 use crate::analysis::steady_state;
 use crate::journal::{Part, Phase, SteadyVerdict};
-use crate::rwsw::Source;
+use crate::merged_stats::Evidence;
+use crate::workload_source::Source;
 
 /// One run to steady state.
 struct Segment<'a> {

@@ -7,8 +7,9 @@ use super::{FIGURES, figures};
 use crate::analysis::digest::{Column, CycleDigest};
 use crate::analysis::findings::Subject;
 use crate::analysis::setup::stated;
-use crate::analysis::words::{self, TimeUnit};
+use crate::analysis::time_unit::TimeUnit;
 use crate::journal::{Metric, Part, Phase, lun_name};
+use crate::labels;
 use crate::s4::Choices;
 
 /// The operator's figure, or why there is none.
@@ -125,7 +126,11 @@ pub(super) fn conditioning_page(cycle: &CycleDigest) -> Page {
     let series = |phase| {
         let points =
             cycle.stretches_of(phase).flat_map(|s| s.timeline.points(Column::EndNs, Column::Iops));
-        Series::new(words::phase(phase), Line::Marked, points.map(|(ns, iops)| (unit.of(ns), iops)))
+        Series::new(
+            labels::phase(phase),
+            Line::Marked,
+            points.map(|(ns, iops)| (unit.of(ns), iops)),
+        )
     };
     let phases = [Phase::Conditioning, Phase::Scaling, Phase::ArrayBaseline];
     let plot = XyPlot::new(unit.axis(), Axis::linear("IOPS"), phases.map(series));

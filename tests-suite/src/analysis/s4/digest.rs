@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use drivelab_engine::Totals;
 
-use crate::analysis::digest::Evidence;
 use crate::journal::{ActionRecord, IntervalRecord, Label, Part, Phase, StepRecord};
+use crate::merged_stats::Evidence;
 use crate::steady::WINDOW_ROUNDS;
 
 #[derive(Default)]

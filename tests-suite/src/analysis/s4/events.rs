@@ -7,8 +7,9 @@ use super::digest::{EventDigest, Sample, append_each};
 use super::dip::{CALM_SAMPLES, Dip, Scatter, Yardstick};
 use crate::analysis::digest::Stretch;
 use crate::analysis::findings::Subject;
-use crate::analysis::words::{self, TimeUnit};
+use crate::analysis::time_unit::TimeUnit;
 use crate::journal::{DeedRecord, Metric, Part, Phase, lun_name};
+use crate::labels;
 use crate::s4::Choices;
 use crate::settings::EventSettings;
 
@@ -66,7 +67,7 @@ pub(super) fn of_run<'a>(subject: &Subject<'a>, choices: &Choices<'a>) -> Vec<Ev
             )
         };
         Event {
-            title: format!("{}: {}", words::capitalised(kind.name()), settings.name),
+            title: format!("{}: {}", labels::capitalised(kind.name()), settings.name),
             stretch: stretch(Phase::Event),
             settings,
             digest,
@@ -104,7 +105,7 @@ pub(super) fn cautions(event: &Event) -> Vec<String> {
     let failed = failed.map(|sample| sample.totals.failed_ios).fold(0, u64::saturating_add);
     let last_dip = event.deeds.last().and_then(|deed| deed.1.as_ref());
     let found = [
-        (failed > 0).then(|| format!("{} failed", words::counted(failed, "IO"))),
+        (failed > 0).then(|| format!("{} failed", labels::counted(failed, "IO"))),
         last_dip
             .filter(|dip| dip.recovery_ns.is_none())
             .map(|_| "the system had not recovered when its rounds ended".to_owned()),
@@ -183,8 +184,8 @@ pub(super) fn pages(event: &Event) -> Vec<Page> {
         let (when, took) = if event.is_simulated {
             (String::new(), "no simulated time".to_owned())
         } else {
-            let took = words::duration(deed.ended_ns.saturating_sub(deed.began_ns));
-            (format!(" at {}", words::duration(deed.began_ns)), took)
+            let took = labels::duration(deed.ended_ns.saturating_sub(deed.began_ns));
+            (format!(" at {}", labels::duration(deed.began_ns)), took)
         };
         let outcome = deed.failure.clone().unwrap_or(format!("took {took}"));
         facts = facts.with(name, format!("{way}{when}, which {outcome}"));

@@ -10,8 +10,9 @@ use drivelab_pages::{Cell, Field, Page, Table};
 
 pub(super) use self::digest::SystemDigest;
 use super::findings::{Case, Findings, Subject};
-use super::{steady_state, words};
+use super::steady_state;
 use crate::journal::{Phase, lun_name};
+use crate::labels;
 use crate::s4::Choices;
 
 /// What the slides require of every test.
@@ -53,7 +54,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         ("Longest stall in an event", events::longest_stall_s(&events), "s"),
     ];
     let knee =
-        cycle.points.first().map_or(words::NONE.to_owned(), |point| point.demand.to_string());
+        cycle.points.first().map_or(labels::NONE.to_owned(), |point| point.demand.to_string());
     let mut cases = Vec::from_iter(window.map(|(evidence, _)| Case {
         name: "Baseline".to_owned(),
         evidence,
@@ -85,7 +86,7 @@ pub(super) fn cautions(subject: &Subject) -> Vec<String> {
     let failing = [Phase::Conditioning, Phase::Scaling].into_iter().filter_map(|phase| {
         let failed = cycle.stretches_of(phase).map(|stretch| stretch.evidence.totals.failed_ios);
         let failed = Some(failed.fold(0, u64::saturating_add)).filter(|&ios| ios > 0)?;
-        let (failed, phase) = (words::counted(failed, "IO"), words::phase(phase));
+        let (failed, phase) = (labels::counted(failed, "IO"), labels::phase(phase));
         Some(format!("{phase}: {failed} failed, before any event."))
     });
     let reduction =

@@ -10,7 +10,7 @@ pub(super) use plots::{compared_histograms, histogram};
 pub(super) use tables::{FEW_SAMPLES_NOTE, percentile_cell, percentile_table};
 
 use super::findings::{Case, Subject};
-use super::words;
+use crate::labels;
 
 /// More curves than there are colours cannot be told apart.
 const CURVES_PER_PLOT: usize = 8;
@@ -22,7 +22,7 @@ pub(super) fn pages(subject: &Subject, cases: &[Case]) -> Vec<Page> {
     let plotted: Vec<&Case> = cases.iter().filter(|case| case.plotted).collect();
     let mut percentiles = percentile_table("Latency percentiles (µs)", cases);
     if !cycle.rounds.cells.is_empty() {
-        let rounds = words::rounds(&cycle.rounds.window());
+        let rounds = labels::rounds(&cycle.rounds.window());
         percentiles.note += &format!(" The histograms of {rounds} are merged.");
     }
     let has_ios = |case: &&&Case| !case.evidence.totals.all().is_empty();

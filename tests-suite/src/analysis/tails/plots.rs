@@ -8,8 +8,9 @@ use drivelab_pages::{Axis, Cell, Figure, HeatMap, Line, Plot, Series, XyPlot};
 use super::{CURVES_PER_PLOT, KINDS, distributions};
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
-use crate::analysis::words::{self, TimeUnit};
+use crate::analysis::time_unit::TimeUnit;
 use crate::journal::Phase;
+use crate::labels;
 
 const EXCEEDANCE: &str = "Exceedance: how many IOs are how slow";
 const BINS_PER_DECADE: f64 = 40.0;
@@ -19,7 +20,7 @@ const CURVE_STEP: f64 = 1.04;
 pub(crate) fn histogram(title: &str, case: &Case) -> Figure {
     let series = distributions(case).map(|(kind, distribution)| {
         let longest_ms = Cell::measured(distribution.tally().max_ns as f64 / 1e6);
-        let name = format!("{} (MRT {longest_ms} ms)", words::capitalised(kind));
+        let name = format!("{} (MRT {longest_ms} ms)", labels::capitalised(kind));
         let series = Series::new(name, Line::Histogram, bins(&distribution));
         Series { colour: KINDS.iter().position(|&each| each == kind), ..series }
     });

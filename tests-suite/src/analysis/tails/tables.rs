@@ -6,7 +6,7 @@ use drivelab_pages::{Cell, Table};
 use super::distributions;
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
-use crate::analysis::words;
+use crate::labels;
 
 pub(crate) const FEW_SAMPLES_NOTE: &str =
     "* Fewer than ten IOs lie beyond this percentile, so it says little more than the maximum.";
@@ -79,8 +79,8 @@ pub(super) fn slowest(cycle: &CycleDigest) -> Option<Table> {
         table.push([
             Cell::measured(io.latency_ns as f64 / 1e3),
             Cell::fixed((slow.start_ns as f64 + io.submitted_ns as f64) / 1e9, 3),
-            Cell::text(format!("{} ({})", slow.place(), words::demand(&slow.step))),
-            Cell::text(format!("{} {}", words::size(Some(io.io_bytes)), io.direction)),
+            Cell::text(format!("{} ({})", slow.place(), labels::demand(&slow.step))),
+            Cell::text(format!("{} {}", labels::size(Some(io.io_bytes)), io.direction)),
             Cell::count(io.offset_bytes),
             Cell::count(io.outstanding_ios),
             Cell::measured(io.host_paused_ns as f64 / 1e3),

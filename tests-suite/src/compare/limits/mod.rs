@@ -19,8 +19,9 @@ use super::metric::Ios;
 use super::report::{listing, report_date};
 use super::run::{Run, runs_in};
 use super::{FORMAT, doubts};
-use crate::analysis::words;
-use crate::journal::{JournalError, Severity, Warning};
+use crate::journal::JournalError;
+use crate::labels;
+use crate::status::{Severity, Warning};
 
 /// Whether runs keep their limits.
 #[derive(Clone, Debug, Serialize)]
@@ -281,7 +282,7 @@ fn runs_table(runs: &[JudgedRun]) -> Table {
     let mut table = Table::new("Runs", ["Run", "Model", "Serial", "Firmware", "Test date"]);
     for JudgedRun { run, model, serial, firmware, started_at } in runs {
         let [serial, firmware] = [serial, firmware].map(|text| text.as_deref().unwrap_or("–"));
-        table.push([run, model, serial, firmware, &words::date(*started_at)].map(Cell::text));
+        table.push([run, model, serial, firmware, &labels::date(*started_at)].map(Cell::text));
     }
     table
 }

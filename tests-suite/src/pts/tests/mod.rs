@@ -9,8 +9,9 @@ mod profiles;
 use drivelab_engine::Step;
 
 use crate::journal::{Label, Note, Record, StepRecord};
+use crate::labels::workload_name;
 use crate::scripted::{Scripted, totals_at};
-use crate::{Geometry, Settings, Spec, Test, workload_name};
+use crate::{Geometry, Settings, Spec, Test};
 
 pub(crate) const TERABYTE: Geometry =
     Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };

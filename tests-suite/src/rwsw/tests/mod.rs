@@ -8,7 +8,7 @@ use std::fmt::Write;
 
 use drivelab_capture::Options;
 
-use super::Source;
+use crate::workload_source::Source;
 use crate::{Settings, Spec};
 
 /// Four steps of a minute. The first has 60 random 4 KiB reads of 2.5 s each and 40 writes of

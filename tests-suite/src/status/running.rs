@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use drivelab_engine::{Measurement, Step, Stop, Totals};
 
-use super::{IntervalRecord, Label, Member, Record, StepRecord, StepStart};
+use crate::journal::{IntervalRecord, Label, Member, Record, StepRecord, StepStart};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RunningStep {

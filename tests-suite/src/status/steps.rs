@@ -6,7 +6,8 @@ use drivelab_engine::{Measurement, Step};
 use super::host_pauses::{self, STALL_NS};
 use super::written::WrittenBytes;
 use super::{Steps, Warning};
-use crate::journal::{Phase, StepNames, StepRecord};
+use crate::journal::{Phase, StepRecord};
+use crate::step_names::StepNames;
 
 /// With no drive every latency is the host's, so only a pause that no quiet host makes is news.
 const PAUSE_WITHOUT_DRIVE_NS_MIN: u64 = 1_000_000;

@@ -5,7 +5,7 @@ use std::fmt;
 use drivelab_pages::Cell;
 use serde::Serialize;
 
-use crate::analysis::words::{counted, duration};
+use crate::labels::{counted, duration};
 
 const NAMED_STEPS_MAX: usize = 3;
 const NUMBERED_STEPS_MAX: usize = 1000;

@@ -3,15 +3,15 @@
 use std::ops::RangeInclusive;
 
 use drivelab_engine::units::{format_capacity, format_duration_ns, format_io_size};
-use drivelab_engine::{ActiveRange, Arrivals, DataPattern, Step};
-use drivelab_pages::{Axis, Cell};
+use drivelab_engine::{Access, ActiveRange, Arrivals, DataPattern, Step, Stream, Workload};
+use drivelab_pages::Cell;
 use jiff::Timestamp;
 
 use crate::journal::{Cycle, Label, Part, Phase, SteadyVerdict};
-use crate::{Spec, Test, workload_name};
+use crate::{Spec, Test};
 
 /// A value that was not measured, or has no meaning here.
-pub(super) const NONE: &str = "–";
+pub(crate) const NONE: &str = "–";
 
 /// A test's name where there is little room.
 pub(crate) fn short_title(test: Test, spec: Spec) -> String {
@@ -40,12 +40,12 @@ pub(crate) fn judged(cycle: &Cycle, verdict: &SteadyVerdict, spec: Spec) -> Stri
 }
 
 /// Such as `65/35`.
-pub(super) fn mix(read_percent: f64) -> String {
+pub(crate) fn mix(read_percent: f64) -> String {
     let rounded = |percent: f64| (percent * 100.0).round() / 100.0;
     format!("{}/{}", rounded(read_percent), rounded(100.0 - read_percent))
 }
 
-pub(super) fn size(io_bytes: Option<u32>) -> String {
+pub(crate) fn size(io_bytes: Option<u32>) -> String {
     io_bytes.map_or("mixed sizes".to_owned(), |bytes| format_io_size(bytes.into()))
 }
 
@@ -53,7 +53,7 @@ pub(crate) fn demand(step: &Step) -> String {
     format!("TC {} / QD {}", step.threads, step.queue_depth)
 }
 
-pub(super) fn pace(step: &Step) -> Option<String> {
+pub(crate) fn pace(step: &Step) -> Option<String> {
     let pace = step.pace?;
     let spacing = if pace.arrivals == Arrivals::Poisson { "Poisson" } else { "fixed" };
     let places = if pace.iops.fract() == 0.0 { 0 } else { 2 };
@@ -66,21 +66,21 @@ pub(crate) fn load(step: &Step) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
-pub(super) fn data_pattern(data: &DataPattern) -> String {
+pub(crate) fn data_pattern(data: &DataPattern) -> String {
     if *data == DataPattern::default() {
         return "Random".to_owned();
     }
     format!("{}:1 compressible, {}:1 duplicated", data.compression_ratio, data.duplication_ratio)
 }
 
-pub(super) fn span(range: &ActiveRange) -> String {
+pub(crate) fn span(range: &ActiveRange) -> String {
     match (range.span.start_percent, range.span.end_percent) {
         (0.0, end) => format!("{end}%"),
         (start, end) => format!("{start}% to {end}%"),
     }
 }
 
-pub(super) fn amount(range: &ActiveRange) -> String {
+pub(crate) fn amount(range: &ActiveRange) -> String {
     range.amount.map_or("Whole range".to_owned(), |amount| {
         let is_binary = amount.bytes.is_multiple_of(1 << 20);
         let bytes =
@@ -90,7 +90,7 @@ pub(super) fn amount(range: &ActiveRange) -> String {
 }
 
 /// Such as `rounds 3–7`.
-pub(super) fn rounds(rounds: &RangeInclusive<u32>) -> String {
+pub(crate) fn rounds(rounds: &RangeInclusive<u32>) -> String {
     match (rounds.start(), rounds.end()) {
         (first, last) if first >= last => format!("round {first}"),
         (first, last) => format!("rounds {first}–{last}"),
@@ -143,7 +143,7 @@ pub(crate) fn phase(phase: Phase) -> &'static str {
 }
 
 /// The phase and part; for a study, the step.
-pub(super) fn stretch(label: &Label) -> String {
+pub(crate) fn stretch(label: &Label) -> String {
     match label.part {
         _ if label.phase == Phase::Study => format!("Step {}", label.round),
         Some(within) => format!("{}, {}", phase(label.phase), part(within)),
@@ -152,7 +152,7 @@ pub(super) fn stretch(label: &Label) -> String {
 }
 
 /// The stretch, and the round or minute within it.
-pub(super) fn place(label: &Label) -> String {
+pub(crate) fn place(label: &Label) -> String {
     let counted = match label.phase {
         Phase::Precondition
         | Phase::Histogram
@@ -192,32 +192,35 @@ pub(crate) fn date(at: Timestamp) -> String {
     at.strftime("%Y-%m-%d %H:%M UTC").to_string()
 }
 
-/// The unit in which a plot shows time.
-#[derive(Clone, Copy)]
-pub(super) struct TimeUnit {
-    ns: f64,
-    pub(super) name: &'static str,
+/// A workload in the specification's shorthand, such as `RND 4 KiB 0/100`.
+pub fn workload_name(workload: &Workload) -> String {
+    let access = match workload.access() {
+        Access::Random => "RND",
+        Access::Sequential => "SEQ",
+        Access::Mixed => "RND+SEQ",
+    };
+    let size = workload.io_bytes().map_or("composite".into(), |bytes| format_io_size(bytes.into()));
+    let sum = |of: fn(&Stream) -> f64| workload.streams.iter().map(of).sum::<f64>();
+    let trim_percent = sum(|stream| stream.weight * stream.trim_percent) / sum(|it| it.weight);
+    let read_percent = workload.read_percent();
+    let write_percent = (100.0 - read_percent - trim_percent).max(0.0);
+    let [reads, writes, trims] =
+        [read_percent, write_percent, trim_percent].map(|it| (it * 100.0).round() / 100.0);
+    let trims = if workload.trims() { format!(" + {trims}% trim") } else { String::new() };
+    format!("{access} {size} {reads}/{writes}{trims}")
 }
 
-impl TimeUnit {
-    /// Minutes, as in the specification's plots, unless `span_ns` is too short for them.
-    pub(super) fn for_span(span_ns: u64) -> Self {
-        if span_ns < 300_000_000_000 {
-            Self { ns: 1e9, name: "s" }
-        } else {
-            Self { ns: 6e10, name: "min" }
-        }
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    pub(super) fn of(self, ns: f64) -> f64 {
-        ns / self.ns
-    }
-
-    pub(super) fn title(self) -> String {
-        format!("Time ({})", self.name)
-    }
-
-    pub(super) fn axis(self) -> Axis {
-        Axis::fitted(self.title())
+    #[test]
+    fn a_trim_is_not_named_as_a_write() {
+        let name = |trim_percent| {
+            let mut stream = Stream::random(4096, 30.0);
+            stream.trim_percent = trim_percent;
+            workload_name(&stream.into())
+        };
+        assert_eq!([name(0.0), name(70.0)], ["RND 4 KiB 30/70", "RND 4 KiB 30/0 + 70% trim"]);
     }
 }

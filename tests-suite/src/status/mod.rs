@@ -3,6 +3,7 @@
 
 mod health;
 mod host_pauses;
+mod running;
 mod steps;
 #[cfg(test)]
 mod tests;
@@ -13,18 +14,17 @@ use drivelab_engine::units::format_duration_ns;
 use drivelab_engine::{Backend, IoFailure};
 
 use self::health::HealthWatch;
+use self::running::RunningStep;
 use self::steps::StepTrouble;
 pub use self::warning::{Severity, Steps, TypedWarning, Warning};
 use self::written::WrittenBytes;
-use super::running::RunningStep;
-use super::{
-    Cycle, Deviation, EndRecord, Ending, Header, Incident, Note, Record, SteadyVerdict, StepNames,
-    StepRecord,
-};
 use crate::Test::{Dirth, Ecw, Hir, Iops, Latency, Throughput, Wsat, Xsr};
-use crate::analysis::words;
-use crate::emerald::late_steady_state;
-use crate::{Spec, Test};
+use crate::journal::{
+    Cycle, Deviation, EndRecord, Ending, Header, Incident, Note, Record, SteadyVerdict, StepRecord,
+    late_steady_state,
+};
+use crate::step_names::StepNames;
+use crate::{Spec, Test, labels};
 
 /// The shortest idle time of HIR, in which PTS expects that a drive may recover.
 const STALL_NS_MIN: u64 = 5_000_000_000;
@@ -150,7 +150,7 @@ impl RunStatus {
         let Some(cycle) = &self.cycle else { return };
         let too_late = late_steady_state(verdict).filter(|_| cycle.test == Test::Emerald);
         if !verdict.reached() || too_late.is_some() {
-            self.unsteady.push(words::judged(cycle, verdict, self.spec));
+            self.unsteady.push(labels::judged(cycle, verdict, self.spec));
         }
         self.deviate(too_late);
     }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::{Label, NamedJob, Note, Record, StepRecord};
-use crate::analysis::words;
-use crate::{Test, workload_name};
+use crate::journal::{Label, NamedJob, Note, Record, StepRecord};
+use crate::labels::workload_name;
+use crate::{Test, labels};
 
 /// Follows a run's records. Steps are numbered from 1 as they count, so work that a resumed run
 /// repeated has no number, and neither has the fill of a new file.
@@ -55,13 +55,13 @@ impl StepNames {
     }
 
     /// What tells the step, or one `member` of it, from the others of its run.
-    pub(super) fn describe(&self, record: &StepRecord, member: Option<usize>) -> String {
+    pub(crate) fn describe(&self, record: &StepRecord, member: Option<usize>) -> String {
         let label = &record.label;
         let job = member.and_then(|member| self.job_of(label, member));
         match (&record.step, job) {
             (_, Some(job)) => job.to_owned(),
             _ if !self.jobs.is_empty() => self.name(record),
-            (Some(step), _) if label.test == Test::Io => words::load(step),
+            (Some(step), _) if label.test == Test::Io => labels::load(step),
             _ if label.round == 0 => format!("{}, {}", label.test, label.phase_name()),
             _ => format!("{}, {} round {}", label.test, label.phase_name(), label.round),
         }

@@ -6,11 +6,7 @@ use std::path::{Path, PathBuf};
 use drivelab_capture::{Capture, Error, Input, IoStream, Mix, Options, Step, Usage};
 
 use crate::Settings;
-use crate::folder::{FolderError, RunFolder};
-
-pub(crate) const CAPTURE_FILE: &str = "workload.capture";
-pub(crate) const TABLE_FILE: &str = "workload.csv";
-pub(crate) const STEPS_FILE: &str = "capture-steps.csv";
+use crate::folder::{CAPTURE_FILE, CAPTURE_STEPS_FILE, FolderError, RunFolder, TABLE_FILE};
 
 /// A capture or a table of streams, and the Applied Test Workload that the settings make of it.
 #[derive(Clone, Debug)]
@@ -64,7 +60,7 @@ impl Source {
         let path = if self.input.capture().is_some() { capture_path } else { table_path };
         self.input.save(&path).map_err(FolderError::Workload)?;
         let Some(capture) = self.input.capture() else { return Ok(()) };
-        let path = folder.reserve(STEPS_FILE)?;
+        let path = folder.reserve(CAPTURE_STEPS_FILE)?;
         std::fs::write(&path, steps_csv(capture))
             .map_err(|cause| FolderError::Write { path, cause })
     }

@@ -4,7 +4,7 @@ use crate::journal::Phase;
 
 /// How the steps of a phase become cells and samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     /// They only ready the drive.
     Preparation,
     /// Each load is a cell, and the rounds of the measurement window are its samples.
@@ -18,7 +18,7 @@ pub(super) enum Role {
 }
 
 impl Role {
-    pub(super) fn of(phase: Phase) -> Self {
+    pub(crate) fn of(phase: Phase) -> Self {
         match phase {
             Phase::Precondition
             | Phase::Conditioning
