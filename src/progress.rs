@@ -8,11 +8,12 @@ use std::time::{Duration, Instant};
 
 use drivelab_engine::units::{format_capacity, format_duration_ns};
 use drivelab_engine::{Backend, Housekeeping, Identity, Step, Totals};
-use drivelab_suite::journal::{Deviation, Label, Note, Phase, Record};
-use drivelab_suite::labels::workload_name;
+use drivelab_run_record::journal::{Deviation, Label, Note, Phase, Record};
+use drivelab_run_record::labels::workload_name;
+use drivelab_run_record::{Settings, Test};
+use drivelab_suite::Geometry;
 use drivelab_suite::live::Event;
 use drivelab_suite::plan::{Timeline, due_bytes};
-use drivelab_suite::{Geometry, Settings, Test};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use crate::output;

@@ -1,6 +1,6 @@
 //! A run's warnings as terminal text.
 
-use drivelab_suite::status::{Severity, Warning};
+use drivelab_run_record::status::{Severity, Warning};
 
 use crate::output;
 

@@ -1,6 +1,6 @@
 //! `drivelab example-config`: a settings file to start from.
 
-use drivelab_suite::Settings;
+use drivelab_run_record::Settings;
 
 use crate::exit::Outcome;
 use crate::output;

@@ -4,9 +4,10 @@ use std::path::Path;
 
 use drivelab_engine::units::{format_capacity, format_duration_ns};
 use drivelab_engine::{Drive, Identity, Intent, Target};
+use drivelab_run_record::{Spec, Test};
 use drivelab_suite::live::Job;
 use drivelab_suite::plan::{Bounds, Plan, PlannedPhase, Speed, forced_by_cache};
-use drivelab_suite::{Bench, Spec, Test, procedures};
+use drivelab_suite::{Bench, procedures};
 use serde::Serialize;
 
 use crate::exit::{Outcome, WithStatus};

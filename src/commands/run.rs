@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use drivelab_engine::Target;
-use drivelab_suite::folder::RunFolder;
+use drivelab_run_record::folder::RunFolder;
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Settings, Test};
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::workload_source::Source;
-use drivelab_suite::{Bench, Settings, Test, procedures, rwsw};
+use drivelab_suite::{Bench, procedures, rwsw};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;

@@ -6,8 +6,9 @@ use std::time::Duration;
 use anyhow::anyhow;
 use drivelab_engine::units::parse_duration;
 use drivelab_input::{InputError, Lines, Options};
+use drivelab_run_record::steady;
+use drivelab_run_record::steady::{WINDOW_ROUNDS, Window};
 use drivelab_suite::series::{BYTES_MAX, Selection, Series};
-use drivelab_suite::steady::{self, WINDOW_ROUNDS, Window};
 use serde::Serialize;
 
 use crate::exit::{Failure, Outcome, WithStatus};

@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
-use drivelab_suite::Settings;
+use drivelab_run_record::Settings;
+use drivelab_suite::settings_from_toml;
 
 use crate::exit::{Outcome, WithStatus};
 
@@ -18,7 +19,7 @@ pub(super) fn lay_over<T>(setting: &mut Option<T>, flag: Option<T>) {
 pub(super) fn read_settings(path: &Path) -> Outcome<Settings> {
     let text = drivelab_input::read_text(path, SETTINGS_FILE_BYTES_MAX).or_refuse()?;
     let settings =
-        Settings::from_toml(&text).map_err(|error| anyhow!("{}, {error}", path.display()));
+        settings_from_toml(&text).map_err(|error| anyhow!("{}, {error}", path.display()));
     let mut settings = settings.or_refuse()?;
     let logs = settings.engine.io_log.iter_mut().chain(&mut settings.engine.hdr_log);
     for log in logs.chain(&mut settings.power.pipe) {

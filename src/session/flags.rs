@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use anyhow::anyhow;
 use clap::Args;
 use drivelab_engine::PurgeChoice;
-use drivelab_suite::settings::{Range, Size};
-use drivelab_suite::workload_source::Source;
-use drivelab_suite::{Settings, Spec, Test, procedures, rwsw};
+use drivelab_run_record::settings::{Range, Size};
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Settings, Spec, Test};
+use drivelab_suite::{procedures, rwsw};
 
 use super::EngineArgs;
 use super::config::{lay_over, read_settings};

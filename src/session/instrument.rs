@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::anyhow;
 use clap::Args;
 use drivelab_power::Unit;
-use drivelab_suite::Settings;
-use drivelab_suite::settings::{OwnPower, Time};
+use drivelab_run_record::Settings;
+use drivelab_run_record::settings::{OwnPower, Time};
+use drivelab_suite::check_settings;
 
 use super::config::{absolute, lay_over, read_settings};
 use crate::exit::{Outcome, WithStatus};
@@ -118,6 +119,8 @@ impl EngineArgs {
         power.units.splice(0..0, self.power_unit.map(|unit| unit.to_string()));
         // A settings file has been checked already, so the fault is a flag's.
         let flag = |key: &str| key.rsplit('.').next().unwrap_or(key).replace('_', "-");
-        settings.check().map_err(|bad| anyhow!("--{} {}", flag(&bad.key), bad.problem)).or_refuse()
+        check_settings(settings)
+            .map_err(|bad| anyhow!("--{} {}", flag(&bad.key), bad.problem))
+            .or_refuse()
     }
 }

@@ -16,11 +16,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, anyhow};
 use drivelab_engine::{Backend, Drive, Intent};
-use drivelab_suite::folder::{Location, RunFolder};
-use drivelab_suite::journal::{Ending, Record};
+use drivelab_run_record::folder::{Location, RunFolder};
+use drivelab_run_record::journal::{Ending, Record};
+use drivelab_run_record::status::{RunStatus, Warning};
 use drivelab_suite::live::{Event, Job, Run, Start};
 use drivelab_suite::plan::Speed;
-use drivelab_suite::status::{RunStatus, Warning};
 pub use flags::TestArgs;
 pub use index::report_all;
 pub use instrument::EngineArgs;

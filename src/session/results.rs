@@ -5,12 +5,12 @@ use std::path::Path;
 use drivelab_engine::shell;
 use drivelab_pages::{Cell, Table};
 use drivelab_report::{HTML_FILE, write_report};
-use drivelab_suite::Test;
+use drivelab_run_record::folder::{CycleSummary, Highlights, Summary};
+use drivelab_run_record::journal::{Deviation, Ending, Journal, Phase, Reason};
+use drivelab_run_record::power::PowerSummary;
+use drivelab_run_record::status::Warning;
+use drivelab_run_record::{Test, folder};
 use drivelab_suite::analysis::{Analysis, analyse};
-use drivelab_suite::folder::{self, CycleSummary, Highlights, Summary};
-use drivelab_suite::journal::{Deviation, Ending, Journal, Phase, Reason};
-use drivelab_suite::power::PowerSummary;
-use drivelab_suite::status::Warning;
 
 use super::Ended;
 use super::resuming::Advice;

@@ -6,10 +6,11 @@ use std::path::Path;
 
 use anyhow::anyhow;
 use drivelab_engine::{Drive, Intent, Target};
-use drivelab_suite::folder::RunFolder;
+use drivelab_run_record::folder::RunFolder;
+use drivelab_run_record::{Settings, Test};
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::plan::Speed;
-use drivelab_suite::{Settings, Test, s4};
+use drivelab_suite::s4;
 
 use super::resuming;
 use crate::exit::{Outcome, WithStatus};

@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
 use drivelab_capture::EXAMPLE_NAME;
-use drivelab_suite::settings::ReplayPrecondition;
-use drivelab_suite::workload_source::Source;
-use drivelab_suite::{Settings, Spec, Test, rwsw};
+use drivelab_run_record::settings::ReplayPrecondition;
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Settings, Spec, Test};
+use drivelab_suite::rwsw;
 
 use super::config::lay_over;
 use crate::exit::{Outcome, WithStatus};

@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use drivelab_engine::{Identity, Request, Step, Totals};
-
-use crate::journal::{ActionRecord, Label, Note};
+use drivelab_run_record::journal::{ActionRecord, Label, Note};
 
 /// What a procedure may ask for. A procedure depends only on its settings and on the answers, so
 /// the same code gives a real run, a plan, a resumed run and an exact test.

@@ -1,11 +1,12 @@
 //! What differs from one family of tests to the next, behind one door.
 
 use drivelab_engine::{Host, Identity};
+use drivelab_run_record::journal::Deviation;
+use drivelab_run_record::settings::ReplayPrecondition;
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Settings, Spec, Test};
 
-use crate::journal::Deviation;
-use crate::settings::ReplayPrecondition;
-use crate::workload_source::Source;
-use crate::{Bench, Halt, Settings, Spec, Test, emerald, pts, rwsw, s4};
+use crate::{Bench, Halt, emerald, pts, rwsw, s4};
 
 /// Runs `test` on `bench`. `source` is the workload of a test that takes one.
 pub fn run(

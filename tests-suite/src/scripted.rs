@@ -7,13 +7,14 @@ use drivelab_engine::{
     Distribution, Identity, Measurement, PackedDistribution, Step, Stop, Tally, Target, Totals,
     Workload, size_on_drive_bytes,
 };
-use jiff::Timestamp;
-
-use crate::folder::RunFolder;
-use crate::journal::{
+use drivelab_run_record::folder::RunFolder;
+use drivelab_run_record::journal::{
     CacheRecord, EndRecord, Ending, Header, Label, Member, Note, PurgeRecord, Record, StepRecord,
 };
-use crate::{Bench, Geometry, Halt, Schedule, Settings, Test, procedures};
+use drivelab_run_record::{Settings, Test};
+use jiff::Timestamp;
+
+use crate::{Bench, Geometry, Halt, Schedule, procedures};
 
 /// Answers steps from `answer`, and hands `sink` the records that a real run would write.
 pub(crate) struct Scripted<A, S> {

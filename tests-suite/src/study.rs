@@ -2,9 +2,10 @@
 
 use drivelab_engine::units::format_io_size;
 use drivelab_engine::{ActiveRange, Arrivals, Pace, SizeShare, Step, Stream, Until, Workload};
+use drivelab_run_record::Test;
+use drivelab_run_record::journal::{Cycle, Label, Note, Phase, Reason};
 
-use crate::journal::{Cycle, Label, Note, Phase, Reason};
-use crate::{Bench, Halt, Test};
+use crate::{Bench, Halt};
 
 const FILL_IO_BYTES: u32 = 128 << 10;
 const FILL_QUEUE_DEPTH: u32 = 32;

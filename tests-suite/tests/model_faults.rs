@@ -7,10 +7,11 @@ use std::sync::Arc;
 
 use drivelab_engine::{Drive, Step, Stream, Until};
 use drivelab_nvme::model::{Config, Model};
-use drivelab_suite::folder::RunFolder;
-use drivelab_suite::journal::{Ending, Journal, Record};
+use drivelab_run_record::folder::RunFolder;
+use drivelab_run_record::journal::{Ending, Journal, Record};
+use drivelab_run_record::{Settings, Test};
 use drivelab_suite::live::{Job, Run, Start};
-use drivelab_suite::{Bench, Settings, Study, Test};
+use drivelab_suite::{Bench, Study, settings_from_toml};
 
 const SCHEDULES: u64 = 2000;
 const SETTINGS: &str = "[engine]\nverify = true\nio_timeout = '20ms'\nslowest_ios = 1\n";
@@ -82,7 +83,7 @@ fn check(seed: u64, settings: &Settings, folder: &Path) -> &'static str {
 
 #[test]
 fn every_schedule_ends_in_a_result_or_an_error_and_a_journal_that_opens() {
-    let settings = Settings::from_toml(SETTINGS).unwrap();
+    let settings = settings_from_toml(SETTINGS).unwrap();
     let mut endings = BTreeMap::<&str, u64>::new();
     for seed in 0..SCHEDULES {
         // In memory: thousands of journals are each synced several times.
@@ -99,7 +100,7 @@ fn every_schedule_ends_in_a_result_or_an_error_and_a_journal_that_opens() {
 
 #[test]
 fn a_discard_has_a_queue_though_the_threads_could_take_them_all() {
-    let settings = Settings::from_toml("purge = 'discard'").unwrap();
+    let settings = settings_from_toml("purge = 'discard'").unwrap();
     let outcome = |queues| {
         let mut config = Config::default();
         (config.submission_queues, config.completion_queues) = (queues, queues);

@@ -1,6 +1,7 @@
 //! Whole reports, from simulated and scripted runs.
 
-use drivelab_suite::{Geometry, Settings, Test, scripted};
+use drivelab_run_record::Test;
+use drivelab_suite::{Geometry, scripted, settings_from_toml};
 use serde_json::json;
 use tempfile::tempdir;
 
@@ -55,7 +56,7 @@ fn a_full_length_run_of_every_test_draws_its_charts_only_as_they_are_needed() {
     ];
     let report = fields.map(|field| format!("{field} = '{}'\n", "A long name ".repeat(6))).concat();
     let notes = format!("{}{} The end.", "A line.\n".repeat(70), "Many more words. ".repeat(400));
-    let settings = Settings::from_toml(&format!("[report]\n{report}notes = {notes:?}")).unwrap();
+    let settings = settings_from_toml(&format!("[report]\n{report}notes = {notes:?}")).unwrap();
     scripted::write_run(folder.path(), Test::Pts, &settings, drive, |label, step| {
         let outstanding = f64::from(step.threads * step.queue_depth);
         let settling = 1.0 + 1.0 / f64::from(label.round + 1);

@@ -7,11 +7,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use drivelab_engine::{Consent, Drive, Intent, Step, Stream, Target, Until};
+use drivelab_run_record::folder::RunFolder;
+use drivelab_run_record::journal::{Ending, Label, Phase};
+use drivelab_run_record::{Settings, Test};
 use drivelab_suite::compare::{Comparison, Options, Outcome, Side, Verdict};
-use drivelab_suite::folder::RunFolder;
-use drivelab_suite::journal::{Ending, Label, Phase};
 use drivelab_suite::live::{Job, Run, Start};
-use drivelab_suite::{Bench, Halt, Settings, Study, Test, pts};
+use drivelab_suite::{Bench, Halt, Study, pts};
 use tempfile::tempdir;
 
 const USUAL_SEEDS: u64 = 3;

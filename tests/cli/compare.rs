@@ -4,8 +4,9 @@ use std::fs;
 use std::path::Path;
 
 use drivelab_engine::Step;
-use drivelab_suite::journal::Label;
-use drivelab_suite::{Geometry, Settings, Test, scripted};
+use drivelab_run_record::journal::Label;
+use drivelab_run_record::{Settings, Test};
+use drivelab_suite::{Geometry, scripted};
 use quick_xml::events::Event;
 use serde_json::{Value, json};
 use tempfile::tempdir;

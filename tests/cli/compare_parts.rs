@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::fs;
 
-use drivelab_suite::Test;
+use drivelab_run_record::Test;
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 

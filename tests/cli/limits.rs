@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use drivelab_suite::Test;
+use drivelab_run_record::Test;
 use tempfile::{TempDir, tempdir};
 
 use crate::compare::{cut, script};

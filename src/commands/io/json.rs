@@ -4,8 +4,8 @@ use drivelab_engine::{
     Backend, Direction, Distribution, Identity, Instrument, Measurement, PackedDistribution, Setup,
     SlowIo, Stop, ThresholdCount, Totals, VerifyCounts,
 };
-use drivelab_suite::journal::{Ending, Header, Phase, StepRecord};
-use drivelab_suite::status::TypedWarning;
+use drivelab_run_record::journal::{Ending, Header, Phase, StepRecord};
+use drivelab_run_record::status::TypedWarning;
 use serde::Serialize;
 use serde_json::{Map, Value};
 

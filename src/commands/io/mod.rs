@@ -7,10 +7,11 @@ mod workload;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 
-use drivelab_suite::folder::RunFolder;
-use drivelab_suite::journal::Record;
+use drivelab_run_record::Test;
+use drivelab_run_record::folder::RunFolder;
+use drivelab_run_record::journal::Record;
+use drivelab_suite::Bench;
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::{Bench, Test};
 
 use self::workload::WorkloadArgs;
 use crate::exit::{Outcome, WithStatus};

@@ -2,9 +2,9 @@
 
 use drivelab_engine::units::{format_duration_ns, format_io_size};
 use drivelab_engine::{Backend, Direction, Distribution, Measurement, VerifyCounts};
-use drivelab_suite::journal::{Header, Phase, StepRecord};
-use drivelab_suite::labels::workload_name;
-use drivelab_suite::status::Warning;
+use drivelab_run_record::journal::{Header, Phase, StepRecord};
+use drivelab_run_record::labels::workload_name;
+use drivelab_run_record::status::Warning;
 
 use crate::{output, warning_text};
 

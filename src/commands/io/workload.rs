@@ -7,8 +7,9 @@ use clap::ValueEnum;
 use drivelab_engine::{
     ActiveRange, Amount, Arrivals, DataPattern, Span, Step, Stream, Until, Workload,
 };
-use drivelab_suite::settings::{Range, Size, Time};
-use drivelab_suite::{Settings, Study};
+use drivelab_run_record::Settings;
+use drivelab_run_record::settings::{Range, Size, Time};
+use drivelab_suite::Study;
 
 use crate::values::{parse_percent, parse_rate};
 

@@ -1,8 +1,8 @@
 //! The results in the layout of fio 3's `--output-format=json`.
 
 use drivelab_engine::{Backend, Direction, Distribution};
+use drivelab_run_record::journal::{Ending, Header};
 use drivelab_suite::fio::{JobFile, Schedule};
-use drivelab_suite::journal::{Ending, Header};
 use serde_json::{Map, Value, json};
 
 use super::results::{Flow, JobResult, per_second};

@@ -10,11 +10,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use drivelab_engine::units::parse_size_bytes;
 use drivelab_engine::{Backend, Drive, Identity, Intent, Target};
+use drivelab_run_record::Test;
+use drivelab_run_record::folder::RunFolder;
+use drivelab_run_record::journal::Record;
 use drivelab_suite::fio::JobFile;
-use drivelab_suite::folder::RunFolder;
-use drivelab_suite::journal::Record;
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::{Bench, Geometry, Test};
+use drivelab_suite::{Bench, Geometry};
 
 use self::results::Recorded;
 use crate::exit::{Outcome, WithStatus};

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use drivelab_engine::{Direction, Distribution, Measurement, Step, Tally, Totals};
+use drivelab_run_record::journal::{Header, Phase, Record, StepRecord, side_by_side};
 use drivelab_suite::fio::Entry;
-use drivelab_suite::journal::{Header, Phase, Record, StepRecord, side_by_side};
 
 use super::rates::SampledRates;
 

@@ -3,8 +3,8 @@
 use drivelab_engine::units::{format_capacity, format_duration_ns};
 use drivelab_engine::{Backend, Direction};
 use drivelab_pages::Cell;
-use drivelab_suite::journal::{Header, side_by_side};
-use drivelab_suite::status::Warning;
+use drivelab_run_record::journal::{Header, side_by_side};
+use drivelab_run_record::status::Warning;
 
 use super::results::{Flow, JobResult, per_second};
 use crate::{output, warning_text};

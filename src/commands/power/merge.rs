@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::anyhow;
 use drivelab_engine::units::parse_duration;
 use drivelab_power::parse_instant;
-use drivelab_suite::power::{self, Alignment, MergeError};
+use drivelab_run_record::power;
+use drivelab_run_record::power::{Alignment, MergeError};
 
 use super::flags::LogArgs;
 use crate::exit::{Outcome, WithStatus};

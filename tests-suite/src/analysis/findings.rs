@@ -1,13 +1,13 @@
 //! What the analysis of one cycle yields.
 
 use drivelab_pages::{Field, Fields, Figure, Headline, Page, Section, Table};
+use drivelab_run_record::journal::{Header, Phase, Reason, SteadyVerdict, late_steady_state};
+use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Test, labels};
 
 use super::digest::{CycleDigest, RunDigest, Stretch};
 use super::{emerald, header, health, instrument, io, power, pts, rwsw, s4, tails};
-use crate::journal::{Header, Phase, Reason, SteadyVerdict, late_steady_state};
-use crate::merged_stats::Evidence;
-use crate::workload_source::Source;
-use crate::{Test, labels};
 
 /// What a test's own module makes of a cycle.
 #[derive(Default)]

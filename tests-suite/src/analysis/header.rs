@@ -3,15 +3,15 @@
 use drivelab_engine::units::format_capacity;
 use drivelab_engine::{Backend, Step};
 use drivelab_pages::{Field, Fields, Header};
+use drivelab_run_record::journal::{Header as RunHeader, Phase};
+use drivelab_run_record::labels::NONE;
+use drivelab_run_record::{Spec, Test, labels};
 use jiff::Timestamp;
 
 use super::digest::{CycleDigest, RunDigest, Stretch};
 use super::findings::CycleReport;
 use super::setup::Facts;
 use super::steady_state;
-use crate::journal::{Header as RunHeader, Phase};
-use crate::labels::NONE;
-use crate::{Spec, Test, labels};
 
 pub(super) fn test_title(test: Test, spec: Spec) -> String {
     let suffix = if matches!(test, Test::Pts | Test::Io | Test::RwswSelf) { "" } else { " test" };
@@ -90,7 +90,9 @@ pub(super) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 
     let describe = |stretch: Option<&Stretch>, text: fn(&Step) -> String| {
         stretch.and_then(|stretch| stretch.step.as_ref()).map(text)
     };
-    let workload = |stretch| describe(stretch, |step| crate::labels::workload_name(&step.workload));
+    let workload = |stretch| {
+        describe(stretch, |step| drivelab_run_record::labels::workload_name(&step.workload))
+    };
     let demand = |stretch| describe(stretch, labels::demand).unwrap_or(NONE.to_owned());
     let fill = cycle.stretch(Phase::Precondition, None);
     let looped = cycle.stretch(Phase::Loop, None);

@@ -2,11 +2,11 @@
 
 use drivelab_engine::Health;
 use drivelab_pages::{Axis, Band, Cell, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
+use drivelab_run_record::journal::{Label, lun_prefix};
+use drivelab_run_record::labels;
 
 use super::digest::{HealthDigest, LAGS_PER_WINDOW, RunDigest, Throttling};
 use super::time_unit::TimeUnit;
-use crate::journal::{Label, lun_prefix};
-use crate::labels;
 
 const MOST_THROTTLINGS_IN_A_NOTICE: usize = 3;
 

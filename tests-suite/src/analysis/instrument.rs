@@ -2,10 +2,10 @@
 
 use drivelab_engine::Backend;
 use drivelab_pages::{Cell, Fields, Notice, Page, Table, Tone};
+use drivelab_run_record::labels;
 
 use super::digest::{CycleDigest, Stretch};
 use super::findings::Subject;
-use crate::labels;
 
 /// A longer gap between steps gives the drive time to recover.
 const GAP_ALLOWED_NS: u64 = 1_000_000;

@@ -7,14 +7,14 @@ use drivelab_engine::{Distribution, Step};
 use drivelab_pages::{
     Axis, Band, Cell, Field, Figure, Headline, Line, Page, Series, Table, XyPlot,
 };
+use drivelab_run_record::journal::Phase;
+use drivelab_run_record::labels;
 
 use super::digest::{Column, CycleDigest, JobDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
 use super::jobs;
 use super::tails::{FEW_SAMPLES_NOTE, percentile_cell};
 use super::time_unit::TimeUnit;
-use crate::journal::Phase;
-use crate::labels;
 
 /// Of a longer sweep, this many evenly spread steps get distribution plots.
 const MOST_PLOTTED_STEPS: usize = 8;
@@ -52,7 +52,7 @@ const SETTINGS: [Setting; 4] = [
     Setting {
         title: "Block size (KiB)",
         value: |s| Some(f64::from(s.workload.io_bytes()?) / 1024.0),
-        text: |s| crate::labels::workload_name(&s.workload),
+        text: |s| drivelab_run_record::labels::workload_name(&s.workload),
     },
 ];
 

@@ -2,11 +2,11 @@
 
 use drivelab_engine::Direction;
 use drivelab_pages::{Cell, Table};
+use drivelab_run_record::labels;
 
 use super::digest::JobDigest;
 use super::findings::Case;
 use super::tails::{FEW_SAMPLES_NOTE, percentile_cell};
-use crate::labels;
 
 /// The jobs after these are in the tables only.
 const MOST_PLOTTED_JOBS: usize = 8;

@@ -27,15 +27,14 @@ use std::path::Path;
 
 use digest::RunDigest;
 use drivelab_pages::{Headline, Report, Section, Table};
+use drivelab_run_record::Test;
+use drivelab_run_record::journal::{Header, Journal, JournalError, Record};
+use drivelab_run_record::power::Meter;
+use drivelab_run_record::scan::scan_records;
+use drivelab_run_record::workload_source::Source;
 use findings::CycleReport;
 use jiff::Timestamp;
 pub(crate) use tails::exceedance_of;
-
-use crate::Test;
-use crate::journal::{Header, Journal, JournalError, Record};
-use crate::power::Meter;
-use crate::scan::scan_records;
-use crate::workload_source::Source;
 
 /// What a run's journal shows.
 #[derive(Clone, Debug, PartialEq)]

@@ -3,12 +3,12 @@
 use drivelab_engine::units::format_capacity;
 use drivelab_engine::{Backend, Host, Identity};
 use drivelab_pages::{Cell, Field, Fields, Page, Table};
+use drivelab_run_record::journal::Header;
+use drivelab_run_record::settings::ReportFields;
+use drivelab_run_record::{Test, labels};
 
 use super::digest::RunDigest;
 use super::findings::CycleReport;
-use crate::journal::Header;
-use crate::settings::ReportFields;
-use crate::{Test, labels};
 
 const NOT_STATED: &str = "Not stated";
 

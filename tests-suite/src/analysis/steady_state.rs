@@ -1,10 +1,9 @@
 //! The verdict on steady state, and the plots and data that bear it out (PTS-E 7.3.4 and 7.3.5).
 
 use drivelab_pages::{Axis, Band, Cell, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
-
-use crate::journal::{Metric, Phase, Reason, SteadyVerdict, Tracked};
-use crate::labels;
-use crate::steady::Window;
+use drivelab_run_record::journal::{Metric, Phase, Reason, SteadyVerdict, Tracked};
+use drivelab_run_record::labels;
+use drivelab_run_record::steady::Window;
 
 /// The verdict in a few words, for a header or a table.
 pub(super) fn in_brief(verdict: Option<&SteadyVerdict>) -> String {

@@ -2,13 +2,13 @@
 
 use drivelab_engine::Backend;
 use drivelab_pages::{Block, Cell, Notice, Page, Table, Tone};
+use drivelab_run_record::journal::{Ending, Reason, SteadyVerdict};
+use drivelab_run_record::status::{Severity, Warning};
+use drivelab_run_record::{Test, labels};
 
 use super::digest::RunDigest;
 use super::findings::CycleReport;
 use super::{health, steady_state};
-use crate::journal::{Ending, Reason, SteadyVerdict};
-use crate::status::{Severity, Warning};
-use crate::{Test, labels};
 
 /// With more cycles than this, a table takes the place of their cards and verdicts.
 const MOST_CYCLES_AS_CARDS: usize = 2;

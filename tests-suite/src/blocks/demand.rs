@@ -1,12 +1,13 @@
 //! The demand intensity procedure, of which ECW, DIRTH and RWSW DIRTH are made.
 
 use drivelab_engine::Workload;
+use drivelab_run_record::Test;
+use drivelab_run_record::journal::{Note, Part, Phase, Reason};
+use drivelab_run_record::settings::Demand;
 
 use super::points::{PointChoices, choose_points, prime_point};
 use super::{Load, MINUTE, Rig};
-use crate::journal::{Note, Part, Phase, Reason};
-use crate::settings::Demand;
-use crate::{Halt, Test};
+use crate::Halt;
 
 const POINT_PREWRITE_MINUTES: u32 = 60;
 const HISTOGRAM_MINUTES: u32 = 10;

@@ -1,6 +1,6 @@
 //! What a specification wants in every report, and only the operator can say.
 
-use crate::journal::Deviation;
+use drivelab_run_record::journal::Deviation;
 
 /// The setting that states an item, its value, and whether drivelab has found the item by itself.
 pub(crate) type Disclosure<'a> = (&'static str, &'a Option<String>, bool);

@@ -1,7 +1,7 @@
 //! The choice of the MaxIOPS, MinIOPS and MidIOPS operating points.
 
-use crate::journal::{ChosenPoint, Deviation, Part};
-use crate::settings::Demand;
+use drivelab_run_record::journal::{ChosenPoint, Deviation, Part};
+use drivelab_run_record::settings::Demand;
 
 const MEAN_LATENCY_CEILING_MS: f64 = 5.0;
 /// IOPS within this share of the best are as good as the best.

@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use drivelab_engine::units::format_capacity;
 use drivelab_engine::{ActiveRange, DataPattern, Span, Step, Stream, Totals, Until, Workload};
+use drivelab_run_record::journal::{Cycle, Deviation, Label, Note, Phase, Reason};
+use drivelab_run_record::labels::workload_name;
+use drivelab_run_record::settings::Demand;
+use drivelab_run_record::{Settings, Test};
 
-use crate::journal::{Cycle, Deviation, Label, Note, Phase, Reason};
-use crate::labels::workload_name;
-use crate::settings::Demand;
-use crate::{Bench, Geometry, Halt, Schedule, Settings, Test};
+use crate::{Bench, Geometry, Halt, Schedule};
 
 pub(crate) const MINUTE: Duration = Duration::from_secs(60);
 

@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use drivelab_engine::Totals;
+use drivelab_run_record::journal::{Label, Metric, Note, Phase, Reason, SteadyVerdict, Tracked};
+use drivelab_run_record::settings::SPECIFIED_ROUNDS;
+use drivelab_run_record::steady::{WINDOW_ROUNDS, is_tracked_minute};
 
 use super::{Load, MINUTE, Rig};
 use crate::Halt;
-use crate::journal::{Label, Metric, Note, Phase, Reason, SteadyVerdict, Tracked};
-use crate::settings::SPECIFIED_ROUNDS;
-use crate::steady::{WINDOW_ROUNDS, is_tracked_minute};
 
 const SATURATION_DRIVE_FILLS: u64 = 4;
 

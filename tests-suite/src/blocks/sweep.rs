@@ -3,12 +3,12 @@
 use std::cmp::Reverse;
 
 use drivelab_engine::Workload;
+use drivelab_run_record::journal::{Metric, Phase};
+use drivelab_run_record::settings::Demand;
 
 use super::points::OperatingPoint;
 use super::{Load, MINUTE, Rig};
 use crate::Halt;
-use crate::journal::{Metric, Phase};
-use crate::settings::Demand;
 
 const PREWRITE_MINUTES_MIN: u32 = 5;
 const PREWRITE_MINUTES_MAX: u32 = 30;

@@ -3,17 +3,17 @@
 use std::collections::{BTreeMap, HashMap};
 
 use drivelab_engine::{Step, Totals};
+use drivelab_run_record::journal::{
+    Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepRecord, side_by_side,
+};
+use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::phase_role::Role;
+use drivelab_run_record::steady::{WINDOW_ROUNDS, is_tracked_minute};
+use drivelab_run_record::step_names::StepNames;
+use drivelab_run_record::{Test, labels};
 
 use super::matching::{CellIdentity, definition};
 use super::members::{self, Group};
-use crate::journal::{
-    Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepRecord, side_by_side,
-};
-use crate::merged_stats::Evidence;
-use crate::phase_role::Role;
-use crate::steady::{WINDOW_ROUNDS, is_tracked_minute};
-use crate::step_names::StepNames;
-use crate::{Test, labels};
 
 /// Neighbouring steps and intervals are alike, so they count only as this many long stretches.
 const STRETCHES: usize = 5;
@@ -355,9 +355,9 @@ pub(super) fn merged<'a>(parts: impl IntoIterator<Item = &'a Evidence>) -> Evide
 #[cfg(test)]
 mod tests {
     use drivelab_engine::{Measurement, Stop, Stream, Until};
+    use drivelab_run_record::journal::{Metric, Part, Reason, Tracked};
 
     use super::*;
-    use crate::journal::{Metric, Part, Reason, Tracked};
 
     #[test]
     fn each_stream_of_a_cycle_has_its_own_window() {

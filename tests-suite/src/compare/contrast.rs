@@ -1,5 +1,6 @@
 //! Two sides, figure by figure.
 
+use drivelab_run_record::journal::Part;
 use serde::Serialize;
 
 use super::cells::{MeasuredCell, Samples};
@@ -7,7 +8,6 @@ use super::efficiency::Efficiency;
 use super::metric::{Ios, Metric, Reading, readings};
 use super::run::{Side, distinct_cells, has_one_demand};
 use super::statistics::{Spread, Verdict};
-use crate::journal::Part;
 
 /// A ratio beyond this is as good as infinite, which JSON cannot hold.
 const RATIO_MAX: f64 = 1e6;

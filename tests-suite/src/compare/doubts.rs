@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use drivelab_run_record::journal::{Deviation, Ending};
+use drivelab_run_record::status::Severity;
+use drivelab_run_record::{Test, labels};
 use serde_json::{Value, json};
 
 use super::efficiency::Efficiency;
 use super::run::{Run, Side, distinct_cells};
-use crate::journal::{Deviation, Ending};
-use crate::status::Severity;
-use crate::{Test, labels};
 
 /// Settings that do not bear on any figure, or are meant to differ between runs.
 const UNIMPORTANT: [&str; 3] = ["setting report.", "setting seed", "host primary_storage"];

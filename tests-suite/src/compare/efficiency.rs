@@ -1,13 +1,14 @@
 //! Emerald's primary metrics (9.2) as figures to compare.
 
+use drivelab_run_record::efficiency::Work;
+use drivelab_run_record::journal::{Part, Phase};
+use drivelab_run_record::phase_role::Role;
+use drivelab_run_record::power::{MeteredStep, Powered};
+
 use super::cells::{name_of, stretches};
 use super::metric::{Metric, Reading};
 use super::run::Side;
 use super::statistics::Sampled;
-use crate::efficiency::Work;
-use crate::journal::{Part, Phase};
-use crate::phase_role::Role;
-use crate::power::{MeteredStep, Powered};
 
 const IDLE_CELL: &str = "Ready idle";
 

@@ -1,11 +1,11 @@
 //! The page that leads to the runs of several drives.
 
 use drivelab_pages::{Cell, Header, Headline, Notice, Page, Report, Section, Table, Tone};
+use drivelab_run_record::folder::Summary;
+use drivelab_run_record::labels;
+use drivelab_run_record::status::Severity;
 
 use super::report::{listing, report_date};
-use crate::folder::Summary;
-use crate::labels;
-use crate::status::Severity;
 
 /// One drive's run.
 #[derive(Clone, Debug, serde::Serialize)]

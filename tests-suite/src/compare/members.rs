@@ -1,10 +1,9 @@
 //! The jobs or LUNs of one step, so that a slower one cannot hide behind the others.
 
 use drivelab_engine::Step;
-
-use crate::journal::{self, Member, side_by_side};
-use crate::labels;
-use crate::merged_stats::Evidence;
+use drivelab_run_record::journal::{Member, side_by_side};
+use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::{journal, labels};
 
 /// Some of the members of a step.
 pub(super) struct Group {

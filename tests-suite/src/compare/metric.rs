@@ -3,11 +3,11 @@
 use std::fmt;
 
 use drivelab_engine::{Access, Direction, Distribution, Interval, Totals};
+use drivelab_run_record::merged_stats::Evidence;
 use serde::Serialize;
 
 use super::cells::{MeasuredCell, Samples, Span, merged};
 use super::statistics::Sampled;
-use crate::merged_stats::Evidence;
 
 /// The tail percentiles that are compared.
 pub(super) const PERCENTS: [f64; 4] = [99.0, 99.9, 99.99, 99.999];

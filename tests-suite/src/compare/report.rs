@@ -3,12 +3,12 @@
 use drivelab_pages::{
     Cell, Check, Field, Fields, Header, Notice, Page, Presentation, Report, Section, Table, Tone,
 };
+use drivelab_run_record::labels;
 
 use super::contrast::{Change, Contrast};
 use super::metric::{Ios, Metric};
 use super::verdicts::{Comparison, Mode, Outcome};
 use super::{Verdict, doubts, figures};
-use crate::labels;
 
 const LARGEST_CHANGES: usize = 12;
 const VERDICTS: [Verdict; 6] = [

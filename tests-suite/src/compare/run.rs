@@ -3,14 +3,18 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
+use drivelab_run_record::journal::{
+    Cycle, Header, JOURNAL_FILE, Journal, JournalError, Note, Record,
+};
+use drivelab_run_record::power::SourceKind;
+use drivelab_run_record::scan::scan;
+use drivelab_run_record::status::RunStatus;
+use drivelab_run_record::{Test, labels};
+
 use super::CompareError;
 use super::cells::{Gathering, MeasuredCell};
 use super::efficiency::Efficiency;
-use crate::journal::{Cycle, Header, JOURNAL_FILE, Journal, JournalError, Note, Record};
-use crate::power::SourceKind;
-use crate::scan::scan;
-use crate::status::RunStatus;
-use crate::{Test, analysis, labels};
+use crate::analysis;
 
 /// One run folder.
 pub(super) struct Run {

@@ -3,6 +3,9 @@
 use std::path::PathBuf;
 
 use drivelab_engine::Backend;
+use drivelab_run_record::Test;
+use drivelab_run_record::journal::JournalError;
+use drivelab_run_record::status::Severity;
 use serde::Serialize;
 
 use super::contrast::Contrast;
@@ -10,9 +13,6 @@ use super::matching::assign_keys;
 use super::metric::{self, Metric};
 use super::run::{Side, distinct_cells, has_one_demand};
 use super::{FORMAT, Verdict, doubts};
-use crate::Test;
-use crate::journal::JournalError;
-use crate::status::Severity;
 
 /// The chance that any interval of a comparison misses its truth.
 const RISK: f64 = 0.05;

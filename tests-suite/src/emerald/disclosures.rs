@@ -1,10 +1,10 @@
 //! What the draft wants the sponsor to declare.
 
 use drivelab_engine::{Host, Identity};
+use drivelab_run_record::Settings;
+use drivelab_run_record::journal::Deviation;
 
-use crate::Settings;
 use crate::blocks::disclosures::undisclosed;
-use crate::journal::Deviation;
 
 pub(crate) fn undeclared(settings: &Settings, drive: &Identity, host: &Host) -> Vec<Deviation> {
     let (given, power) = (&settings.report, &settings.power);

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use drivelab_engine::Identity;
+use drivelab_run_record::journal::Deviation;
+use drivelab_run_record::labels::workload_name;
+use drivelab_run_record::settings::{Invalid, SPECIFIED_ROUNDS, Segment, Time, within};
+use drivelab_run_record::{Settings, Spec, taxonomy};
 
 use super::sequence::{CONDITIONING, POINTS_MAX, conditioning_demand, sweep};
 use super::substitute;
-use crate::journal::Deviation;
-use crate::labels::workload_name;
-use crate::settings::{Invalid, SPECIFIED_ROUNDS, Segment, Time, within};
-use crate::{Settings, Spec, taxonomy};
 
 const COMPRESSION_RATIO: f64 = 2.0;
 /// A hard disk takes over a minute to work through the sweep's 6,144 outstanding IOs.

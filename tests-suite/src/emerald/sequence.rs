@@ -4,14 +4,15 @@ use std::time::Duration;
 
 use drivelab_engine::units::format_duration_ns;
 use drivelab_engine::{ActiveRange, Span, Workload};
+use drivelab_run_record::journal::{
+    ChosenPoint, Deviation, Metric, Note, Part, Phase, Reason, late_steady_state,
+};
+use drivelab_run_record::settings::{Demand, EmeraldSettings, SPECIFIED_ROUNDS, Segment};
+use drivelab_run_record::{Settings, Test};
 
 use super::workloads::{SEQUENTIAL_IO_BYTES, workload};
 use crate::blocks::{Load, MINUTE, Rig};
-use crate::journal::{
-    ChosenPoint, Deviation, Metric, Note, Part, Phase, Reason, late_steady_state,
-};
-use crate::settings::{Demand, EmeraldSettings, SPECIFIED_ROUNDS, Segment};
-use crate::{Bench, Halt, Settings, Test};
+use crate::{Bench, Halt};
 
 /// The mean response time that a chosen point must stay under (7.3).
 pub(crate) const CEILING_MS: f64 = 20.0;

@@ -1,18 +1,19 @@
 //! The full-length sequence on a scripted bench, and the taxonomy.
 
 use drivelab_engine::{Identity, Step, Totals};
+use drivelab_run_record::journal::{Deviation, Label, Note, Part, Phase, Record, StepRecord};
+use drivelab_run_record::labels::workload_name;
+use drivelab_run_record::settings::Segment;
+use drivelab_run_record::{Settings, Test, taxonomy};
 
 use super::*;
-use crate::journal::{Deviation, Label, Note, Part, Phase, Record, StepRecord};
-use crate::labels::workload_name;
 use crate::scripted::{Scripted, totals_at};
-use crate::settings::Segment;
-use crate::{Geometry, Settings, Test, procedures, taxonomy};
+use crate::{Geometry, procedures, settings_from_toml};
 
 const GEOMETRY: Geometry = Geometry { capacity_bytes: 3_840_000_000_000, block_bytes: 512 };
 
 fn settings(text: &str) -> Settings {
-    let mut settings = Settings::from_toml(text).unwrap();
+    let mut settings = settings_from_toml(text).unwrap();
     procedures::complete(&mut settings, Test::Emerald, false);
     settings
 }
@@ -324,7 +325,7 @@ fn impossible_choices_are_refused_with_their_key() {
         ("[power]\nunits = ['horsepower']", "is not a unit"),
         ("[power]\ncommand = 'meter'\npipe = 'fifo'", "only one of"),
     ] {
-        let error = Settings::from_toml(text).unwrap_err().to_string();
+        let error = settings_from_toml(text).unwrap_err().to_string();
         assert!(error.contains(words), "{error}");
     }
 }
@@ -334,7 +335,7 @@ fn an_ssd_class_needs_nand_flash_and_an_nvme_drive_is_an_ssd() {
     let mut nvme = Identity::default();
     nvme.interface = Some("NVMe 2.0".to_owned());
     let judged = |media: &str| {
-        let settings = Settings::from_toml(&format!("[report]\n{media}")).unwrap();
+        let settings = settings_from_toml(&format!("[report]\n{media}")).unwrap();
         let fit = taxonomy::fits(&settings, &nvme, None).swap_remove(9);
         (taxonomy::is_hdd(&settings, &nvme), fit.failed(), fit.unknown().contains(&"Media type"))
     };

@@ -1,8 +1,7 @@
 //! The workloads of clause 8.
 
 use drivelab_engine::{SizeShare, Span, Stream, Workload};
-
-use crate::settings::{EmeraldSettings, Segment, SubstituteStream};
+use drivelab_run_record::settings::{EmeraldSettings, Segment, SubstituteStream};
 
 const KIB: u32 = 1024;
 pub(super) const RANDOM_IO_BYTES: u32 = 8 * KIB;

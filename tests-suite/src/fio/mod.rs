@@ -135,7 +135,7 @@ impl JobFile {
     pub fn schedule(
         &self,
         drives: &[Geometry],
-        settings: &crate::Settings,
+        settings: &drivelab_run_record::Settings,
     ) -> Result<Schedule, JobError> {
         Schedule::new(self, drives, settings)
     }

@@ -6,15 +6,16 @@ use std::time::Duration;
 
 use drivelab_engine::units::format_duration_ns;
 use drivelab_engine::{Step, Until};
+use drivelab_run_record::journal::{Cycle, Deviation, Label, NamedJob, Note, Phase, Reason};
+use drivelab_run_record::labels::capitalised;
+use drivelab_run_record::{Settings, Test};
 
 use super::job::{Job, Place, ReportOptions};
 use super::load::{self, Site};
 use super::notes::Notes;
 use super::options::unsupported;
 use super::{JobError, JobFile};
-use crate::journal::{Cycle, Deviation, Label, NamedJob, Note, Phase, Reason};
-use crate::labels::capitalised;
-use crate::{Bench, Geometry, Halt, Settings, Test};
+use crate::{Bench, Geometry, Halt};
 
 const MEMBERS_MAX: usize = 256;
 

@@ -1,12 +1,12 @@
 //! Job files against the steps that fio's manual, and separate arithmetic, lead one to expect.
 
 use drivelab_engine::{Step, Stream};
+use drivelab_run_record::Settings;
+use drivelab_run_record::journal::{Note, Phase, Record};
 use proptest::prelude::*;
 
 use super::values::Base;
 use super::*;
-use crate::Settings;
-use crate::journal::{Note, Phase, Record};
 use crate::scripted::{Scripted, totals_at};
 
 const GIB: u64 = 1 << 30;

@@ -5,18 +5,19 @@ use std::io::{self, BufRead, IsTerminal};
 use std::os::unix::fs::FileExt;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, TryRecvError};
 use drivelab_engine::Housekeeping;
+use drivelab_run_record::journal::{ActionRecord, DeedRecord};
 use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::scribe::{Message, Post};
-use crate::journal::{ActionRecord, DeedRecord};
 use crate::{Action, Deed};
 
 const POLL: Duration = Duration::from_millis(5);

@@ -9,17 +9,17 @@ use drivelab_engine::{
     Backend, Drive, DriveError, Engine, EngineError, Outcome, PurgePlan, PurgeProgress, Step, Stop,
     Totals,
 };
+use drivelab_run_record::journal::{
+    ActionRecord, CacheRecord, Deviation, Label, Note, PurgeRecord, Record, side_by_side,
+};
+use drivelab_run_record::step_names::StepNames;
 
 use super::action::{Running, Stage};
 use super::cache::CacheWatch;
 use super::health::Sampler;
 use super::scribe::{Message, Post, settle};
 use super::{Event, Watcher, on_each, system_geometry};
-use crate::journal::{
-    ActionRecord, CacheRecord, Deviation, Label, Note, PurgeRecord, Record, side_by_side,
-};
 use crate::plan::forced_by_cache;
-use crate::step_names::StepNames;
 use crate::{Action, Bench, Geometry, Halt, Schedule};
 
 pub(super) struct LiveBench {

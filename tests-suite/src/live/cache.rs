@@ -2,8 +2,7 @@
 //! repeat its IOs with none of them failing, and the reset brings back the default.
 
 use drivelab_engine::{Drive, WriteCache};
-
-use crate::journal::Deviation;
+use drivelab_run_record::journal::Deviation;
 
 /// The drives whose cache was set, each with the state that was read back.
 #[derive(Default)]

@@ -1,6 +1,7 @@
 //! Reads each drive's health before, during and after a run, never on a polling core's time.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -8,11 +9,11 @@ use std::time::{Duration, Instant};
 use crossbeam::atomic::AtomicCell;
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
 use drivelab_engine::{Backend, Drive, Housekeeping, Identity};
+use drivelab_run_record::journal::{Label, Phase};
+use drivelab_run_record::settings::OwnPower;
+use drivelab_run_record::{Settings, Test};
 
 use super::scribe::{Message, Post};
-use crate::journal::{Label, Phase};
-use crate::settings::OwnPower;
-use crate::{Settings, Test};
 
 const PERIOD: Duration = Duration::from_secs(60);
 /// A SATA drive must empty its queue to answer, which shows in the latency tail.

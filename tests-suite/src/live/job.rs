@@ -4,12 +4,13 @@ use drivelab_engine::{
     Drive, DriveError, EngineError, Identity, LoadError, PurgeMethod, PurgePlan, Setup, Step,
     Target,
 };
+use drivelab_run_record::folder::FolderError;
+use drivelab_run_record::journal::{Deviation, Header, JournalError};
+use drivelab_run_record::settings::Invalid;
+use drivelab_run_record::{Settings, Test};
 
-use crate::folder::FolderError;
-use crate::journal::{Deviation, Header, JournalError};
 use crate::plan::{Plan, Speed, forced_by_drive};
-use crate::settings::Invalid;
-use crate::{Geometry, Procedure, Settings, Test, procedures};
+use crate::{Geometry, Procedure, check_settings, procedures};
 
 /// What to run.
 #[derive(Clone, Copy)]
@@ -71,7 +72,7 @@ impl Job<'_> {
     pub fn check_on(&self, drives: &[Drive], speed: Speed) -> Result<Checked, Refusal> {
         let drive = drives.first().ok_or(Refusal::Unsuitable("there is no target".to_owned()))?;
         let geometry = system_geometry(drives.iter().map(Drive::identity));
-        self.settings.check()?;
+        check_settings(self.settings)?;
         let mut deviations = procedures::deviations(self.test, self.settings, drive.identity())
             .map_err(Refusal::Unsuitable)?;
         let plan = Plan::of(self.procedure, geometry, speed);

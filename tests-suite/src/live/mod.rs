@@ -23,6 +23,12 @@ use drivelab_engine::{
     Backend, Drive, Engine, Envelope, Housekeeping, Interval, PurgeMethod, Setup, Step, Stream,
     Until,
 };
+use drivelab_run_record::folder::RunFolder;
+use drivelab_run_record::journal::{
+    Deviation, EndRecord, Ending, Header, Journal, Label, Note, Record, ResumeRecord, unix_ns,
+};
+use drivelab_run_record::power::Recorder;
+use drivelab_run_record::step_names::StepNames;
 use jiff::Timestamp;
 pub use job::{Checked, Job, Refusal};
 use job::{on_each, system_geometry};
@@ -30,13 +36,7 @@ use resume::Resumption;
 use scribe::{Message, Scribe};
 
 use crate::Halt;
-use crate::folder::RunFolder;
-use crate::journal::{
-    Deviation, EndRecord, Ending, Header, Journal, Label, Note, Record, ResumeRecord, unix_ns,
-};
 use crate::plan::{Plan, Speed};
-use crate::power::Recorder;
-use crate::step_names::StepNames;
 
 /// Where a run's records go.
 #[derive(Debug)]

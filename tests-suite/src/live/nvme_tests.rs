@@ -5,10 +5,11 @@ use std::time::{Duration, Instant};
 
 use drivelab_engine::WriteCache;
 use drivelab_nvme::model::{Config, Model};
+use drivelab_run_record::journal::Phase;
+use drivelab_run_record::{Settings, Test};
 
 use super::*;
-use crate::journal::Phase;
-use crate::{Bench, Procedure, Settings, Test, pts};
+use crate::{Bench, Procedure, pts, settings_from_toml};
 
 const SETTINGS: &str = "time_scale = 1e-5\nmax_rounds = 1\nprecondition_limit = '20ms'";
 
@@ -28,7 +29,7 @@ fn execute(drive: &Drive, settings: &Settings, procedure: Procedure<'_>) -> (End
 
 /// The ending of a short latency test, and the kinds of deviation that the drive forced.
 fn latency_on(drive: &Drive) -> (Ending, Vec<String>) {
-    let settings = Settings::from_toml(SETTINGS).unwrap();
+    let settings = settings_from_toml(SETTINGS).unwrap();
     let (ending, records) =
         execute(drive, &settings, &|bench| pts::run(bench, Test::Latency, &settings));
     let chosen = ["time_scale", "max_rounds", "short_preconditioning"];
@@ -88,7 +89,8 @@ fn a_cache_that_cannot_be_put_back_reaches_the_summary_and_the_report() {
         let (ending, unrestored) = run.execute_and_close(vec![drive], |_| {});
 
         assert_eq!((ending, unrestored.is_some()), (Ending::Complete, is_stuck));
-        let summary = crate::folder::write_results(folder.path(), Default::default()).unwrap();
+        let summary =
+            drivelab_run_record::folder::write_results(folder.path(), Default::default()).unwrap();
         assert_eq!((summary.complete, summary.unrestored), (true, unrestored));
         let report = format!("{:?}", crate::analysis::analyse(folder.path()).unwrap().report);
         assert_eq!(report.contains("power settings could not be put back"), is_stuck);
@@ -98,7 +100,7 @@ fn a_cache_that_cannot_be_put_back_reaches_the_summary_and_the_report() {
 #[test]
 fn an_idle_drive_is_not_asked_for_its_health() {
     const IDLE: Duration = Duration::from_millis(300);
-    let settings = Settings::from_toml("engine.health_period = '1ms'").unwrap();
+    let settings = settings_from_toml("engine.health_period = '1ms'").unwrap();
     let procedure = |bench: &mut dyn Bench| {
         let label = Label::new(Test::Hir, 1, Phase::Burst, 1);
         let burst = Step::new(Stream::random(4096, 0.0), 1, 1, Until::time(IDLE / 20));
@@ -125,7 +127,7 @@ fn every_lun_is_asked_for_its_health_before_and_during_a_run() {
     let scribe = Scribe::start(None, 0, watcher, Arc::default()).unwrap();
     let null = Drive::open(&"null".parse().unwrap(), drivelab_engine::Intent::Look).unwrap();
     let drives = [null, drive_with(|_| {}), drive_with(|_| {})];
-    let settings = Settings::from_toml("engine.health_period = '1ms'").unwrap();
+    let settings = settings_from_toml("engine.health_period = '1ms'").unwrap();
     let mut sampler =
         health::Sampler::new(&drives, &settings, scribe.post(), Default::default(), Instant::now());
     sampler.read_outside_run();

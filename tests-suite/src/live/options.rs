@@ -4,11 +4,11 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use drivelab_engine::Options;
+use drivelab_run_record::folder::{RunFolder, moved_with};
+use drivelab_run_record::journal::Incident;
+use drivelab_run_record::settings::EngineSettings;
 
 use super::Refusal;
-use crate::folder::{RunFolder, moved_with};
-use crate::journal::Incident;
-use crate::settings::EngineSettings;
 
 pub(super) fn of(settings: &EngineSettings) -> Options {
     let mut options = Options::default();

@@ -4,10 +4,12 @@
 use std::time::Duration;
 
 use drivelab_engine::{Backend, Drive, Engine, Identity, Step, Totals};
+use drivelab_run_record::journal::{
+    ActionRecord, Deviation, Ending, Journal, Label, Note, Record, Records,
+};
 use jiff::Timestamp;
 
 use super::{Refusal, system_geometry};
-use crate::journal::{ActionRecord, Deviation, Ending, Journal, Label, Note, Record, Records};
 use crate::{Action, Bench, Geometry, Halt, Procedure, Schedule};
 
 /// Where a run goes on, and what it had done until there.

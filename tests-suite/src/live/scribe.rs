@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
 use drivelab_engine::{Health, Housekeeping, Measurement, Step};
+use drivelab_run_record::folder::{FolderError, RunFolder};
+use drivelab_run_record::journal::{HealthRecord, Incident, Label, Record};
 use jiff::Timestamp;
 
 use super::steps::StepRecorder;
 use super::{Event, Refusal, Watcher};
-use crate::folder::{FolderError, RunFolder};
-use crate::journal::{HealthRecord, Incident, Label, Record};
 
 /// Enough to ride out a slow disk; beyond it the sender waits, so that memory stays flat.
 const QUEUE_MESSAGES: usize = 4096;

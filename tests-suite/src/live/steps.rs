@@ -3,9 +3,8 @@
 use std::collections::VecDeque;
 
 use drivelab_engine::{Event, Interval, Step, Stop};
+use drivelab_run_record::journal::{IntervalRecord, Label, Member, Record, StepRecord, StepStart};
 use jiff::Timestamp;
-
-use crate::journal::{IntervalRecord, Label, Member, Record, StepRecord, StepStart};
 
 /// The step that is running. Several loads are recorded as one step with members.
 #[derive(Default)]

@@ -5,12 +5,14 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 
 use drivelab_engine::{Consent, Direction, Intent, IoLog};
+use drivelab_run_record::folder::Summary;
+use drivelab_run_record::journal::{Deviation, JOURNAL_FILE, Phase, StepRecord};
+use drivelab_run_record::{Settings, Test};
 use proptest::prelude::*;
 
 use super::*;
-use crate::folder::Summary;
-use crate::journal::{Deviation, JOURNAL_FILE, Phase, StepRecord};
-use crate::{Bench, Settings, Test, blocks::Load, blocks::Rig, procedures};
+use crate::blocks::{Load, Rig};
+use crate::{Bench, procedures, settings_from_toml};
 
 /// With under five rounds a test's steps do not depend on the speed of the host.
 const SHORT: &str = "time_scale = 1e-5\nmax_rounds = 3\n";
@@ -31,7 +33,7 @@ fn execute(job: Job<'_>, start: Start, stop_at: Option<(Phase, u32)>) -> Result<
 }
 
 fn run_pts(test: Test, target: &str, settings: &str, start: Start) -> Result<Ending, Refusal> {
-    let (settings, target) = (Settings::from_toml(settings).unwrap(), target.parse().unwrap());
+    let (settings, target) = (settings_from_toml(settings).unwrap(), target.parse().unwrap());
     let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, &settings, None);
     execute(Job { test, settings: &settings, target: &target, procedure: &procedure }, start, None)
 }
@@ -188,12 +190,14 @@ fn health_is_read_before_during_and_after_but_never_while_idle() {
 fn the_ios_of_ecw_have_the_shares_of_tables_13_1_and_13_2() {
     const CAPACITY_BYTES: u64 = 1 << 30;
     let folder = tempfile::tempdir().unwrap();
-    let mut settings = Settings::from_toml("time_scale = 0.01").unwrap();
+    let mut settings = settings_from_toml("time_scale = 0.01").unwrap();
     settings.engine.io_log = Some(folder.path().join("ios"));
     let procedure = |bench: &mut dyn Bench| {
         let rig = &mut Rig::new(bench, &settings);
-        let load =
-            Load::new(crate::pts::composite_workload(), crate::settings::Demand { tc: 4, qd: 8 });
+        let load = Load::new(
+            crate::pts::composite_workload(),
+            drivelab_run_record::settings::Demand { tc: 4, qd: 8 },
+        );
         rig.run_for(rig.label(Phase::Sweep, 1), &load, crate::blocks::MINUTE).map(drop)
     };
     let target = "sim:enterprise,capacity=1GiB".parse().unwrap();
@@ -227,7 +231,7 @@ fn no_purge_begins_before_the_journal_says_that_its_cycle_has() {
     let (run, copy) = (folder.path().join("run"), folder.path().join("copy"));
     fs::create_dir(&copy).unwrap();
     let purge = format!("command:cp {} {}", run.join(JOURNAL_FILE).display(), copy.display());
-    let settings = Settings::from_toml(&format!("{SHORT}purge = '{purge}'")).unwrap();
+    let settings = settings_from_toml(&format!("{SHORT}purge = '{purge}'")).unwrap();
     let procedure =
         |bench: &mut dyn Bench| procedures::run(bench, Test::Throughput, &settings, None);
     let target = NULL.parse().unwrap();

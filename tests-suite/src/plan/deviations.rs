@@ -1,8 +1,7 @@
 //! The departures from the specification that a target forces.
 
 use drivelab_engine::{Backend, Identity, PurgePlan, WriteCache};
-
-use crate::journal::Deviation;
+use drivelab_run_record::journal::Deviation;
 
 /// What the kind of target, and the purge that it allows, force on any test.
 pub(crate) fn forced_by_drive(drive: &Identity, purge: Option<&PurgePlan>) -> Vec<Deviation> {

@@ -9,16 +9,17 @@ mod timeline;
 pub use deviations::forced_by_cache;
 pub(crate) use deviations::forced_by_drive;
 use drivelab_engine::{Step, Totals};
+use drivelab_run_record::Test;
+use drivelab_run_record::journal::{Deviation, Label, Note, Phase, Record, StepRecord};
+use drivelab_run_record::labels::workload_name;
+use drivelab_run_record::settings::Demand;
 use serde::Serialize;
 pub use speed::Speed;
 pub use timeline::Timeline;
 
-use crate::journal::{Deviation, Label, Note, Phase, Record, StepRecord};
-use crate::labels::workload_name;
 use crate::scripted::Scripted;
 pub use crate::scripted::due_bytes;
-use crate::settings::Demand;
-use crate::{Geometry, Halt, Procedure, Test};
+use crate::{Geometry, Halt, Procedure};
 
 /// The steps, time and writes of a run. The least is for a drive that is steady at once, the most
 /// for one that never is.

@@ -1,10 +1,10 @@
 //! The speed that a plan assumes, since it may not measure one.
 
 use drivelab_engine::{Access, Identity, Step, Totals};
+use drivelab_run_record::journal::Phase;
 use serde::Serialize;
 
 use crate::Geometry;
-use crate::journal::Phase;
 use crate::scripted::{mean_io_bytes, totals_at};
 
 /// The limits of an imagined drive.

@@ -1,5 +1,7 @@
+use drivelab_run_record::Settings;
+
 use super::*;
-use crate::{Bench, Settings, pts};
+use crate::{Bench, pts};
 
 const DRIVE: Geometry = Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };
 

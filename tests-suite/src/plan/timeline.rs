@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::journal::Label;
+use drivelab_run_record::journal::Label;
 
 /// The labels of the shortest run, each with its place in time.
 #[derive(Clone, Debug, Default)]

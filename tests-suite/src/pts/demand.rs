@@ -1,13 +1,14 @@
 //! ECW and DIRTH, one procedure with two access patterns: PTS-E sections 13 and 14.
 
 use drivelab_engine::{SizeShare, Span, Stream, Workload};
+use drivelab_run_record::journal::Reason;
+use drivelab_run_record::settings::PTS_SWEEP_LEVELS;
+use drivelab_run_record::{Settings, Test};
 
 use super::loops::PRECONDITION_IO_BYTES;
 use super::profile::KIB;
+use crate::Halt;
 use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
-use crate::journal::Reason;
-use crate::settings::PTS_SWEEP_LEVELS;
-use crate::{Halt, Settings, Test};
 
 /// Table 13-1, as (bytes, percent of IOs).
 const COMPOSITE_SIZES: [(u32, f64); 12] = [

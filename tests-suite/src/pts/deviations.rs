@@ -1,15 +1,16 @@
 //! The departures from the specification that are known before a run.
 
 use drivelab_engine::units::format_io_size;
+use drivelab_run_record::journal::Deviation;
+use drivelab_run_record::settings::{SPECIFIED_ROUNDS, WsatWorkload};
+use drivelab_run_record::{Settings, Test};
 
 use super::demand::dirth_io_bytes;
 use super::members;
 use super::profile::{KIB, Profile};
 use super::ranges::{SPECIFIED_SEGMENTS, ranges, span_name, specified};
 use super::recovery::{XSR_RANDOM_MINUTES, XSR_SEQUENTIAL_MINUTES, xsr_minutes};
-use crate::journal::Deviation;
-use crate::settings::{SPECIFIED_ROUNDS, WsatWorkload};
-use crate::{Geometry, Settings, Test};
+use crate::Geometry;
 
 /// Says why `test` cannot run at all on a drive of this geometry.
 pub(crate) fn check_drive(

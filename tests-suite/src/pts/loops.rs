@@ -2,13 +2,14 @@
 
 use drivelab_engine::Stream;
 use drivelab_engine::units::format_io_size;
+use drivelab_run_record::Test;
+use drivelab_run_record::journal::{Metric, Phase, Reason};
+use drivelab_run_record::settings::Demand;
 
 use super::profile::KIB;
 use super::{chosen_demand, for_each_range, profile};
+use crate::Halt;
 use crate::blocks::{Load, MINUTE, Rig};
-use crate::journal::{Metric, Phase, Reason};
-use crate::settings::Demand;
-use crate::{Halt, Test};
 
 pub(super) const PRECONDITION_IO_BYTES: u32 = 128 * KIB;
 pub(crate) const IOPS_READ_PERCENTS: &[f64] = &[100.0, 95.0, 65.0, 50.0, 35.0, 5.0, 0.0];

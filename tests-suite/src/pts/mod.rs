@@ -12,9 +12,11 @@ pub(crate) mod tests;
 mod wsat;
 
 pub(crate) use demand::composite_workload;
-pub(crate) use deviations::check_drive;
-pub(crate) use deviations::shortened;
+pub(crate) use deviations::{check_drive, shortened};
 pub use deviations::{deviations, unused_settings};
+use drivelab_run_record::journal::Reason;
+use drivelab_run_record::settings::Demand;
+use drivelab_run_record::{Settings, Test};
 pub(crate) use loops::{
     IOPS_READ_PERCENTS, IOPS_SIZES_BYTES, LATENCY_READ_PERCENTS, LATENCY_SIZES_BYTES,
 };
@@ -23,9 +25,7 @@ pub use quick::shorten;
 use ranges::ranges;
 
 use crate::blocks::Rig;
-use crate::journal::Reason;
-use crate::settings::Demand;
-use crate::{Bench, Halt, Settings, Test};
+use crate::{Bench, Halt};
 
 /// Runs `test` on `bench`.
 pub fn run(bench: &mut dyn Bench, test: Test, settings: &Settings) -> Result<(), Halt> {

@@ -1,9 +1,8 @@
 //! What sets the specifications apart. All else is the same procedure.
 
 use drivelab_engine::Span;
-
-use crate::settings::Demand;
-use crate::{Spec, Test};
+use drivelab_run_record::settings::Demand;
+use drivelab_run_record::{Spec, Test};
 
 pub(super) const KIB: u32 = 1024;
 const GIB: u64 = 1 << 30;

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::settings::Time;
-use crate::{Settings, Test};
+use drivelab_run_record::settings::Time;
+use drivelab_run_record::{Settings, Test};
 
 const ROUNDS: u32 = 10;
 /// Simulated time passes faster than real time, and a flash drive needs this much to age.

@@ -2,10 +2,11 @@
 
 use drivelab_engine::units::{format_capacity, format_io_size};
 use drivelab_engine::{ActiveRange, Amount, Span};
+use drivelab_run_record::journal::Deviation;
+use drivelab_run_record::{Settings, Test};
 
 use super::profile::Profile;
-use crate::journal::Deviation;
-use crate::{Geometry, Settings, Test};
+use crate::Geometry;
 
 pub(super) const SPECIFIED_SEGMENTS: u32 = 2048;
 /// Keeps two segments from touching, and each end of the range aligned.

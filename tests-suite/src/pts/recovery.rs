@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use drivelab_engine::Stream;
+use drivelab_run_record::Settings;
+use drivelab_run_record::journal::{Part, Phase, Reason};
+use drivelab_run_record::settings::{Demand, Time};
 
 use super::profile::KIB;
 use super::{chosen_demand, profile};
+use crate::Halt;
 use crate::blocks::{Load, MINUTE, Rig};
-use crate::journal::{Part, Phase, Reason};
-use crate::settings::{Demand, Time};
-use crate::{Halt, Settings};
 
 /// The idle time of each wait state, in bursts.
 const WAIT_STATES: [u32; 5] = [1, 2, 3, 5, 10];

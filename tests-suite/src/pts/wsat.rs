@@ -1,14 +1,14 @@
 //! Write saturation: PTS-E section 10.
 
 use drivelab_engine::Stream;
+use drivelab_run_record::journal::{Phase, Reason};
+use drivelab_run_record::settings::WsatWorkload;
 
 use super::loops::closing_histogram;
 use super::profile::KIB;
 use super::{chosen_demand, composite_workload, profile};
 use crate::Halt;
 use crate::blocks::{Load, MinuteLimits, Rig};
-use crate::journal::{Phase, Reason};
-use crate::settings::WsatWorkload;
 
 pub(super) fn wsat(rig: &mut Rig<'_>) -> Result<Reason, Halt> {
     let (choice, profile, geometry) = (&rig.settings.wsat, profile(rig), rig.geometry());

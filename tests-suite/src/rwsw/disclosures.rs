@@ -1,11 +1,11 @@
 //! What RWSW 4.3 wants the operator to state.
 
 use drivelab_engine::Identity;
+use drivelab_run_record::Settings;
+use drivelab_run_record::journal::Deviation;
+use drivelab_run_record::workload_source::Source;
 
-use crate::Settings;
 use crate::blocks::disclosures::undisclosed;
-use crate::journal::Deviation;
-use crate::workload_source::Source;
 
 /// Of the test, and of the capture.
 pub(super) fn undisclosed_capture(settings: &Settings, source: &Source) -> Option<Deviation> {

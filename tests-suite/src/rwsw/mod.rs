@@ -16,17 +16,18 @@ pub(crate) use disclosures::undisclosed_storage;
 use drivelab_capture::Mix;
 use drivelab_engine::units::format_io_size;
 use drivelab_engine::{Identity, Target};
+use drivelab_run_record::folder::{FolderError, RunFolder};
+use drivelab_run_record::journal::{EndRecord, Ending, Header, Note, Reason, Record};
+use drivelab_run_record::settings::{Demand, RWSW_SWEEP_LEVELS, ReplayPrecondition};
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Settings, Test};
 use jiff::Timestamp;
 pub(crate) use replay::Intensity;
 pub(crate) use workload::cumulative;
 
 use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
-use crate::folder::{FolderError, RunFolder};
-use crate::journal::{EndRecord, Ending, Header, Note, Reason, Record};
 use crate::pts::{self, for_each_range};
-use crate::settings::{Demand, RWSW_SWEEP_LEVELS, ReplayPrecondition};
-use crate::workload_source::Source;
-use crate::{Bench, Halt, Settings, Test};
+use crate::{Bench, Halt};
 
 const USUAL_DEMAND: Demand = Demand { tc: 4, qd: 32 };
 const FILL_IO_BYTES: u32 = 128 << 10;

@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use drivelab_capture::Step;
+use drivelab_run_record::journal::{Metric, Phase, Reason};
+use drivelab_run_record::settings::{Demand, ReplayPrecondition};
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Settings, Test};
 
 use super::{FILL_DEMAND, FILL_IO_BYTES, dirth, timed, workload};
+use crate::Halt;
 use crate::blocks::{Load, MinuteLimits, Rig};
-use crate::journal::{Metric, Phase, Reason};
 use crate::pts::{for_each_range, write_cache};
-use crate::settings::{Demand, ReplayPrecondition};
-use crate::workload_source::Source;
-use crate::{Halt, Settings, Test};
 
 /// Where the queue depth of each step comes from (RWSW 2.1.51 to 2.1.54).
 #[derive(Clone, Copy, Debug, PartialEq)]

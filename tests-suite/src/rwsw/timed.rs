@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use drivelab_capture::{Capture, RequestLog, Usage};
 use drivelab_engine::{Direction, Request, Totals, Until};
+use drivelab_run_record::Settings;
+use drivelab_run_record::journal::{Phase, Reason};
+use drivelab_run_record::settings::Demand;
+use drivelab_run_record::workload_source::Source;
 
 use super::{AddressMap, QUICK_REPLAY, workload};
 use crate::blocks::Rig;
-use crate::journal::{Phase, Reason};
-use crate::settings::Demand;
-use crate::workload_source::Source;
-use crate::{Halt, Schedule, Settings};
+use crate::{Halt, Schedule};
 
 /// The most IOs outstanding is the capture's own maximum, within these bounds.
 const DEPTHS: std::ops::RangeInclusive<u32> = 64..=1024;

@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
+use drivelab_run_record::Settings;
+use drivelab_run_record::journal::{Label, Metric, Part, Phase, Reason};
+use drivelab_run_record::settings::Demand;
+use drivelab_run_record::workload_source::Source;
+
 use super::replay::scaled_depth;
 use super::{FILL_DEMAND, FILL_IO_BYTES, USUAL_DEMAND, workload};
+use crate::Halt;
 use crate::blocks::{Load, MinuteLimits, Rig};
-use crate::journal::{Label, Metric, Part, Phase, Reason};
-use crate::settings::Demand;
-use crate::workload_source::Source;
-use crate::{Halt, Settings};
 
 const MINUTES_MAX: u32 = 8 * 60;
 /// The text asks for idle time between streams, and names no length.

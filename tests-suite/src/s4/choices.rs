@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use drivelab_engine::Totals;
+use drivelab_run_record::journal::{Deviation, Metric};
+use drivelab_run_record::settings::{Demand, EventSettings, Invalid, Time, within};
+use drivelab_run_record::{Settings, Spec};
 
 use crate::blocks::MINUTE;
-use crate::journal::{Deviation, Metric};
-use crate::settings::{Demand, EventSettings, Invalid, Time, within};
-use crate::{Settings, Spec};
 
 const HOUR: Duration = Duration::from_secs(3600);
 const PROPOSED_CONDITIONING: Duration = Duration::from_secs(8 * 3600);
@@ -81,17 +81,6 @@ impl Kind {
             Self::Feature => "feature",
             Self::Failure => "failure",
         }
-    }
-}
-
-impl EventSettings {
-    pub(crate) fn hold(&self) -> Duration {
-        self.hold.map_or(FIVE_MINUTES, |time| time.0)
-    }
-
-    /// An empty command succeeds, and undoes nothing.
-    fn is_restored(&self) -> bool {
-        self.restore_command.iter().chain(&self.restore_prompt).any(|text| !text.trim().is_empty())
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use drivelab_run_record::journal::{ActionRecord, Label, Note, Part, Phase};
+use drivelab_run_record::settings::EventSettings;
+use drivelab_run_record::steady::{WINDOW_ROUNDS, Window};
+
 use super::{Choices, Kind};
 use crate::blocks::{Load, MINUTE, Rig};
-use crate::journal::{ActionRecord, Label, Note, Part, Phase};
-use crate::settings::EventSettings;
-use crate::steady::{WINDOW_ROUNDS, Window};
 use crate::{Action, Deed, Halt};
 
 /// The load runs for this long before an event is fired.

@@ -9,14 +9,15 @@ mod events;
 pub(crate) mod tests;
 
 use drivelab_engine::{ActiveRange, Totals};
+use drivelab_run_record::journal::{ChosenPoint, Metric, Note, Part, Phase, Reason};
+use drivelab_run_record::settings::Demand;
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Settings, Test};
 
 pub use self::choices::needs_operator;
 pub(crate) use self::choices::{Choices, Kind, check, complete, deviations, unused_settings};
 use crate::blocks::{Load, MINUTE, Rig};
-use crate::journal::{ChosenPoint, Metric, Note, Part, Phase, Reason};
-use crate::settings::Demand;
-use crate::workload_source::Source;
-use crate::{Bench, Halt, Settings, Test, emerald, rwsw};
+use crate::{Bench, Halt, emerald, rwsw};
 
 const FILL_IO_BYTES: u32 = 512 << 10;
 const FILL_DEMAND: Demand = Demand { tc: 1, qd: 32 };

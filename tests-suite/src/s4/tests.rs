@@ -1,11 +1,12 @@
 //! The S4 method on a scripted array, against figures worked out apart from it.
 
 use drivelab_engine::{Step, Totals};
+use drivelab_run_record::Settings;
+use drivelab_run_record::journal::{Label, Note, Part, Phase, Record};
 
-use crate::journal::{Label, Note, Part, Phase, Record};
 use crate::plan::{Plan, Speed};
 use crate::scripted::{Scripted, totals_at};
-use crate::{Bench, Geometry, Settings};
+use crate::{Bench, Geometry, settings_from_toml};
 
 const ARRAY: Geometry = Geometry { capacity_bytes: 4_000_000_000_000, block_bytes: 512 };
 pub(crate) const EVENTS: &str = "[s4]
@@ -32,7 +33,7 @@ fn run(settings: &str, answer: impl FnMut(Label, &Step) -> Totals) -> Ran {
         Record::Note(Note::Deviation(deviation)) => ran.deviations.push(deviation.kind),
         _ => {}
     };
-    let settings = Settings::from_toml(settings).unwrap();
+    let settings = settings_from_toml(settings).unwrap();
     super::run(&mut Scripted::new(ARRAY, answer, sink), &settings, None).unwrap();
     ran
 }
@@ -109,7 +110,7 @@ fn no_failure_is_fired_until_the_system_is_back_from_the_last() {
 
 #[test]
 fn the_plan_is_ready_for_a_knee_at_any_thread_count() {
-    let settings = Settings::from_toml(EVENTS).unwrap();
+    let settings = settings_from_toml(EVENTS).unwrap();
     let procedure = |bench: &mut dyn Bench| super::run(bench, &settings, None);
     let plan = Plan::of(&procedure, ARRAY, Speed::typical_of(&Default::default())).unwrap();
     assert_eq!(plan.shapes.iter().map(|step| step.threads).max(), Some(64));
@@ -132,7 +133,7 @@ fn an_impossible_event_is_named() {
         ),
         ("s4.thread_counts = [4, 2]", "does not rise"),
     ] {
-        let message = Settings::from_toml(text).unwrap_err().to_string();
+        let message = settings_from_toml(text).unwrap_err().to_string();
         assert!(message.contains(words), "{message}");
     }
 }

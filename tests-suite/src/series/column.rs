@@ -1,9 +1,9 @@
 //! A series from a table's column, or from its only row.
 
 use drivelab_input::{Decimal, InputError, Problem, Table};
+use drivelab_run_record::steady::WINDOW_ROUNDS;
 
 use super::{Series, VALUES_MAX, measurement, title_warning, too_many_values};
-use crate::steady::WINDOW_ROUNDS;
 
 /// Headings of columns that say when a value was measured.
 const AXES: [&str; 17] = [

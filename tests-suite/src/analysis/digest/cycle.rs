@@ -4,17 +4,17 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use drivelab_engine::{Direction, Instrument, SlowIo, Step, Totals};
+use drivelab_run_record::journal::{
+    CacheRecord, ChosenPoint, Cycle, Header, IntervalRecord, Label, Note, Part, Phase, PurgeRecord,
+    Reason, SteadyVerdict, StepRecord,
+};
+use drivelab_run_record::labels;
 use jiff::Timestamp;
 
 use super::stretch::Timeline;
 use super::{BandCounts, Bins, JobDigest, Rounds, Samples, Stretch};
 use crate::analysis::power::CyclePower;
 use crate::analysis::s4::SystemDigest;
-use crate::journal::{
-    CacheRecord, ChosenPoint, Cycle, Header, IntervalRecord, Label, Note, Part, Phase, PurgeRecord,
-    Reason, SteadyVerdict, StepRecord,
-};
-use crate::labels;
 
 const HEAT_MAP_COLUMNS: usize = 160;
 /// For each stretch and direction.
@@ -150,7 +150,7 @@ impl CycleDigest {
     }
 
     pub(super) fn step(&mut self, record: StepRecord, step_number: u32) {
-        if record.label.test == crate::Test::S4 {
+        if record.label.test == drivelab_run_record::Test::S4 {
             self.system.step(&record);
         }
         let known = self.stretches.iter().rposition(|stretch| stretch.takes(&record.label));

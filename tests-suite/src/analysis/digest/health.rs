@@ -1,7 +1,8 @@
 //! The drive's own account of its condition, over a run.
 
+use drivelab_run_record::journal::{HealthRecord, Label};
+
 use super::thinned::Thinned;
-use crate::journal::{HealthRecord, Label};
 
 /// A media counter that lags by a sixth of a window can be wrong by about a sixth.
 pub(crate) const LAGS_PER_WINDOW: u32 = 6;

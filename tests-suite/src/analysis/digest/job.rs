@@ -3,9 +3,8 @@
 use std::collections::HashMap;
 
 use drivelab_engine::Step;
-
-use crate::journal::{NamedJob, Phase, StepRecord, side_by_side};
-use crate::merged_stats::Evidence;
+use drivelab_run_record::journal::{NamedJob, Phase, StepRecord, side_by_side};
+use drivelab_run_record::merged_stats::Evidence;
 
 pub(crate) struct JobDigest {
     pub(crate) job: NamedJob,

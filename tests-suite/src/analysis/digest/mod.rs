@@ -12,16 +12,15 @@ mod thinned;
 pub(super) use bins::{Additive, BandCounts, Bins};
 pub(super) use cycle::CycleDigest;
 use drivelab_engine::Totals;
+use drivelab_run_record::journal::{Cycle, Header, Label, Note, Record};
+use drivelab_run_record::power::{MeteredStep, Source};
+use drivelab_run_record::status::RunStatus;
 pub(super) use health::{HealthDigest, LAGS_PER_WINDOW, Throttling};
 use jiff::Timestamp;
 pub(super) use job::JobDigest;
 pub(super) use rounds::{Reading, Rounds, RoundsCell};
 pub(super) use samples::{FIVE_NINES, Sample, Samples};
 pub(super) use stretch::{Column, Stretch};
-
-use crate::journal::{Cycle, Header, Label, Note, Record};
-use crate::power::{MeteredStep, Source};
-use crate::status::RunStatus;
 
 const RATE_BINS: usize = 400;
 

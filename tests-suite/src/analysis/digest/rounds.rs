@@ -4,9 +4,8 @@ use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
 use drivelab_engine::{Measurement, Step, Totals};
-
-use crate::merged_stats::Evidence;
-use crate::steady::WINDOW_ROUNDS;
+use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::steady::WINDOW_ROUNDS;
 
 /// What tells the steps of a round apart.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -4,10 +4,9 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use drivelab_engine::{Interval, PackedDistribution, Totals};
-
-use crate::journal::{Label, Part, Phase, StepRecord};
-use crate::merged_stats::Evidence;
-use crate::steady::{WINDOW_ROUNDS, is_tracked_minute};
+use drivelab_run_record::journal::{Label, Part, Phase, StepRecord};
+use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::steady::{WINDOW_ROUNDS, is_tracked_minute};
 
 /// RWSW's "5 9s" response time.
 pub(crate) const FIVE_NINES: f64 = 99.999;

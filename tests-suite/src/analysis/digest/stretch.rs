@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 
 use drivelab_engine::{Instrument, Step, Totals};
+use drivelab_run_record::journal::{Label, Phase, StepRecord};
+use drivelab_run_record::labels;
+use drivelab_run_record::merged_stats::Evidence;
 
 use super::thinned::Thinned;
-use crate::journal::{Label, Phase, StepRecord};
-use crate::labels;
-use crate::merged_stats::Evidence;
 
 /// The steps whose average stands for the end of a stretch.
 const LAST_STEPS: usize = 5;

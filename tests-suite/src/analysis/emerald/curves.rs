@@ -3,12 +3,12 @@
 use std::cmp::Reverse;
 
 use drivelab_pages::{Axis, Cell, Figure, Label, Line, Page, Series, Table, XyPlot};
+use drivelab_run_record::journal::Part;
+use drivelab_run_record::settings::{Demand, Segment};
 
 use super::{Run, beside_black, black, mean_ms};
 use crate::analysis::power::CellPower;
 use crate::emerald::{CEILING_MS, is_under_ceiling};
-use crate::journal::Part;
-use crate::settings::{Demand, Segment};
 
 const OUTSIDE_NOTE: &str =
     "An outside curve joins, for each total of outstanding IOs, the point with the most IOPS.";

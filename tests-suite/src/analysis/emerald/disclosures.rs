@@ -2,13 +2,13 @@
 
 use drivelab_engine::units::format_io_size;
 use drivelab_pages::{Cell, Fields, Page, Table};
+use drivelab_run_record::journal::{Part, Phase};
+use drivelab_run_record::settings::Segment;
+use drivelab_run_record::{labels, taxonomy};
 
 use super::Run;
 use crate::analysis::setup::stated;
 use crate::emerald::{complex_stream_names, substitute};
-use crate::journal::{Part, Phase};
-use crate::settings::Segment;
-use crate::{labels, taxonomy};
 
 pub(super) fn page(run: Run<'_>) -> Page {
     let (settings, drive, host) = (&run.header.settings, &run.header.drive, &run.header.host);

@@ -7,15 +7,15 @@ mod results;
 mod taxonomy;
 
 use drivelab_pages::{Cell, Field, Series};
+use drivelab_run_record::efficiency::{EFFICIENCY_DIGITS, mib_per_s};
+use drivelab_run_record::journal::{Header, Part, Phase};
+use drivelab_run_record::power::Powered;
+use drivelab_run_record::settings::Segment;
 
 use super::digest::{CycleDigest, Stretch};
 use super::findings::{Case, Findings, Subject};
 use super::power::StretchPower;
 use super::steady_state;
-use crate::efficiency::{EFFICIENCY_DIGITS, mib_per_s};
-use crate::journal::{Header, Part, Phase};
-use crate::power::Powered;
-use crate::settings::Segment;
 
 pub(super) fn findings(subject: &Subject) -> Findings {
     let run = Run { header: subject.header, cycle: subject.cycle };
@@ -78,7 +78,7 @@ impl<'a> Run<'a> {
     fn name(self, segment: Segment) -> String {
         let substitute = crate::emerald::substitute(segment, &self.header.settings.emerald);
         substitute.map_or(segment.title().to_owned(), |workload| {
-            format!("{} (substitute)", crate::labels::workload_name(&workload))
+            format!("{} (substitute)", drivelab_run_record::labels::workload_name(&workload))
         })
     }
 }

@@ -1,15 +1,15 @@
 //! The plots against time: P1 to P4, P15 to P17, and the playback of B.7.
 
 use drivelab_pages::{Axis, Band, Block, Cell, Figure, Line, Page, Series, Table, XyPlot};
+use drivelab_run_record::journal::{Label, Part, Phase};
+use drivelab_run_record::labels;
+use drivelab_run_record::power::SourceKind;
+use drivelab_run_record::settings::Segment;
 
 use super::{Run, beside_black, black, cell_of, iops, mean_ms, milliwatts, throughput};
 use crate::analysis::power::{Value, iops_per_w, mib_per_s_per_w, on_right, over_time};
 use crate::analysis::steady_state;
 use crate::analysis::time_unit::TimeUnit;
-use crate::journal::{Label, Part, Phase};
-use crate::labels;
-use crate::power::SourceKind;
-use crate::settings::Segment;
 
 const IOPS: (&str, Value) = ("IOPS", iops);
 const THROUGHPUT: (&str, Value) = ("Throughput (MiB/s)", throughput);

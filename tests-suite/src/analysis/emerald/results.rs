@@ -2,16 +2,16 @@
 
 use drivelab_engine::Step;
 use drivelab_pages::{Cell, Fields, Figure, Grid, Headline, Notice, Page, Plot, Table, Tone};
+use drivelab_run_record::efficiency::{EFFICIENCY_DIGITS, Work};
+use drivelab_run_record::journal::{Phase, SteadyVerdict, late_steady_state};
+use drivelab_run_record::labels;
+use drivelab_run_record::power::{Powered, SourceKind};
+use drivelab_run_record::settings::{SPECIFIED_ROUNDS, Segment};
 
 use super::{Run, cell_of, iops, mean_ms, milliwatts, throughput};
 use crate::analysis::findings::Subject;
 use crate::analysis::power::{PARTIAL_NOTE, Value, iops_per_w, mib_per_s_per_w};
-use crate::efficiency::{EFFICIENCY_DIGITS, Work};
 use crate::emerald::CEILING_MS;
-use crate::journal::{Phase, SteadyVerdict, late_steady_state};
-use crate::labels;
-use crate::power::{Powered, SourceKind};
-use crate::settings::{SPECIFIED_ROUNDS, Segment};
 
 /// The five active steps, and then ready idle.
 fn columns() -> impl Iterator<Item = Option<Segment>> {

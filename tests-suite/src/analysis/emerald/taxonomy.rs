@@ -1,11 +1,11 @@
 //! The declared class against tables 3 to 5, and the classes that the drive fits.
 
 use drivelab_pages::{Cell, Notice, Page, Table, Tone};
+use drivelab_run_record::settings::Segment;
+use drivelab_run_record::taxonomy;
+use drivelab_run_record::taxonomy::{Fit, OTHER};
 
 use super::Run;
-use crate::settings::Segment;
-use crate::taxonomy;
-use crate::taxonomy::{Fit, OTHER};
 
 fn fits(run: Run<'_>) -> Vec<Fit> {
     let measured = Segment::ALL.into_iter().filter_map(|segment| run.measured(Some(segment)));

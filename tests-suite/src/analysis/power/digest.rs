@@ -1,11 +1,12 @@
 //! The power of one cycle, in bounded memory.
 
+use drivelab_run_record::journal::{Label, Phase};
+use drivelab_run_record::labels::workload_name;
+use drivelab_run_record::power::{MeteredStep, Powered, Source};
+use drivelab_run_record::settings::Demand;
+use drivelab_run_record::steady::WINDOW_ROUNDS;
+
 use crate::analysis::digest::{Additive, Bins};
-use crate::journal::{Label, Phase};
-use crate::labels::workload_name;
-use crate::power::{MeteredStep, Powered, Source};
-use crate::settings::Demand;
-use crate::steady::WINDOW_ROUNDS;
 
 const CYCLE_BINS: usize = 600;
 const STRETCH_BINS: usize = 120;

@@ -4,13 +4,13 @@ mod digest;
 
 pub(super) use digest::{CellPower, CyclePower, StretchPower};
 use drivelab_pages::{Axis, Cell, Fields, Figure, Line, Notice, Page, Series, Table, Tone, XyPlot};
+use drivelab_run_record::efficiency::{EFFICIENCY_DIGITS, mib_per_s};
+use drivelab_run_record::power::{PowerSummary, Powered, SourceKind};
+use drivelab_run_record::{Test, labels};
 
 use super::digest::{Bins, CycleDigest};
 use super::findings::Subject;
 use super::time_unit::TimeUnit;
-use crate::efficiency::{EFFICIENCY_DIGITS, mib_per_s};
-use crate::power::{PowerSummary, Powered, SourceKind};
-use crate::{Test, labels};
 
 pub(super) const PARTIAL_NOTE: &str =
     "* The power data has a gap here, so this is from a part of the time.";

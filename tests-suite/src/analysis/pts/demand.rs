@@ -6,6 +6,8 @@ use drivelab_engine::{Backend, Workload, size_on_drive_bytes};
 use drivelab_pages::{
     Axis, Cell, Field, Figure, Grid, Label, Line, Page, Plot, Series, Table, XyPlot,
 };
+use drivelab_run_record::journal::{Phase, SteadyVerdict};
+use drivelab_run_record::{Test, labels};
 
 use super::matrix::Value;
 use super::operating_points;
@@ -13,8 +15,6 @@ use super::over_time::{iops_figure, of_load, preconditioning_pages};
 use crate::analysis::digest::{Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::steady_state;
-use crate::journal::{Phase, SteadyVerdict};
-use crate::{Test, labels};
 
 /// The sweep over thread counts and queue depths, both rising.
 struct Sweep<'a> {
@@ -76,7 +76,10 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         plotted: plot_sweep && cell.key == cycle.rounds.cells[0].key,
     }));
     let mut parameters = vec![
-        Field::new("Stimulus", of_load(swept, |step| crate::labels::workload_name(&step.workload))),
+        Field::new(
+            "Stimulus",
+            of_load(swept, |step| drivelab_run_record::labels::workload_name(&step.workload)),
+        ),
         Field::new(
             "Pre-writes",
             of_load(prewrites, |step| {

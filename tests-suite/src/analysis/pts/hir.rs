@@ -1,12 +1,12 @@
 //! Host idle recovery: PTS-E 11.3 and plots A.27 to A.29.
 
 use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
+use drivelab_run_record::journal::Phase;
+use drivelab_run_record::labels;
 
 use super::over_time::{Clock, of_load, preconditioning_pages, sampling_note};
 use crate::analysis::digest::{Column, CycleDigest, Stretch};
 use crate::analysis::findings::{Case, Findings, Subject};
-use crate::journal::Phase;
-use crate::labels;
 
 const BLACK: usize = 6;
 
@@ -55,7 +55,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         parameters: vec![
             Field::new(
                 "Stimulus",
-                of_load(first, |step| crate::labels::workload_name(&step.workload)),
+                of_load(first, |step| drivelab_run_record::labels::workload_name(&step.workload)),
             ),
             Field::new("TC / QD", of_load(first, labels::demand)),
             Field::new("Burst", burst_time),

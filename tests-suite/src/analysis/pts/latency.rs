@@ -1,10 +1,10 @@
 //! The latency test: PTS-E 9.3 and plots A.17 to A.22, with the additions of PTS 2.0.
 
 use drivelab_pages::{Axis, Figure, Page, Plot, Table};
+use drivelab_run_record::Spec;
 
 use super::matrix::Matrix;
 use super::operating_points::final_histogram;
-use crate::Spec;
 use crate::analysis::digest::Reading;
 use crate::analysis::findings::{Findings, Subject};
 use crate::analysis::{steady_state, tails};

@@ -1,12 +1,12 @@
 //! The loop over block sizes and read/write mixes that IOPS, throughput and latency share.
 
 use drivelab_pages::{Axis, Cell, Field, Grid, Line, Series, XyPlot};
+use drivelab_run_record::journal::{Phase, SteadyVerdict};
+use drivelab_run_record::labels;
 
 use crate::analysis::digest::{Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Subject};
 use crate::analysis::steady_state;
-use crate::journal::{Phase, SteadyVerdict};
-use crate::labels;
 
 pub(super) type Value = fn(&Reading) -> Option<f64>;
 
@@ -110,7 +110,7 @@ impl<'a> Matrix<'a> {
             .flat_map(|&size| self.read_percents.iter().map(move |&mix| (size, mix)));
         let case = |(size, mix)| {
             let cell = self.cell(size, mix)?;
-            let name = crate::labels::workload_name(&cell.step.workload);
+            let name = drivelab_run_record::labels::workload_name(&cell.step.workload);
             Some(Case { name, evidence: self.rounds.evidence(cell), plotted: plotted(size, mix) })
         };
         places.filter_map(case).collect()

@@ -11,10 +11,10 @@ mod throughput;
 mod wsat;
 mod xsr;
 
+use drivelab_run_record::Test;
 pub(super) use over_time::{TRACKED_MINUTES, preconditioning_pages};
 
 use super::findings::{Findings, Subject};
-use crate::Test;
 
 pub(super) fn findings(subject: &Subject) -> Findings {
     match subject.cycle.cycle.test {

@@ -1,13 +1,13 @@
 //! The operating points of ECW and DIRTH, and every response time histogram that PTS asks for.
 
 use drivelab_pages::{Cell, Field, Headline, Line, Page, Table};
+use drivelab_run_record::journal::{ChosenPoint, Part, Phase};
+use drivelab_run_record::labels;
 
 use super::over_time::{iops_figure, of_load};
 use crate::analysis::digest::Stretch;
 use crate::analysis::findings::{Case, Subject};
 use crate::analysis::tails;
-use crate::journal::{ChosenPoint, Part, Phase};
-use crate::labels;
 
 /// From MaxIOPS down, as in Annex A.
 fn points<'a>(subject: &Subject<'a>) -> Vec<&'a ChosenPoint> {

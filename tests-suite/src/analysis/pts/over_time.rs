@@ -2,12 +2,12 @@
 
 use drivelab_engine::Step;
 use drivelab_pages::{Axis, Figure, Line, Page, Series, XyPlot};
+use drivelab_run_record::journal::{Metric, Phase};
+use drivelab_run_record::labels;
 
 use crate::analysis::digest::{Column, CycleDigest, Stretch};
 use crate::analysis::steady_state;
 use crate::analysis::time_unit::TimeUnit;
-use crate::journal::{Metric, Phase};
-use crate::labels;
 
 /// A time axis that starts at some moment of a cycle.
 #[derive(Clone, Copy)]

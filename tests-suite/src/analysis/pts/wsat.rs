@@ -1,14 +1,14 @@
 //! Write saturation: PTS-E 10.3 and plots A.23 to A.26, and the same against drive fills.
 
 use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
+use drivelab_run_record::journal::Phase;
+use drivelab_run_record::labels;
 
 use super::operating_points::final_histogram;
 use super::over_time::{Clock, TRACKED_MINUTES, of_load, sampling_note};
 use crate::analysis::digest::{Column, Stretch};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::steady_state;
-use crate::journal::Phase;
-use crate::labels;
 
 pub(super) fn findings(subject: &Subject) -> Findings {
     let cycle = subject.cycle;
@@ -68,7 +68,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         parameters: vec![
             Field::new(
                 "Stimulus",
-                of_load(stretch, |step| crate::labels::workload_name(&step.workload)),
+                of_load(stretch, |step| drivelab_run_record::labels::workload_name(&step.workload)),
             ),
             Field::new("TC / QD", of_load(stretch, labels::demand)),
             Field::new("Time", labels::duration(stretch.map_or(0, |s| s.end_ns - s.start_ns))),

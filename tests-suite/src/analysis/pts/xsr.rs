@@ -1,12 +1,12 @@
 //! Cross stimulus recovery: PTS-E 12.3 and plots A.30 to A.34.
 
 use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlot};
+use drivelab_run_record::journal::Phase;
+use drivelab_run_record::labels;
 
 use super::over_time::{Clock, of_load, sampling_note};
 use crate::analysis::digest::{Column, Stretch};
 use crate::analysis::findings::{Case, Findings, Subject};
-use crate::journal::Phase;
-use crate::labels;
 
 const THROUGHPUT: &str = "Throughput (MB/s)";
 /// An enlarged transition shows this many steps before the change, and three times as many after.
@@ -73,7 +73,9 @@ pub(super) fn findings(subject: &Subject) -> Findings {
 impl Groups<'_> {
     fn named(&self) -> impl Iterator<Item = (String, &Stretch)> {
         (1..).zip(&self.all).map(|(number, &group)| {
-            let load = of_load(Some(group), |step| crate::labels::workload_name(&step.workload));
+            let load = of_load(Some(group), |step| {
+                drivelab_run_record::labels::workload_name(&step.workload)
+            });
             (format!("Group {number}: {load}"), group)
         })
     }

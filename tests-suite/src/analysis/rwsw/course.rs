@@ -2,10 +2,10 @@
 
 use drivelab_capture::Capture;
 use drivelab_pages::{Axis, Figure, Line, Series, XyPlot};
+use drivelab_run_record::workload_source::Source;
 
 use crate::analysis::digest::Sample;
 use crate::analysis::time_unit::TimeUnit;
-use crate::workload_source::Source;
 
 /// More steps than this are joined in equal groups.
 const POINTS_MAX: usize = 1500;

@@ -2,14 +2,14 @@
 
 use drivelab_engine::Backend;
 use drivelab_pages::{Axis, Cell, Figure, Line, Page, Series, Table, XyPlot};
+use drivelab_run_record::journal::{Part, Phase};
+use drivelab_run_record::labels;
 
 use super::course::{IOPS, Moment, Plotter};
 use super::outcome::{self, Outcome};
 use crate::analysis::digest::{FIVE_NINES, Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::{pts, tails};
-use crate::journal::{Part, Phase};
-use crate::labels;
 
 /// Each is named by its count of nines.
 const CONFIDENCE_LEVELS: [f64; 5] = [90.0, 99.0, 99.9, 99.99, FIVE_NINES];

@@ -3,15 +3,15 @@
 use drivelab_capture::{Capture, Mix, Usage};
 use drivelab_engine::units::format_capacity;
 use drivelab_pages::{Cell, Fields, Figure, Grid, Notice, Page, Plot, Table, Tone};
+use drivelab_run_record::folder::CAPTURE_STEPS_FILE;
+use drivelab_run_record::journal::{Header, Phase};
+use drivelab_run_record::settings::ReplayPrecondition;
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Settings, Test, labels};
 
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::setup::stated;
-use crate::folder::CAPTURE_STEPS_FILE;
-use crate::journal::{Header, Phase};
 use crate::rwsw::{AddressMap, Intensity};
-use crate::settings::ReplayPrecondition;
-use crate::workload_source::Source;
-use crate::{Settings, Test, labels};
 
 const BARS_MAX: usize = 16;
 

@@ -2,10 +2,10 @@
 
 use drivelab_capture::Capture;
 use drivelab_pages::{Axis, Figure, HeatMap, Line, Page, Plot, Series};
+use drivelab_run_record::workload_source::Source;
 
 use super::course::{IOPS, Moment, Plotter};
 use crate::analysis::time_unit::TimeUnit;
-use crate::workload_source::Source;
 
 const COLUMNS_MAX: usize = 360;
 /// Rarer streams share one colour.

@@ -9,11 +9,11 @@ mod replay;
 mod self_test;
 mod wsat;
 
+use drivelab_run_record::Test;
+use drivelab_run_record::workload_source::Source;
 pub(super) use self_test::analysis as self_test;
 
 use super::findings::{Findings, Subject};
-use crate::Test;
-use crate::workload_source::Source;
 
 pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
     let test = subject.cycle.cycle.test;

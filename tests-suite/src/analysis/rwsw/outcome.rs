@@ -1,11 +1,11 @@
 //! Single figures for a stretch of a test: the tables and bars that end each RWSW test.
 
 use drivelab_pages::{Cell, Figure, Grid, Page, Plot, Table};
+use drivelab_run_record::merged_stats::Evidence;
 
 use super::course::{IOPS, MAX_MS, MB_PER_S, MEAN_DEPTH, MEAN_MS, Moment};
 use crate::analysis::digest::FIVE_NINES;
 use crate::analysis::tails::{FEW_SAMPLES_NOTE, percentile_cell};
-use crate::merged_stats::Evidence;
 
 /// The figures of one party or stream.
 pub(super) struct Outcome {

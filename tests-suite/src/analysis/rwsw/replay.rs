@@ -3,6 +3,8 @@
 use drivelab_capture::Capture;
 use drivelab_engine::{Distribution, PackedDistribution};
 use drivelab_pages::{Axis, Cell, Field, Figure, Page, Table};
+use drivelab_run_record::journal::Phase;
+use drivelab_run_record::workload_source::Source;
 
 use super::course::{self, IOPS, MB_PER_S, MEAN_DEPTH, Moment, Plotter, Quantity};
 use super::outcome::{self, Outcome};
@@ -11,8 +13,6 @@ use crate::analysis::digest::Sample;
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::pts::preconditioning_pages;
 use crate::analysis::tails::{FEW_SAMPLES_NOTE, percentile_cell};
-use crate::journal::Phase;
-use crate::workload_source::Source;
 
 const DRIVE: &str = "Drive under test";
 const SERVER: &str = "Original server";

@@ -4,6 +4,9 @@ use drivelab_capture::{Capture, Usage};
 use drivelab_pages::{
     Axis, Block, Field, Fields, Header, Headline, Line, Notice, Page, Report, Section, Series, Tone,
 };
+use drivelab_run_record::journal::{Deviation, Header as RunHeader};
+use drivelab_run_record::labels;
+use drivelab_run_record::workload_source::Source;
 use jiff::Timestamp;
 
 use super::course::{self, IOPS, MAX_DEPTH, MB_PER_S, MEAN_DEPTH, Moment, Plotter};
@@ -11,9 +14,6 @@ use super::outcome::{self, Outcome};
 use super::{disclosures, maps};
 use crate::analysis::Analysis;
 use crate::analysis::setup::stated;
-use crate::journal::{Deviation, Header as RunHeader};
-use crate::labels;
-use crate::workload_source::Source;
 
 const NAME: &str = "Self-Test";
 

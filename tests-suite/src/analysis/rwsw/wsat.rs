@@ -1,6 +1,9 @@
 //! Multi-WSAT and Individual Streams WSAT: RWSW 8.3 and 9.3. The first is the second with one segment.
 
 use drivelab_pages::{Axis, Band, Field, Figure, Line, Page, Plot, Series};
+use drivelab_run_record::journal::{Part, Phase, SteadyVerdict};
+use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::workload_source::Source;
 
 use super::course::{FIVE_NINES_MS, IOPS, MAX_MS, MB_PER_S, MEAN_MS, Moment, Plotter, Quantity};
 use super::disclosures;
@@ -8,9 +11,6 @@ use super::outcome::{self, Outcome};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::pts::TRACKED_MINUTES;
 use crate::analysis::steady_state;
-use crate::journal::{Part, Phase, SteadyVerdict};
-use crate::merged_stats::Evidence;
-use crate::workload_source::Source;
 
 /// One run to steady state.
 struct Segment<'a> {
@@ -63,7 +63,7 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
         segments.iter().zip(&outcomes)
     {
         let figures = match subject.cycle.cycle.test {
-            crate::Test::RwswMultiWsat => vec![
+            drivelab_run_record::Test::RwswMultiWsat => vec![
                 ("Rate", iops, "IOPS"),
                 ("Throughput", mb_per_s, "MB/s"),
                 ("Average response time", mean, "ms"),

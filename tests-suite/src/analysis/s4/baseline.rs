@@ -2,14 +2,14 @@
 
 use drivelab_engine::Totals;
 use drivelab_pages::{Axis, Cell, Fields, Figure, Label, Line, Page, Series, Table, XyPlot};
+use drivelab_run_record::journal::{Metric, Part, Phase, lun_name};
+use drivelab_run_record::labels;
 
 use super::{FIGURES, figures};
 use crate::analysis::digest::{Column, CycleDigest};
 use crate::analysis::findings::Subject;
 use crate::analysis::setup::stated;
 use crate::analysis::time_unit::TimeUnit;
-use crate::journal::{Metric, Part, Phase, lun_name};
-use crate::labels;
 use crate::s4::Choices;
 
 /// The operator's figure, or why there is none.

@@ -3,10 +3,9 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use drivelab_engine::Totals;
-
-use crate::journal::{ActionRecord, IntervalRecord, Label, Part, Phase, StepRecord};
-use crate::merged_stats::Evidence;
-use crate::steady::WINDOW_ROUNDS;
+use drivelab_run_record::journal::{ActionRecord, IntervalRecord, Label, Part, Phase, StepRecord};
+use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::steady::WINDOW_ROUNDS;
 
 #[derive(Default)]
 pub(crate) struct SystemDigest {

@@ -2,16 +2,16 @@
 
 use drivelab_engine::{Backend, Totals};
 use drivelab_pages::{Axis, Band, Cell, Fields, Figure, Line, Page, Series, Table, XyPlot};
+use drivelab_run_record::journal::{DeedRecord, Metric, Part, Phase, lun_name};
+use drivelab_run_record::labels;
+use drivelab_run_record::settings::EventSettings;
 
 use super::digest::{EventDigest, Sample, append_each};
 use super::dip::{CALM_SAMPLES, Dip, Scatter, Yardstick};
 use crate::analysis::digest::Stretch;
 use crate::analysis::findings::Subject;
 use crate::analysis::time_unit::TimeUnit;
-use crate::journal::{DeedRecord, Metric, Part, Phase, lun_name};
-use crate::labels;
 use crate::s4::Choices;
-use crate::settings::EventSettings;
 
 const MOST_POINTS: usize = 1500;
 const MOST_PLOTTED_LUNS: usize = 8;

@@ -7,12 +7,12 @@ mod events;
 
 use drivelab_engine::Totals;
 use drivelab_pages::{Cell, Field, Page, Table};
+use drivelab_run_record::journal::{Phase, lun_name};
+use drivelab_run_record::labels;
 
 pub(super) use self::digest::SystemDigest;
 use super::findings::{Case, Findings, Subject};
 use super::steady_state;
-use crate::journal::{Phase, lun_name};
-use crate::labels;
 use crate::s4::Choices;
 
 /// What the slides require of every test.

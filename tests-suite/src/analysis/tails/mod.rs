@@ -5,12 +5,12 @@ mod tables;
 
 use drivelab_engine::{Direction, Distribution};
 use drivelab_pages::Page;
+use drivelab_run_record::labels;
 pub(crate) use plots::exceedance_of;
 pub(super) use plots::{compared_histograms, histogram};
 pub(super) use tables::{FEW_SAMPLES_NOTE, percentile_cell, percentile_table};
 
 use super::findings::{Case, Subject};
-use crate::labels;
 
 /// More curves than there are colours cannot be told apart.
 const CURVES_PER_PLOT: usize = 8;

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use drivelab_engine::{Distribution, Interval};
 use drivelab_pages::{Axis, Cell, Figure, HeatMap, Line, Plot, Series, XyPlot};
+use drivelab_run_record::journal::Phase;
+use drivelab_run_record::labels;
 
 use super::{CURVES_PER_PLOT, KINDS, distributions};
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
 use crate::analysis::time_unit::TimeUnit;
-use crate::journal::Phase;
-use crate::labels;
 
 const EXCEEDANCE: &str = "Exceedance: how many IOs are how slow";
 const BINS_PER_DECADE: f64 = 40.0;

@@ -2,11 +2,11 @@
 
 use drivelab_engine::{Direction, Distribution, Percentile};
 use drivelab_pages::{Cell, Table};
+use drivelab_run_record::labels;
 
 use super::distributions;
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
-use crate::labels;
 
 pub(crate) const FEW_SAMPLES_NOTE: &str =
     "* Fewer than ten IOs lie beyond this percentile, so it says little more than the maximum.";

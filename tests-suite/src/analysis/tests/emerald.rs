@@ -1,8 +1,9 @@
 //! The Emerald report of a scripted drive.
 
+use drivelab_run_record::journal::{Part, Phase};
+use drivelab_run_record::settings::Segment;
+
 use super::*;
-use crate::journal::{Part, Phase};
-use crate::settings::Segment;
 
 fn scripted(settings: &str, iops: impl Fn(Label, &Step) -> f64) -> Run {
     let settings = format!("{settings}\n[emerald]\nsweep_tc = [2]\nsweep_qd = [1]");

@@ -1,9 +1,9 @@
 use drivelab_engine::Health;
 use drivelab_pages::Tone;
+use drivelab_run_record::journal::HealthRecord;
 use jiff::SignedDuration;
 
 use super::*;
-use crate::journal::HealthRecord;
 
 /// Write saturation for 125 minutes, with a health sample before it and after each minute.
 fn sampled(reading: impl Fn(u64, &mut Health)) -> Run {

@@ -1,5 +1,6 @@
+use drivelab_run_record::journal::Phase;
+
 use super::*;
-use crate::journal::Phase;
 
 fn is_cell(step: &Step, io_bytes: u32, read_percent: f64) -> bool {
     step.workload.io_bytes() == Some(io_bytes) && step.workload.read_percent() == read_percent
@@ -188,7 +189,8 @@ fn profiles_get_their_own_pages_and_say_where_they_come_from() {
 
 #[test]
 fn every_field_that_the_operator_states_is_in_the_report() {
-    let keys = serde_json::to_value(crate::settings::ReportFields::default()).unwrap();
+    let keys =
+        serde_json::to_value(drivelab_run_record::settings::ReportFields::default()).unwrap();
     let keys: Vec<&String> = keys.as_object().unwrap().keys().collect();
     let settings: String = keys.iter().map(|key| format!("report.{key} = '<{key}>'\n")).collect();
     let report = format!("{:?}", Run::scripted(Test::Latency, &settings, |_, _| 1e3).analyse());

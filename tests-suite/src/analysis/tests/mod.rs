@@ -11,12 +11,13 @@ mod unfinished;
 
 use drivelab_engine::{Backend, Distribution, Identity, Step, Totals};
 use drivelab_pages::{Block, Cell, Figure, Notice, Plot, Section, Table, XyPlot};
+use drivelab_run_record::Test;
+use drivelab_run_record::journal::{EndRecord, Ending, Header, Label, Record, StepRecord};
 use jiff::Timestamp;
 
 use super::{Analysis, analyse_records};
-use crate::journal::{EndRecord, Ending, Header, Label, Record, StepRecord};
 use crate::scripted::{Scripted, totals_at};
-use crate::{Geometry, Settings, Test, pts};
+use crate::{Geometry, pts, settings_from_toml};
 
 const DRIVE: Geometry = Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };
 
@@ -32,7 +33,7 @@ impl Run {
         let mut drive = Identity::default();
         drive.backend = Backend::Vfio;
         (drive.capacity_bytes, drive.block_bytes) = (geometry.capacity_bytes, geometry.block_bytes);
-        let settings = Settings::from_toml(settings).unwrap();
+        let settings = settings_from_toml(settings).unwrap();
         let header = Header::new(test, &settings, &"null".parse().unwrap(), &drive);
         Self { header, records: Vec::new() }
     }
@@ -71,7 +72,7 @@ impl Run {
             &self.header,
             None,
             self.records.iter().cloned().map(Ok),
-            crate::power::Meter::new(&self.header, None),
+            drivelab_run_record::power::Meter::new(&self.header, None),
             Timestamp::UNIX_EPOCH,
         )
         .unwrap()

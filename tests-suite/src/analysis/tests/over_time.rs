@@ -1,5 +1,6 @@
+use drivelab_run_record::journal::{Part, Phase};
+
 use super::*;
-use crate::journal::{Part, Phase};
 
 #[test]
 fn saturation_is_plotted_against_time_bytes_and_fills() {

@@ -1,7 +1,8 @@
 //! The RWSW pages, on the four-minute trace of the procedures' tests.
 
+use drivelab_run_record::journal::Phase;
+
 use super::*;
-use crate::journal::Phase;
 use crate::rwsw::tests::{settings, source, trace};
 
 fn analysed(
@@ -34,7 +35,7 @@ fn analysed_on(
         &run.header,
         Some(&source),
         run.records.iter().cloned().map(Ok),
-        crate::power::Meter::new(&run.header, None),
+        drivelab_run_record::power::Meter::new(&run.header, None),
         Timestamp::UNIX_EPOCH,
     )
     .unwrap()

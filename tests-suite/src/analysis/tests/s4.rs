@@ -1,7 +1,8 @@
 //! The S4 report of a scripted array.
 
+use drivelab_run_record::journal::{DeedRecord, Note, Part, Phase};
+
 use super::*;
-use crate::journal::{DeedRecord, Note, Part, Phase};
 use crate::s4::tests::{EVENTS, saturating_iops};
 
 const SECOND: u64 = 1_000_000_000;

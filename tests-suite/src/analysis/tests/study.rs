@@ -1,10 +1,10 @@
 use std::time::Duration;
 
 use drivelab_engine::{Arrivals, Interval, Measurement, Pace, Stop, Stream, Until};
+use drivelab_run_record::journal::{IntervalRecord, Phase};
 use serde_json::json;
 
 use super::*;
-use crate::journal::{IntervalRecord, Phase};
 
 /// Steps of one second at each of `depths`, with 1,000 reads per unit of depth.
 fn study(depths: &[u32]) -> Run {

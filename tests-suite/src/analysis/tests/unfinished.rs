@@ -1,8 +1,8 @@
 use drivelab_engine::{IoFailure, Stop};
 use drivelab_pages::Tone;
+use drivelab_run_record::Spec;
 
 use super::*;
-use crate::Spec;
 
 /// Cuts `run` after the first step that `is_last` picks.
 fn cut(run: &mut Run, is_last: impl Fn(&StepRecord) -> bool) {
@@ -51,7 +51,7 @@ fn a_journal_cut_at_any_change_of_phase_gives_whole_tables() {
         let mut seen = std::collections::HashSet::new();
         let mut cycle_start = 0;
         for (index, record) in whole.records.iter().enumerate() {
-            if matches!(record, Record::Note(crate::journal::Note::Cycle(_))) {
+            if matches!(record, Record::Note(drivelab_run_record::journal::Note::Cycle(_))) {
                 cycle_start = index;
             }
             if !matches!(record, Record::Note(_)) && !place(record).is_some_and(|p| seen.insert(p))

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use drivelab_engine::{Access, units};
 use drivelab_input::Toml;
+use drivelab_run_record::Test;
+use drivelab_run_record::settings::{FileError, Size, parse_toml};
 use serde::{Deserialize, Deserializer, de};
 
-use crate::Test;
 use crate::compare::cells::MeasuredCell;
 use crate::compare::metric::Ios;
-use crate::settings::{FileError, Size, parse_toml};
 
 /// The promises of a data sheet.
 #[derive(Clone, Debug, PartialEq)]

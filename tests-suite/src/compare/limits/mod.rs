@@ -10,6 +10,9 @@ use drivelab_engine::{Backend, Distribution};
 use drivelab_pages::{
     Cell, Check, Header, Notice, Page, Presentation, Report, Section, Table, Tone,
 };
+use drivelab_run_record::journal::JournalError;
+use drivelab_run_record::labels;
+use drivelab_run_record::status::{Severity, Warning};
 pub use file::Limits;
 use file::{Limit, Quantity};
 use serde::Serialize;
@@ -19,9 +22,6 @@ use super::metric::Ios;
 use super::report::{listing, report_date};
 use super::run::{Run, runs_in};
 use super::{FORMAT, doubts};
-use crate::journal::JournalError;
-use crate::labels;
-use crate::status::{Severity, Warning};
 
 /// Whether runs keep their limits.
 #[derive(Clone, Debug, Serialize)]

@@ -1,5 +1,6 @@
+use drivelab_run_record::journal::Phase;
+
 use super::*;
-use crate::journal::Phase;
 
 const SWEEP: &str = "32x32 32x16 16x32 32x8 16x16 8x32 32x6 6x32 32x4 16x8 8x16 4x32 16x6 6x16 \
     32x2 16x4 8x8 4x16 2x32 8x6 6x8 6x6 32x1 16x2 8x4 4x8 2x16 1x32 6x4 4x6 16x1 8x2 4x4 2x8 1x16 \

@@ -7,11 +7,12 @@ mod minutes;
 mod profiles;
 
 use drivelab_engine::Step;
+use drivelab_run_record::journal::{Label, Note, Record, StepRecord};
+use drivelab_run_record::labels::workload_name;
+use drivelab_run_record::{Settings, Spec, Test};
 
-use crate::journal::{Label, Note, Record, StepRecord};
-use crate::labels::workload_name;
 use crate::scripted::{Scripted, totals_at};
-use crate::{Geometry, Settings, Spec, Test};
+use crate::{Geometry, settings_from_toml};
 
 pub(crate) const TERABYTE: Geometry =
     Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };
@@ -78,7 +79,7 @@ fn of_spec(spec: Spec) -> Settings {
 }
 
 fn toml(text: &str) -> Settings {
-    Settings::from_toml(text).unwrap()
+    settings_from_toml(text).unwrap()
 }
 
 fn start() -> Vec<String> {

@@ -1,5 +1,6 @@
+use drivelab_run_record::journal::{Cycle, Phase};
+
 use super::*;
-use crate::journal::{Cycle, Phase};
 use crate::pts::{check_drive, deviations};
 
 fn cycles(records: &[Record]) -> Vec<&Cycle> {

@@ -7,9 +7,10 @@ mod procedures;
 use std::fmt::Write;
 
 use drivelab_capture::Options;
+use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::{Settings, Spec};
 
-use crate::workload_source::Source;
-use crate::{Settings, Spec};
+use crate::settings_from_toml;
 
 /// Four steps of a minute. The first has 60 random 4 KiB reads of 2.5 s each and 40 writes of
 /// 16 KiB in sequence, the second nothing, the third one rare 1 MiB read, the last 99 more reads.
@@ -28,7 +29,7 @@ pub(crate) fn trace() -> String {
 }
 
 pub(crate) fn settings(toml: &str) -> Settings {
-    Settings { spec: Spec::Rwsw107, ..Settings::from_toml(toml).unwrap() }
+    Settings { spec: Spec::Rwsw107, ..settings_from_toml(toml).unwrap() }
 }
 
 pub(crate) fn source(text: &str, settings: &Settings) -> Source {

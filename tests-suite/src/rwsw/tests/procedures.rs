@@ -1,13 +1,14 @@
 //! The steps of each test.
 
 use drivelab_engine::Step;
+use drivelab_run_record::Test;
+use drivelab_run_record::journal::{Label, Note, Part, Phase, Record};
 
 use super::{settings, source, trace};
-use crate::journal::{Label, Note, Part, Phase, Record};
 use crate::plan::{Plan, Speed};
 use crate::pts::tests::{TERABYTE, assert_lines, lines, never_steady, steady};
 use crate::scripted::{Scripted, totals_at};
-use crate::{Bench, Geometry, Test, rwsw};
+use crate::{Bench, Geometry, rwsw};
 
 const TABLE: &str = "stream,percent\nRND 4K R,75\nSEQ 0.5K W,25\n";
 const BLEND: &str = "RND+SEQ composite 75/25";
