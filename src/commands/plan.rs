@@ -7,7 +7,7 @@ use drivelab_engine::{Drive, Identity, Intent, Target};
 use drivelab_run_record::{Spec, Test};
 use drivelab_suite::live::Job;
 use drivelab_suite::plan::{Bounds, Plan, PlannedPhase, Speed, forced_by_cache};
-use drivelab_suite::{Bench, procedures};
+use drivelab_suite::{Bench, families};
 use serde::Serialize;
 
 use crate::exit::{Outcome, WithStatus};
@@ -82,8 +82,7 @@ pub fn run(args: &Args) -> Outcome {
     };
     runs.iter().flat_map(|run| &run.1).flat_map(Drive::warnings).for_each(output::warn);
 
-    let procedure =
-        |bench: &mut dyn Bench| procedures::run(bench, test, &settings, source.as_ref());
+    let procedure = |bench: &mut dyn Bench| families::run(bench, test, &settings, source.as_ref());
     let mut plans = Vec::new();
     for (target, drives) in &runs {
         let job = Job { test, settings: &settings, target, procedure: &procedure };
@@ -108,7 +107,7 @@ fn plan<'a>(args: &Args, job: Job<'_>, drives: &'a [Drive]) -> Outcome<Document<
     if let Ok(state @ drivelab_engine::WriteCache::Uncontrolled(_)) = drive.write_cache()
         && (test != Test::S4 || settings.write_cache.is_some())
     {
-        checked.deviations.extend(forced_by_cache(&state, procedures::write_cache(test, settings)));
+        checked.deviations.extend(forced_by_cache(&state, families::write_cache(test, settings)));
     }
     let (deviations, deviation_kinds) =
         checked.deviations.into_iter().map(|found| (found.text, found.kind)).unzip();

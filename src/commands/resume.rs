@@ -11,7 +11,7 @@ use drivelab_run_record::journal::Header;
 use drivelab_run_record::workload_source::Source;
 use drivelab_suite::compare::runs_in;
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::{Bench, procedures};
+use drivelab_suite::{Bench, families};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
@@ -64,7 +64,7 @@ pub fn run(args: &Args) -> Outcome {
     let (test, settings, target) = (header.test, &header.settings, &targets[0]);
     let has_source = test.is_rwsw() || (test == Test::S4 && Source::is_in(path));
     let source = has_source.then(|| Source::to_resume(path, settings)).transpose().or_refuse()?;
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, settings, source.as_ref());
+    let procedure = |bench: &mut dyn Bench| families::run(bench, test, settings, source.as_ref());
     let job = Job { test, settings, target, procedure: &procedure };
 
     session::system::require_operator(test, settings)?;

@@ -6,8 +6,9 @@ use drivelab_engine::Target;
 use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::workload_source::Source;
 use drivelab_run_record::{Settings, Test};
+use drivelab_suite::families::rwsw;
 use drivelab_suite::live::{Job, Start};
-use drivelab_suite::{Bench, procedures, rwsw};
+use drivelab_suite::{Bench, families};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
@@ -48,8 +49,7 @@ pub fn run(args: &Args) -> Outcome {
     if let Some(source) = source.as_ref().filter(|_| test == Test::RwswSelf) {
         return self_test(args, &path, &settings, source);
     }
-    let procedure =
-        |bench: &mut dyn Bench| procedures::run(bench, test, &settings, source.as_ref());
+    let procedure = |bench: &mut dyn Bench| families::run(bench, test, &settings, source.as_ref());
     let furnish = |folder: &mut RunFolder| {
         source.iter().try_for_each(|source| source.save(folder)).or_refuse()
     };

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
 use drivelab_run_record::Settings;
-use drivelab_suite::settings_from_toml;
+use drivelab_suite::families::settings_from_toml;
 
 use crate::exit::{Outcome, WithStatus};
 

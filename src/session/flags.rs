@@ -8,7 +8,8 @@ use drivelab_engine::PurgeChoice;
 use drivelab_run_record::settings::{Range, Size};
 use drivelab_run_record::workload_source::Source;
 use drivelab_run_record::{Settings, Spec, Test};
-use drivelab_suite::{procedures, rwsw};
+use drivelab_suite::families;
+use drivelab_suite::families::rwsw;
 
 use super::EngineArgs;
 use super::config::{lay_over, read_settings};
@@ -20,9 +21,7 @@ use crate::output;
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Test")]
 pub struct TestArgs {
-    /// iops, throughput, latency, wsat, hir, xsr, ecw, dirth, or pts for all of those; emerald; rwsw-self,
-    /// rwsw-replay, rwsw-multi-wsat, rwsw-streams-wsat or rwsw-dirth; s4
-    #[arg(help_heading = None)]
+    #[arg(help_heading = None, help = test_names())]
     pub test: Test,
 
     /// pts-e-1.1, pts-c-1.0, pts-2-enterprise or pts-2-client [default: pts-e-1.1]
@@ -134,15 +133,24 @@ impl TestArgs {
         self.workload.apply(self.test, &mut settings)?;
         self.engine.apply(&mut settings)?;
         let source = self.workload.load(self.test, &settings, folder)?;
-        procedures::unused_settings(self.test, &settings).iter().for_each(output::warn);
+        families::unused_settings(self.test, &settings).iter().for_each(output::warn);
         if let Some(source) = source.as_ref().filter(|_| settings.quick) {
             rwsw::fit_quick_replay(&mut settings, self.test, source);
         }
-        procedures::complete(&mut settings, self.test, simulated);
+        families::complete(&mut settings, self.test, simulated);
         if self.spec.is_some_and(|spec| spec != settings.spec) {
             let (test, own) = (self.test, settings.spec.title());
             return Err(anyhow!("the {test} test follows {own}; leave --spec out")).or_refuse();
         }
         Ok((settings, source))
     }
+}
+
+fn test_names() -> String {
+    let tests = Test::runnable();
+    let names =
+        |family: &[Test]| family.iter().map(|test| test.name()).collect::<Vec<_>>().join(", ");
+    let families: Vec<String> =
+        tests.chunk_by(|a, b| a.family() == b.family()).map(names).collect();
+    format!("{}. pts runs all the tests before it", families.join("; "))
 }

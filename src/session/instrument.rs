@@ -7,7 +7,7 @@ use clap::Args;
 use drivelab_power::Unit;
 use drivelab_run_record::Settings;
 use drivelab_run_record::settings::{OwnPower, Time};
-use drivelab_suite::check_settings;
+use drivelab_suite::families::check_settings;
 
 use super::config::{absolute, lay_over, read_settings};
 use crate::exit::{Outcome, WithStatus};

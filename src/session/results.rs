@@ -10,7 +10,8 @@ use drivelab_run_record::journal::{Deviation, Ending, Journal, Phase, Reason};
 use drivelab_run_record::power::PowerSummary;
 use drivelab_run_record::status::Warning;
 use drivelab_run_record::{Test, folder};
-use drivelab_suite::analysis::{Analysis, analyse};
+use drivelab_suite::report::Analysis;
+use drivelab_suite::report::analyse;
 
 use super::Ended;
 use super::resuming::Advice;

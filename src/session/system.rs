@@ -8,9 +8,9 @@ use anyhow::anyhow;
 use drivelab_engine::{Drive, Intent, Target};
 use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::{Settings, Test};
+use drivelab_suite::families::s4;
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::plan::Speed;
-use drivelab_suite::s4;
 
 use super::resuming;
 use crate::exit::{Outcome, WithStatus};

@@ -7,7 +7,7 @@ use drivelab_capture::EXAMPLE_NAME;
 use drivelab_run_record::settings::ReplayPrecondition;
 use drivelab_run_record::workload_source::Source;
 use drivelab_run_record::{Settings, Spec, Test};
-use drivelab_suite::rwsw;
+use drivelab_suite::families::rwsw;
 
 use super::config::lay_over;
 use crate::exit::{Outcome, WithStatus};

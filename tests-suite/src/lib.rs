@@ -1,42 +1,32 @@
-//! The SNIA test procedures, their run folders and their analysis.
+//! The tests that drivelab runs, and their analysis.
 //!
 //! This crate is a part of the `drivelab` command. Its items are hidden, and may change in any version.
 
-#[doc(hidden)]
-pub mod analysis;
+mod analysis;
 mod bench;
 mod blocks;
 #[doc(hidden)]
 pub mod compare;
 #[doc(hidden)]
-pub mod emerald;
-#[doc(hidden)]
-pub mod fio;
+pub mod families;
+mod family;
 #[doc(hidden)]
 pub mod live;
 #[doc(hidden)]
 pub mod plan;
 #[doc(hidden)]
-pub mod procedures;
-#[doc(hidden)]
-pub mod pts;
-#[doc(hidden)]
-pub mod rwsw;
-#[doc(hidden)]
-pub mod s4;
+pub mod report;
 #[doc(hidden)]
 pub mod scripted;
 #[doc(hidden)]
+pub mod scripted_run;
+#[doc(hidden)]
 pub mod series;
-mod study;
 #[cfg(test)]
 mod tests;
-mod valid_settings;
 
+#[doc(hidden)]
+pub use analysis::tails::exceedance_of;
 pub(crate) use bench::Deed;
 #[doc(hidden)]
 pub use bench::{Action, Bench, Geometry, Halt, Procedure, Schedule};
-#[doc(hidden)]
-pub use study::Study;
-#[doc(hidden)]
-pub use valid_settings::{check_settings, settings_from_toml};

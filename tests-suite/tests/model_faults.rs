@@ -10,8 +10,10 @@ use drivelab_nvme::model::{Config, Model};
 use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::journal::{Ending, Journal, Record};
 use drivelab_run_record::{Settings, Test};
+use drivelab_suite::Bench;
+use drivelab_suite::families::io::Study;
+use drivelab_suite::families::settings_from_toml;
 use drivelab_suite::live::{Job, Run, Start};
-use drivelab_suite::{Bench, Study, settings_from_toml};
 
 const SCHEDULES: u64 = 2000;
 const SETTINGS: &str = "[engine]\nverify = true\nio_timeout = '20ms'\nslowest_ios = 1\n";

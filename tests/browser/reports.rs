@@ -1,7 +1,9 @@
 //! Whole reports, from simulated and scripted runs.
 
 use drivelab_run_record::Test;
-use drivelab_suite::{Geometry, scripted, settings_from_toml};
+use drivelab_suite::families::settings_from_toml;
+use drivelab_suite::scripted_run::write_run;
+use drivelab_suite::{Geometry, scripted};
 use serde_json::json;
 use tempfile::tempdir;
 
@@ -57,7 +59,7 @@ fn a_full_length_run_of_every_test_draws_its_charts_only_as_they_are_needed() {
     let report = fields.map(|field| format!("{field} = '{}'\n", "A long name ".repeat(6))).concat();
     let notes = format!("{}{} The end.", "A line.\n".repeat(70), "Many more words. ".repeat(400));
     let settings = settings_from_toml(&format!("[report]\n{report}notes = {notes:?}")).unwrap();
-    scripted::write_run(folder.path(), Test::Pts, &settings, drive, |label, step| {
+    write_run(folder.path(), Test::Pts, &settings, drive, |label, step| {
         let outstanding = f64::from(step.threads * step.queue_depth);
         let settling = 1.0 + 1.0 / f64::from(label.round + 1);
         scripted::totals_at(step, drive, 2e5 * outstanding / (outstanding + 20.0) * settling)

@@ -11,8 +11,10 @@ use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::journal::{Ending, Label, Phase};
 use drivelab_run_record::{Settings, Test};
 use drivelab_suite::compare::{Comparison, Options, Outcome, Side, Verdict};
+use drivelab_suite::families;
+use drivelab_suite::families::io::Study;
 use drivelab_suite::live::{Job, Run, Start};
-use drivelab_suite::{Bench, Halt, Study, pts};
+use drivelab_suite::{Bench, Halt};
 use tempfile::tempdir;
 
 const USUAL_SEEDS: u64 = 3;
@@ -26,7 +28,7 @@ fn pts_test() -> (Test, f64) {
 }
 
 fn rounds(bench: &mut dyn Bench, settings: &Settings) -> Result<(), Halt> {
-    pts::run(bench, pts_test().0, settings)
+    families::run(bench, pts_test().0, settings, None)
 }
 
 /// `io`: random reads of a full drive, long enough for the 99.99th percentile in each fifth.

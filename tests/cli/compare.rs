@@ -6,6 +6,7 @@ use std::path::Path;
 use drivelab_engine::Step;
 use drivelab_run_record::journal::Label;
 use drivelab_run_record::{Settings, Test};
+use drivelab_suite::scripted_run::write_run;
 use drivelab_suite::{Geometry, scripted};
 use quick_xml::events::Event;
 use serde_json::{Value, json};
@@ -20,7 +21,7 @@ const READS: &str = "RND 4 KiB 100/0, TC 1 / QD 1";
 
 /// Writes a run of `test` whose steps go at `iops`, give or take the wobble.
 pub fn script(folder: &Path, test: Test, iops: impl Fn(Label, &Step) -> f64) {
-    scripted::write_run(folder, test, &Settings::default(), DRIVE, |label, step| {
+    write_run(folder, test, &Settings::default(), DRIVE, |label, step| {
         scripted::totals_at(step, DRIVE, iops(label, step) * WOBBLE[label.round as usize % 5])
     })
     .unwrap();

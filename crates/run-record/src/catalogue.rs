@@ -41,7 +41,7 @@ pub enum Test {
     RwswDirth,
     /// The S4 method for arrays.
     S4,
-    /// The operator's own steps, from `drivelab io`.
+    /// The operator's own steps, from `drivelab io` or `drivelab job`. It stays the last.
     Io,
 }
 
@@ -72,79 +72,86 @@ pub enum Spec {
     S4,
 }
 
+/// The tests that share a folder under `families/` in the suite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FamilyName {
+    Pts,
+    Emerald,
+    Rwsw,
+    S4,
+    Io,
+}
+
+/// Each test, in the order of [`Test`]: its family, its name in commands and files, its title, and
+/// its title where there is little room.
+#[rustfmt::skip]
+const TESTS: [(Test, FamilyName, &str, &str, &str); 17] = [
+    (Test::Iops, FamilyName::Pts, "iops", "IOPS", "IOPS"),
+    (Test::Throughput, FamilyName::Pts, "throughput", "Throughput", "Throughput"),
+    (Test::Latency, FamilyName::Pts, "latency", "Latency", "Latency"),
+    (Test::Wsat, FamilyName::Pts, "wsat", "Write Saturation", "WSAT"),
+    (Test::Hir, FamilyName::Pts, "hir", "Host Idle Recovery", "HIR"),
+    (Test::Xsr, FamilyName::Pts, "xsr", "Cross Stimulus Recovery", "XSR"),
+    (Test::Ecw, FamilyName::Pts, "ecw", "Enterprise Composite Workload", "ECW"),
+    (Test::Dirth, FamilyName::Pts, "dirth", "Demand Intensity / Response Time Histogram", "DIRTH"),
+    (Test::Pts, FamilyName::Pts, "pts", "Performance Test Specification", "PTS"),
+    (Test::Emerald, FamilyName::Emerald, "emerald", "Emerald power efficiency", "Emerald"),
+    (Test::RwswSelf, FamilyName::Rwsw, "rwsw-self", "Target Server Self-Test", "Target Server Self-Test"),
+    (Test::RwswReplay, FamilyName::Rwsw, "rwsw-replay", "RWSW Replay", "Replay"),
+    (Test::RwswMultiWsat, FamilyName::Rwsw, "rwsw-multi-wsat", "RWSW Multi-WSAT", "Multi-WSAT"),
+    (Test::RwswStreamsWsat, FamilyName::Rwsw, "rwsw-streams-wsat", "RWSW Individual Streams WSAT", "Streams WSAT"),
+    (Test::RwswDirth, FamilyName::Rwsw, "rwsw-dirth", "RWSW DIRTH", "RWSW DIRTH"),
+    (Test::S4, FamilyName::S4, "s4", "Solid State Storage System", "S4"),
+    (Test::Io, FamilyName::Io, "io", "Workload study", "Workload study"),
+];
+
+const _: () = {
+    let mut row = 0;
+    while row < TESTS.len() {
+        assert!(TESTS[row].0 as usize == row);
+        row += 1;
+    }
+    assert!(Test::Io as usize == row - 1);
+};
+
 impl Test {
     /// The tests that `run` and `plan` take.
-    pub const RUNNABLE: &[Self] = &[
-        Self::Iops,
-        Self::Throughput,
-        Self::Latency,
-        Self::Wsat,
-        Self::Hir,
-        Self::Xsr,
-        Self::Ecw,
-        Self::Dirth,
-        Self::Pts,
-        Self::Emerald,
-        Self::RwswSelf,
-        Self::RwswReplay,
-        Self::RwswMultiWsat,
-        Self::RwswStreamsWsat,
-        Self::RwswDirth,
-        Self::S4,
-    ];
+    pub fn runnable() -> Vec<Self> {
+        TESTS.iter().map(|row| row.0).filter(|test| test.family() != FamilyName::Io).collect()
+    }
+
+    /// The family that runs and analyses it.
+    pub fn family(self) -> FamilyName {
+        TESTS[self as usize].1
+    }
 
     /// Its name on the command line and in files.
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Iops => "iops",
-            Self::Throughput => "throughput",
-            Self::Latency => "latency",
-            Self::Wsat => "wsat",
-            Self::Hir => "hir",
-            Self::Xsr => "xsr",
-            Self::Ecw => "ecw",
-            Self::Dirth => "dirth",
-            Self::Pts => "pts",
-            Self::Emerald => "emerald",
-            Self::RwswSelf => "rwsw-self",
-            Self::RwswReplay => "rwsw-replay",
-            Self::RwswMultiWsat => "rwsw-multi-wsat",
-            Self::RwswStreamsWsat => "rwsw-streams-wsat",
-            Self::RwswDirth => "rwsw-dirth",
-            Self::S4 => "s4",
-            Self::Io => "io",
-        }
+        TESTS[self as usize].2
     }
 
     /// Whether it takes a real-world workload.
     pub fn is_rwsw(self) -> bool {
-        self.name().starts_with("rwsw-")
+        self.family() == FamilyName::Rwsw
     }
 
     /// Its name in a report that follows `spec`.
     pub fn title(self, spec: Spec) -> &'static str {
-        match self {
-            Self::Iops => "IOPS",
-            Self::Throughput => "Throughput",
-            Self::Latency => "Latency",
-            Self::Wsat => "Write Saturation",
-            Self::Hir => "Host Idle Recovery",
-            Self::Xsr => "Cross Stimulus Recovery",
-            Self::Ecw if matches!(spec, Spec::Pts2Enterprise | Spec::Pts2Client) => {
-                "Composite Block Size Workload (CBW)"
-            }
-            Self::Ecw => "Enterprise Composite Workload",
-            Self::Dirth => "Demand Intensity / Response Time Histogram",
-            Self::Pts => "Performance Test Specification",
-            Self::Emerald => "Emerald power efficiency",
-            Self::RwswSelf => "Target Server Self-Test",
-            Self::RwswReplay => "RWSW Replay",
-            Self::RwswMultiWsat => "RWSW Multi-WSAT",
-            Self::RwswStreamsWsat => "RWSW Individual Streams WSAT",
-            Self::RwswDirth => "RWSW DIRTH",
-            Self::S4 => "Solid State Storage System",
-            Self::Io => "Workload study",
+        if self.is_cbw(spec) {
+            "Composite Block Size Workload (CBW)"
+        } else {
+            TESTS[self as usize].3
         }
+    }
+
+    /// Its name where there is little room.
+    pub fn short_title(self, spec: Spec) -> &'static str {
+        if self.is_cbw(spec) { "CBW" } else { TESTS[self as usize].4 }
+    }
+
+    /// PTS 2.0 renamed ECW.
+    fn is_cbw(self, spec: Spec) -> bool {
+        self == Self::Ecw && matches!(spec, Spec::Pts2Enterprise | Spec::Pts2Client)
     }
 }
 
@@ -217,7 +224,7 @@ impl FromStr for Test {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        find_named(Self::RUNNABLE, text, "test")
+        find_named(&Self::runnable(), text, "test")
     }
 }
 

@@ -13,24 +13,9 @@ use crate::{Spec, Test};
 /// A value that was not measured, or has no meaning here.
 pub const NONE: &str = "–";
 
-/// A test's name where there is little room.
-pub fn short_title(test: Test, spec: Spec) -> String {
-    match test {
-        Test::Ecw if matches!(spec, Spec::Pts2Enterprise | Spec::Pts2Client) => "CBW".to_owned(),
-        Test::Wsat | Test::Hir | Test::Xsr | Test::Ecw | Test::Dirth | Test::Pts | Test::S4 => {
-            test.name().to_uppercase()
-        }
-        Test::Emerald => "Emerald".to_owned(),
-        Test::RwswReplay => "Replay".to_owned(),
-        Test::RwswMultiWsat => "Multi-WSAT".to_owned(),
-        Test::RwswStreamsWsat => "Streams WSAT".to_owned(),
-        _ => test.title(spec).to_owned(),
-    }
-}
-
 /// What a verdict on steady state is about: the test, and where it has several verdicts, which.
 pub fn judged(cycle: &Cycle, verdict: &SteadyVerdict, spec: Spec) -> String {
-    let test = format!("{} {}", short_title(cycle.test, spec), cycle.variant);
+    let test = format!("{} {}", cycle.test.short_title(spec), cycle.variant);
     let part = match (verdict.phase, verdict.tracked.first()) {
         (_, Some(stream)) if cycle.test == Test::RwswStreamsWsat => stream.name.clone(),
         (Phase::Loop | Phase::Saturation, _) => return test.trim_end().to_owned(),

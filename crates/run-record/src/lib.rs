@@ -37,6 +37,6 @@ pub mod taxonomy;
 pub mod workload_source;
 
 #[doc(hidden)]
-pub use catalogue::{Spec, Test};
+pub use catalogue::{FamilyName, Spec, Test};
 #[doc(hidden)]
 pub use settings::Settings;

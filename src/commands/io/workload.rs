@@ -9,7 +9,7 @@ use drivelab_engine::{
 };
 use drivelab_run_record::Settings;
 use drivelab_run_record::settings::{Range, Size, Time};
-use drivelab_suite::Study;
+use drivelab_suite::families::io::Study;
 
 use crate::values::{parse_percent, parse_rate};
 

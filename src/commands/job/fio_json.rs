@@ -2,7 +2,7 @@
 
 use drivelab_engine::{Backend, Direction, Distribution};
 use drivelab_run_record::journal::{Ending, Header};
-use drivelab_suite::fio::{JobFile, Schedule};
+use drivelab_suite::families::fio::{JobFile, Schedule};
 use serde_json::{Map, Value, json};
 
 use super::results::{Flow, JobResult, per_second};

@@ -13,7 +13,7 @@ use drivelab_engine::{Backend, Drive, Identity, Intent, Target};
 use drivelab_run_record::Test;
 use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::journal::Record;
-use drivelab_suite::fio::JobFile;
+use drivelab_suite::families::fio::JobFile;
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::{Bench, Geometry};
 

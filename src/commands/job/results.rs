@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use drivelab_engine::{Direction, Distribution, Measurement, Step, Tally, Totals};
 use drivelab_run_record::journal::{Header, Phase, Record, StepRecord, side_by_side};
-use drivelab_suite::fio::Entry;
+use drivelab_suite::families::fio::Entry;
 
 use super::rates::SampledRates;
 

@@ -13,18 +13,18 @@ use super::findings::CycleReport;
 use super::setup::Facts;
 use super::steady_state;
 
-pub(super) fn test_title(test: Test, spec: Spec) -> String {
+pub(crate) fn test_title(test: Test, spec: Spec) -> String {
     let suffix = if matches!(test, Test::Pts | Test::Io | Test::RwswSelf) { "" } else { " test" };
     format!("{}{suffix}", test.title(spec))
 }
 
-pub(super) fn report_title(run: &RunHeader) -> String {
+pub(crate) fn report_title(run: &RunHeader) -> String {
     let simulated = if run.drive.backend == Backend::Sim { " (simulated)" } else { "" };
     format!("{}{simulated}: {}", test_title(run.test, run.settings.spec), run.drive.model)
 }
 
 /// The header of pages on the run as a whole.
-pub(super) fn of_run(run: &RunDigest, cycles: &[CycleReport], topic: &str) -> Header {
+pub(crate) fn of_run(run: &RunDigest, cycles: &[CycleReport], topic: &str) -> Header {
     let title = format!("{}: {topic}", test_title(run.header.test, run.header.settings.spec));
     if let [only] = cycles {
         return Header { title, ..of_cycle(run, only) };
@@ -49,7 +49,7 @@ pub(super) fn of_run(run: &RunDigest, cycles: &[CycleReport], topic: &str) -> He
     header
 }
 
-pub(super) fn of_cycle(run: &RunDigest, cycle: &CycleReport) -> Header {
+pub(crate) fn of_cycle(run: &RunDigest, cycle: &CycleReport) -> Header {
     let mut header = common(run, cycle.title.clone(), cycle.started_at);
     if let Some(device) = header.groups.last_mut() {
         device
@@ -86,7 +86,7 @@ fn common(run: &RunDigest, title: String, started_at: Timestamp) -> Header {
 }
 
 /// The columns on a cycle's set-up and on its test, whose own fields are `stimulus`.
-pub(super) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 2] {
+pub(crate) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 2] {
     let describe = |stretch: Option<&Stretch>, text: fn(&Step) -> String| {
         stretch.and_then(|stretch| stretch.step.as_ref()).map(text)
     };

@@ -40,7 +40,7 @@ const MAKER_DEFINED: [(&str, &str); 4] = [
     ("power_cycles", "Power cycles"),
 ];
 
-pub(super) fn pages(run: &RunDigest) -> Vec<Page> {
+pub(crate) fn pages(run: &RunDigest) -> Vec<Page> {
     let mut pages = Vec::new();
     for (name, health) in named_luns(run) {
         let titled = |page: Page| Page { title: format!("{name}{}", page.title), ..page };
@@ -88,7 +88,7 @@ fn alarm_notice(run: &RunDigest) -> Option<Notice> {
 }
 
 /// The rounds in which the drive throttled itself: in one cycle, or in the whole run.
-pub(super) fn throttling_notice(run: &RunDigest, cycle: Option<u32>) -> Option<Notice> {
+pub(crate) fn throttling_notice(run: &RunDigest, cycle: Option<u32>) -> Option<Notice> {
     let concerns = |throttling: &&Throttling| match (cycle, throttling.steps) {
         (Some(cycle), Some((first, last))) => (first.cycle..=last.cycle).contains(&cycle),
         (cycle, _) => cycle.is_none(),
@@ -107,11 +107,7 @@ pub(super) fn throttling_notice(run: &RunDigest, cycle: Option<u32>) -> Option<N
 
 fn throttled_steps(run: &RunDigest, throttling: &Throttling) -> String {
     let name = |label: &Label| {
-        format!(
-            "{}: {}",
-            labels::short_title(label.test, run.header.settings.spec),
-            labels::place(label)
-        )
+        format!("{}: {}", label.test.short_title(run.header.settings.spec), labels::place(label))
     };
     match &throttling.steps {
         None => "Between steps".to_owned(),

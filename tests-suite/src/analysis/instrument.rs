@@ -10,7 +10,7 @@ use super::findings::Subject;
 /// A longer gap between steps gives the drive time to recover.
 const GAP_ALLOWED_NS: u64 = 1_000_000;
 
-pub(super) fn page(subject: &Subject) -> Option<Page> {
+pub(crate) fn page(subject: &Subject) -> Option<Page> {
     let cycle = subject.cycle;
     cycle.stretches.first()?;
     let simulated = subject.header.drive.backend == Backend::Sim;

@@ -13,14 +13,14 @@ use super::findings::CycleReport;
 const NOT_STATED: &str = "Not stated";
 
 /// What the operator stated, or else what was detected.
-pub(super) struct Facts<'a> {
+pub(crate) struct Facts<'a> {
     run: &'a Header,
     given: &'a ReportFields,
     host: &'a Host,
     drive: &'a Identity,
 }
 
-pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
+pub(crate) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
     let facts = Facts::of(run.header);
     let columns =
         ["Test", "Purge method", "Write cache", "Duration", "Written (GB)", "Ended because"];
@@ -41,7 +41,7 @@ pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
         .with_all((!cycles.is_empty()).then_some(conditions))
 }
 
-pub(super) fn stated(given: &Option<String>, detected: Option<String>) -> String {
+pub(crate) fn stated(given: &Option<String>, detected: Option<String>) -> String {
     let given = given.clone().filter(|text| !text.trim().is_empty());
     given.or(detected).unwrap_or(NOT_STATED.to_owned())
 }
@@ -52,24 +52,24 @@ fn joined<'a>(parts: impl IntoIterator<Item = &'a String>) -> Option<String> {
 }
 
 impl<'a> Facts<'a> {
-    pub(super) fn of(run: &'a Header) -> Self {
+    pub(crate) fn of(run: &'a Header) -> Self {
         Self { run, given: &run.settings.report, host: &run.host, drive: &run.drive }
     }
 
-    pub(super) fn specification(&self) -> String {
+    pub(crate) fn specification(&self) -> String {
         let is_free = self.run.test == Test::Io;
         labels::capitalised(if is_free { "none" } else { self.run.settings.spec.title() })
     }
 
-    pub(super) fn sponsor(&self) -> String {
+    pub(crate) fn sponsor(&self) -> String {
         stated(&self.given.sponsor, None)
     }
 
-    pub(super) fn test_id(&self) -> String {
+    pub(crate) fn test_id(&self) -> String {
         stated(&self.given.test_id, None)
     }
 
-    pub(super) fn platform_in_brief(&self) -> Fields {
+    pub(crate) fn platform_in_brief(&self) -> Fields {
         Fields::new("Test platform")
             .with("System", self.system())
             .with("Board", self.board())
@@ -80,7 +80,7 @@ impl<'a> Facts<'a> {
             .with("HBA", self.host_bus_adapter())
     }
 
-    pub(super) fn device_in_brief(&self) -> Fields {
+    pub(crate) fn device_in_brief(&self) -> Fields {
         Fields::new("Device under test")
             .with("Maker", self.manufacturer())
             .with("Model", &self.drive.model)

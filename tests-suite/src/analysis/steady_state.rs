@@ -6,7 +6,7 @@ use drivelab_run_record::labels;
 use drivelab_run_record::steady::Window;
 
 /// The verdict in a few words, for a header or a table.
-pub(super) fn in_brief(verdict: Option<&SteadyVerdict>) -> String {
+pub(crate) fn in_brief(verdict: Option<&SteadyVerdict>) -> String {
     match verdict {
         None => "Not judged".to_owned(),
         Some(verdict) if verdict.reached() => {
@@ -17,7 +17,7 @@ pub(super) fn in_brief(verdict: Option<&SteadyVerdict>) -> String {
 }
 
 /// The verdict in full. `test` names the test where the page does not.
-pub(super) fn notice(verdict: &SteadyVerdict, test: Option<&str>) -> Notice {
+pub(crate) fn notice(verdict: &SteadyVerdict, test: Option<&str>) -> Notice {
     let named_phase = matches!(verdict.phase, Phase::Conditioning | Phase::Sweep);
     let subject = test.or(named_phase.then(|| labels::phase(verdict.phase)));
     let titled =
@@ -57,7 +57,7 @@ pub(super) fn notice(verdict: &SteadyVerdict, test: Option<&str>) -> Notice {
 }
 
 /// Many verdicts in one notice.
-pub(super) fn tally(verdicts: &[&SteadyVerdict]) -> Notice {
+pub(crate) fn tally(verdicts: &[&SteadyVerdict]) -> Notice {
     let unsteady = verdicts.iter().filter(|verdict| !verdict.reached());
     let names: Vec<&str> = unsteady.filter_map(|it| Some(&*it.tracked.first()?.name)).collect();
     let reached = verdicts.iter().filter(|verdict| verdict.reached()).count();
@@ -75,7 +75,7 @@ fn round_axis(first: u32, last: u32) -> Axis {
 }
 
 /// Curves over rounds, with the measurement window shaded once there is one.
-pub(super) fn convergence(y: Axis, series: Vec<Series>, verdict: Option<&SteadyVerdict>) -> XyPlot {
+pub(crate) fn convergence(y: Axis, series: Vec<Series>, verdict: Option<&SteadyVerdict>) -> XyPlot {
     let last = series.iter().flat_map(|series| &series.points).fold(1.0, |last, p| p.0.max(last));
     let mut plot = XyPlot::new(round_axis(1, last as u32), y, series);
     plot.bands.extend(verdict.map(|verdict| Band {
@@ -87,7 +87,7 @@ pub(super) fn convergence(y: Axis, series: Vec<Series>, verdict: Option<&SteadyV
 }
 
 /// Each tracked variable over all rounds.
-pub(super) fn tracking_figures(verdict: Option<&SteadyVerdict>) -> Vec<Figure> {
+pub(crate) fn tracking_figures(verdict: Option<&SteadyVerdict>) -> Vec<Figure> {
     let figure = |tracked: &Tracked| {
         let series = Series::new(&tracked.name, Line::Marked, by_round(tracked));
         let plot = convergence(Axis::linear(quantity(tracked.metric)), vec![series], verdict);
@@ -97,7 +97,7 @@ pub(super) fn tracking_figures(verdict: Option<&SteadyVerdict>) -> Vec<Figure> {
 }
 
 /// For each tracked variable, a page with its window and the data that decide the verdict.
-pub(super) fn window_pages(title: &str, verdict: Option<&SteadyVerdict>) -> Vec<Page> {
+pub(crate) fn window_pages(title: &str, verdict: Option<&SteadyVerdict>) -> Vec<Page> {
     let Some(verdict) = verdict else {
         return vec![Page::new(title).with(unjudged())];
     };
@@ -113,7 +113,7 @@ pub(super) fn window_pages(title: &str, verdict: Option<&SteadyVerdict>) -> Vec<
     verdict.tracked.iter().map(page).collect()
 }
 
-pub(super) fn unjudged() -> Notice {
+pub(crate) fn unjudged() -> Notice {
     let detail = "The rounds have not ended, so there is no measurement window.".to_owned();
     Notice::new(Tone::Warning, "Steady state not judged", [detail])
 }

@@ -15,7 +15,7 @@ const MOST_CYCLES_AS_CARDS: usize = 2;
 /// The same for verdicts, of which a test of many streams has one for each.
 const MOST_VERDICTS_AS_NOTICES: usize = 4;
 
-pub(super) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
+pub(crate) fn page(run: &RunDigest, cycles: &[CycleReport]) -> Page {
     let notices = [
         warnings(run, Severity::Alarm),
         ending(run),

@@ -8,7 +8,7 @@ use super::contrast::Change;
 use super::metric::Ios;
 use super::run::{Side, distinct_cells};
 use super::verdicts::{Comparison, Mode, Standing};
-use crate::analysis::exceedance_of;
+use crate::exceedance_of;
 
 /// The cells that get a page of their own: those that changed most.
 const CELL_PAGES: usize = 6;

@@ -3,18 +3,18 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
+use drivelab_run_record::Test;
 use drivelab_run_record::journal::{
     Cycle, Header, JOURNAL_FILE, Journal, JournalError, Note, Record,
 };
 use drivelab_run_record::power::SourceKind;
 use drivelab_run_record::scan::scan;
 use drivelab_run_record::status::RunStatus;
-use drivelab_run_record::{Test, labels};
 
 use super::CompareError;
 use super::cells::{Gathering, MeasuredCell};
 use super::efficiency::Efficiency;
-use crate::analysis;
+use crate::report;
 
 /// One run folder.
 pub(super) struct Run {
@@ -107,8 +107,8 @@ impl Run {
         let journal = Journal::open(folder)?;
         let header = journal.header();
         let begin = |cycle: Cycle| {
-            let title = labels::short_title(cycle.test, header.settings.spec);
-            Gathering::new(cycle, &title)
+            let title = cycle.test.short_title(header.settings.spec);
+            Gathering::new(cycle, title)
         };
         let mut cycle = begin(Cycle::new(1, header.test));
         let (mut cells, mut efficiencies) = (Vec::new(), Vec::new());
@@ -137,7 +137,7 @@ impl Run {
             Ok(())
         })?;
         cells.extend(cycle.finish());
-        status.caution(analysis::cautions(&journal)?);
+        status.caution(report::cautions(&journal)?);
         let power_source = meter.source().filter(|_| is_emerald).map(|source| source.kind);
         let (folder, header) = (folder.to_owned(), header.clone());
         Ok(Self {

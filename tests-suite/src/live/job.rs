@@ -9,8 +9,9 @@ use drivelab_run_record::journal::{Deviation, Header, JournalError};
 use drivelab_run_record::settings::Invalid;
 use drivelab_run_record::{Settings, Test};
 
+use crate::families::check_settings;
 use crate::plan::{Plan, Speed, forced_by_drive};
-use crate::{Geometry, Procedure, check_settings, procedures};
+use crate::{Geometry, Procedure, families};
 
 /// What to run.
 #[derive(Clone, Copy)]
@@ -73,7 +74,7 @@ impl Job<'_> {
         let drive = drives.first().ok_or(Refusal::Unsuitable("there is no target".to_owned()))?;
         let geometry = system_geometry(drives.iter().map(Drive::identity));
         check_settings(self.settings)?;
-        let mut deviations = procedures::deviations(self.test, self.settings, drive.identity())
+        let mut deviations = families::deviations(self.test, self.settings, drive.identity())
             .map_err(Refusal::Unsuitable)?;
         let plan = Plan::of(self.procedure, geometry, speed);
         let plan = plan.map_err(|halt| Refusal::Unsuitable(halt.to_string()))?;
@@ -86,7 +87,7 @@ impl Job<'_> {
             purged.map(|drive| drive.plan_purge(&self.settings.purge)).collect::<Result<_, _>>()?;
         deviations.extend(plan.deviations.iter().cloned());
         for (lun, drive) in drives.iter().enumerate() {
-            let is_required = procedures::requires_purge(self.test, self.settings);
+            let is_required = families::of(self.test).requires_purge(self.test, self.settings);
             let purge =
                 purges.get(lun).filter(|plan| is_required || plan.method != PurgeMethod::None);
             let mut forced = forced_by_drive(drive.identity(), purge);
@@ -109,7 +110,7 @@ impl Job<'_> {
 
     /// Whether its drives are one system, all of which runs every step.
     pub(super) fn is_system(&self) -> bool {
-        self.test == Test::S4
+        families::of(self.test).tests_a_system()
     }
 
     /// Every set of steps that can run at once.

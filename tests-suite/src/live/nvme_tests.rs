@@ -9,7 +9,8 @@ use drivelab_run_record::journal::Phase;
 use drivelab_run_record::{Settings, Test};
 
 use super::*;
-use crate::{Bench, Procedure, pts, settings_from_toml};
+use crate::families::{pts, settings_from_toml};
+use crate::{Bench, Procedure};
 
 const SETTINGS: &str = "time_scale = 1e-5\nmax_rounds = 1\nprecondition_limit = '20ms'";
 
@@ -92,7 +93,7 @@ fn a_cache_that_cannot_be_put_back_reaches_the_summary_and_the_report() {
         let summary =
             drivelab_run_record::folder::write_results(folder.path(), Default::default()).unwrap();
         assert_eq!((summary.complete, summary.unrestored), (true, unrestored));
-        let report = format!("{:?}", crate::analysis::analyse(folder.path()).unwrap().report);
+        let report = format!("{:?}", crate::report::analyse(folder.path()).unwrap().report);
         assert_eq!(report.contains("power settings could not be put back"), is_stuck);
     }
 }

@@ -12,7 +12,8 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::blocks::{Load, Rig};
-use crate::{Bench, procedures, settings_from_toml};
+use crate::families::settings_from_toml;
+use crate::{Bench, families};
 
 /// With under five rounds a test's steps do not depend on the speed of the host.
 const SHORT: &str = "time_scale = 1e-5\nmax_rounds = 3\n";
@@ -34,7 +35,7 @@ fn execute(job: Job<'_>, start: Start, stop_at: Option<(Phase, u32)>) -> Result<
 
 fn run_pts(test: Test, target: &str, settings: &str, start: Start) -> Result<Ending, Refusal> {
     let (settings, target) = (settings_from_toml(settings).unwrap(), target.parse().unwrap());
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, test, &settings, None);
+    let procedure = |bench: &mut dyn Bench| families::run(bench, test, &settings, None);
     execute(Job { test, settings: &settings, target: &target, procedure: &procedure }, start, None)
 }
 
@@ -161,7 +162,7 @@ fn another_drive_or_other_steps_are_refused_with_nothing_written() {
 #[test]
 fn an_interrupt_keeps_the_step_that_it_cut_short() {
     let (folder, settings) = (tempfile::tempdir().unwrap(), Settings::default());
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Latency, &settings, None);
+    let procedure = |bench: &mut dyn Bench| families::run(bench, Test::Latency, &settings, None);
     let target = NULL.parse().unwrap();
     let job =
         Job { test: Test::Latency, settings: &settings, target: &target, procedure: &procedure };
@@ -195,7 +196,7 @@ fn the_ios_of_ecw_have_the_shares_of_tables_13_1_and_13_2() {
     let procedure = |bench: &mut dyn Bench| {
         let rig = &mut Rig::new(bench, &settings);
         let load = Load::new(
-            crate::pts::composite_workload(),
+            crate::families::pts::composite_workload(),
             drivelab_run_record::settings::Demand { tc: 4, qd: 8 },
         );
         rig.run_for(rig.label(Phase::Sweep, 1), &load, crate::blocks::MINUTE).map(drop)
@@ -232,8 +233,7 @@ fn no_purge_begins_before_the_journal_says_that_its_cycle_has() {
     fs::create_dir(&copy).unwrap();
     let purge = format!("command:cp {} {}", run.join(JOURNAL_FILE).display(), copy.display());
     let settings = settings_from_toml(&format!("{SHORT}purge = '{purge}'")).unwrap();
-    let procedure =
-        |bench: &mut dyn Bench| procedures::run(bench, Test::Throughput, &settings, None);
+    let procedure = |bench: &mut dyn Bench| families::run(bench, Test::Throughput, &settings, None);
     let target = NULL.parse().unwrap();
     let job =
         Job { test: Test::Throughput, settings: &settings, target: &target, procedure: &procedure };

@@ -1,7 +1,8 @@
 use drivelab_run_record::Settings;
 
 use super::*;
-use crate::{Bench, pts};
+use crate::Bench;
+use crate::families::pts;
 
 const DRIVE: Geometry = Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };
 
@@ -51,9 +52,10 @@ fn time_left_counts_down_and_then_waits_for_steady_state() {
 #[test]
 fn an_emerald_sweep_is_planned_with_the_draining_of_its_queues() {
     let mut settings = Settings::default();
-    crate::procedures::complete(&mut settings, Test::Emerald, false);
+    crate::families::complete(&mut settings, Test::Emerald, false);
     let planned = |iops| {
-        let procedure = |bench: &mut dyn Bench| crate::emerald::run(bench, &settings);
+        let procedure =
+            |bench: &mut dyn Bench| crate::families::run(bench, Test::Emerald, &settings, None);
         let plan = Plan::of(&procedure, DRIVE, Speed { mb_per_s: 2000.0, iops }).unwrap();
         let seconds = ["sweep_random_read", "warm_up_random_read"].map(|name| {
             let phase = plan.phases.iter().find(|phase| phase.phase == name);

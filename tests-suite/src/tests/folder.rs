@@ -10,8 +10,10 @@ use jiff::Timestamp;
 use proptest::prelude::*;
 use tempfile::TempDir;
 
-use crate::scripted::{totals_at, write_run};
-use crate::{Geometry, settings_from_toml};
+use crate::Geometry;
+use crate::families::settings_from_toml;
+use crate::scripted::totals_at;
+use crate::scripted_run::write_run;
 
 const DRIVE: Geometry = Geometry { capacity_bytes: 1_000_000_000_000, block_bytes: 512 };
 

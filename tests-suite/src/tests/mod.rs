@@ -1,4 +1,6 @@
-//! Tests of the run folder and its power data, which need a procedure to write one.
+//! Tests of what all families share, which need a procedure to write a run.
 
+pub(crate) mod analysis;
 mod folder;
 mod power;
+mod settings_file;

@@ -16,10 +16,12 @@ use drivelab_run_record::power::*;
 use drivelab_run_record::settings::Segment;
 use tempfile::TempDir;
 
-use crate::analysis::analyse;
+use crate::families::settings_from_toml;
 use crate::live::{Job, Run, Start};
-use crate::scripted::{totals_at, write_run};
-use crate::{Bench, Geometry, procedures, settings_from_toml};
+use crate::report::analyse;
+use crate::scripted::totals_at;
+use crate::scripted_run::write_run;
+use crate::{Bench, Geometry, families};
 
 const GEOMETRY: Geometry = Geometry { capacity_bytes: 1600 * 256 * 1024 * 1024, block_bytes: 512 };
 /// The pre-fill takes 3,276,800 IOs at 4,096 a second, and conditioning five half hours.
@@ -43,7 +45,7 @@ fn scripted_run_of_class(class: &str) -> TempDir {
     let drive = format!("interface = 'SATA'\nmedia_type = 'HDD'\nform_factor = '{inches} inch'");
     let text = format!("[report]\n{report}{drive}\n[power]\n{power}[taxonomy]\nclass = '{class}'");
     let mut settings = settings_from_toml(&text).unwrap();
-    procedures::complete(&mut settings, Test::Emerald, false);
+    families::complete(&mut settings, Test::Emerald, false);
     let folder = tempfile::tempdir().unwrap();
     write_run(folder.path(), Test::Emerald, &settings, GEOMETRY, |label, step| {
         let iops = match label.part {
@@ -268,8 +270,8 @@ fn run_on_model(power: &str) -> TempDir {
                 [emerald]\nskip_prefill = true\ntc = 1\nsweep_tc = [1]\nsweep_qd = [2]"
     );
     let mut settings = settings_from_toml(&text).unwrap();
-    procedures::complete(&mut settings, Test::Emerald, false);
-    let procedure = |bench: &mut dyn Bench| procedures::run(bench, Test::Emerald, &settings, None);
+    families::complete(&mut settings, Test::Emerald, false);
+    let procedure = |bench: &mut dyn Bench| families::run(bench, Test::Emerald, &settings, None);
     let (target, drive) = ("0000:01:00.0".parse().unwrap(), Drive::on_model(model).unwrap());
     let job =
         Job { test: Test::Emerald, settings: &settings, target: &target, procedure: &procedure };

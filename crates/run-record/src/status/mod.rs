@@ -42,7 +42,7 @@ pub struct RunStatus {
     pub health: HealthWatch,
     pub steps: StepTrouble,
     pub names: StepNames,
-    pub running: RunningStep,
+    pub(crate) running: RunningStep,
     spec: Spec,
     cycle: Option<Cycle>,
     /// What did not reach steady state.

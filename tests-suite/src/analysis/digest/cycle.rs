@@ -11,10 +11,9 @@ use drivelab_run_record::journal::{
 use drivelab_run_record::labels;
 use jiff::Timestamp;
 
+use super::power::CyclePower;
 use super::stretch::Timeline;
 use super::{BandCounts, Bins, JobDigest, Rounds, Samples, Stretch};
-use crate::analysis::power::CyclePower;
-use crate::analysis::s4::SystemDigest;
 
 const HEAT_MAP_COLUMNS: usize = 160;
 /// For each stretch and direction.
@@ -73,7 +72,6 @@ pub(crate) struct CycleDigest {
     /// Blocks that verification checked, found unwritten, and skipped as racing.
     pub(crate) verified_blocks: Option<[u64; 3]>,
     pub(crate) power: CyclePower,
-    pub(crate) system: SystemDigest,
     slowest_kept: usize,
 }
 
@@ -99,7 +97,6 @@ impl CycleDigest {
             host_limited: Vec::new(),
             verified_blocks: None,
             power: CyclePower::default(),
-            system: SystemDigest::default(),
             slowest_kept: slowest_kept.min(MOST_SLOWEST_IOS),
         }
     }
@@ -116,7 +113,7 @@ impl CycleDigest {
         self.verdicts.iter().find(|verdict| verdict.phase == phase)
     }
 
-    pub(super) fn note(&mut self, note: Note) {
+    pub(crate) fn note(&mut self, note: Note) {
         match note {
             Note::Steady(verdict) => {
                 if matches!(verdict.phase, Phase::Loop | Phase::Sweep) {
@@ -125,16 +122,14 @@ impl CycleDigest {
                 self.verdicts.push(verdict);
             }
             Note::Points(points) => self.points = points,
-            Note::Action(action) => self.system.action(action),
             Note::Jobs(jobs) => self.jobs = JobDigest::of_all(jobs),
             Note::CycleEnd(reason) => self.end = Some(reason),
-            Note::Cycle(_) | Note::Deviation(_) => {}
+            Note::Cycle(_) | Note::Deviation(_) | Note::Action(_) => {}
         }
     }
 
-    pub(super) fn interval(&mut self, record: &IntervalRecord) {
+    pub(crate) fn interval(&mut self, record: &IntervalRecord) {
         let IntervalRecord { label, interval, .. } = record;
-        self.system.interval(record);
         let mut before = self.totals;
         before.elapsed_ns = before.elapsed_ns.saturating_add(interval.start_ns);
         if label.phase != Phase::Precondition {
@@ -149,10 +144,7 @@ impl CycleDigest {
         }
     }
 
-    pub(super) fn step(&mut self, record: StepRecord, step_number: u32) {
-        if record.label.test == drivelab_run_record::Test::S4 {
-            self.system.step(&record);
-        }
+    pub(crate) fn step(&mut self, record: StepRecord, step_number: u32) {
         let known = self.stretches.iter().rposition(|stretch| stretch.takes(&record.label));
         let index = known.unwrap_or_else(|| {
             self.stretches.push(Stretch::starting_with(

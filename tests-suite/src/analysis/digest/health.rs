@@ -35,7 +35,7 @@ pub(crate) struct HealthDigest {
 }
 
 impl HealthDigest {
-    pub(super) fn new(capacity_bytes: u64) -> Self {
+    pub(crate) fn new(capacity_bytes: u64) -> Self {
         Self {
             first: None,
             last: None,
@@ -50,11 +50,11 @@ impl HealthDigest {
         }
     }
 
-    pub(super) fn running(&mut self, label: Label) {
+    pub(crate) fn running(&mut self, label: Label) {
         self.steps_since_last.get_or_insert((label, label)).1 = label;
     }
 
-    pub(super) fn add(&mut self, clock_ns: u64, record: HealthRecord) {
+    pub(crate) fn add(&mut self, clock_ns: u64, record: HealthRecord) {
         if let Some(label) = record.label {
             self.running(label);
         }

@@ -17,7 +17,7 @@ pub(crate) struct JobDigest {
 
 impl JobDigest {
     /// Jobs of one name, as the clones of `numjobs` are, get a number each.
-    pub(super) fn of_all(jobs: Vec<NamedJob>) -> Vec<Self> {
+    pub(crate) fn of_all(jobs: Vec<NamedJob>) -> Vec<Self> {
         let mut counts = HashMap::<String, (u32, u32)>::new();
         jobs.iter().for_each(|job| counts.entry(job.name.clone()).or_default().0 += 1);
         let digest = |mut job: NamedJob| {
@@ -30,7 +30,7 @@ impl JobDigest {
         jobs.into_iter().map(digest).collect()
     }
 
-    pub(super) fn step(&mut self, record: &StepRecord, step_number: u32) {
+    pub(crate) fn step(&mut self, record: &StepRecord, step_number: u32) {
         if (record.label.phase, record.label.round) != (Phase::Study, self.job.round) {
             return;
         }

@@ -4,45 +4,46 @@ mod bins;
 mod cycle;
 mod health;
 mod job;
+pub(crate) mod power;
 mod rounds;
 mod samples;
 mod stretch;
 mod thinned;
 
-pub(super) use bins::{Additive, BandCounts, Bins};
-pub(super) use cycle::CycleDigest;
+pub(crate) use bins::{Additive, BandCounts, Bins};
+pub(crate) use cycle::CycleDigest;
 use drivelab_engine::Totals;
 use drivelab_run_record::journal::{Cycle, Header, Label, Note, Record};
 use drivelab_run_record::power::{MeteredStep, Source};
 use drivelab_run_record::status::RunStatus;
-pub(super) use health::{HealthDigest, LAGS_PER_WINDOW, Throttling};
+pub(crate) use health::{HealthDigest, LAGS_PER_WINDOW, Throttling};
 use jiff::Timestamp;
-pub(super) use job::JobDigest;
-pub(super) use rounds::{Reading, Rounds, RoundsCell};
-pub(super) use samples::{FIVE_NINES, Sample, Samples};
-pub(super) use stretch::{Column, Stretch};
+pub(crate) use job::JobDigest;
+pub(crate) use rounds::{Reading, Rounds, RoundsCell};
+pub(crate) use samples::{FIVE_NINES, Sample, Samples};
+pub(crate) use stretch::{Column, Stretch};
 
 const RATE_BINS: usize = 400;
 
 /// What is true of a run as a whole.
-pub(super) struct RunDigest<'a> {
-    pub(super) header: &'a Header,
-    pub(super) report_date: Timestamp,
+pub(crate) struct RunDigest<'a> {
+    pub(crate) header: &'a Header,
+    pub(crate) report_date: Timestamp,
     /// Known once every record is read.
-    pub(super) status: RunStatus,
-    pub(super) last_record_at: Timestamp,
+    pub(crate) status: RunStatus,
+    pub(crate) last_record_at: Timestamp,
     /// All steps together. Its elapsed time is the clock of the health plots.
-    pub(super) totals: Totals,
-    pub(super) rate: Bins<Totals>,
+    pub(crate) totals: Totals,
+    pub(crate) rate: Bins<Totals>,
     /// One for each LUN.
-    pub(super) health: Vec<HealthDigest>,
+    pub(crate) health: Vec<HealthDigest>,
     /// How far the intervals read so far reach into the step that is running.
     into_step_ns: u64,
     cycle: Option<CycleDigest>,
 }
 
 impl<'a> RunDigest<'a> {
-    pub(super) fn new(header: &'a Header, report_date: Timestamp) -> Self {
+    pub(crate) fn new(header: &'a Header, report_date: Timestamp) -> Self {
         Self {
             header,
             report_date,
@@ -57,7 +58,7 @@ impl<'a> RunDigest<'a> {
     }
 
     /// Takes in a record, and gives back the cycle before it if it begins a new one.
-    pub(super) fn read(&mut self, record: Record, step_number: u32) -> Option<CycleDigest> {
+    pub(crate) fn read(&mut self, record: Record, step_number: u32) -> Option<CycleDigest> {
         let clock_ns = self.totals.elapsed_ns;
         match record {
             Record::Note(Note::Cycle(cycle)) => return self.begin(cycle),
@@ -100,7 +101,7 @@ impl<'a> RunDigest<'a> {
     }
 
     /// Takes in the power of the step that was read last.
-    pub(super) fn meter(&mut self, step: &MeteredStep, source: Option<&Source>) {
+    pub(crate) fn meter(&mut self, step: &MeteredStep, source: Option<&Source>) {
         let cycle = self.cycle_of(step.label);
         if cycle.power.source.is_none() {
             cycle.power.source = source.cloned();
@@ -112,11 +113,11 @@ impl<'a> RunDigest<'a> {
     }
 
     /// The last cycle, once every record is read.
-    pub(super) fn finish(&mut self) -> Option<CycleDigest> {
+    pub(crate) fn finish(&mut self) -> Option<CycleDigest> {
         self.cycle.take()
     }
 
-    pub(super) fn is_complete(&self) -> bool {
+    pub(crate) fn is_complete(&self) -> bool {
         self.status.is_complete()
     }
 

@@ -38,7 +38,7 @@ pub(crate) struct Samples {
 }
 
 impl Samples {
-    pub(super) fn interval(&mut self, label: Label, &Interval { start_ns, totals, .. }: &Interval) {
+    pub(crate) fn interval(&mut self, label: Label, &Interval { start_ns, totals, .. }: &Interval) {
         self.all.push(Sample {
             label,
             start_ns,
@@ -48,7 +48,7 @@ impl Samples {
         });
     }
 
-    pub(super) fn step(&mut self, record: &StepRecord, start_ns: u64) {
+    pub(crate) fn step(&mut self, record: &StepRecord, start_ns: u64) {
         let StepRecord { label, step, measurement, .. } = record;
         if label.phase == Phase::TimedReplay {
             self.lateness.clone_from(&measurement.latency.lateness);

@@ -6,9 +6,9 @@ mod tables;
 use drivelab_engine::{Direction, Distribution};
 use drivelab_pages::Page;
 use drivelab_run_record::labels;
-pub(crate) use plots::exceedance_of;
-pub(super) use plots::{compared_histograms, histogram};
-pub(super) use tables::{FEW_SAMPLES_NOTE, percentile_cell, percentile_table};
+pub use plots::exceedance_of;
+pub(crate) use plots::{compared_histograms, histogram};
+pub(crate) use tables::{FEW_SAMPLES_NOTE, percentile_cell, percentile_table};
 
 use super::findings::{Case, Subject};
 
@@ -17,7 +17,7 @@ const CURVES_PER_PLOT: usize = 8;
 /// What a histogram can count: each direction in turn, and then all IOs of a paced step.
 const KINDS: [&str; 4] = ["reads", "writes", "trims", "from intended start"];
 
-pub(super) fn pages(subject: &Subject, cases: &[Case]) -> Vec<Page> {
+pub(crate) fn pages(subject: &Subject, cases: &[Case]) -> Vec<Page> {
     let cycle = subject.cycle;
     let plotted: Vec<&Case> = cases.iter().filter(|case| case.plotted).collect();
     let mut percentiles = percentile_table("Latency percentiles (µs)", cases);

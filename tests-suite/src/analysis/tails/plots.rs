@@ -64,7 +64,7 @@ fn bins(distribution: &Distribution) -> Vec<(f64, f64)> {
 }
 
 /// One plot of all curves; or, if they are too many, one of each kind of IO.
-pub(super) fn exceedance(cases: &[&Case]) -> Vec<Figure> {
+pub(crate) fn exceedance(cases: &[&Case]) -> Vec<Figure> {
     let curves: Vec<(&str, Series)> = (cases.iter())
         .flat_map(|case| distributions(case).map(move |(kind, of)| (kind, case, curve(&of))))
         .map(|(kind, case, points)| (kind, Series::new(&case.name, Line::Plain, points)))
@@ -83,7 +83,7 @@ pub(super) fn exceedance(cases: &[&Case]) -> Vec<Figure> {
 }
 
 /// The exceedance curves of named histograms, on as few plots as can be read.
-pub(crate) fn exceedance_of(named: impl Iterator<Item = (String, Distribution)>) -> Vec<Figure> {
+pub fn exceedance_of(named: impl Iterator<Item = (String, Distribution)>) -> Vec<Figure> {
     let curves: Vec<Series> = named
         .map(|(name, distribution)| Series::new(name, Line::Plain, curve(&distribution)))
         .collect();
@@ -133,7 +133,7 @@ fn curve(distribution: &Distribution) -> Vec<(f64, f64)> {
     points
 }
 
-pub(super) fn heat_map(cycle: &CycleDigest) -> Option<Figure> {
+pub(crate) fn heat_map(cycle: &CycleDigest) -> Option<Figure> {
     let bins = cycle.heat.all();
     let bands = || bins.iter().flat_map(|bin| bin.sum.keys().copied());
     let (lowest, highest) = (bands().min()?, bands().max()?.min(u8::MAX - 1));

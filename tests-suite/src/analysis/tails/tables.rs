@@ -40,7 +40,7 @@ pub(crate) fn percentile_table(title: &str, cases: &[Case]) -> Table {
     table.grouped_by(1).note(FEW_SAMPLES_NOTE)
 }
 
-pub(super) fn thresholds(cases: &[Case]) -> Option<Table> {
+pub(crate) fn thresholds(cases: &[Case]) -> Option<Table> {
     let columns = ["Load", "IOs", "Threshold (µs)", "Over it", "Of", "Share (%)"];
     let mut table = Table::new("IOs over the thresholds", columns);
     for Case { name, evidence, .. } in cases {
@@ -62,7 +62,7 @@ pub(super) fn thresholds(cases: &[Case]) -> Option<Table> {
         .then(|| table.grouped_by(1).note("These counts are exact, not read off a histogram."))
 }
 
-pub(super) fn slowest(cycle: &CycleDigest) -> Option<Table> {
+pub(crate) fn slowest(cycle: &CycleDigest) -> Option<Table> {
     let columns = [
         "Latency (µs)",
         "Time (s)",
