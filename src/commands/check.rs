@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::anyhow;
-use drivelab_suite::compare::Limits;
+use drivelab_compare::Limits;
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use drivelab_suite::compare::{Comparison, Mode, Options, Side};
+use drivelab_compare::{Comparison, Mode, Options, Side};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;

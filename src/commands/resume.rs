@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
+use drivelab_compare::runs_in;
 use drivelab_engine::{Drive, Target, shell};
 use drivelab_report::INDEX_FILE;
 use drivelab_run_record::Test;
 use drivelab_run_record::folder::{RunFolder, Summary, moved_with};
 use drivelab_run_record::journal::Header;
 use drivelab_run_record::workload_source::Source;
-use drivelab_suite::compare::runs_in;
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::{Bench, families};
 

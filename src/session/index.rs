@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
+use drivelab_compare::{IndexEntry, index, runs_in};
 use drivelab_report::{HTML_FILE, INDEX_FILE, write_index};
-use drivelab_suite::compare::{IndexEntry, index, runs_in};
 use serde::Serialize;
 
 use super::results::write_results;

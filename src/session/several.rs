@@ -5,12 +5,12 @@ use std::sync::mpsc;
 use std::thread;
 
 use anyhow::{Context, anyhow};
+use drivelab_compare::{IndexEntry, runs_in};
 use drivelab_engine::{Drive, Housekeeping, Identity, Target, share_cpus};
 use drivelab_report::INDEX_FILE;
 use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::journal::JOURNAL_FILE;
 use drivelab_run_record::{Settings, Test};
-use drivelab_suite::compare::{IndexEntry, runs_in};
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::plan::Speed;
 use drivelab_suite::{Bench, Halt};

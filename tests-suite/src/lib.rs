@@ -6,8 +6,6 @@ mod analysis;
 mod bench;
 mod blocks;
 #[doc(hidden)]
-pub mod compare;
-#[doc(hidden)]
 pub mod families;
 mod family;
 #[doc(hidden)]

@@ -6,15 +6,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use drivelab_compare::{Comparison, Options, Outcome, Side, Verdict};
 use drivelab_engine::{Consent, Drive, Intent, Step, Stream, Target, Until};
 use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::journal::{Ending, Label, Phase};
 use drivelab_run_record::{Settings, Test};
-use drivelab_suite::compare::{Comparison, Options, Outcome, Side, Verdict};
-use drivelab_suite::families;
 use drivelab_suite::families::io::Study;
 use drivelab_suite::live::{Job, Run, Start};
-use drivelab_suite::{Bench, Halt};
+use drivelab_suite::{Bench, Halt, families};
 use tempfile::tempdir;
 
 const USUAL_SEEDS: u64 = 3;

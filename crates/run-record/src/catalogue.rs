@@ -75,10 +75,15 @@ pub enum Spec {
 /// The tests that share a folder under `families/` in the suite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FamilyName {
+    /// The Solid State Storage Performance Test Specification.
     Pts,
+    /// Power efficiency.
     Emerald,
+    /// Real World Storage Workloads.
     Rwsw,
+    /// Arrays.
     S4,
+    /// The operator's own steps.
     Io,
 }
 

@@ -1,6 +1,7 @@
 //! The curves of all sides, laid over each other.
 
 use drivelab_pages::{Axis, Cell, Figure, Grid, Line, Page, Plot, Series, XyPlot};
+use drivelab_suite::exceedance_of;
 
 use super::Verdict;
 use super::cells::{MeasuredCell, Samples, merged};
@@ -8,7 +9,6 @@ use super::contrast::Change;
 use super::metric::Ios;
 use super::run::{Side, distinct_cells};
 use super::verdicts::{Comparison, Mode, Standing};
-use crate::exceedance_of;
 
 /// The cells that get a page of their own: those that changed most.
 const CELL_PAGES: usize = 6;

@@ -8,8 +8,8 @@ use drivelab_run_record::Test;
 use drivelab_run_record::settings::{FileError, Size, parse_toml};
 use serde::{Deserialize, Deserializer, de};
 
-use crate::compare::cells::MeasuredCell;
-use crate::compare::metric::Ios;
+use crate::cells::MeasuredCell;
+use crate::metric::Ios;
 
 /// The promises of a data sheet.
 #[derive(Clone, Debug, PartialEq)]

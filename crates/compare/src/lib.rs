@@ -2,6 +2,8 @@
 //!
 //! A journal is reduced to *cells*, each one load at one place in a test, with a few samples. All
 //! else works on cells, and so knows nothing of any one test.
+//!
+//! This crate is a part of the `drivelab` command. Its items are hidden, and may change in any version.
 
 mod cells;
 mod contrast;
@@ -18,11 +20,17 @@ mod run;
 mod statistics;
 mod verdicts;
 
+#[doc(hidden)]
 pub use contrast::{Change, Contrast};
+#[doc(hidden)]
 pub use index::{IndexEntry, index};
+#[doc(hidden)]
 pub use limits::{LimitResult, Limits, LimitsVerdict};
+#[doc(hidden)]
 pub use run::{Side, runs_in};
+#[doc(hidden)]
 pub use statistics::Verdict;
+#[doc(hidden)]
 pub use verdicts::{CompareError, Comparison, Mode, Options, Outcome, Standing};
 
 /// The version of the JSON that comparisons and limits give.

@@ -10,11 +10,11 @@ use drivelab_run_record::journal::{
 use drivelab_run_record::power::SourceKind;
 use drivelab_run_record::scan::scan;
 use drivelab_run_record::status::RunStatus;
+use drivelab_suite::report;
 
 use super::CompareError;
 use super::cells::{Gathering, MeasuredCell};
 use super::efficiency::Efficiency;
-use crate::report;
 
 /// One run folder.
 pub(super) struct Run {
