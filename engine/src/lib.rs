@@ -34,7 +34,7 @@ mod options;
 mod poller;
 mod recorder;
 mod results;
-mod rig;
+mod runtime;
 #[doc(hidden)]
 pub mod shell;
 #[doc(hidden)]
@@ -56,7 +56,7 @@ pub use results::{
     Direction, Distribution, Distributions, Instrument, Interval, IoFailure, Measurement,
     PackedDistribution, Percentile, SlowIo, Stop, Tally, ThresholdCount, Totals, VerifyCounts,
 };
-pub use rig::{Engine, Envelope, Outcome, Setup};
+pub use runtime::{Engine, Envelope, Outcome, Setup};
 #[doc(hidden)]
 pub use {
     doctor::{Finding, Severity, diagnose},
@@ -65,7 +65,7 @@ pub use {
     host::{Host, Housekeeping},
     load::{Access, Amount, size_on_drive_bytes},
     results::Position,
-    rig::{Request, share_cpus},
+    runtime::{Request, share_cpus},
 };
 
 /// A panic elsewhere must not keep a drive from being stopped, or its settings from being put back.

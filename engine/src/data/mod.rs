@@ -7,4 +7,4 @@ mod verify;
 
 pub(crate) use keystream::Keystream;
 pub(crate) use source::DataSource;
-pub(crate) use verify::{Expected, Ledger, Verifier};
+pub(crate) use verify::{Expected, Verifier, WriteMap};

@@ -1,7 +1,7 @@
 //! Checks that a read returns what was last written there.
 //!
 //! Outstanding writes to one block may land in any order, and a read that overlaps one may see
-//! any of them. So the ledger keeps the span of sequence numbers that a block may hold, and a
+//! any of them. So the write map keeps the span of sequence numbers that a block may hold, and a
 //! block is not judged if a write to it was outstanding at any time during the read.
 
 use std::sync::Arc;
@@ -14,12 +14,12 @@ use crate::{Direction, IoFailure, VerifyCounts};
 
 /// 128 MiB. On a larger drive an entry covers a group of blocks and knows the sequence of the
 /// first; the others are still checked for their address and checksum.
-const MAX_LEDGER_ENTRIES: u64 = 1 << 24;
+const MAX_WRITE_MAP_ENTRIES: u64 = 1 << 24;
 const SEQUENCE_MASK: u32 = (1 << 24) - 1;
 
 /// What all polling cores know of the writes so far.
 #[derive(Debug)]
-pub(crate) struct Ledger {
+pub(crate) struct WriteMap {
     entries: Vec<AtomicU64>,
     block_shift: u32,
     group_shift: u32,
@@ -36,20 +36,20 @@ struct Entry {
     outstanding_writes: u16,
 }
 
-/// What every block that a step reads must hold, whatever the ledger knows of it.
+/// What every block that a step reads must hold, whatever the write map knows of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Expected {
     Anything,
     /// The run only reads, and so checks what an earlier one wrote.
     AnyStamp,
-    /// The step reads back what was just written. A large drive's ledger follows few of its blocks.
+    /// The step reads back what was just written. A large drive's write map follows few of its blocks.
     OwnStamp,
 }
 
 /// One polling core's part in verification.
 #[derive(Debug)]
 pub(crate) struct Verifier {
-    ledger: Arc<Ledger>,
+    write_map: Arc<WriteMap>,
     /// The entry of each buffer block when its read was submitted.
     before_read: Vec<u64>,
     expected: Expected,
@@ -93,9 +93,9 @@ impl Entry {
     }
 }
 
-impl Ledger {
+impl WriteMap {
     pub fn new(geometry: Geometry, run_id: u64) -> Self {
-        Self::with_entries_at_most(MAX_LEDGER_ENTRIES, geometry, run_id)
+        Self::with_entries_at_most(MAX_WRITE_MAP_ENTRIES, geometry, run_id)
     }
 
     fn with_entries_at_most(max_entries: u64, geometry: Geometry, run_id: u64) -> Self {
@@ -137,9 +137,14 @@ impl Ledger {
 }
 
 impl Verifier {
-    pub fn new(ledger: Arc<Ledger>, buffer_bytes: usize) -> Self {
-        let before_read = vec![0; buffer_bytes >> ledger.block_shift];
-        Self { ledger, before_read, expected: Expected::Anything, counts: VerifyCounts::default() }
+    pub fn new(write_map: Arc<WriteMap>, buffer_bytes: usize) -> Self {
+        let before_read = vec![0; buffer_bytes >> write_map.block_shift];
+        Self {
+            write_map,
+            before_read,
+            expected: Expected::Anything,
+            counts: VerifyCounts::default(),
+        }
     }
 
     pub fn begin_step(&mut self, expected: Expected) {
@@ -148,23 +153,23 @@ impl Verifier {
 
     /// Call with the IO's buffer, which starts at `buffer_offset`, after filling it for a write.
     pub fn submitting(&mut self, io: Io, buffer: &mut [u8], buffer_offset: usize) {
-        let ledger = &*self.ledger;
+        let write_map = &*self.write_map;
         let mut sequence = 0;
-        for (offset_bytes, block) in ledger.blocks(io) {
-            let entry = ledger.entry(offset_bytes);
+        for (offset_bytes, block) in write_map.blocks(io) {
+            let entry = write_map.entry(offset_bytes);
             if io.direction == Direction::Read {
-                let index = (buffer_offset + block.start) >> ledger.block_shift;
+                let index = (buffer_offset + block.start) >> write_map.block_shift;
                 self.before_read[index] = entry.load(SeqCst);
                 stamp::erase(&mut buffer[block]);
                 continue;
             }
-            let first = ledger.starts_group(offset_bytes);
+            let first = write_map.starts_group(offset_bytes);
             if first || block.start == 0 {
                 let next = |bits: u64| Entry::from(bits).after_submitting(io.direction, first);
                 sequence = next(entry.update(SeqCst, SeqCst, |bits| next(bits).bits())).newest;
             }
             if io.direction == Direction::Write {
-                let stamp = Stamp { offset_bytes, sequence, run_id: ledger.run_id };
+                let stamp = Stamp { offset_bytes, sequence, run_id: write_map.run_id };
                 stamp::write(&mut buffer[block], stamp);
             }
         }
@@ -172,16 +177,17 @@ impl Verifier {
 
     /// Call when the IO has completed without error. Describes the first wrong block of a read.
     pub fn completed(&mut self, io: Io, buffer: &[u8], buffer_offset: usize) -> Result<(), String> {
-        let ledger = &*self.ledger;
-        for (offset_bytes, block) in ledger.blocks(io) {
-            let (entry, first) = (ledger.entry(offset_bytes), ledger.starts_group(offset_bytes));
+        let write_map = &*self.write_map;
+        for (offset_bytes, block) in write_map.blocks(io) {
+            let (entry, first) =
+                (write_map.entry(offset_bytes), write_map.starts_group(offset_bytes));
             if io.direction != Direction::Read {
                 if first || block.start == 0 {
                     entry.fetch_sub(Entry::ONE_OUTSTANDING_WRITE, SeqCst);
                 }
                 continue;
             }
-            let before = self.before_read[(buffer_offset + block.start) >> ledger.block_shift];
+            let before = self.before_read[(buffer_offset + block.start) >> write_map.block_shift];
             let known = Entry::from(before);
             if known.outstanding_writes > 0 || entry.load(SeqCst) != before {
                 self.counts.racing_blocks += 1;
@@ -194,14 +200,13 @@ impl Verifier {
                 }
                 found => {
                     let is_own = written.is_some() || self.expected == Expected::OwnStamp;
-                    judge(found, offset_bytes, written, is_own.then_some(ledger.run_id)).map_err(
-                        |fault| {
+                    judge(found, offset_bytes, written, is_own.then_some(write_map.run_id))
+                        .map_err(|fault| {
                             format!(
                                 "{} the block at byte address {offset_bytes} {fault}",
                                 IoFailure::WRONG_DATA
                             )
-                        },
-                    )?;
+                        })?;
                     self.counts.checked_blocks += 1;
                 }
             }

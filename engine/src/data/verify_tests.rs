@@ -6,12 +6,12 @@ fn io(direction: Direction, offset_bytes: u64) -> Io {
     Io { offset_bytes, bytes: 1024, direction, lun: 0 }
 }
 
-fn verifier_of(ledger: Ledger) -> Verifier {
-    Verifier::new(Arc::new(ledger), 4096)
+fn verifier_of(write_map: WriteMap) -> Verifier {
+    Verifier::new(Arc::new(write_map), 4096)
 }
 
 fn verifier() -> Verifier {
-    verifier_of(Ledger::new(GEOMETRY, 1))
+    verifier_of(WriteMap::new(GEOMETRY, 1))
 }
 
 fn start_write(verifier: &mut Verifier, offset_bytes: u64) -> Vec<u8> {
@@ -51,7 +51,7 @@ fn a_flip_of_any_byte_is_found() {
 
 #[test]
 fn misplaced_stale_and_lost_data_are_told_apart() {
-    let earlier_run = write(&mut verifier_of(Ledger::new(GEOMETRY, 2)), 0);
+    let earlier_run = write(&mut verifier_of(WriteMap::new(GEOMETRY, 2)), 0);
     let mut verifier = verifier();
     let (old, elsewhere) = (write(&mut verifier, 0), write(&mut verifier, 8192));
     write(&mut verifier, 0);
@@ -104,7 +104,7 @@ fn trimmed_and_purged_blocks_may_hold_anything() {
     verifier.completed(io(Direction::Trim, 0), &[], 0).unwrap();
     assert_eq!(read(&mut verifier, 0, &[0; 1024]), Ok(()));
     assert!(read(&mut verifier, 1024, &[0; 1024]).is_err());
-    verifier.ledger.forget();
+    verifier.write_map.forget();
     assert_eq!(read(&mut verifier, 1024, &[0; 1024]), Ok(()));
     assert_eq!(verifier.counts.unwritten_blocks, 4);
 }
@@ -112,18 +112,18 @@ fn trimmed_and_purged_blocks_may_hold_anything() {
 #[test]
 fn a_run_that_only_reads_needs_stamps_everywhere() {
     let mut verifier = verifier();
-    let expected = verifier.ledger.begin_step(false);
+    let expected = verifier.write_map.begin_step(false);
     verifier.begin_step(expected);
     assert!(read(&mut verifier, 0, &[0; 1024]).unwrap_err().contains("carries no stamp"));
     assert_eq!(
-        [true, false].map(|writes| verifier.ledger.begin_step(writes)),
+        [true, false].map(|writes| verifier.write_map.begin_step(writes)),
         [Expected::Anything; 2]
     );
 }
 
 #[test]
 fn a_large_drive_checks_every_block_and_the_sequence_of_some() {
-    let mut verifier = verifier_of(Ledger::with_entries_at_most(16, GEOMETRY, 1));
+    let mut verifier = verifier_of(WriteMap::with_entries_at_most(16, GEOMETRY, 1));
     let straddling = 4096 - 512;
     let old = write(&mut verifier, straddling);
     let mut new = write(&mut verifier, straddling);
@@ -136,8 +136,8 @@ fn a_large_drive_checks_every_block_and_the_sequence_of_some() {
 
 #[test]
 fn reading_back_finds_a_lost_write_to_a_block_that_the_ledger_does_not_follow() {
-    let earlier_run = write(&mut verifier_of(Ledger::new(GEOMETRY, 2)), 1024);
-    let mut verifier = verifier_of(Ledger::with_entries_at_most(16, GEOMETRY, 1));
+    let earlier_run = write(&mut verifier_of(WriteMap::new(GEOMETRY, 2)), 1024);
+    let mut verifier = verifier_of(WriteMap::with_entries_at_most(16, GEOMETRY, 1));
     let data = write(&mut verifier, 1024);
     assert_eq!(read(&mut verifier, 1024, &[0; 1024]), Ok(()));
     verifier.begin_step(Expected::OwnStamp);

@@ -10,8 +10,8 @@ use super::attach::{pool, release_hugepages, reserve_hugepages};
 use super::disk::{Disk, KernelController};
 use super::error::During;
 use super::guard::{Guard, is_busy, persists};
-use super::ledger::Note;
 use super::pci::{KERNEL_DRIVER, PciDevice, VFIO_DRIVER};
+use super::undo_log::Note;
 use super::usage::Usage;
 use super::{DriveError, PciAddress};
 use crate::host::System;
@@ -221,9 +221,9 @@ fn wait_for_kernel(
 }
 
 /// A controller that is on vfio-pci only for as long as this lives.
-pub(super) struct Loan(Option<(System, PciDevice)>);
+pub(super) struct VfioBinding(Option<(System, PciDevice)>);
 
-impl Loan {
+impl VfioBinding {
     pub(super) const NONE: Self = Self(None);
 
     /// Borrows a guarded controller. One that a killed run left on vfio-pci is taken over, and
@@ -241,10 +241,10 @@ impl Loan {
         } else {
             take(system, device, guard, false)?;
         }
-        let loan = Self(Some((system.clone(), device.clone())));
+        let vfio_binding = Self(Some((system.clone(), device.clone())));
         // For the admin queue.
-        loan.reserve_hugepages(1);
-        Ok(loan)
+        vfio_binding.reserve_hugepages(1);
+        Ok(vfio_binding)
     }
 
     /// Adds hugepages near the drive until `pages` are free; they go back with the drive. Memory
@@ -265,7 +265,7 @@ impl Loan {
         }
     }
 
-    /// Ends the loan of a drive that is gone, which no driver could take back.
+    /// Ends the binding of a drive that is gone, which no driver could take back.
     pub(super) fn write_off(&mut self) -> Result<(), DriveError> {
         let Some((system, device)) = self.0.take() else { return Ok(()) };
         let Some(binding) = Binding::read(&system, &device.address) else { return Ok(()) };
@@ -286,7 +286,7 @@ impl Loan {
     }
 }
 
-impl Drop for Loan {
+impl Drop for VfioBinding {
     fn drop(&mut self) {
         // The note stays for `detach`, and `doctor` points it out.
         let _ = self.end();

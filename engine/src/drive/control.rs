@@ -59,7 +59,11 @@ pub(crate) trait Control: Send {
     }
 
     /// Carries out one of the offers and waits for its end.
-    fn purge(&mut self, method: PurgeMethod, watch: &mut Watch<'_>) -> Result<(), DriveError>;
+    fn purge(
+        &mut self,
+        method: PurgeMethod,
+        observer: &mut PurgeObserver<'_>,
+    ) -> Result<(), DriveError>;
 
     /// Asks the drive for the state of its cache.
     fn write_cache(&mut self) -> Result<WriteCache, DriveError>;
@@ -111,14 +115,14 @@ pub(crate) struct Offer {
 }
 
 /// The operator's view of a purge under way.
-pub(crate) struct Watch<'a> {
+pub(crate) struct PurgeObserver<'a> {
     /// The longest that the purge may take.
     pub(crate) timeout: Duration,
     pub(crate) progress: &'a mut dyn FnMut(PurgeProgress),
     pub(crate) interrupt: &'a AtomicBool,
 }
 
-impl Watch<'_> {
+impl PurgeObserver<'_> {
     /// Reports the share done, 0 to 1.
     pub(crate) fn advance(&mut self, fraction: f64) {
         (self.progress)(PurgeProgress::Fraction(fraction.clamp(0.0, 1.0)));
@@ -200,7 +204,7 @@ impl Control for NoControl {
         }
     }
 
-    fn purge(&mut self, method: PurgeMethod, _: &mut Watch<'_>) -> Result<(), DriveError> {
+    fn purge(&mut self, method: PurgeMethod, _: &mut PurgeObserver<'_>) -> Result<(), DriveError> {
         Err(DriveError::Refused(format!("this target has no {method} command")))
     }
 
@@ -226,10 +230,13 @@ mod tests {
         let (sender, notices) = mpsc::channel();
         let mut progress = |news| sender.send(news).unwrap();
         let interrupt = AtomicBool::new(false);
-        let mut watch =
-            Watch { timeout: Duration::ZERO, progress: &mut progress, interrupt: &interrupt };
+        let mut observer = PurgeObserver {
+            timeout: Duration::ZERO,
+            progress: &mut progress,
+            interrupt: &interrupt,
+        };
         let (allowed, notice) =
-            watch.without_reset("Format", move |allowed| (allowed, notices.recv())).unwrap();
+            observer.without_reset("Format", move |allowed| (allowed, notices.recv())).unwrap();
         assert_eq!(allowed, Duration::from_hours(24));
         assert!(
             matches!(notice, Ok(PurgeProgress::Notice(text)) if text.contains("still running"))

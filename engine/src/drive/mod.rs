@@ -14,7 +14,6 @@ mod health;
 mod identity;
 mod intent;
 mod ioctl;
-mod ledger;
 mod link;
 pub(crate) mod list;
 mod merging;
@@ -33,6 +32,7 @@ mod suggest;
 mod target;
 #[cfg(test)]
 mod tests;
+mod undo_log;
 pub(crate) mod usage;
 
 use std::fs::File;
@@ -57,7 +57,7 @@ use drivelab_ssd_model::SimDrive;
 
 use crate::host::System;
 use crate::lock;
-use control::Watch;
+use control::PurgeObserver;
 use error::During;
 use open::{Parts, whole_blocks_bytes};
 use settings::Settings;
@@ -143,7 +143,7 @@ impl Drive {
 
     /// Sees that `pages` hugepages are free, if the drive is borrowed from the kernel.
     pub(crate) fn reserve_hugepages(&self, pages: u64) {
-        self.0.loan.reserve_hugepages(pages);
+        self.0.vfio_binding.reserve_hugepages(pages);
     }
 
     /// Why the drive is sent no more commands, if it is not.
@@ -176,23 +176,24 @@ impl Drive {
         mut progress: impl FnMut(PurgeProgress),
         interrupt: &AtomicBool,
     ) -> Result<(), DriveError> {
-        let mut watch = Watch { timeout: plan.timeout, progress: &mut progress, interrupt };
+        let mut observer =
+            PurgeObserver { timeout: plan.timeout, progress: &mut progress, interrupt };
         match plan.method {
             PurgeMethod::None => Ok(()),
             _ if !self.writable() => Err(DriveError::Refused(format!(
                 "{} was not opened for writing, so it cannot be purged",
                 self.identity().target
             ))),
-            _ if watch.interrupted() => {
+            _ if observer.interrupted() => {
                 Err(DriveError::Interrupted("the purge was not started".into()))
             }
             PurgeMethod::Command => {
                 let command = plan.command.as_deref().unwrap_or("false");
                 lock(&self.0.guard)
-                    .lend(|| purge::operator_command(command, self.identity(), &watch))?;
+                    .lend(|| purge::operator_command(command, self.identity(), &observer))?;
                 self.require_same_size()
             }
-            PurgeMethod::Discard => self.discard(&mut watch),
+            PurgeMethod::Discard => self.discard(&mut observer),
             // A plan can be stored, so it may have been made for another target.
             _ if self.identity().partition.is_some() => Err(DriveError::Refused(format!(
                 "{} would erase more than the partition {}. Choose --purge discard",
@@ -202,22 +203,22 @@ impl Drive {
             method => {
                 let control = &mut lock(&self.0.settings).control;
                 purge::require_offer(plan, &control.purge_offers()?)?;
-                control.purge(method, &mut watch)
+                control.purge(method, &mut observer)
             }
         }
     }
 
-    fn discard(&self, watch: &mut Watch<'_>) -> Result<(), DriveError> {
+    fn discard(&self, observer: &mut PurgeObserver<'_>) -> Result<(), DriveError> {
         let Identity { target, capacity_bytes, .. } = self.identity();
         let action = || format!("discard {target} (--purge none does without)");
         match &self.0.medium {
             Medium::File { file, block_device, .. } => {
                 let discard = if *block_device { ioctl::discard } else { file::punch_hole };
-                purge::discard(*capacity_bytes, watch, |offset_bytes, length_bytes| {
+                purge::discard(*capacity_bytes, observer, |offset_bytes, length_bytes| {
                     discard(file, offset_bytes, length_bytes).during(action)
                 })
             }
-            _ => lock(&self.0.settings).control.purge(PurgeMethod::Discard, watch),
+            _ => lock(&self.0.settings).control.purge(PurgeMethod::Discard, observer),
         }
     }
 
@@ -265,11 +266,13 @@ impl Drive {
             Some(loss) if is_busy => Err(settings::left_changed(loss)),
             _ => lock(&self.0.settings).restore(),
         };
-        let Some(Parts { settings, medium, mut loan, guard, .. }) = Arc::into_inner(self.0) else {
+        let Some(Parts { settings, medium, mut vfio_binding, guard, .. }) = Arc::into_inner(self.0)
+        else {
             return restored;
         };
         drop((settings, medium));
-        let returned = if loss == Some(Loss::Gone) { loan.write_off() } else { loan.end() };
+        let returned =
+            if loss == Some(Loss::Gone) { vfio_binding.write_off() } else { vfio_binding.end() };
         drop(guard);
         restored.and(returned)
     }

@@ -6,7 +6,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 use std::sync::Mutex;
 
-use super::binding::Loan;
+use super::binding::VfioBinding;
 use super::control::Control;
 use super::disk::Disk;
 use super::error::During;
@@ -34,7 +34,7 @@ pub(super) struct Parts {
     pub(super) settings: Mutex<Settings>,
     pub(super) presence: Presence,
     pub(super) medium: Medium,
-    pub(super) loan: Loan,
+    pub(super) vfio_binding: VfioBinding,
     pub(super) guard: Mutex<Guard>,
 }
 
@@ -136,7 +136,7 @@ impl Parts {
             settings: Mutex::new(Settings::new(control, presence.clone())),
             presence,
             medium,
-            loan: Loan::NONE,
+            vfio_binding: VfioBinding::NONE,
         }
     }
 

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::control::{Control, Power};
-use super::ledger::Note;
 use super::merging::{self, Merging};
+use super::undo_log::Note;
 use super::{DriveError, Identity, Loss, Presence, WriteCache};
 use crate::host::System;
 

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use drivelab_ssd_model::{Kind, SimDrive, Spec};
 
-use super::control::{Control, Offer, Watch};
+use super::control::{Control, Offer, PurgeObserver};
 use super::target::Options;
 use super::{
     Backend, DriveError, Health, Identity, Intent, Medium, Parts, PurgeMethod, Target, WriteCache,
@@ -58,7 +58,7 @@ impl Control for SimControl {
         Ok([PurgeMethod::Format, PurgeMethod::Sanitize].map(offer).into())
     }
 
-    fn purge(&mut self, _: PurgeMethod, _: &mut Watch<'_>) -> Result<(), DriveError> {
+    fn purge(&mut self, _: PurgeMethod, _: &mut PurgeObserver<'_>) -> Result<(), DriveError> {
         lock(&self.0).purge();
         Ok(())
     }

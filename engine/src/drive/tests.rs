@@ -1,6 +1,6 @@
 //! Which names lead to a drive, and who may take it, on made-up sysfs trees.
 
-use super::binding::{Binding, Loan, guard_controller};
+use super::binding::{Binding, VfioBinding, guard_controller};
 use super::disk::Disk;
 use super::guard::Guard;
 use super::list::list;
@@ -116,14 +116,15 @@ fn a_borrowed_drive_gets_the_hugepages_that_it_lacks_until_it_is_given_back() {
     let borrow = |lasting| {
         let binding = Binding { lasting, driver: Some("vfio-pci".into()), ..Binding::default() };
         Binding::note(&fake.system, &device.address).write(&binding).unwrap();
-        let loan = Loan::begin(&fake.system, &device, &mut Guard::new("test")).unwrap();
-        loan.reserve_hugepages(8);
-        loan
+        let vfio_binding =
+            VfioBinding::begin(&fake.system, &device, &mut Guard::new("test")).unwrap();
+        vfio_binding.reserve_hugepages(8);
+        vfio_binding
     };
-    for end in [Loan::end, Loan::write_off] {
-        let mut loan = borrow(false);
+    for end in [VfioBinding::end, VfioBinding::write_off] {
+        let mut vfio_binding = borrow(false);
         assert_eq!(total(), "15\n");
-        end(&mut loan).unwrap();
+        end(&mut vfio_binding).unwrap();
         assert_eq!(total(), "10\n");
         assert!(Binding::read(&fake.system, &device.address).is_none());
     }

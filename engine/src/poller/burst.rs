@@ -16,30 +16,30 @@ impl<B: Backend> Poller<B> {
     /// An IO with a time of its own must not be held back, nor another queue left unwatched.
     #[inline(always)]
     pub(super) fn may_wait(&self) -> bool {
-        !self.course.paced && self.feed.is_none() && self.lanes.len() == 1
+        !self.state.paced && self.feed.is_none() && self.queues.len() == 1
     }
 
-    /// Goes on timing the completions of `lane` while they keep coming. Their successors are made
+    /// Goes on timing the completions of `queue` while they keep coming. Their successors are made
     /// ready meanwhile, and sent together at the end.
     #[inline(never)]
-    pub(super) fn wait_out_burst(&mut self, lane: usize, job: &Job) -> Result<(), IoFailure> {
-        let last_chance_ns = self.watch.now_ns + WAIT_NS_MAX;
-        let mut over_at_ns = self.watch.now_ns + QUIET_NS;
-        while self.lanes[lane].outstanding_ios > 0 && self.watch.now_ns < over_at_ns {
-            if self.course.issuing {
-                self.prepare_free(lane, job);
+    pub(super) fn wait_out_burst(&mut self, queue: usize, job: &Job) -> Result<(), IoFailure> {
+        let last_chance_ns = self.timer.now_ns + WAIT_NS_MAX;
+        let mut over_at_ns = self.timer.now_ns + QUIET_NS;
+        while self.queues[queue].outstanding_ios > 0 && self.timer.now_ns < over_at_ns {
+            if self.state.issuing {
+                self.prepare_free(queue, job);
             }
-            self.backend.reap(lane, over_at_ns, &mut self.reaped).map_err(IoFailure::new)?;
+            self.backend.reap(queue, over_at_ns, &mut self.reaped).map_err(IoFailure::new)?;
             self.tick();
             self.attend_if_due(job);
             if !self.reaped.is_empty() {
-                self.complete(lane);
-                over_at_ns = last_chance_ns.min(self.watch.now_ns + QUIET_NS);
+                self.complete(queue);
+                over_at_ns = last_chance_ns.min(self.timer.now_ns + QUIET_NS);
             }
         }
-        if self.course.issuing {
-            self.prepare_free(lane, job);
+        if self.state.issuing {
+            self.prepare_free(queue, job);
         }
-        self.commit_batch(lane).map(drop)
+        self.commit_batch(queue).map(drop)
     }
 }

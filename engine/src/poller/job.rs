@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::member::Progress;
-use super::scribe::StepNotes;
-use super::{Course, Feed, Lane, Poller, Slot, Thread, Watch, stalls};
+use super::completions::StepNotes;
+use super::step_state::Progress;
+use super::{Feed, LoopTimer, Poller, PollerState, QueueState, Slot, Thread, stalls};
 use crate::backend::Backend;
 use crate::data::Expected;
 use crate::generator::{Layout, Pacer, RateShare, ThreadLoad};
@@ -18,7 +18,7 @@ use crate::{Stop, VerifyCounts};
 pub(crate) struct Job {
     pub layouts: Arc<[Layout]>,
     /// For each of the core's queues in use, its logical threads.
-    pub lanes: Vec<Vec<Role>>,
+    pub queues: Vec<Vec<LogicalThread>>,
     /// Takes the place of the only thread's own IOs.
     pub feed: Option<Feed>,
     /// Its number in the log of IOs.
@@ -35,7 +35,7 @@ pub(crate) struct Job {
 
 /// A logical thread of one member.
 #[derive(Clone, Debug)]
-pub(crate) struct Role {
+pub(crate) struct LogicalThread {
     pub member: usize,
     pub number: u32,
     pub load: ThreadLoad,
@@ -48,10 +48,10 @@ pub(crate) struct PollerReport {
     /// Whether IOs were left with the drive, so that the queues cannot run another step.
     pub abandoned: bool,
     pub first_submitted_ns: Option<u64>,
-    pub watch: Watch,
+    pub timer: LoopTimer,
     pub slots: u32,
     /// As they ended.
-    pub roles: Vec<Role>,
+    pub logical_threads: Vec<LogicalThread>,
     pub verified: Option<VerifyCounts>,
     pub split_ios: u64,
     pub retries: u64,
@@ -88,22 +88,22 @@ impl<B: Backend> Poll for Poller<B> {
         self.begin(&job);
         let (split_before, retries_before) = (self.backend.split_ios(), self.backend.retries());
         let abandoned = self.measure(&job).map_err(|failure| self.fail(failure)).is_err();
-        job.failed.fetch_or(self.course.failed, Relaxed);
+        job.failed.fetch_or(self.state.failed, Relaxed);
         if abandoned {
             self.backend.abandon();
         }
         self.feed = None;
         let energy_joules = self.backend.energy_joules();
         let members = self.members[..job.layouts.len()].iter_mut().map(|member| {
-            let end_ns = member.progress.end_ns.unwrap_or(self.watch.now_ns);
+            let end_ns = member.progress.end_ns.unwrap_or(self.timer.now_ns);
             MemberReport {
-                notes: member.scribe.end_step(end_ns, energy_joules),
+                notes: member.completions.end_step(end_ns, energy_joules),
                 unsent_ios: member.progress.unsent_ios,
                 stop: member.progress.stop.take(),
                 end_ns,
             }
         });
-        let role = |Thread { member, number, load, .. }| Role {
+        let logical_thread = |Thread { member, number, load, .. }| LogicalThread {
             member,
             number,
             load,
@@ -112,10 +112,10 @@ impl<B: Backend> Poll for Poller<B> {
         PollerReport {
             members: members.collect(),
             abandoned,
-            first_submitted_ns: self.course.first_submitted_ns,
-            watch: self.watch,
+            first_submitted_ns: self.state.first_submitted_ns,
+            timer: self.timer,
             slots: self.slots.len() as u32,
-            roles: self.threads.drain(..).map(role).collect(),
+            logical_threads: self.threads.drain(..).map(logical_thread).collect(),
             verified: self.verifier.as_ref().map(|verifier| verifier.counts),
             split_ios: self.backend.split_ios() - split_before,
             retries: self.backend.retries() - retries_before,
@@ -133,16 +133,16 @@ impl<B: Backend> Poll for Poller<B> {
 }
 
 impl<B: Backend> Poller<B> {
-    /// Gives each thread its slots. A lane's threads alternate, so that all start together.
+    /// Gives each thread its slots. A queue's threads alternate, so that all start together.
     fn arrange(&mut self, job: &mut Job) {
-        self.lanes.clear();
+        self.queues.clear();
         self.slots.clear();
         self.feed = job.feed.take();
         let mut buffer_offset = 0;
-        for roles in std::mem::take(&mut job.lanes) {
+        for logical_threads in std::mem::take(&mut job.queues) {
             let (first_slot, first_thread) = (self.slots.len() as u32, self.threads.len());
-            self.threads.extend(roles.into_iter().map(
-                |Role { member, number, load, rate_share }| {
+            self.threads.extend(logical_threads.into_iter().map(
+                |LogicalThread { member, number, load, rate_share }| {
                     let step = &job.layouts[member].step;
                     let pacer = step
                         .pace
@@ -167,7 +167,7 @@ impl<B: Backend> Poller<B> {
             }
             // The slots of a paced member that stops early come here too.
             free_tags.reserve(self.slots.len() - first_slot as usize - free_tags.len());
-            self.lanes.push(Lane { first_slot, threads, free_tags, outstanding_ios: 0 });
+            self.queues.push(QueueState { first_slot, threads, free_tags, outstanding_ios: 0 });
         }
     }
 
@@ -179,7 +179,7 @@ impl<B: Backend> Poller<B> {
             let (step, number) = (&layout.step, (job.step_number, index as u32 + 1));
             member.progress = Progress::new(step, with_budget, job.start_ns, job.interval_ns());
             member.source.set_pattern(step.data);
-            member.scribe.begin_step(
+            member.completions.begin_step(
                 number,
                 job.start_ns,
                 fed || step.pace.is_some(),
@@ -188,17 +188,17 @@ impl<B: Backend> Poller<B> {
         }
         self.verifier.iter_mut().for_each(|verifier| verifier.begin_step(job.expected));
         let changes_data = job.layouts.iter().any(|layout| layout.step.workload.changes_data());
-        let unpaced_slots = self.lanes.iter().map(|lane| lane.free_tags.len() as u32);
-        self.course = Course {
+        let unpaced_slots = self.queues.iter().map(|queue| queue.free_tags.len() as u32);
+        self.state = PollerState {
             members: job.layouts.len(),
             paced: self.threads.iter().any(|thread| thread.pacer.is_some()),
             touches_buffers: changes_data || self.verifier.is_some(),
             reading_back: job.reading_back,
             wanted_ios: if fed { 0 } else { unpaced_slots.sum() },
             next_stall_check_ns: job.start_ns + stalls::check_period_ns(job),
-            ..Course::default()
+            ..PollerState::default()
         };
-        self.watch = Watch::starting_at(job.start_ns);
+        self.timer = LoopTimer::starting_at(job.start_ns);
         self.take_stock();
         if job.interrupt.load(Relaxed) {
             self.stop_all(&Stop::Interrupted);

@@ -5,25 +5,25 @@
 //! those two readings.
 
 mod burst;
+mod completions;
 mod feed;
 mod issue;
 mod job;
-mod member;
-mod outbox;
-mod scribe;
 mod slots;
 mod stalls;
+mod step_state;
+mod submitter;
 mod supervise;
-mod watch;
+mod timer;
 
+pub(crate) use completions::CompletionRecorder;
 pub(crate) use feed::{Fed, Feed};
-pub(crate) use job::{Job, MemberReport, Poll, PollerReport, Role};
-pub(crate) use member::Member;
-pub(crate) use scribe::Scribe;
+pub(crate) use job::{Job, LogicalThread, MemberReport, Poll, PollerReport};
+pub(crate) use step_state::StepState;
 
-use self::slots::{Lane, Slot, Thread};
-use self::supervise::Course;
-use self::watch::Watch;
+use self::slots::{QueueState, Slot, Thread};
+use self::supervise::PollerState;
+use self::timer::LoopTimer;
 use crate::IoFailure;
 use crate::backend::{Backend, Buffers, Reaped};
 use crate::data::Verifier;
@@ -34,17 +34,17 @@ pub(crate) struct Poller<B> {
     /// Absent for a drive that takes no data.
     buffers: Option<Buffers>,
     verifier: Option<Verifier>,
-    /// As many as may ever run together; the course says how many are in use.
-    members: Vec<Member>,
-    lanes: Vec<Lane>,
+    /// As many as may ever run together; the state says how many are in use.
+    members: Vec<StepState>,
+    queues: Vec<QueueState>,
     threads: Vec<Thread>,
     slots: Vec<Slot>,
     feed: Option<Feed>,
     reaped: Reaped,
     /// The slots that are submitted but not yet committed.
     batch: Vec<u32>,
-    watch: Watch,
-    course: Course,
+    timer: LoopTimer,
+    state: PollerState,
 }
 
 impl<B: Backend> Poller<B> {
@@ -52,7 +52,7 @@ impl<B: Backend> Poller<B> {
         backend: B,
         buffers: Option<Buffers>,
         verifier: Option<Verifier>,
-        members: Vec<Member>,
+        members: Vec<StepState>,
         max_ios: usize,
     ) -> Self {
         Self {
@@ -60,41 +60,41 @@ impl<B: Backend> Poller<B> {
             buffers,
             verifier,
             members,
-            lanes: Vec::new(),
+            queues: Vec::new(),
             threads: Vec::new(),
             slots: Vec::with_capacity(max_ios),
             feed: None,
             reaped: Reaped { tags: Vec::with_capacity(max_ios), failed: Vec::new() },
             batch: Vec::with_capacity(max_ios),
-            watch: Watch::default(),
-            course: Course::default(),
+            timer: LoopTimer::default(),
+            state: PollerState::default(),
         }
     }
 
     /// Runs until nothing is left to issue and nothing is outstanding.
     fn measure(&mut self, job: &Job) -> Result<(), IoFailure> {
-        while self.course.issuing || self.course.outstanding_ios > 0 {
+        while self.state.issuing || self.state.outstanding_ios > 0 {
             let mut worked = false;
-            for lane in 0..self.lanes.len() {
+            for queue in 0..self.queues.len() {
                 let horizon_ns = if B::VIRTUAL_TIME { self.horizon_ns(job) } else { 0 };
-                self.backend.reap(lane, horizon_ns, &mut self.reaped).map_err(IoFailure::new)?;
+                self.backend.reap(queue, horizon_ns, &mut self.reaped).map_err(IoFailure::new)?;
                 if B::VIRTUAL_TIME || !self.reaped.is_empty() {
                     self.tick();
                     self.attend_if_due(job);
-                    self.complete(lane);
+                    self.complete(queue);
                     if self.backend.doorbell_traps() && self.may_wait() {
-                        self.wait_out_burst(lane, job)?;
+                        self.wait_out_burst(queue, job)?;
                     }
                     worked = true;
                 }
-                if self.course.issuing {
-                    worked |= self.issue(lane, job)?;
+                if self.state.issuing {
+                    worked |= self.issue(queue, job)?;
                 }
             }
             self.tick();
-            self.watch.end_sweep(worked);
+            self.timer.end_sweep(worked);
             self.attend_if_due(job);
-            if !B::VIRTUAL_TIME && self.watch.now_ns >= self.course.next_stall_check_ns {
+            if !B::VIRTUAL_TIME && self.timer.now_ns >= self.state.next_stall_check_ns {
                 self.check_for_stall(job)?;
             }
         }
@@ -105,45 +105,45 @@ impl<B: Backend> Poller<B> {
     fn tick(&mut self) {
         let now_ns = self.backend.now_ns();
         if B::VIRTUAL_TIME {
-            self.watch.now_ns = now_ns;
+            self.timer.now_ns = now_ns;
         } else {
-            self.watch.advance(now_ns, self.course.waiting_slots());
+            self.timer.advance(now_ns, self.state.waiting_slots());
         }
     }
 
     /// Records what `reap` found, as seen at the last tick, and frees its slots.
     #[inline(always)]
-    fn complete(&mut self, lane: usize) {
-        let first_slot = self.lanes[lane].first_slot;
+    fn complete(&mut self, queue: usize) {
+        let first_slot = self.queues[queue].first_slot;
         if self.verifier.is_some() {
             self.verify(first_slot);
         }
-        let (seen_ns, paused_ns) = (self.watch.now_ns, self.watch.paused_ns);
+        let (seen_ns, paused_ns) = (self.timer.now_ns, self.timer.paused_ns);
         let (slots, members) = (&mut self.slots[first_slot as usize..], &mut self.members[..]);
         for &tag in &self.reaped.tags {
             let slot = &mut slots[tag as usize];
             let member = &mut members[usize::from(slot.member)];
             slot.outstanding = false;
-            member.scribe.record(slot, seen_ns, paused_ns);
+            member.completions.record(slot, seen_ns, paused_ns);
             member.progress.outstanding_ios -= 1;
             member.progress.end_if_drained(seen_ns);
         }
         if !self.reaped.failed.is_empty() {
             self.complete_failed(first_slot);
         }
-        let (lane, tags) = (&mut self.lanes[lane], &mut self.reaped.tags);
-        lane.outstanding_ios -= tags.len() as u32;
-        self.course.outstanding_ios -= tags.len() as u32;
-        if self.course.paced {
+        let (queue, tags) = (&mut self.queues[queue], &mut self.reaped.tags);
+        queue.outstanding_ios -= tags.len() as u32;
+        self.state.outstanding_ios -= tags.len() as u32;
+        if self.state.paced {
             for &tag in tags.iter() {
                 let thread = self.slots[(first_slot + tag) as usize].thread_index;
                 match &mut self.threads[usize::from(thread)] {
                     Thread { pacer: Some(_), free_tags, .. } => free_tags.push(tag),
-                    _ => lane.free_tags.push_back(tag),
+                    _ => queue.free_tags.push_back(tag),
                 }
             }
         } else {
-            lane.free_tags.extend(tags.iter());
+            queue.free_tags.extend(tags.iter());
         }
         tags.clear();
     }

@@ -3,13 +3,13 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::Watch;
+use super::LoopTimer;
 use crate::generator::{Io, Pacer, ThreadLoad};
 use crate::{Direction, IoFailure};
 
 /// One of the back end's queues. Its slots and threads are neighbours in the poller's lists.
 #[derive(Debug)]
-pub(super) struct Lane {
+pub(super) struct QueueState {
     /// A tag is a slot's index less this.
     pub first_slot: u32,
     pub threads: Range<usize>,
@@ -37,9 +37,9 @@ pub(super) struct Slot {
     pub submitted_ns: u64,
     /// When a paced IO was due.
     pub intended_ns: u64,
-    /// The watch's total of pauses at submission.
+    /// The timer's total of pauses at submission.
     pub paused_before_ns: u64,
-    pub lane_outstanding_ios: u16,
+    pub queue_outstanding_ios: u16,
     /// The logical thread's number in the step, and its index in this poller's list.
     pub thread_number: u16,
     pub thread_index: u16,
@@ -72,7 +72,7 @@ impl Slot {
             submitted_ns: 0,
             intended_ns: 0,
             paused_before_ns: 0,
-            lane_outstanding_ios: 0,
+            queue_outstanding_ios: 0,
             thread_number: thread.number as u16,
             member: thread.member as u8,
             thread_index: thread_index as u16,
@@ -81,10 +81,10 @@ impl Slot {
     }
 
     #[inline(always)]
-    pub fn mark_submitted(&mut self, watch: &Watch, lane_outstanding_ios: u32) {
-        self.submitted_ns = watch.now_ns;
-        self.paused_before_ns = watch.paused_ns;
-        self.lane_outstanding_ios = lane_outstanding_ios as u16;
+    pub fn mark_submitted(&mut self, timer: &LoopTimer, queue_outstanding_ios: u32) {
+        self.submitted_ns = timer.now_ns;
+        self.paused_before_ns = timer.paused_ns;
+        self.queue_outstanding_ios = queue_outstanding_ios as u16;
         self.outstanding = true;
     }
 

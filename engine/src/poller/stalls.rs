@@ -15,8 +15,8 @@ pub(super) fn check_period_ns(job: &Job) -> u64 {
 impl<B: Backend> Poller<B> {
     #[cold]
     pub(super) fn check_for_stall(&mut self, job: &Job) -> Result<(), IoFailure> {
-        let (now_ns, period_ns) = (self.watch.now_ns, check_period_ns(job));
-        self.course.next_stall_check_ns = now_ns + period_ns;
+        let (now_ns, period_ns) = (self.timer.now_ns, check_period_ns(job));
+        self.state.next_stall_check_ns = now_ns + period_ns;
         let outstanding = self.slots.iter().filter(|slot| slot.outstanding);
         let Some(oldest) = outstanding.min_by_key(|slot| slot.submitted_ns) else {
             return Ok(());
@@ -27,13 +27,13 @@ impl<B: Backend> Poller<B> {
         }
         // Overdue at two checks running: at the first, the host itself may have been stopped.
         let overdue_since_ns = (age_ns >= job.io_timeout_ns).then_some(oldest.submitted_ns);
-        if overdue_since_ns.is_some() && overdue_since_ns == self.course.overdue_since_ns {
+        if overdue_since_ns.is_some() && overdue_since_ns == self.state.overdue_since_ns {
             return Err(oldest.failure(format!(
                 "timed out: the drive had not completed it after {} (--io-timeout sets the limit)",
                 format_duration_ns(age_ns as f64)
             )));
         }
-        self.course.overdue_since_ns = overdue_since_ns;
+        self.state.overdue_since_ns = overdue_since_ns;
         Ok(())
     }
 }

@@ -11,7 +11,7 @@ const FLAG_CHECK_NS: u64 = 1_000_000;
 
 /// Where a polling core stands, over all its members.
 #[derive(Debug, Default)]
-pub(super) struct Course {
+pub(super) struct PollerState {
     pub members: usize,
     pub issuing: bool,
     /// Whether any thread has a rate.
@@ -31,7 +31,7 @@ pub(super) struct Course {
     pub overdue_since_ns: Option<u64>,
 }
 
-impl Course {
+impl PollerState {
     #[inline(always)]
     pub fn waiting_slots(&self) -> u32 {
         self.wanted_ios.saturating_sub(self.outstanding_ios)
@@ -41,28 +41,28 @@ impl Course {
 impl<B: Backend> Poller<B> {
     #[inline(always)]
     pub(super) fn attend_if_due(&mut self, job: &Job) {
-        if self.watch.now_ns >= self.course.next_attention_ns {
+        if self.timer.now_ns >= self.state.next_attention_ns {
             self.attend(job);
         }
     }
 
     #[cold]
     fn attend(&mut self, job: &Job) {
-        let (now_ns, interval_ns) = (self.watch.now_ns, job.interval_ns());
-        if self.course.failed {
+        let (now_ns, interval_ns) = (self.timer.now_ns, job.interval_ns());
+        if self.state.failed {
             job.failed.store(true, Relaxed);
         }
         let told_to_stop = job.interrupt.load(Relaxed) || job.failed.load(Relaxed);
-        let members = self.members[..self.course.members].iter_mut().enumerate();
+        let members = self.members[..self.state.members].iter_mut().enumerate();
         for (number, member) in members {
             let progress = &mut member.progress;
             if let Some(end_ns) = progress.end_ns {
-                member.scribe.end_intervals(end_ns, self.backend.energy_joules());
+                member.completions.end_intervals(end_ns, self.backend.energy_joules());
                 continue;
             }
             if now_ns >= progress.interval_end_ns {
                 let index = (now_ns.min(progress.deadline_ns - 1) - job.start_ns) / interval_ns;
-                member.scribe.turn_to_interval(index, self.backend.energy_joules());
+                member.completions.turn_to_interval(index, self.backend.energy_joules());
                 let next_ns = (index + 1).saturating_mul(interval_ns);
                 progress.end_interval_at(job.start_ns.saturating_add(next_ns));
             }
@@ -78,23 +78,23 @@ impl<B: Backend> Poller<B> {
         self.take_stock();
     }
 
-    /// Brings the course up to date with the members.
+    /// Brings the state up to date with the members.
     #[cold]
     pub(super) fn take_stock(&mut self) {
-        let (course, now_ns) = (&mut self.course, self.watch.now_ns);
-        let members = &mut self.members[..course.members];
+        let (state, now_ns) = (&mut self.state, self.timer.now_ns);
+        let members = &mut self.members[..state.members];
         members.iter_mut().for_each(|member| member.progress.end_if_drained(now_ns));
-        course.issuing = members.iter().any(|member| member.progress.issuing);
-        if !course.issuing {
-            course.wanted_ios = 0;
+        state.issuing = members.iter().any(|member| member.progress.issuing);
+        if !state.issuing {
+            state.wanted_ios = 0;
         }
-        if course.paced && course.members > 1 {
+        if state.paced && state.members > 1 {
             let stopped = self.threads.iter_mut().filter(|t| !members[t.member].progress.issuing);
             stopped.for_each(|thread| thread.pacer = None);
         }
         let boundaries_ns = members.iter().map(|member| member.progress.next_boundary_ns());
-        course.next_boundary_ns = boundaries_ns.min().unwrap_or(u64::MAX);
-        course.next_attention_ns = course.next_boundary_ns.min(now_ns + FLAG_CHECK_NS);
+        state.next_boundary_ns = boundaries_ns.min().unwrap_or(u64::MAX);
+        state.next_attention_ns = state.next_boundary_ns.min(now_ns + FLAG_CHECK_NS);
     }
 
     /// Failed IOs are counted apart, with no latency. Their slots join the reaped ones.
@@ -105,12 +105,12 @@ impl<B: Backend> Poller<B> {
             let (failure, member) = (slot.failure(cause), usize::from(slot.member));
             slot.outstanding = false;
             self.reaped.tags.push(tag);
-            self.members[member].scribe.record_failure(&failure);
+            self.members[member].completions.record_failure(&failure);
             if !self.members[member].progress.counts_errors {
                 self.fail(failure);
             }
             self.members[member].progress.outstanding_ios -= 1;
-            self.members[member].progress.end_if_drained(self.watch.now_ns);
+            self.members[member].progress.end_if_drained(self.timer.now_ns);
         }
     }
 
@@ -118,11 +118,11 @@ impl<B: Backend> Poller<B> {
     #[cold]
     pub(super) fn fail(&mut self, failure: IoFailure) {
         self.stop_all(&Stop::Failed(failure));
-        (self.course.failed, self.course.next_attention_ns) = (true, 0);
+        (self.state.failed, self.state.next_attention_ns) = (true, 0);
     }
 
     pub(super) fn stop_all(&mut self, why: &Stop) {
-        let members = &mut self.members[..self.course.members];
+        let members = &mut self.members[..self.state.members];
         members.iter_mut().for_each(|member| member.progress.stop_issuing(why));
         self.take_stock();
     }

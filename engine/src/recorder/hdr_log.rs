@@ -8,7 +8,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::Sheet;
+use super::IntervalHistograms;
 use crate::{Distribution, Event};
 
 /// Added to the log's name: the directions, then the latency from the intended start.
@@ -48,21 +48,31 @@ impl HdrLog {
     }
 
     /// Gives the event of a failure, the first time.
-    pub(super) fn write(&mut self, start_ns: u64, elapsed_ns: u64, sheet: &Sheet) -> Option<Event> {
+    pub(super) fn write(
+        &mut self,
+        start_ns: u64,
+        elapsed_ns: u64,
+        histogram_set: &IntervalHistograms,
+    ) -> Option<Event> {
         self.status.as_ref().ok()?;
-        self.status = self.try_write(start_ns as f64 / 1e9, elapsed_ns as f64 / 1e9, sheet);
+        self.status = self.try_write(start_ns as f64 / 1e9, elapsed_ns as f64 / 1e9, histogram_set);
         self.status.as_ref().err().map(|cause| Event::log_failed(&self.path, cause))
     }
 
-    fn try_write(&mut self, start_s: f64, length_s: f64, sheet: &Sheet) -> io::Result<()> {
+    fn try_write(
+        &mut self,
+        start_s: f64,
+        length_s: f64,
+        histogram_set: &IntervalHistograms,
+    ) -> io::Result<()> {
         let line = |latencies: &Distribution| {
             let (max_ms, packed) = (latencies.tally().max_ns as f64 / 1e6, latencies.pack()?);
             Some(format!("{start_s:.6},{length_s:.6},{max_ms:.6},{}\n", packed.hdr_base64()))
         };
         let mut all = Distribution::default();
-        sheet.by_direction.iter().for_each(|latencies| all.merge(latencies));
+        histogram_set.by_direction.iter().for_each(|latencies| all.merge(latencies));
         self.all.write_all(line(&all).unwrap_or_default().as_bytes())?;
-        let kinds = sheet.by_direction.iter().chain([&sheet.from_intended_start]);
+        let kinds = histogram_set.by_direction.iter().chain([&histogram_set.from_intended_start]);
         for (latencies, (path, file)) in kinds.zip(&mut self.kinds) {
             let Some(line) = line(latencies) else { continue };
             match file {

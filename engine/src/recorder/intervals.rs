@@ -1,14 +1,14 @@
-//! Joins the polling cores' sheets into the intervals of a step.
+//! Joins the polling cores' histogram sets into the intervals of a step.
 
 use std::collections::BTreeMap;
 
-use super::{Next, Sheet};
+use super::{IntervalHistograms, Next};
 use crate::{Interval, Totals};
 
 pub(super) struct Sample {
     pub interval: Interval,
-    /// The full histograms, if they were asked for and there were any sheets.
-    pub sheet: Option<Box<Sheet>>,
+    /// The full histograms, if they were asked for and there were any histogram sets.
+    pub histogram_set: Option<Box<IntervalHistograms>>,
 }
 
 #[derive(Default)]
@@ -16,13 +16,13 @@ struct Partial {
     totals: Totals,
     bands: BTreeMap<u8, u64>,
     energy_joules: Option<f64>,
-    sheet: Option<Box<Sheet>>,
+    histogram_set: Option<Box<IntervalHistograms>>,
 }
 
 #[derive(Default)]
 pub(super) struct Intervals {
     interval_ns: u64,
-    keeps_sheets: bool,
+    keeps_sets: bool,
     /// The interval that each poller is in; `None` once it has finished.
     current: Vec<Option<u64>>,
     /// The highest interval that any poller has entered. Only it may turn out to be the last.
@@ -34,11 +34,17 @@ pub(super) struct Intervals {
 }
 
 impl Intervals {
-    pub fn new(pollers: usize, interval_ns: u64, keeps_sheets: bool) -> Self {
-        Self { interval_ns, keeps_sheets, current: vec![Some(0); pollers], ..Self::default() }
+    pub fn new(pollers: usize, interval_ns: u64, keeps_sets: bool) -> Self {
+        Self { interval_ns, keeps_sets, current: vec![Some(0); pollers], ..Self::default() }
     }
 
-    pub fn add(&mut self, poller: usize, interval: u64, next: Next, sheet: &Sheet) {
+    pub fn add(
+        &mut self,
+        poller: usize,
+        interval: u64,
+        next: Next,
+        histogram_set: &IntervalHistograms,
+    ) {
         self.current[poller] = match next {
             Next::Interval(next) => Some(next),
             Next::End { elapsed_ns } => {
@@ -48,14 +54,15 @@ impl Intervals {
         };
         self.highest = self.highest.max(self.current[poller].unwrap_or(interval));
         let partial = self.partials.entry(interval).or_default();
-        partial.totals.merge_ios(&sheet.totals());
-        partial.energy_joules = sheet.energy_joules;
-        let used = sheet.by_direction.iter().filter(|latencies| !latencies.tally().is_empty());
+        partial.totals.merge_ios(&histogram_set.totals());
+        partial.energy_joules = histogram_set.energy_joules;
+        let used =
+            histogram_set.by_direction.iter().filter(|latencies| !latencies.tally().is_empty());
         for (latency_ns, ios) in used.flat_map(|latencies| latencies.buckets()) {
             *partial.bands.entry(Interval::band_of(latency_ns)).or_default() += ios;
         }
-        if self.keeps_sheets {
-            partial.sheet.get_or_insert_default().merge(sheet);
+        if self.keeps_sets {
+            partial.histogram_set.get_or_insert_default().merge(histogram_set);
         }
     }
 
@@ -80,6 +87,6 @@ impl Intervals {
             energy_joules: partial.energy_joules,
         };
         self.next_to_take += 1;
-        Sample { interval, sheet: partial.sheet }
+        Sample { interval, histogram_set: partial.histogram_set }
     }
 }

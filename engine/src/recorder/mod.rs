@@ -3,9 +3,9 @@
 
 mod cpu;
 mod hdr_log;
+mod histograms;
 mod intervals;
 mod link;
-mod sheet;
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -15,9 +15,9 @@ use crossbeam::channel::RecvTimeoutError;
 
 use self::cpu::CpuTimes;
 pub(crate) use self::hdr_log::HdrLog;
+pub(crate) use self::histograms::{HistogramKinds, IntervalHistograms};
 use self::intervals::{Intervals, Sample};
 pub(crate) use self::link::{HandedIn, Inbox, Message, Next, RecorderLink};
-pub(crate) use self::sheet::{HistogramKinds, Sheet};
 use crate::{Distribution, Distributions, Interval, Measurement};
 
 /// What the engine tells its observer, in order: a step's intervals, then the step. Of steps that
@@ -48,13 +48,13 @@ impl Event {
     }
 }
 
-/// How often the recorder looks for sheets during a step: twice in an interval, within these bounds.
+/// How often the recorder looks for histogram sets during a step: twice in an interval, within these bounds.
 const NAP_NS: std::ops::RangeInclusive<u64> = 200_000..=20_000_000;
 
 #[derive(Default)]
 struct MemberRecord {
     intervals: Intervals,
-    whole: Sheet,
+    whole: IntervalHistograms,
     held_back: Vec<Interval>,
 }
 
@@ -65,8 +65,8 @@ pub(crate) struct Recorder<O> {
     streams_members: bool,
     members: Vec<MemberRecord>,
     running_members: usize,
-    /// The last sheets of this step that are still to come. Any after them are the next step's.
-    awaited_sheets: usize,
+    /// The last histogram sets of this step that are still to come. Any after them are the next step's.
+    awaited_sets: usize,
     nap: Duration,
     start_ns: u64,
     cpu_at_start: Option<CpuTimes>,
@@ -86,7 +86,7 @@ impl<O: FnMut(Event)> Recorder<O> {
             streams_members,
             members: Vec::new(),
             running_members: 0,
-            awaited_sheets: 0,
+            awaited_sets: 0,
             nap: Duration::ZERO,
             start_ns: 0,
             cpu_at_start: None,
@@ -96,14 +96,14 @@ impl<O: FnMut(Event)> Recorder<O> {
     /// Works until every sender is gone. The error is the first of writing the histogram log.
     pub fn serve(mut self, inbox: &Inbox) -> io::Result<()> {
         loop {
-            let message = match self.awaited_sheets {
+            let message = match self.awaited_sets {
                 0 => inbox.messages.recv().map_err(RecvTimeoutError::from),
                 _ => inbox.messages.recv_timeout(self.nap),
             };
-            while self.awaited_sheets > 0
-                && let Ok(sheet) = inbox.sheets.try_recv()
+            while self.awaited_sets > 0
+                && let Ok(histogram_set) = inbox.histogram_sets.try_recv()
             {
-                self.file(sheet);
+                self.file(histogram_set);
             }
             match message {
                 Ok(Message::Begin { pollers, members, start_ns, interval_ns }) => {
@@ -125,7 +125,7 @@ impl<O: FnMut(Event)> Recorder<O> {
     }
 
     fn begin(&mut self, pollers: usize, members: usize, interval_ns: u64) {
-        (self.running_members, self.awaited_sheets) = (members, pollers * members);
+        (self.running_members, self.awaited_sets) = (members, pollers * members);
         self.nap = Duration::from_nanos((interval_ns / 2).clamp(*NAP_NS.start(), *NAP_NS.end()));
         self.members.resize_with(members.max(self.members.len()), Default::default);
         for member in &mut self.members[..members] {
@@ -134,13 +134,13 @@ impl<O: FnMut(Event)> Recorder<O> {
     }
 
     fn file(&mut self, handed_in: HandedIn) {
-        let HandedIn { poller, member, interval, next, mut sheet, returns } = handed_in;
-        self.members[member].whole.merge(&sheet);
-        self.members[member].intervals.add(poller, interval, next, &sheet);
-        sheet.clear();
-        // A poller that gave up waiting has made a sheet of its own, and has no room for this.
-        let _ = returns.try_send(sheet);
-        self.awaited_sheets -= usize::from(matches!(next, Next::End { .. }));
+        let HandedIn { poller, member, interval, next, mut histogram_set, returns } = handed_in;
+        self.members[member].whole.merge(&histogram_set);
+        self.members[member].intervals.add(poller, interval, next, &histogram_set);
+        histogram_set.clear();
+        // A poller that gave up waiting has made a histogram set of its own, and has no room for this.
+        let _ = returns.try_send(histogram_set);
+        self.awaited_sets -= usize::from(matches!(next, Next::End { .. }));
         while let Some(sample) = self.members[member].intervals.take_whole() {
             self.publish(member, sample, false);
         }
@@ -166,10 +166,15 @@ impl<O: FnMut(Event)> Recorder<O> {
         }
     }
 
-    fn publish(&mut self, member: usize, Sample { interval, sheet }: Sample, is_last: bool) {
-        if let (Some(log), Some(sheet)) = (&mut self.hdr_log, sheet) {
+    fn publish(
+        &mut self,
+        member: usize,
+        Sample { interval, histogram_set }: Sample,
+        is_last: bool,
+    ) {
+        if let (Some(log), Some(histogram_set)) = (&mut self.hdr_log, histogram_set) {
             let start_ns = self.start_ns + interval.start_ns;
-            let failure = log.write(start_ns, interval.totals.elapsed_ns, &sheet);
+            let failure = log.write(start_ns, interval.totals.elapsed_ns, &histogram_set);
             failure.into_iter().for_each(&mut self.observer);
         }
         match member {

@@ -23,7 +23,7 @@ const STALL: Duration = Duration::from_millis(10);
 /// How long a format that has outlasted its timeout keeps the controller from being reset.
 const FORMAT_GRACE: Duration = Duration::from_hours(24);
 
-enum Turn {
+enum AdminState {
     Free,
     /// A format outlasted its timeout and was left to finish.
     Formatting {
@@ -36,14 +36,14 @@ pub(super) struct AdminQueue {
     rings: Rings,
     page: DmaPages,
     id: u16,
-    turn: Turn,
+    state: AdminState,
 }
 
 impl AdminQueue {
     pub(super) fn new(memory: &mut Allocator, capabilities: Capabilities) -> Result<Self> {
         let doorbells = Doorbells::new(0, capabilities.doorbell_stride_bytes());
         let rings = Rings::new(memory, doorbells, ADMIN_ENTRIES, ADMIN_ENTRIES)?;
-        Ok(Self { rings, page: memory.pages(PAGE_BYTES)?, id: 0, turn: Turn::Free })
+        Ok(Self { rings, page: memory.pages(PAGE_BYTES)?, id: 0, state: AdminState::Free })
     }
 
     pub(super) fn ring_iovas(&self) -> [u64; 2] {
@@ -59,21 +59,21 @@ impl AdminQueue {
     }
 
     pub(super) fn give_up(&mut self) {
-        self.turn = Turn::GivenUp;
+        self.state = AdminState::GivenUp;
     }
 
     /// Whether another command can be sent.
     pub(super) fn check_free(&mut self, device: &impl Hardware) -> Result<()> {
-        match self.turn {
-            Turn::Free => Ok(()),
-            Turn::GivenUp => Err(Error::Stopped),
-            Turn::Formatting { since } => {
+        match self.state {
+            AdminState::Free => Ok(()),
+            AdminState::GivenUp => Err(Error::Stopped),
+            AdminState::Formatting { since } => {
                 if self.poll(device)?.is_none() {
                     healthy_status(device)?;
                     let waited = device.now().saturating_sub(since);
                     return Err(Error::StillRunning { command: "Format NVM", waited });
                 }
-                self.turn = Turn::Free;
+                self.state = AdminState::Free;
                 Ok(())
             }
         }
@@ -132,7 +132,7 @@ impl AdminQueue {
         let (status, result) = match answer {
             // A reset in mid-format can leave a namespace unusable.
             Err(Error::Timeout { waited, .. }) if command.opcode == opcode::FORMAT => {
-                self.turn = Turn::Formatting { since };
+                self.state = AdminState::Formatting { since };
                 return Err(Error::StillRunning { command: command.name(), waited });
             }
             answer => answer?,

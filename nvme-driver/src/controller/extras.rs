@@ -1,6 +1,6 @@
 //! Optional abilities set up after enabling. A drive that refuses one still works.
 
-use super::{Controller, power::queue_pairs_within};
+use super::{Controller, enable::queue_pairs_within};
 use crate::{
     Admin, Command, Device, Result,
     admin::{Data, TIMEOUT},

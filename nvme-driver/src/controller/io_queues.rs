@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use super::{Controller, power::queue_pairs_within};
+use super::{Controller, enable::queue_pairs_within};
 use crate::{
     Command, Device, DmaBuffer, Error, Namespace, Op, QueuePair, Result, Status,
     queue::{Doorbells, Layout, QueueState, Rings, Sizes},

@@ -1,9 +1,9 @@
 //! A controller from reset to shutdown.
 
 mod admin_queue;
+mod enable;
 mod extras;
 mod io_queues;
-mod power;
 
 use std::sync::{Arc, atomic::Ordering};
 
@@ -77,8 +77,8 @@ impl<D: Device> Controller<D> {
             let what = quirks::describe(device.pci_id()).join("; ");
             return Err(Error::unsupported(what, "leave this drive with the kernel's driver"));
         }
-        power::settle_after_reset(&device);
-        let capabilities = power::capabilities(&device)?;
+        enable::settle_after_reset(&device);
+        let capabilities = enable::capabilities(&device)?;
         let device = Arc::new(device);
         let mut memory = Allocator::new(&device);
         let mut controller = Self {
@@ -103,7 +103,7 @@ impl<D: Device> Controller<D> {
     }
 
     fn start(&mut self) -> Result<()> {
-        power::disable_or_reset(&*self.device, self.capabilities)?;
+        enable::disable_or_reset(&*self.device, self.capabilities)?;
         self.state = State::Running;
         self.lent.extend(self.admin.buffers());
         let started = self.enable_and_configure();
@@ -115,7 +115,7 @@ impl<D: Device> Controller<D> {
     }
 
     fn enable_and_configure(&mut self) -> Result<()> {
-        self.capabilities = power::enable(&*self.device, self.capabilities, &self.admin)?;
+        self.capabilities = enable::enable(&*self.device, self.capabilities, &self.admin)?;
         self.notes = quirks::describe(self.pci_id());
         let mut info = admin::identify_controller(self)?;
         // Before 1.2 only the register has the version.
@@ -228,7 +228,7 @@ impl<D: Device> Controller<D> {
             queue.state.stopped.store(true, Ordering::Relaxed);
         }
         self.admin.give_up();
-        self.state = if power::disable_or_reset(&*self.device, self.capabilities).is_ok() {
+        self.state = if enable::disable_or_reset(&*self.device, self.capabilities).is_ok() {
             State::Stopped
         } else if self.device.stop_bus_mastering() {
             State::Fenced
@@ -252,7 +252,7 @@ impl<D: Device> Controller<D> {
         }
         if self.state == State::Fenced {
             self.device.reset_function()?;
-            power::settle_after_reset(&*self.device);
+            enable::settle_after_reset(&*self.device);
         }
         self.admin = AdminQueue::new(&mut self.memory, self.capabilities)?;
         self.start()
@@ -272,7 +272,7 @@ impl<D: Device> Controller<D> {
             .delete_queue_pairs(|_| true)
             .and_then(|()| self.reclaim_host_memory())
             .and_then(|()| self.admin.check_free(&*self.device))
-            .and_then(|()| power::notify_shutdown(&*self.device, self.info.shutdown_time));
+            .and_then(|()| enable::notify_shutdown(&*self.device, self.info.shutdown_time));
         let stopped = self.stop();
         notified.and(stopped)
     }

@@ -6,11 +6,11 @@ use std::{fs::File, io};
 
 use memmap2::{Advice, MmapOptions, MmapRaw};
 
-use super::sigbus::Watch;
+use super::sigbus::SigbusGuard;
 
 pub(super) struct Bar {
     // Dropped first: the handler must not claim addresses that are no longer ours.
-    _watch: Watch,
+    _sigbus_guard: SigbusGuard,
     map: MmapRaw,
 }
 
@@ -19,7 +19,7 @@ impl Bar {
         let map = MmapOptions::new().offset(offset).len(bytes).map_raw(file)?;
         // A child with this mapping would keep the device open. Older kernels refuse the advice.
         let _ = map.advise(Advice::DontFork);
-        Ok(Self { _watch: Watch::new(&map)?, map })
+        Ok(Self { _sigbus_guard: SigbusGuard::new(&map)?, map })
     }
 
     pub(super) fn len(&self) -> usize {

@@ -27,9 +27,9 @@ static SPANS: [Span; 256] =
 static PREVIOUS: OnceLock<libc::sigaction> = OnceLock::new();
 
 /// Guards one mapping until dropped.
-pub(super) struct Watch(&'static Span);
+pub(super) struct SigbusGuard(&'static Span);
 
-impl Watch {
+impl SigbusGuard {
     pub(super) fn new(map: &MmapRaw) -> io::Result<Self> {
         PREVIOUS.get_or_init(install);
         let start = map.as_ptr() as usize;
@@ -42,7 +42,7 @@ impl Watch {
     }
 }
 
-impl Drop for Watch {
+impl Drop for SigbusGuard {
     fn drop(&mut self) {
         self.0.bytes.store(0, SeqCst);
         self.0.start.store(0, SeqCst);

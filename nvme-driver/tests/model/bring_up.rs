@@ -7,7 +7,7 @@ use drivelab_nvme::{
     model::{Hang, NamespaceConfig},
 };
 
-use crate::support::{Rig, Watched, fails_with, pci};
+use crate::support::{TestDrive, Watched, fails_with, pci};
 
 #[test]
 fn a_controller_found_enabled_is_awaited_and_disabled_without_a_shutdown_notice() {
@@ -62,7 +62,7 @@ fn a_fatal_status_or_a_missing_drive_is_named() {
 #[test]
 fn every_kind_of_command_set_report_is_handled() {
     for command_sets in [0x00, 0x01, 0x40, 0x41, 0xc1] {
-        Rig::new(1, |config| config.command_sets = command_sets).succeed(Op::Read, 0, 1, 0);
+        TestDrive::new(1, |config| config.command_sets = command_sets).succeed(Op::Read, 0, 1, 0);
     }
     fails_with(Watched::new(|config| config.command_sets = 0x80).enable(), &["administrative"]);
 }
@@ -94,8 +94,8 @@ fn old_drives_are_asked_only_for_pages_that_they_know() {
 
 #[test]
 fn dropping_deletes_the_queues_and_waits_for_the_shutdown() {
-    let Rig { queue, controller, model, .. } =
-        Rig::new(4, |config| config.shutdown_time = Duration::from_secs(45));
+    let TestDrive { queue, controller, model, .. } =
+        TestDrive::new(4, |config| config.shutdown_time = Duration::from_secs(45));
     drop(controller);
     let opcodes: Vec<u8> = model.admin_commands().iter().map(|sent| sent.opcode()).collect();
     assert!(opcodes.ends_with(&[0x05, 0x01, 0x00, 0x04]), "{opcodes:x?}");
@@ -105,22 +105,22 @@ fn dropping_deletes_the_queues_and_waits_for_the_shutdown() {
 
 #[test]
 fn a_shutdown_that_never_ends_is_reported_and_the_controller_stopped() {
-    let mut rig = Rig::new(1, |config| config.faults.never_shut_down = true);
-    fails_with(rig.controller.shutdown(), &["shutting the controller down"]);
-    assert!(!rig.controller.is_running());
+    let mut drive = TestDrive::new(1, |config| config.faults.never_shut_down = true);
+    fails_with(drive.controller.shutdown(), &["shutting the controller down"]);
+    assert!(!drive.controller.is_running());
 }
 
 #[test]
 fn a_restart_negotiates_queues_again_and_leaves_old_ones_dead() {
-    let mut rig = Rig::new(1, |_| {});
-    rig.controller.restart().unwrap();
-    rig.queue.submit(0, Op::Write, 0, 1, 0).unwrap();
-    rig.queue.commit();
-    assert!(matches!(rig.queue.check_health(), Err(Error::Stopped)));
-    let namespace = rig.controller.namespace(1).unwrap();
-    rig.queue = rig.controller.create_queue_pair(&namespace, 1, 512, &rig.buffer).unwrap();
-    rig.succeed(Op::Read, 0, 1, 0);
-    assert_eq!(rig.model.counters().write_commands, 0);
+    let mut drive = TestDrive::new(1, |_| {});
+    drive.controller.restart().unwrap();
+    drive.queue.submit(0, Op::Write, 0, 1, 0).unwrap();
+    drive.queue.commit();
+    assert!(matches!(drive.queue.check_health(), Err(Error::Stopped)));
+    let namespace = drive.controller.namespace(1).unwrap();
+    drive.queue = drive.controller.create_queue_pair(&namespace, 1, 512, &drive.buffer).unwrap();
+    drive.succeed(Op::Read, 0, 1, 0);
+    assert_eq!(drive.model.counters().write_commands, 0);
 }
 
 #[test]
@@ -158,12 +158,13 @@ fn drives_that_need_quiet_get_it() {
 
 #[test]
 fn queue_quirks_are_applied() {
-    let rig =
-        Rig::new(63, |config| (config.pci_id, config.queue_entries_max) = (pci(0x144d, 0xa822), 1));
-    assert_eq!(rig.controller.queue_commands_max(), 63);
+    let drive = TestDrive::new(63, |config| {
+        (config.pci_id, config.queue_entries_max) = (pci(0x144d, 0xa822), 1)
+    });
+    assert_eq!(drive.controller.queue_commands_max(), 63);
     for (device, priority, entries) in [(0xf1a5, 2, 64), (0x0a55, 0, 1024), (0x1234, 0, 64)] {
-        let rig = Rig::new(1, |config| config.pci_id = pci(0x8086, device));
-        let [size, flags, ..] = rig.model.sent(1)[0].dwords();
+        let drive = TestDrive::new(1, |config| config.pci_id = pci(0x8086, device));
+        let [size, flags, ..] = drive.model.sent(1)[0].dwords();
         assert_eq!((flags >> 1 & 3, (size >> 16) + 1), (priority, entries));
     }
 }
@@ -179,11 +180,11 @@ fn apple_controllers_are_refused_untouched() {
 
 #[test]
 fn memory_stays_within_the_iommu_ranges_and_the_lock_limit() {
-    let mut rig = Rig::new(1, |config| {
+    let mut drive = TestDrive::new(1, |config| {
         config.iova_ranges = vec![0x1_0000..=0xff_ffff, (9 << 32) + 4096..=(9 << 32) + (5 << 20)];
         config.memory_lock_bytes = 8 << 20;
     });
-    rig.succeed(Op::Write, 0, 8192, 0);
-    fails_with(rig.controller.allocate(4 << 20), &["8388608", "ulimit -l"]);
+    drive.succeed(Op::Write, 0, 8192, 0);
+    fails_with(drive.controller.allocate(4 << 20), &["8388608", "ulimit -l"]);
     fails_with(Watched::new(|config| config.memory_lock_bytes = 65536).enable(), &["memlock"]);
 }

@@ -7,22 +7,22 @@ use drivelab_nvme::{
     model::{Config, Hang, Latency, Model, Nonsense},
 };
 
-use crate::support::{IO_TIMEOUT, Rig, Watched, fails_with};
+use crate::support::{IO_TIMEOUT, TestDrive, Watched, fails_with};
 
 /// A read that will not complete for a day.
-fn stuck(hang: Option<Hang>) -> Rig {
-    let mut rig = Rig::new(1, |config| {
+fn stuck(hang: Option<Hang>) -> TestDrive {
+    let mut drive = TestDrive::new(1, |config| {
         config.latency = Latency::Fixed(Duration::from_secs(86_400));
         config.faults.hang = hang;
     });
-    rig.queue.submit(0, Op::Read, 0, 8, 0).unwrap();
-    fails_with(rig.queue.drain(IO_TIMEOUT, |_, _| {}), &["an IO did not finish"]);
-    rig
+    drive.queue.submit(0, Op::Read, 0, 8, 0).unwrap();
+    fails_with(drive.queue.drain(IO_TIMEOUT, |_, _| {}), &["an IO did not finish"]);
+    drive
 }
 
 #[test]
 fn a_dropped_queues_buffer_stays_mapped_until_the_queue_is_deleted() {
-    let Rig { queue, buffer, mut controller, model } = stuck(None);
+    let TestDrive { queue, buffer, mut controller, model } = stuck(None);
     let mapped = model.mapped_bytes();
     drop((queue, buffer));
     assert_eq!(model.mapped_bytes(), mapped);
@@ -38,7 +38,7 @@ fn stopping_escalates_and_releases_memory_only_when_it_has_worked() {
         (Some(Hang::UntilFenced), 0, true),
         (Some(Hang::Forever), 0, false),
     ] {
-        let Rig { queue, buffer, mut controller, model } = stuck(hang);
+        let TestDrive { queue, buffer, mut controller, model } = stuck(hang);
         drop((queue, buffer));
         assert_eq!(controller.stop().is_ok(), stops);
         assert_eq!(model.counters().function_resets, resets);
@@ -48,26 +48,27 @@ fn stopping_escalates_and_releases_memory_only_when_it_has_worked() {
 
 #[test]
 fn a_stale_completion_is_not_taken_for_the_next_command_in_its_slot() {
-    let mut rig = Rig::new(1, |config| {
+    let mut drive = TestDrive::new(1, |config| {
         (config.queue_entries_max, config.faults.io.repeated) = (2, 1.0);
     });
     // The ring has room for one completion, so the repeat arrives after the slot is used again.
-    rig.succeed(Op::Read, 0, 1, 0);
-    rig.queue.submit(0, Op::Read, 1, 1, 0).unwrap();
-    let result = rig.queue.drain(IO_TIMEOUT, |_, _| panic!("the repeat completed an IO"));
+    drive.succeed(Op::Read, 0, 1, 0);
+    drive.queue.submit(0, Op::Read, 1, 1, 0).unwrap();
+    let result = drive.queue.drain(IO_TIMEOUT, |_, _| panic!("the repeat completed an IO"));
     assert!(matches!(result, Err(Error::UnknownCompletion { queue: 1, .. })));
-    assert!(rig.queue.reap(|_, _| {}).is_err());
+    assert!(drive.queue.reap(|_, _| {}).is_err());
 }
 
 #[test]
 fn a_split_io_fails_if_any_part_does() {
-    let mut rig =
-        Rig::new(1, |config| (config.transfer_shift, config.faults.io.error_status) = (1, 0.1));
+    let mut drive = TestDrive::new(1, |config| {
+        (config.transfer_shift, config.faults.io.error_status) = (1, 0.1)
+    });
     let mut outcomes = [0; 2];
     for _ in 0..100 {
-        let before = rig.model.counters().read_commands;
-        let succeeded = rig.run(Op::Read, 0, 64, 0).is_success();
-        assert_eq!(succeeded, rig.model.counters().read_commands == before + 4);
+        let before = drive.model.counters().read_commands;
+        let succeeded = drive.run(Op::Read, 0, 64, 0).is_success();
+        assert_eq!(succeeded, drive.model.counters().read_commands == before + 4);
         outcomes[usize::from(succeeded)] += 1;
     }
     assert!(outcomes[0] > 10 && outcomes[1] > 10);
@@ -75,33 +76,33 @@ fn a_split_io_fails_if_any_part_does() {
 
 #[test]
 fn a_stall_is_explained_by_the_status_register() {
-    let mut rig = Rig::new(1, |_| {});
-    rig.queue.check_health().unwrap();
-    rig.model.change(|config| config.faults.fatal_after_commands = Some(0));
-    assert!(matches!(rig.queue.check_health(), Err(Error::Fatal { .. })));
-    rig.controller.restart().unwrap();
-    admin::smart(&mut rig.controller).unwrap();
+    let mut drive = TestDrive::new(1, |_| {});
+    drive.queue.check_health().unwrap();
+    drive.model.change(|config| config.faults.fatal_after_commands = Some(0));
+    assert!(matches!(drive.queue.check_health(), Err(Error::Fatal { .. })));
+    drive.controller.restart().unwrap();
+    admin::smart(&mut drive.controller).unwrap();
 
     for reads_zero in [false, true] {
-        let mut rig = Rig::new(1, |config| config.faults.removed_reads_zero = reads_zero);
-        rig.model.change(|config| config.faults.removed_after_commands = Some(0));
-        rig.queue.submit(0, Op::Read, 0, 1, 0).unwrap();
-        assert!(matches!(rig.queue.drain(IO_TIMEOUT, |_, _| {}), Err(Error::Removed)));
-        rig.controller.stop().unwrap();
-        assert!(matches!(rig.controller.restart(), Err(Error::Removed)));
+        let mut drive = TestDrive::new(1, |config| config.faults.removed_reads_zero = reads_zero);
+        drive.model.change(|config| config.faults.removed_after_commands = Some(0));
+        drive.queue.submit(0, Op::Read, 0, 1, 0).unwrap();
+        assert!(matches!(drive.queue.drain(IO_TIMEOUT, |_, _| {}), Err(Error::Removed)));
+        drive.controller.stop().unwrap();
+        assert!(matches!(drive.controller.restart(), Err(Error::Removed)));
     }
 }
 
 #[test]
 fn a_lost_admin_command_stops_the_controller_after_60_s() {
-    let mut rig = Rig::new(1, |_| {});
-    rig.model.change(|config| config.faults.admin.lost = 1.0);
-    let result = admin::smart(&mut rig.controller);
+    let mut drive = TestDrive::new(1, |_| {});
+    drive.model.change(|config| config.faults.admin.lost = 1.0);
+    let result = admin::smart(&mut drive.controller);
     assert!(
         matches!(result, Err(Error::Timeout { step: "Get Log Page", waited, .. }) if waited.as_secs() >= 60)
     );
-    assert!(matches!(admin::smart(&mut rig.controller), Err(Error::Stopped)));
-    assert!(matches!(rig.queue.check_health(), Err(Error::Stopped)));
+    assert!(matches!(admin::smart(&mut drive.controller), Err(Error::Stopped)));
+    assert!(matches!(drive.queue.check_health(), Err(Error::Stopped)));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use drivelab_nvme::{Controller, Op, Options, admin};
 
-use crate::support::{Rig, Watched, fails_with};
+use crate::support::{TestDrive, Watched, fails_with};
 
 #[test]
 fn the_cache_is_flushed_before_it_is_turned_off() {
@@ -17,8 +17,8 @@ fn the_cache_is_flushed_before_it_is_turned_off() {
 
 #[test]
 fn the_cache_can_be_set_while_every_queue_is_taken() {
-    let mut rig = Rig::new(1, |config| config.submission_queues = 1);
-    assert_eq!(admin::set_write_cache(&mut rig.controller, false).unwrap(), Some(false));
+    let mut drive = TestDrive::new(1, |config| config.submission_queues = 1);
+    assert_eq!(admin::set_write_cache(&mut drive.controller, false).unwrap(), Some(false));
 }
 
 #[test]
@@ -96,11 +96,11 @@ fn going_without_host_memory_is_noted() {
 
 #[test]
 fn smart_counts_commands_and_rounds_data_units_up() {
-    let mut rig = Rig::new(1, |config| config.ocp_log = true);
-    rig.succeed(Op::Write, 0, 1001, 0);
-    rig.succeed(Op::Read, 0, 1, 0);
-    rig.model.set_health(351, 0b1010, 2);
-    let smart = admin::smart(&mut rig.controller).unwrap();
+    let mut drive = TestDrive::new(1, |config| config.ocp_log = true);
+    drive.succeed(Op::Write, 0, 1001, 0);
+    drive.succeed(Op::Read, 0, 1, 0);
+    drive.model.set_health(351, 0b1010, 2);
+    let smart = admin::smart(&mut drive.controller).unwrap();
     assert_eq!((smart.write_commands, smart.read_commands), (4, 1));
     assert_eq!((smart.bytes_written(), smart.bytes_read()), (1_024_000, 512_000));
     assert_eq!((smart.temperature_kelvin, smart.throttle_counts), (351, [2, 0]));
@@ -108,17 +108,17 @@ fn smart_counts_commands_and_rounds_data_units_up() {
         smart.warnings(),
         ["the temperature is outside its limits", "the medium is read-only"]
     );
-    let ocp = admin::ocp_log(&mut rig.controller).unwrap().unwrap();
+    let ocp = admin::ocp_log(&mut drive.controller).unwrap().unwrap();
     assert_eq!((ocp.media_bytes_written, ocp.throttle_events), (3 * 1001 * 512, 2));
 
-    rig.model.change(|config| config.ocp_log = false);
-    assert_eq!(admin::ocp_log(&mut rig.controller).unwrap(), None);
-    fails_with(admin::log_page(&mut rig.controller, 2, &mut [0; 4100]), &["4 KiB"]);
+    drive.model.change(|config| config.ocp_log = false);
+    assert_eq!(admin::ocp_log(&mut drive.controller).unwrap(), None);
+    fails_with(admin::log_page(&mut drive.controller, 2, &mut [0; 4100]), &["4 KiB"]);
 }
 
 #[test]
 fn smart_gives_the_total_power_in_either_scale_and_no_other() {
-    let mut rig = Rig::new(1, |_| {});
+    let mut drive = TestDrive::new(1, |_| {});
     for (field, microwatts) in [
         (0, None),
         (2 << 16 | 1234, Some(12_340_000)),
@@ -126,7 +126,7 @@ fn smart_gives_the_total_power_in_either_scale_and_no_other() {
         (3 << 16 | 1234, None),
         (0xc << 20 | 2 << 16 | 1234, None),
     ] {
-        rig.model.set_power_field(field);
-        assert_eq!(admin::smart(&mut rig.controller).unwrap().power_microwatts, microwatts);
+        drive.model.set_power_field(field);
+        assert_eq!(admin::smart(&mut drive.controller).unwrap().power_microwatts, microwatts);
     }
 }

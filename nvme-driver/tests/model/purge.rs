@@ -8,7 +8,7 @@ use drivelab_nvme::{
     model::NamespaceConfig,
 };
 
-use crate::support::{Rig, Watched, fails_with, go_on};
+use crate::support::{TestDrive, Watched, fails_with, go_on};
 
 #[test]
 fn a_format_erases_and_carries_every_setting_over() {
@@ -18,19 +18,19 @@ fn a_format_erases_and_carries_every_setting_over() {
         (5, true, 2 | 8, Erase::Crypto, 0x0555),
         (35, false, 1, Erase::UserData, 0x2223),
     ] {
-        let mut rig = Rig::new(1, |config| {
+        let mut drive = TestDrive::new(1, |config| {
             let namespace = &mut config.namespaces[0];
             (namespace.format_index, namespace.protection) = (index, protection);
             namespace.metadata_interleaved = interleaved;
             namespace.metadata_bytes = if protection == 0 { 0 } else { 8 };
         });
-        rig.succeed(Op::Write, 9, 1, 0);
-        let plan = admin::plan_format(&mut rig.controller, 1, erase).unwrap();
-        assert!(rig.model.block(1, 9).is_some());
-        admin::purge(&mut rig.controller, &plan, &mut go_on).unwrap();
-        assert_eq!(rig.model.sent(0x80)[0].dwords()[0], dword);
-        assert!(rig.model.block(1, 9).is_none());
-        rig.succeed(Op::Read, 9, 1, 0);
+        drive.succeed(Op::Write, 9, 1, 0);
+        let plan = admin::plan_format(&mut drive.controller, 1, erase).unwrap();
+        assert!(drive.model.block(1, 9).is_some());
+        admin::purge(&mut drive.controller, &plan, &mut go_on).unwrap();
+        assert_eq!(drive.model.sent(0x80)[0].dwords()[0], dword);
+        assert!(drive.model.block(1, 9).is_none());
+        drive.succeed(Op::Read, 9, 1, 0);
     }
 }
 
@@ -124,8 +124,8 @@ fn a_refused_format_is_put_into_words_with_advice() {
     fails_with(Err::<(), _>(error), &["command sequence error", "0x00c", "frozen"]);
 }
 
-fn sanitizing(seconds: u64) -> Rig {
-    Rig::new(1, |config| {
+fn sanitizing(seconds: u64) -> TestDrive {
+    TestDrive::new(1, |config| {
         (config.sanitize_capabilities, config.erase_time) = (7, Duration::from_secs(seconds))
     })
 }
@@ -133,47 +133,47 @@ fn sanitizing(seconds: u64) -> Rig {
 #[test]
 fn a_sanitize_is_awaited_with_progress() {
     for action in [SanitizeAction::Block, SanitizeAction::Crypto, SanitizeAction::Overwrite] {
-        let mut rig = sanitizing(600);
-        rig.succeed(Op::Write, 9, 1, 0);
-        let plan = admin::plan_sanitize(&mut rig.controller, 1, action).unwrap();
+        let mut drive = sanitizing(600);
+        drive.succeed(Op::Write, 9, 1, 0);
+        let plan = admin::plan_sanitize(&mut drive.controller, 1, action).unwrap();
         let mut shares = Vec::new();
         let mut note = |share| {
             shares.push(share);
             go_on(share)
         };
-        admin::purge(&mut rig.controller, &plan, &mut note).unwrap();
+        admin::purge(&mut drive.controller, &plan, &mut note).unwrap();
         assert!(
             shares.is_sorted() && shares[0] < 0.1 && (0.9..1.0).contains(shares.last().unwrap())
         );
-        assert!(rig.model.block(1, 9).is_none());
+        assert!(drive.model.block(1, 9).is_none());
     }
 }
 
 #[test]
 fn the_drives_own_estimate_extends_the_timeout() {
-    let mut rig = sanitizing(2000);
-    let plan = admin::plan_sanitize(&mut rig.controller, 1, SanitizeAction::Crypto).unwrap();
+    let mut drive = sanitizing(2000);
+    let plan = admin::plan_sanitize(&mut drive.controller, 1, SanitizeAction::Crypto).unwrap();
     assert_eq!(plan.timeout().as_secs(), 4000);
-    let plan = admin::plan_sanitize(&mut rig.controller, 1, SanitizeAction::Block).unwrap();
+    let plan = admin::plan_sanitize(&mut drive.controller, 1, SanitizeAction::Block).unwrap();
     fails_with(
-        admin::purge(&mut rig.controller, &plan, &mut go_on),
+        admin::purge(&mut drive.controller, &plan, &mut go_on),
         &["still running after 630 s"],
     );
 }
 
 #[test]
 fn a_sanitize_that_is_abandoned_or_fails_says_so() {
-    let mut rig = sanitizing(600);
-    let plan = admin::plan_sanitize(&mut rig.controller, 1, SanitizeAction::Block).unwrap();
-    let result = admin::purge(&mut rig.controller, &plan, &mut |_| ControlFlow::Break(()));
+    let mut drive = sanitizing(600);
+    let plan = admin::plan_sanitize(&mut drive.controller, 1, SanitizeAction::Block).unwrap();
+    let result = admin::purge(&mut drive.controller, &plan, &mut |_| ControlFlow::Break(()));
     fails_with(result, &["goes on"]);
-    assert!(rig.run(Op::Read, 0, 1, 0).to_string().starts_with("sanitize in progress"));
-    fails_with(admin::purge(&mut rig.controller, &plan, &mut go_on), &["in progress", "wait"]);
+    assert!(drive.run(Op::Read, 0, 1, 0).to_string().starts_with("sanitize in progress"));
+    fails_with(admin::purge(&mut drive.controller, &plan, &mut go_on), &["in progress", "wait"]);
 
-    rig.model.skip(Duration::from_secs(600));
-    rig.model.change(|config| config.faults.sanitize_fails = true);
-    fails_with(admin::purge(&mut rig.controller, &plan, &mut go_on), &["failed", "again"]);
-    assert!(rig.run(Op::Read, 0, 1, 0).to_string().starts_with("sanitize failed"));
+    drive.model.skip(Duration::from_secs(600));
+    drive.model.change(|config| config.faults.sanitize_fails = true);
+    fails_with(admin::purge(&mut drive.controller, &plan, &mut go_on), &["failed", "again"]);
+    assert!(drive.run(Op::Read, 0, 1, 0).to_string().starts_with("sanitize failed"));
 }
 
 #[test]

@@ -5,15 +5,15 @@ use drivelab_nvme::{
     model::{Config, Model, Shadow},
 };
 
-use crate::support::{IO_TIMEOUT, Rig, Watched, fails_with};
+use crate::support::{IO_TIMEOUT, TestDrive, Watched, fails_with};
 
-fn run_batches(rig: &mut Rig, batches: usize, depth: u32) {
+fn run_batches(drive: &mut TestDrive, batches: usize, depth: u32) {
     for _ in 0..batches {
         for tag in 0..depth {
-            rig.queue.submit(tag, Op::Read, 0, 1, tag as usize * 512).unwrap();
+            drive.queue.submit(tag, Op::Read, 0, 1, tag as usize * 512).unwrap();
         }
         let mut done = 0;
-        rig.queue.drain(IO_TIMEOUT, |_, status| done += u32::from(status.is_success())).unwrap();
+        drive.queue.drain(IO_TIMEOUT, |_, status| done += u32::from(status.is_success())).unwrap();
         assert_eq!(done, depth);
     }
 }
@@ -54,11 +54,12 @@ fn queues_granted_are_the_least_that_every_limit_allows() {
 #[test]
 fn a_ring_of_n_entries_holds_n_minus_one_commands_lap_after_lap() {
     for entries in [2, 3, 100, 1025] {
-        let mut rig = Rig::new(entries - 1, |config| config.queue_entries_max = entries as u32);
-        run_batches(&mut rig, 5, entries as u32 - 1);
-        let namespace = rig.controller.namespace(1).unwrap();
+        let mut drive =
+            TestDrive::new(entries - 1, |config| config.queue_entries_max = entries as u32);
+        run_batches(&mut drive, 5, entries as u32 - 1);
+        let namespace = drive.controller.namespace(1).unwrap();
         for depth in [0, entries] {
-            let result = rig.controller.create_queue_pair(&namespace, depth, 512, &rig.buffer);
+            let result = drive.controller.create_queue_pair(&namespace, depth, 512, &drive.buffer);
             fails_with(result, &[&format!("holds {} commands", entries - 1)]);
         }
     }
@@ -66,23 +67,23 @@ fn a_ring_of_n_entries_holds_n_minus_one_commands_lap_after_lap() {
 
 #[test]
 fn the_deepest_queue_never_repeats_an_outstanding_id() {
-    run_batches(&mut Rig::new(4095, |config| config.queue_entries_max = 65536), 17, 4095);
+    run_batches(&mut TestDrive::new(4095, |config| config.queue_entries_max = 65536), 17, 4095);
 }
 
 #[test]
 fn a_batch_costs_one_doorbell_and_completions_hardly_any() {
     for (depth, batches) in [(1, 4096), (32, 128)] {
-        let mut rig = Rig::new(depth as usize, |_| {});
-        let status_reads = rig.model.counters().status_reads;
+        let mut drive = TestDrive::new(depth as usize, |_| {});
+        let status_reads = drive.model.counters().status_reads;
         for _ in 0..batches {
-            (0..depth).for_each(|tag| rig.queue.submit(tag, Op::Read, 0, 1, 0).unwrap());
-            rig.queue.commit();
-            rig.queue.commit();
-            let before = rig.model.counters().completion_doorbells;
-            assert_eq!(rig.queue.reap(|_, _| {}).unwrap(), depth as usize);
-            assert_eq!(rig.model.counters().completion_doorbells, before);
+            (0..depth).for_each(|tag| drive.queue.submit(tag, Op::Read, 0, 1, 0).unwrap());
+            drive.queue.commit();
+            drive.queue.commit();
+            let before = drive.model.counters().completion_doorbells;
+            assert_eq!(drive.queue.reap(|_, _| {}).unwrap(), depth as usize);
+            assert_eq!(drive.model.counters().completion_doorbells, before);
         }
-        let counters = rig.model.counters();
+        let counters = drive.model.counters();
         assert_eq!(counters.submission_doorbells, batches);
         // 4,096 completions through a ring of 1,024.
         assert_eq!(counters.completion_doorbells, 4);
@@ -93,12 +94,12 @@ fn a_batch_costs_one_doorbell_and_completions_hardly_any() {
 #[test]
 fn shadow_doorbells_write_a_register_exactly_when_the_controller_asks() {
     for (shadow, writes) in [(Shadow::Sleeping, 300), (Shadow::Polling, 0)] {
-        let mut rig =
-            Rig::new(7, |config| (config.shadow, config.queue_entries_max) = (shadow, 33));
-        assert!(rig.controller.shadow_doorbells());
-        run_batches(&mut rig, 300, 7);
-        assert_eq!(rig.model.counters().submission_doorbells, writes);
-        rig.controller.shutdown().unwrap();
+        let mut drive =
+            TestDrive::new(7, |config| (config.shadow, config.queue_entries_max) = (shadow, 33));
+        assert!(drive.controller.shadow_doorbells());
+        run_batches(&mut drive, 300, 7);
+        assert_eq!(drive.model.counters().submission_doorbells, writes);
+        drive.controller.shutdown().unwrap();
     }
 }
 
@@ -113,8 +114,8 @@ fn shadow_doorbells_can_be_switched_off() {
 
 #[test]
 fn misuse_is_an_error_and_sends_nothing() {
-    let mut rig = Rig::new(2, |_| {});
-    rig.queue.submit(1, Op::Flush, 0, 0, 0).unwrap();
+    let mut drive = TestDrive::new(2, |_| {});
+    drive.queue.submit(1, Op::Flush, 0, 0, 0).unwrap();
     for (tag, lba, blocks, offset, words) in [
         (1, 0, 1, 0, "tag"),
         (2, 0, 1, 0, "tag"),
@@ -125,15 +126,15 @@ fn misuse_is_an_error_and_sends_nothing() {
         (0, 0, 2, (4 << 20) - 512, "outside the buffer"),
         (0, 0, 1, usize::MAX - 3, "outside the buffer"),
     ] {
-        fails_with(rig.queue.submit(tag, Op::Write, lba, blocks, offset), &[words]);
+        fails_with(drive.queue.submit(tag, Op::Write, lba, blocks, offset), &[words]);
     }
-    rig.queue.drain(IO_TIMEOUT, |_, _| {}).unwrap();
-    assert_eq!(rig.model.io_commands().len(), 1);
-    fails_with(rig.buffer.write_at(4 << 20, &[0]), &["outside"]);
+    drive.queue.drain(IO_TIMEOUT, |_, _| {}).unwrap();
+    assert_eq!(drive.model.io_commands().len(), 1);
+    fails_with(drive.buffer.write_at(4 << 20, &[0]), &["outside"]);
 
-    let foreign = Rig::new(1, |_| {}).buffer;
-    let namespace = rig.controller.namespace(1).unwrap();
-    fails_with(rig.controller.create_queue_pair(&namespace, 1, 512, &foreign), &["another"]);
+    let foreign = TestDrive::new(1, |_| {}).buffer;
+    let namespace = drive.controller.namespace(1).unwrap();
+    fails_with(drive.controller.create_queue_pair(&namespace, 1, 512, &foreign), &["another"]);
 }
 
 #[test]
@@ -163,7 +164,7 @@ fn queue_pairs_work_on_their_own_threads() {
 
 #[test]
 fn a_namespace_whose_block_size_was_changed_gets_no_queue() {
-    let Rig { mut controller, buffer, model: _model, .. } = Rig::new(1, |config| {
+    let TestDrive { mut controller, buffer, model: _model, .. } = TestDrive::new(1, |config| {
         config.namespaces[0].block_bytes = 4096;
     });
     let mut namespace = controller.namespace(1).unwrap();

@@ -19,7 +19,7 @@ const ROUNDS: u32 = 6;
 const LANE_BYTES: usize = 40 << 10;
 
 /// One tag's own part of the drive and of the buffer, and what the drive should hold there.
-struct Lane {
+struct QueueUnderTest {
     index: usize,
     /// `None` once a failed write has left it unknown.
     expected: Option<Vec<u8>>,
@@ -36,7 +36,12 @@ struct Session {
 }
 
 impl Session {
-    fn submit(&mut self, queue: &mut QueuePair<Model>, tag: u32, lane: &mut Lane) -> Result<()> {
+    fn submit(
+        &mut self,
+        queue: &mut QueuePair<Model>,
+        tag: u32,
+        lane: &mut QueueUnderTest,
+    ) -> Result<()> {
         let block_bytes = self.namespace.block_bytes as usize;
         let mut below = |limit: usize| self.random.next_u64() as usize % limit;
         let op = [Op::Write, Op::Write, Op::Read, Op::Read, Op::Read, Op::Deallocate, Op::Flush]
@@ -53,7 +58,7 @@ impl Session {
         queue.submit(tag, op, (offset / block_bytes) as u64, blocks as u32, offset)
     }
 
-    fn complete(&mut self, lane: &mut Lane, status: Status) {
+    fn complete(&mut self, lane: &mut QueueUnderTest, status: Status) {
         let (op, bytes) = lane.outstanding.take().expect("an IO completed twice");
         let mut seen = vec![0; bytes.len()];
         let offset = lane.index * LANE_BYTES + bytes.start;
@@ -92,8 +97,12 @@ fn exercise(controller: &mut Controller<Model>, seed: u64) -> Result<u64> {
     let buffer = controller.allocate(pairs * depth * LANE_BYTES)?;
     let mut queues = Vec::new();
     for pair in 0..pairs {
-        let lane = |index| Lane { index, expected: Some(vec![0; LANE_BYTES]), outstanding: None };
-        let lanes: Vec<Lane> = (pair * depth..(pair + 1) * depth).map(lane).collect();
+        let lane = |index| QueueUnderTest {
+            index,
+            expected: Some(vec![0; LANE_BYTES]),
+            outstanding: None,
+        };
+        let lanes: Vec<QueueUnderTest> = (pair * depth..(pair + 1) * depth).map(lane).collect();
         queues.push((controller.create_queue_pair(&namespace, depth, 16 << 10, &buffer)?, lanes));
     }
     let random = Pcg64Mcg::seed_from_u64(seed);

@@ -52,14 +52,14 @@ impl Drop for Watched {
 }
 
 /// Namespace 1 with a queue pair and a 4 MiB buffer. The model is dropped, and so checked, last.
-pub struct Rig {
+pub struct TestDrive {
     pub queue: QueuePair<Model>,
     pub buffer: Arc<DmaBuffer>,
     pub controller: Controller<Model>,
     pub model: Watched,
 }
 
-impl Rig {
+impl TestDrive {
     pub fn new(depth: usize, edit: impl FnOnce(&mut Config)) -> Self {
         let model = Watched::new(edit);
         let mut controller = model.enable().unwrap();

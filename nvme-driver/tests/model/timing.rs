@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use drivelab_nvme::{Op, model::Latency};
 
-use crate::support::Rig;
+use crate::support::TestDrive;
 
 fn seconds(count: u64) -> Duration {
     Duration::from_secs(count)
@@ -28,17 +28,17 @@ fn quantiles_and_means_follow_from_the_distributions() {
 #[test]
 fn ios_complete_as_the_distribution_says() {
     let latency = Latency::Uniform { min: seconds(36_000), max: seconds(72_000) };
-    let mut rig = Rig::new(2000, |config| config.latency = latency);
-    (0..2000).for_each(|tag| rig.queue.submit(tag, Op::Read, 0, 1, 0).unwrap());
-    rig.queue.commit();
+    let mut drive = TestDrive::new(2000, |config| config.latency = latency);
+    (0..2000).for_each(|tag| drive.queue.submit(tag, Op::Read, 0, 1, 0).unwrap());
+    drive.queue.commit();
     let mut counts = Vec::new();
     for skipped in [35_000, 10_000, 9000, 9000, 9000] {
-        rig.model.skip(seconds(skipped));
-        counts.push(rig.queue.reap(|_, _| {}).unwrap());
+        drive.model.skip(seconds(skipped));
+        counts.push(drive.queue.reap(|_, _| {}).unwrap());
     }
     assert!(
         counts[0] == 0 && counts[1..].iter().all(|count| (430..570).contains(count)),
         "{counts:?}"
     );
-    assert!(rig.queue.is_idle());
+    assert!(drive.queue.is_idle());
 }

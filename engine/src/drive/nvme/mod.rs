@@ -15,7 +15,7 @@ use drivelab_nvme::{Admin, ControllerInfo, Error, Namespace, OcpLog, SmartLog, a
 
 pub(super) use kernel::probe;
 
-use super::control::{Control, Offer, PowerControl, Watch};
+use super::control::{Control, Offer, PowerControl, PurgeObserver};
 use super::{DriveError, Health, PurgeMethod, WriteCache};
 
 /// The way to a controller.
@@ -74,7 +74,11 @@ impl<P: Port> Control for NvmeControl<P> {
         plan.ok().map(|plan| plan.timeout())
     }
 
-    fn purge(&mut self, method: PurgeMethod, watch: &mut Watch<'_>) -> Result<(), DriveError> {
+    fn purge(
+        &mut self,
+        method: PurgeMethod,
+        observer: &mut PurgeObserver<'_>,
+    ) -> Result<(), DriveError> {
         let (nsid, port) = (self.namespace.id, &mut self.port);
         let mut erase = |allowed, progress: &mut dyn FnMut(f64) -> ControlFlow<()>| {
             port.admin(|admin| {
@@ -83,8 +87,8 @@ impl<P: Port> Control for NvmeControl<P> {
             })
         };
         let mut progress = |fraction| {
-            watch.advance(fraction);
-            if watch.interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            observer.advance(fraction);
+            if observer.interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let outcome = match method {
             PurgeMethod::Discard => {
@@ -92,7 +96,7 @@ impl<P: Port> Control for NvmeControl<P> {
                 let partly = || DriveError::Interrupted("the drive is partly deallocated".into());
                 return finished.map_err(failed)?.then_some(()).ok_or_else(partly);
             }
-            PurgeMethod::Format | PurgeMethod::FormatCrypto => watch
+            PurgeMethod::Format | PurgeMethod::FormatCrypto => observer
                 .without_reset("Format NVM", |allowed| {
                     erase(allowed, &mut |_| ControlFlow::Continue(()))
                 })?,

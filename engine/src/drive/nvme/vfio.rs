@@ -10,7 +10,7 @@ use drivelab_nvme::{Admin, Controller, Device, Error, Namespace, Op, Passthrough
 
 use super::describe::describe;
 use super::{NvmeControl, Port};
-use crate::drive::binding::{Binding, Loan, guard_controller, require_group_closed};
+use crate::drive::binding::{Binding, VfioBinding, guard_controller, require_group_closed};
 use crate::drive::contents::READ_BYTES_MAX;
 use crate::drive::disk::{Disk, KernelController};
 use crate::drive::error::During;
@@ -78,7 +78,11 @@ pub(in crate::drive) fn open(
     // While the kernel still has the drive, every refusal comes before the unbinding.
     let confirmed = kernel.map(|kernel| vet(system, target, &kernel, nsid, intent)).transpose()?;
     let nsid = confirmed.as_ref().map_or(nsid, |identity| identity.nsid);
-    let loan = if intent.looks() { Loan::NONE } else { Loan::begin(system, &device, &mut guard)? };
+    let vfio_binding = if intent.looks() {
+        VfioBinding::NONE
+    } else {
+        VfioBinding::begin(system, &device, &mut guard)?
+    };
 
     let controller = Vfio::open(address.as_str()).and_then(Controller::enable);
     let controller = controller.map_err(|error| refused(target, &error))?;
@@ -109,7 +113,7 @@ pub(in crate::drive) fn open(
             intent.confirm(&parts.identity)?;
         }
     }
-    Ok(Parts { loan, ..parts.guarded_by(guard) })
+    Ok(Parts { vfio_binding, ..parts.guarded_by(guard) })
 }
 
 /// Through a queue pair of its own. A namespace that this driver cannot read shows nothing.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use crate::drive::control::Watch;
+use crate::drive::control::PurgeObserver;
 use crate::drive::error::During;
 use crate::drive::{DriveError, Identity};
 use crate::shell::program_of;
@@ -16,17 +16,17 @@ use crate::shell::program_of;
 /// show progress and be interrupted.
 pub(in crate::drive) fn discard(
     capacity_bytes: u64,
-    watch: &mut Watch<'_>,
+    observer: &mut PurgeObserver<'_>,
     mut discard_range: impl FnMut(u64, u64) -> Result<(), DriveError>,
 ) -> Result<(), DriveError> {
     const PIECE_BYTES: u64 = 1 << 30;
     for offset in (0..capacity_bytes.div_ceil(PIECE_BYTES)).map(|piece| piece * PIECE_BYTES) {
-        if watch.interrupted() {
+        if observer.interrupted() {
             return Err(DriveError::Interrupted("the target is partly discarded".into()));
         }
         let length = PIECE_BYTES.min(capacity_bytes - offset);
         discard_range(offset, length)?;
-        watch.advance((offset + length) as f64 / capacity_bytes as f64);
+        observer.advance((offset + length) as f64 / capacity_bytes as f64);
     }
     Ok(())
 }
@@ -36,7 +36,7 @@ pub(in crate::drive) fn discard(
 pub(in crate::drive) fn operator_command(
     command: &str,
     identity: &Identity,
-    watch: &Watch<'_>,
+    observer: &PurgeObserver<'_>,
 ) -> Result<(), DriveError> {
     let mut child = Command::new("/bin/sh")
         .args(["-c", command])
@@ -64,14 +64,14 @@ pub(in crate::drive) fn operator_command(
                      the target in $DRIVELAB_PATH"
                 )));
             }
-            None if watch.interrupted() => {
+            None if observer.interrupted() => {
                 break DriveError::Interrupted("the purge command was stopped".into());
             }
-            None if started.elapsed() > watch.timeout => {
+            None if started.elapsed() > observer.timeout => {
                 break DriveError::Failed(format!(
                     "the purge command {program:?} was stopped after {} s. Run it by hand, then \
                      choose --purge none",
-                    watch.timeout.as_secs()
+                    observer.timeout.as_secs()
                 ));
             }
             None => std::thread::sleep(Duration::from_millis(20)),

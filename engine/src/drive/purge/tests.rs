@@ -1,7 +1,7 @@
 use std::sync::atomic::AtomicBool;
 
 use super::*;
-use crate::drive::control::{Offer, Watch};
+use crate::drive::control::{Offer, PurgeObserver};
 use crate::drive::{DriveError, Identity};
 
 fn offer(method: PurgeMethod, obstacle: Option<&str>) -> Offer {
@@ -77,8 +77,9 @@ fn the_timeout_grows_with_capacity_and_with_the_drives_estimate() {
 
 fn run(command: &str, identity: &Identity, timeout_ms: u64, stop: bool) -> Result<(), DriveError> {
     let timeout = Duration::from_millis(timeout_ms);
-    let watch = Watch { timeout, progress: &mut |_| {}, interrupt: &AtomicBool::new(stop) };
-    operator_command(command, identity, &watch)
+    let observer =
+        PurgeObserver { timeout, progress: &mut |_| {}, interrupt: &AtomicBool::new(stop) };
+    operator_command(command, identity, &observer)
 }
 
 #[test]

@@ -10,7 +10,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::channel::{CHECK_CONDITION, Channel, Reply, Request, Transport};
 use super::{Attachment, recognise};
-use crate::drive::control::{Control, Watch};
+use crate::drive::control::{Control, PurgeObserver};
 use crate::drive::{DriveError, Identity, PurgeChoice, PurgePlan, PurgeProgress, purge};
 
 /// Bytes from hexadecimal digits, which may be spaced.
@@ -84,13 +84,13 @@ impl<M: Model> Transport for Wire<M> {
 }
 
 /// A model drive of 4 TB, recognised as a real one would be.
-pub(super) struct Rig<M> {
+pub(super) struct TestDrive<M> {
     world: Arc<Mutex<World<M>>>,
     pub(super) control: Box<dyn Control>,
     pub(super) identity: Identity,
 }
 
-impl<M: Model> Rig<M> {
+impl<M: Model> TestDrive<M> {
     pub(super) fn new(model: M) -> Self {
         Self::behind(model, false, |_, drive| Ok(drive())).unwrap()
     }
@@ -139,9 +139,9 @@ impl<M: Model> Rig<M> {
             }
             PurgeProgress::Notice(text) => self.world.lock().unwrap().history.push(text),
         };
-        let mut watch =
-            Watch { timeout: plan.timeout, progress: &mut progress, interrupt: &interrupt };
-        self.control.purge(plan.method, &mut watch)
+        let mut observer =
+            PurgeObserver { timeout: plan.timeout, progress: &mut progress, interrupt: &interrupt };
+        self.control.purge(plan.method, &mut observer)
     }
 
     /// Plans and carries out `--purge choice`, and gives its description.
@@ -216,17 +216,17 @@ pub(super) fn survive(model: impl Model, damages: Vec<Option<Damage>>) {
         }
         Ok(damage.sense.map_or(reply, check_condition))
     };
-    let Some(mut rig) = Rig::behind(model, false, meddler) else { return };
-    let Identity { model, serial, firmware, .. } = rig.identity.clone();
+    let Some(mut test_drive) = TestDrive::behind(model, false, meddler) else { return };
+    let Identity { model, serial, firmware, .. } = test_drive.identity.clone();
     let texts = [model, serial.unwrap_or_default(), firmware.unwrap_or_default()];
     assert!(!texts.concat().contains(char::is_control), "{texts:?}");
     let outcomes = [
-        rig.control.health().map(drop),
-        rig.control.write_cache().map(drop),
-        rig.control.set_write_cache(false),
-        rig.purge("sanitize").map(drop),
-        rig.purge("secure-erase").map(drop),
-        rig.purge("format").map(drop),
+        test_drive.control.health().map(drop),
+        test_drive.control.write_cache().map(drop),
+        test_drive.control.set_write_cache(false),
+        test_drive.purge("sanitize").map(drop),
+        test_drive.purge("secure-erase").map(drop),
+        test_drive.purge("format").map(drop),
     ];
     for error in outcomes.into_iter().filter_map(Result::err) {
         assert!(!error.to_string().contains(char::is_control), "{error}");

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::channel::Channel;
 use crate::drive::DriveError;
-use crate::drive::control::Watch;
+use crate::drive::control::PurgeObserver;
 
 pub(super) enum Poll {
     /// With the progress out of 65,536, if the drive gives it.
@@ -22,7 +22,7 @@ pub(super) fn still_running(progress: Option<u16>) -> String {
 /// treat the drive meanwhile.
 pub(super) fn until_done(
     channel: &mut Channel,
-    watch: &mut Watch<'_>,
+    observer: &mut PurgeObserver<'_>,
     name: &str,
     advice: &str,
     mut poll: impl FnMut(&mut Channel) -> Result<Poll, DriveError>,
@@ -31,17 +31,17 @@ pub(super) fn until_done(
     loop {
         match poll(channel)? {
             Poll::Done => {
-                watch.advance(1.0);
+                observer.advance(1.0);
                 return Ok(());
             }
-            Poll::Running(Some(progress)) => watch.advance(f64::from(progress) / 65_536.0),
+            Poll::Running(Some(progress)) => observer.advance(f64::from(progress) / 65_536.0),
             Poll::Running(None) => {}
         }
         let waited = channel.transport.now().saturating_sub(started);
-        if watch.interrupted() {
+        if observer.interrupted() {
             return Err(DriveError::Interrupted(format!("{name} goes on in the drive. {advice}")));
         }
-        if waited > watch.timeout {
+        if waited > observer.timeout {
             let waited_s = waited.as_secs();
             return Err(DriveError::Failed(format!(
                 "{name} is still running after {waited_s} s. {advice}"
@@ -55,8 +55,8 @@ pub(super) fn until_done(
 }
 
 /// The last chance to stop before a command that cannot be taken back.
-pub(super) fn unless_interrupted(watch: &Watch<'_>) -> Result<(), DriveError> {
-    match watch.interrupted() {
+pub(super) fn unless_interrupted(observer: &PurgeObserver<'_>) -> Result<(), DriveError> {
+    match observer.interrupted() {
         true => Err(DriveError::Interrupted("the erase was not started".into())),
         false => Ok(()),
     }

@@ -15,7 +15,7 @@ pub(super) use identify::Identify;
 
 use super::Attachment;
 use super::channel::{Cause, Channel, CommandError, IfSupported};
-use crate::drive::control::{Control, Offer, Watch};
+use crate::drive::control::{Control, Offer, PurgeObserver};
 use crate::drive::{DriveError, Health, PurgeMethod, WriteCache};
 
 pub(super) struct AtaDrive {
@@ -62,11 +62,17 @@ impl Control for AtaDrive {
         Ok(offers)
     }
 
-    fn purge(&mut self, method: PurgeMethod, watch: &mut Watch<'_>) -> Result<(), DriveError> {
+    fn purge(
+        &mut self,
+        method: PurgeMethod,
+        observer: &mut PurgeObserver<'_>,
+    ) -> Result<(), DriveError> {
         super::require_offer(&self.purge_offers()?, method, &self.attachment)?;
         match method {
-            PurgeMethod::SecureErase => security::erase(&mut self.channel, &self.attachment, watch),
-            _ => sanitize::run(&mut self.channel, &self.attachment, method, watch),
+            PurgeMethod::SecureErase => {
+                security::erase(&mut self.channel, &self.attachment, observer)
+            }
+            _ => sanitize::run(&mut self.channel, &self.attachment, method, observer),
         }
     }
 

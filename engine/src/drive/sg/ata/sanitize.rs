@@ -6,7 +6,7 @@ use super::super::wait::{self, Poll};
 use super::Identify;
 use super::command::{self, Sanitize};
 use super::security::HOW_TO_THAW;
-use crate::drive::control::{Offer, Watch};
+use crate::drive::control::{Offer, PurgeObserver};
 use crate::drive::{DriveError, PurgeMethod};
 
 enum State {
@@ -80,15 +80,15 @@ pub(super) fn run(
     channel: &mut Channel,
     attachment: &Attachment,
     method: PurgeMethod,
-    watch: &mut Watch<'_>,
+    observer: &mut PurgeObserver<'_>,
 ) -> Result<(), DriveError> {
     let action = match method {
         PurgeMethod::SanitizeCrypto => Sanitize::CryptoScramble,
         PurgeMethod::SanitizeOverwrite => Sanitize::Overwrite,
         _ => Sanitize::BlockErase,
     };
-    wait::unless_interrupted(watch)?;
-    channel.send(&command::sanitize(action).allowing(watch.timeout)).map_err(|error| {
+    wait::unless_interrupted(observer)?;
+    channel.send(&command::sanitize(action).allowing(observer.timeout)).map_err(|error| {
         let advice = match reason(&error) {
             3 => format!("The drive is frozen against sanitizing. {HOW_TO_THAW}"),
             _ => "Power-cycle the drive and try again, or choose another --purge".into(),
@@ -100,7 +100,7 @@ pub(super) fn run(
          shows when it has ended",
         attachment.node
     );
-    wait::until_done(channel, watch, "ATA SANITIZE", &advice, |channel| match state(channel) {
+    wait::until_done(channel, observer, "ATA SANITIZE", &advice, |channel| match state(channel) {
         Ok(State::Running(progress)) => Ok(Poll::Running(Some(progress))),
         Ok(State::Succeeded) => Ok(Poll::Done),
         Ok(_) => Err(DriveError::Failed(

@@ -9,7 +9,7 @@ use super::super::wait::unless_interrupted;
 use super::command::{self, Security};
 use super::identify::SecurityState;
 use super::{Identify, identify};
-use crate::drive::control::{Offer, Watch};
+use crate::drive::control::{Offer, PurgeObserver};
 use crate::drive::{DriveError, PurgeMethod};
 
 const PASSWORD: &str = "drivelab";
@@ -54,15 +54,15 @@ fn how_to_remove(attachment: &Attachment) -> String {
 pub(super) fn erase(
     channel: &mut Channel,
     attachment: &Attachment,
-    watch: &mut Watch<'_>,
+    observer: &mut PurgeObserver<'_>,
 ) -> Result<(), DriveError> {
     let how_to_remove = how_to_remove(attachment);
-    watch.notify(format!(
+    observer.notify(format!(
         "The erase gives the drive a password until it ends, and cannot be interrupted. Should \
          power fail or drivelab be killed first, {how_to_remove}."
     ));
-    unless_interrupted(watch)?;
-    let Err(stopped) = set_password_and_erase(channel, watch) else { return Ok(()) };
+    unless_interrupted(observer)?;
+    let Err(stopped) = set_password_and_erase(channel, observer) else { return Ok(()) };
     let password = match remove_password(channel) {
         Ok(()) => "The drive is left with no password".to_owned(),
         Err(cause) => format!(
@@ -93,15 +93,18 @@ impl From<CommandError> for Stopped {
 
 /// Some adapters report success for commands that the drive has aborted, so the drive's state is
 /// the proof of each step.
-fn set_password_and_erase(channel: &mut Channel, watch: &mut Watch<'_>) -> Result<(), Stopped> {
+fn set_password_and_erase(
+    channel: &mut Channel,
+    observer: &mut PurgeObserver<'_>,
+) -> Result<(), Stopped> {
     channel.send(&command::security(Security::SetPassword, PASSWORD))?;
     if !password_state(channel)?.password_set {
         return Err(Stopped::Failed("the drive did not take the password for the erase".into()));
     }
-    if watch.interrupted() {
+    if observer.interrupted() {
         return Err(Stopped::Interrupted);
     }
-    let erased = watch.without_reset("ATA SECURITY ERASE UNIT", |allowed| {
+    let erased = observer.without_reset("ATA SECURITY ERASE UNIT", |allowed| {
         let erase = command::security(Security::EraseUnit, PASSWORD).allowing(allowed);
         let mut attempt = || {
             channel.send(&command::erase_prepare())?;
@@ -117,7 +120,7 @@ fn set_password_and_erase(channel: &mut Channel, watch: &mut Watch<'_>) -> Resul
     if password_state(channel)?.password_set {
         return Err(Stopped::Failed("the drive did not carry out ATA SECURITY ERASE UNIT".into()));
     }
-    watch.advance(1.0);
+    observer.advance(1.0);
     Ok(())
 }
 

@@ -6,7 +6,7 @@ use super::super::sense::{Sense, SenseKey};
 use super::super::wait::{self, Poll};
 use super::command::{self, FORMAT_UNIT, SANITIZE, Sanitize};
 use super::pages::{self, Format};
-use crate::drive::control::{Offer, Watch};
+use crate::drive::control::{Offer, PurgeObserver};
 use crate::drive::{DriveError, PurgeMethod};
 
 pub(super) struct Erase {
@@ -93,7 +93,7 @@ pub(super) fn run(
     channel: &mut Channel,
     attachment: &Attachment,
     method: PurgeMethod,
-    watch: &mut Watch<'_>,
+    observer: &mut PurgeObserver<'_>,
 ) -> Result<(), DriveError> {
     let node = &attachment.node;
     let sanitize =
@@ -112,14 +112,14 @@ pub(super) fn run(
     };
     let name = request.name;
     let advice = format!("{caution}; `sg_turs --progress {node}` shows how far it is");
-    wait::unless_interrupted(watch)?;
+    wait::unless_interrupted(observer)?;
     // Some drives ignore the request to return at once, and must not be reset for it.
-    channel.send(&request.allowing(watch.timeout)).map_err(|error| {
+    channel.send(&request.allowing(observer.timeout)).map_err(|error| {
         DriveError::Failed(format!(
             "{error}. Power-cycle the drive and try again, or choose another --purge"
         ))
     })?;
-    wait::until_done(channel, watch, name, &advice, |channel| {
+    wait::until_done(channel, observer, name, &advice, |channel| {
         poll(channel).map_err(|error| match error.cause {
             Cause::Rejected(sense) => DriveError::Failed(format!(
                 "{name} failed: {sense}. The drive may refuse IO until an erase succeeds: run again, \

@@ -11,7 +11,7 @@ mod tests;
 
 use super::channel::{Cause, Channel, CommandError, IfSupported};
 use super::{Attachment, form_factor, media, text};
-use crate::drive::control::{Control, Offer, Watch};
+use crate::drive::control::{Control, Offer, PurgeObserver};
 use crate::drive::{DriveError, Health, Identity, PurgeMethod, WriteCache};
 use pages::Inquiry;
 
@@ -102,9 +102,13 @@ impl Control for ScsiDrive {
         erase::offers(&mut self.channel)
     }
 
-    fn purge(&mut self, method: PurgeMethod, watch: &mut Watch<'_>) -> Result<(), DriveError> {
+    fn purge(
+        &mut self,
+        method: PurgeMethod,
+        observer: &mut PurgeObserver<'_>,
+    ) -> Result<(), DriveError> {
         super::require_offer(&self.purge_offers()?, method, &self.attachment)?;
-        erase::run(&mut self.channel, &self.attachment, method, watch)
+        erase::run(&mut self.channel, &self.attachment, method, observer)
     }
 
     fn write_cache(&mut self) -> Result<WriteCache, DriveError> {

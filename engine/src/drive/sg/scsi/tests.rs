@@ -14,7 +14,8 @@ fn listing(erases: &[(u8, u8)]) -> ScsiModel {
 
 #[test]
 fn identity_has_the_link_that_is_up_and_the_rotation_rate() {
-    let identity = Rig::new(ScsiModel { unit_attentions: 3, ..ScsiModel::default() }).identity;
+    let identity =
+        TestDrive::new(ScsiModel { unit_attentions: 3, ..ScsiModel::default() }).identity;
     assert_eq!(identity.model, "Model SAS HDD");
     let fields = [
         identity.manufacturer,
@@ -31,25 +32,25 @@ fn identity_has_the_link_that_is_up_and_the_rotation_rate() {
 
 #[test]
 fn the_cache_is_flushed_then_set_and_never_saved() {
-    let mut rig = Rig::new(ScsiModel::default());
+    let mut test_drive = TestDrive::new(ScsiModel::default());
     for enabled in [false, true, false] {
-        rig.world().history.clear();
-        rig.control.set_write_cache(enabled).unwrap();
-        assert_eq!(rig.control.write_cache().unwrap(), WriteCache::from_enabled(enabled));
-        let world = rig.world();
+        test_drive.world().history.clear();
+        test_drive.control.set_write_cache(enabled).unwrap();
+        assert_eq!(test_drive.control.write_cache().unwrap(), WriteCache::from_enabled(enabled));
+        let world = test_drive.world();
         assert_eq!(world.history[0], "SYNCHRONIZE CACHE");
         assert_eq!(
             (world.model.saved_cache, world.kernel_believes_cache_on),
             (true, Some(enabled))
         );
     }
-    let mut rig = Rig::new(ScsiModel { cache: None, ..ScsiModel::default() });
-    assert!(matches!(rig.control.write_cache(), Ok(WriteCache::Uncontrolled(_))));
+    let mut test_drive = TestDrive::new(ScsiModel { cache: None, ..ScsiModel::default() });
+    assert!(matches!(test_drive.control.write_cache(), Ok(WriteCache::Uncontrolled(_))));
 }
 
 #[test]
 fn health_is_gathered_from_the_log_pages() {
-    let mut rig = Rig::new(ScsiModel::default());
+    let mut test_drive = TestDrive::new(ScsiModel::default());
     let expected = Health {
         temperature_celsius: Some(38.0),
         used_percent: Some(7),
@@ -60,9 +61,9 @@ fn health_is_gathered_from_the_log_pages() {
         write_commands: Some(444),
         ..Health::default()
     };
-    assert_eq!(rig.control.health().unwrap(), Some(expected));
-    rig.world().model.exception = [0x5d, 0x10];
-    let warnings = rig.control.health().unwrap().unwrap().critical_warnings;
+    assert_eq!(test_drive.control.health().unwrap(), Some(expected));
+    test_drive.world().model.exception = [0x5d, 0x10];
+    let warnings = test_drive.control.health().unwrap().unwrap().critical_warnings;
     assert_eq!(warnings, ["the drive predicts its own failure (sense 5Dh/10h)"]);
 }
 
@@ -76,9 +77,9 @@ fn each_choice_sends_its_own_erase_and_waits_for_it() {
             (listing(&[(0x48, 1), (0x04, 0)]), "sanitize", (0x48, 1)),
             (listing(&[(0x48, 1), (0x04, 0)]), "auto", (0x04, 0)),
         ] {
-            let mut rig = Rig::new(ScsiModel { quiet_request_sense, ..model });
-            rig.purge(choice).unwrap();
-            let world = rig.world();
+            let mut test_drive = TestDrive::new(ScsiModel { quiet_request_sense, ..model });
+            test_drive.purge(choice).unwrap();
+            let world = test_drive.world();
             assert_eq!(world.model.erase.unwrap().0, erase);
             assert!(world.now >= Duration::from_secs(20), "it returned before the drive had ended");
             assert!(world.fractions.is_sorted() && world.fractions.last() == Some(&1.0));
@@ -90,20 +91,22 @@ fn each_choice_sends_its_own_erase_and_waits_for_it() {
 #[test]
 fn a_format_keeps_the_protection_type_and_reports_a_change_of_block_size() {
     for protection_type in 0..=3 {
-        let mut rig = Rig::new(ScsiModel { protection_type, ..ScsiModel::default() });
-        rig.purge("format").unwrap();
-        assert_eq!(rig.world().model.protection_type, protection_type);
+        let mut test_drive = TestDrive::new(ScsiModel { protection_type, ..ScsiModel::default() });
+        test_drive.purge("format").unwrap();
+        assert_eq!(test_drive.world().model.protection_type, protection_type);
     }
-    let mut rig = Rig::new(ScsiModel { selected_block_bytes: 4096, ..ScsiModel::default() });
-    assert_fails(rig.purge("format"), &["changed the drive's size, block size"]);
+    let mut test_drive =
+        TestDrive::new(ScsiModel { selected_block_bytes: 4096, ..ScsiModel::default() });
+    assert_fails(test_drive.purge("format"), &["changed the drive's size, block size"]);
 }
 
 #[test]
 fn a_day_long_format_is_not_reset_even_if_the_command_does_not_return_at_once() {
     for ignores_immediate in [false, true] {
         let erase_time = Duration::from_hours(24);
-        let mut rig = Rig::new(ScsiModel { erase_time, ignores_immediate, ..ScsiModel::default() });
-        assert_eq!(rig.purge("format").unwrap(), "SCSI FORMAT UNIT");
+        let mut test_drive =
+            TestDrive::new(ScsiModel { erase_time, ignores_immediate, ..ScsiModel::default() });
+        assert_eq!(test_drive.purge("format").unwrap(), "SCSI FORMAT UNIT");
     }
 }
 
@@ -112,37 +115,46 @@ fn an_erase_that_fails_hangs_or_is_interrupted_is_not_called_done() {
     for quiet_request_sense in [false, true] {
         let failing =
             || ScsiModel { erase_fails: true, quiet_request_sense, ..ScsiModel::default() };
-        assert_fails(Rig::new(failing()).purge("sanitize"), &["the sanitize failed", "3h/31h/03h"]);
-        assert_fails(Rig::new(failing()).purge("format"), &["medium error: the format failed"]);
+        assert_fails(
+            TestDrive::new(failing()).purge("sanitize"),
+            &["the sanitize failed", "3h/31h/03h"],
+        );
+        assert_fails(
+            TestDrive::new(failing()).purge("format"),
+            &["medium error: the format failed"],
+        );
     }
-    let mut rig =
-        Rig::new(ScsiModel { erase_time: Duration::from_hours(1), ..ScsiModel::default() });
-    assert_fails(rig.purge("sanitize"), &["still running after", "sg_turs --progress /dev/sdx"]);
-    assert_fails(rig.plan("auto"), &["still running (23% done)"]);
+    let mut test_drive =
+        TestDrive::new(ScsiModel { erase_time: Duration::from_hours(1), ..ScsiModel::default() });
+    assert_fails(
+        test_drive.purge("sanitize"),
+        &["still running after", "sg_turs --progress /dev/sdx"],
+    );
+    assert_fails(test_drive.plan("auto"), &["still running (23% done)"]);
 
-    let mut rig = Rig::new(ScsiModel::default());
-    rig.world().interrupt_at = Some("SCSI FORMAT UNIT");
-    assert_fails(rig.purge("format"), &["interrupted", "Leave the drive powered"]);
+    let mut test_drive = TestDrive::new(ScsiModel::default());
+    test_drive.world().interrupt_at = Some("SCSI FORMAT UNIT");
+    assert_fails(test_drive.purge("format"), &["interrupted", "Leave the drive powered"]);
 
-    let mut rig = Rig::new(ScsiModel::default());
-    rig.world().interrupt_at = Some("REPORT LUNS");
-    assert_fails(rig.purge("format"), &["not started"]);
-    assert_eq!(rig.world().model.erase, None);
+    let mut test_drive = TestDrive::new(ScsiModel::default());
+    test_drive.world().interrupt_at = Some("REPORT LUNS");
+    assert_fails(test_drive.purge("format"), &["not started"]);
+    assert_eq!(test_drive.world().model.erase, None);
 }
 
 #[test]
 fn an_erase_that_may_reach_another_logical_unit_is_refused() {
-    let mut rig = Rig::new(ScsiModel { logical_units: 2, ..ScsiModel::default() });
-    assert_fails(rig.purge("auto"), &["2 logical units"]);
-    assert_eq!(rig.world().model.erase, None);
+    let mut test_drive = TestDrive::new(ScsiModel { logical_units: 2, ..ScsiModel::default() });
+    assert_fails(test_drive.purge("auto"), &["2 logical units"]);
+    assert_eq!(test_drive.world().model.erase, None);
 }
 
 #[test]
 fn a_disk_that_lists_no_erase_gets_a_discard_that_is_marked_as_a_deviation() {
-    let mut rig = Rig::new(ScsiModel { erases: None, ..ScsiModel::default() });
-    let plan = rig.plan("auto").unwrap();
+    let mut test_drive = TestDrive::new(ScsiModel { erases: None, ..ScsiModel::default() });
+    let plan = test_drive.plan("auto").unwrap();
     assert!(plan.method == PurgeMethod::Discard && plan.deviation.is_some());
-    assert_fails(rig.plan("format"), &["does not support"]);
+    assert_fails(test_drive.plan("format"), &["does not support"]);
 }
 
 #[test]
@@ -162,13 +174,15 @@ fn every_way_for_a_command_to_fail_is_put_into_words() {
         (Err(libc::EPERM), "needs root"),
     ];
     for (reply, words) in cases {
-        let mut rig =
-            Rig::behind(ScsiModel::default(), false, move |request, drive| match request.cdb[0] {
-                0x48 => reply.clone().map_err(io::Error::from_raw_os_error),
-                _ => Ok(drive()),
+        let mut test_drive =
+            TestDrive::behind(ScsiModel::default(), false, move |request, drive| {
+                match request.cdb[0] {
+                    0x48 => reply.clone().map_err(io::Error::from_raw_os_error),
+                    _ => Ok(drive()),
+                }
             })
             .unwrap();
-        assert_fails(rig.purge("auto"), &["SCSI SANITIZE failed", words]);
+        assert_fails(test_drive.purge("auto"), &["SCSI SANITIZE failed", words]);
     }
 }
 

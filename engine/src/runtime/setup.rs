@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::crew::Notes;
+use super::poller_threads::Notes;
 
 /// The cores, queues and memory that an engine uses, and any fallback that it took.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,13 +1,13 @@
 //! The loop against a scripted drive in virtual time, where every figure is known beforehand.
 
-mod course;
+mod endings;
 mod timing;
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use super::assembly::Traits;
+use super::assembly::BackendCaps;
 use super::*;
 use crate::backend::scripted::{Script, Scripted};
 use crate::generator::Io;
@@ -43,13 +43,13 @@ impl Bench {
         let ((sender, events), script) = (mpsc::channel(), Arc::new(script) as Arc<Script>);
         let engine = Engine::assemble(
             &[drive.identity()],
-            &Traits::simulated(),
+            &BackendCaps::simulated(),
             &envelope,
             options,
             move |event| drop(sender.send(event)),
-            |kit| {
+            |poller_builder| {
                 Arc::new(move |index| {
-                    Ok(kit.poller(index, Scripted::new(script.clone(), traps), None))
+                    Ok(poller_builder.poller(index, Scripted::new(script.clone(), traps), None))
                 })
             },
         );

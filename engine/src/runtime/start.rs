@@ -3,16 +3,16 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
-use super::assembly::{Kit, Traits};
-use super::crew::{Builder, Crew};
+use super::assembly::{BackendCaps, PollerBuilder};
 use super::engine::Plan;
-use super::envelope::{Needs, Spread};
+use super::envelope::{PollerResources, Spread};
 use super::history::History;
 use super::placement::Placement;
+use super::poller_threads::{Builder, PollerThreads};
 use super::recording::Recording;
 use super::{Engine, Envelope, Setup, refusals};
 use crate::backend::Clock;
-use crate::data::{Keystream, Ledger};
+use crate::data::{Keystream, WriteMap};
 use crate::drive::Medium;
 use crate::generator::Geometry;
 use crate::host::topology;
@@ -45,9 +45,9 @@ impl Engine {
         refusals::check(drives, envelope, &options)?;
         let media: Vec<Medium> = drives.iter().map(Drive::medium).collect();
         let identities: Vec<&Identity> = drives.iter().map(Drive::identity).collect();
-        let mut traits = Traits::of(&media[0], envelope);
-        if options.spare_queue && !traits.virtual_time {
-            traits.hardware_queues = traits.hardware_queues.map(refusals::but_one).transpose()?;
+        let mut caps = BackendCaps::of(&media[0], envelope);
+        if options.spare_queue && !caps.virtual_time {
+            caps.hardware_queues = caps.hardware_queues.map(refusals::but_one).transpose()?;
         }
         let merging = |drive: &Drive| drive.merging_warning(envelope.smallest_sequential_bytes?);
         let mut warnings: Vec<String> = drives.iter().filter_map(merging).collect();
@@ -55,9 +55,11 @@ impl Engine {
         // Of several drives, it is not known which one has stopped answering.
         let presence = matches!(media[..], [Medium::File { .. }]).then(|| drives[0].presence());
         let mut engine =
-            Self::assemble(&identities, &traits, envelope, options, observer, |kit| {
-                drives[0].reserve_hugepages(kit.needs.iter().map(Needs::nvme_hugepages).sum());
-                kit.builder(media)
+            Self::assemble(&identities, &caps, envelope, options, observer, |poller_builder| {
+                drives[0].reserve_hugepages(
+                    poller_builder.resources.iter().map(PollerResources::nvme_hugepages).sum(),
+                );
+                poller_builder.builder(media)
             })?;
         engine.plan.presence = presence;
         engine.plan.setup.warnings.extend(warnings);
@@ -66,11 +68,11 @@ impl Engine {
 
     pub(super) fn assemble(
         identities: &[&Identity],
-        traits: &Traits,
+        caps: &BackendCaps,
         envelope: &Envelope,
         options: Options,
         observer: impl FnMut(Event) + Send + 'static,
-        builder: impl FnOnce(Kit) -> Builder,
+        builder: impl FnOnce(PollerBuilder) -> Builder,
     ) -> Result<Self, EngineError> {
         let geometry_of = |drive: &&Identity| Geometry {
             capacity_bytes: drive.capacity_bytes,
@@ -78,72 +80,75 @@ impl Engine {
         };
         let geometries: Vec<Geometry> = identities.iter().map(geometry_of).collect();
         let block_bytes = Geometry::largest_block_bytes(&geometries);
-        let most_queues = traits.hardware_queues.unwrap_or(usize::MAX).min(envelope.max_threads());
+        let most_queues = caps.hardware_queues.unwrap_or(usize::MAX).min(envelope.max_threads());
         let placement =
             Placement::choose(&topology(), &identities[0].local_cpus, &options.cores, most_queues)?;
         let pollers = placement.polling.len();
-        let queues = if traits.hardware_queues.is_some() { most_queues } else { pollers };
+        let queues = if caps.hardware_queues.is_some() { most_queues } else { pollers };
         let spread = Spread { queues, pollers };
-        let needs = envelope.needs(spread, block_bytes);
-        let buffers = needs.iter().filter(|_| traits.has_buffers);
+        let resources = envelope.resources(spread, block_bytes);
+        let buffers = resources.iter().filter(|_| caps.has_buffers);
         let buffer_bytes =
-            buffers.fold(0u64, |sum, needs| sum.saturating_add(needs.buffer_bytes as u64));
-        refusals::check_memory(buffer_bytes, needs.iter().map(Needs::histogram_bytes).sum())?;
+            buffers.fold(0u64, |sum, resources| sum.saturating_add(resources.buffer_bytes as u64));
+        refusals::check_memory(
+            buffer_bytes,
+            resources.iter().map(PollerResources::histogram_bytes).sum(),
+        )?;
 
         let clock = Clock::start();
         let (recording, recorder) =
-            Recording::start(&options, traits.virtual_time, &placement.housekeeping, observer)?;
+            Recording::start(&options, caps.virtual_time, &placement.housekeeping, observer)?;
         // From the system's randomness and not from any seed, so that a repeated or resumed run
         // never writes data that the drive has seen.
         let [data_key, run_id] = [0, 1].map(|index| RandomState::new().hash_one(index));
         let keystream = Keystream::new(data_key);
-        let ledger = options.verify.then(|| Arc::new(Ledger::new(geometries[0], run_id)));
+        let write_map = options.verify.then(|| Arc::new(WriteMap::new(geometries[0], run_id)));
         let cores: Vec<usize> = placement.polling.iter().map(|cpu| cpu.id).collect();
         let mut setup = Setup {
-            mapping: Setup::describe_mapping(&cores, queues, traits.queue_name),
+            mapping: Setup::describe_mapping(&cores, queues, caps.queue_name),
             cores,
             queues: queues as u32,
             buffer_bytes,
             memory: String::new(),
             buffer_nodes: Vec::new(),
-            clock: if traits.virtual_time { "virtual time".to_owned() } else { clock.describe() },
-            data_generator: if traits.has_buffers { keystream.method_name() } else { "none" }
+            clock: if caps.virtual_time { "virtual time".to_owned() } else { clock.describe() },
+            data_generator: if caps.has_buffers { keystream.method_name() } else { "none" }
                 .to_owned(),
             verify: options.verify,
             // Where the host's threads run cannot change a result in virtual time.
-            warnings: if traits.virtual_time { Vec::new() } else { placement.warnings.clone() },
+            warnings: if caps.virtual_time { Vec::new() } else { placement.warnings.clone() },
         };
-        let builder = builder(Kit {
+        let builder = builder(PollerBuilder {
             options: options.clone(),
             changes_data: envelope.changes_data,
             trims: envelope.trims,
             block_bytes,
-            needs: needs.clone(),
+            resources: resources.clone(),
             nodes: placement.polling.iter().map(|cpu| Some(cpu.node)).collect(),
             log_tap: recording.log_tap(),
             housekeeping_cpus: placement.housekeeping.cpus.clone(),
             clock,
             keystream,
-            ledger: ledger.clone(),
+            write_map: write_map.clone(),
             recorder,
         });
-        let (crew, notes) = Crew::start(&setup.cores, &builder)?;
+        let (poller_threads, notes) = PollerThreads::start(&setup.cores, &builder)?;
         let near =
             identities[0].numa_node.into_iter().chain(placement.polling.iter().map(|cpu| cpu.node));
-        setup.add_notes(notes, traits.has_buffers, &near.collect::<Vec<_>>());
-        let (envelope, virtual_time) = (envelope.clone(), traits.virtual_time);
+        setup.add_notes(notes, caps.has_buffers, &near.collect::<Vec<_>>());
+        let (envelope, virtual_time) = (envelope.clone(), caps.virtual_time);
         let plan = Plan {
             envelope,
             options,
             geometries,
             spread,
-            needs,
+            resources,
             setup,
             virtual_time,
-            ledger,
+            write_map,
             presence: None,
         };
-        Ok(Self { crew, recording, placement, plan, history: History::default() })
+        Ok(Self { poller_threads, recording, placement, plan, history: History::default() })
     }
 }
 

@@ -1,11 +1,11 @@
 //! The instrument as a whole: polling cores, their queues and buffers, and the recorder.
 
 mod assembly;
-mod crew;
 mod engine;
 mod envelope;
 mod history;
 mod placement;
+mod poller_threads;
 mod recording;
 mod refusals;
 mod replay;

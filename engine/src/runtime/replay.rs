@@ -52,8 +52,8 @@ impl Engine {
         };
         let requests = requests.map(move |request| bounds.admit(request));
         let feed = Feed::start(requests, self.housekeeping()).map_err(EngineError::Thread)?;
-        let roles = self.history.roles(&layouts);
-        let (mut measurements, _) = self.measure(&layouts, &roles, Some(feed), false)?;
+        let logical_threads = self.history.logical_threads(&layouts);
+        let (mut measurements, _) = self.measure(&layouts, &logical_threads, Some(feed), false)?;
         if matches!(measurements[0].stop, Stop::Bytes | Stop::Passes) {
             measurements[0].stop = Stop::Replayed;
         }

@@ -4,7 +4,7 @@
 const PAUSE_NS: u64 = 20_000;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Watch {
+pub(crate) struct LoopTimer {
     /// The last reading of the clock.
     pub now_ns: u64,
     /// The sum of the pauses: stretches of at least `PAUSE_NS` between two readings.
@@ -18,7 +18,7 @@ pub(crate) struct Watch {
     sweep_start_ns: u64,
 }
 
-impl Watch {
+impl LoopTimer {
     pub fn starting_at(now_ns: u64) -> Self {
         Self { now_ns, sweep_start_ns: now_ns, ..Self::default() }
     }

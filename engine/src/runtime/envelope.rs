@@ -43,7 +43,7 @@ pub(super) struct Spread {
 
 /// What one polling core must have.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Needs {
+pub(super) struct PollerResources {
     /// The most IOs outstanding on each of its queues, and on all together.
     pub queue_ios: Vec<usize>,
     pub ios: usize,
@@ -111,19 +111,19 @@ impl Envelope {
     }
 
     /// For each poller. Every queue gets room for one IO, even if no step uses it.
-    pub(super) fn needs(&self, spread: Spread, block_bytes: u32) -> Vec<Needs> {
+    pub(super) fn resources(&self, spread: Spread, block_bytes: u32) -> Vec<PollerResources> {
         let least_bytes = slot_bytes(1, block_bytes);
         let has_few_members = self.max_members() <= FEW_MEMBERS;
         let least_histograms =
             if has_few_members { HistogramKinds::ALL } else { HistogramKinds::default() };
-        let least = |poller| Needs {
+        let least = |poller| PollerResources {
             queue_ios: vec![1; (poller..spread.queues).step_by(spread.pollers).len()],
             ios: 1,
             max_io_bytes: least_bytes,
             buffer_bytes: least_bytes,
             histograms: vec![least_histograms; self.max_members()],
         };
-        let mut needs: Vec<Needs> = (0..spread.pollers).map(least).collect();
+        let mut resources: Vec<PollerResources> = (0..spread.pollers).map(least).collect();
         for shapes in &self.shapes {
             let mut queue_ios = vec![0; spread.queues];
             let mut sums = vec![(0, 0); spread.pollers];
@@ -135,7 +135,7 @@ impl Envelope {
                     (shape.queue_depth as usize, slot_bytes(shape.max_io_bytes, block_bytes));
                 queue_ios[queue] += ios;
                 sums[poller] = (sums[poller].0 + ios, sums[poller].1 + ios * bytes);
-                let most = &mut needs[poller];
+                let most = &mut resources[poller];
                 most.queue_ios[lane] = most.queue_ios[lane].max(queue_ios[queue]);
                 most.ios = most.ios.max(sums[poller].0);
                 most.buffer_bytes = most.buffer_bytes.max(sums[poller].1);
@@ -143,20 +143,21 @@ impl Envelope {
                 most.histograms[member].add(shape.histograms);
             }
         }
-        needs
+        resources
     }
 }
 
-impl Needs {
-    /// How many sheets each member has: the recorder may fall one less than this many intervals
+impl PollerResources {
+    /// How many histogram sets each member has: the recorder may fall one less than this many intervals
     /// behind before the loop has to wait for it.
-    pub fn sheets(&self) -> usize {
+    pub fn histogram_sets(&self) -> usize {
         (128 / self.histograms.len().max(1)).clamp(2, 8)
     }
 
-    /// Of the sheets, and of the recorder's sum of them.
+    /// Of the histogram sets, and of the recorder's sum of them.
     pub fn histogram_bytes(&self) -> u64 {
-        self.histograms.iter().map(|kinds| kinds.bytes()).sum::<u64>() * (self.sheets() as u64 + 1)
+        self.histograms.iter().map(|kinds| kinds.bytes()).sum::<u64>()
+            * (self.histogram_sets() as u64 + 1)
     }
 
     /// Enough for the buffers and for NVMe queues, whose every command has a page for its list.
@@ -201,10 +202,10 @@ mod tests {
             256
         ]);
         for pollers in [1, 8] {
-            let needs = envelope.needs(Spread { queues: pollers, pollers }, 512);
-            // Reads and writes, in two sheets and their sum.
+            let resources = envelope.resources(Spread { queues: pollers, pollers }, 512);
+            // Reads and writes, in two histogram sets and their sum.
             assert_eq!(
-                needs.iter().map(Needs::histogram_bytes).sum::<u64>(),
+                resources.iter().map(PollerResources::histogram_bytes).sum::<u64>(),
                 256 * 2 * 3 * 270_336
             );
         }

@@ -1,20 +1,20 @@
 //! Makes one IO and hands it to the back end.
 
-use super::{Member, Poller, Slot, Thread};
+use super::{Poller, Slot, StepState, Thread};
 use crate::Direction;
 use crate::backend::{Backend, Buffers};
 use crate::data::Verifier;
 use crate::generator::{Io, Layout};
 
-/// A poller's parts, borrowed for one batch on one lane. As slices in a local they stay in
+/// A poller's parts, borrowed for one batch on one queue. As slices in a local they stay in
 /// registers, where the poller's own fields would be loaded again after every store.
-pub(super) struct Outbox<'a, B> {
+pub(super) struct Submitter<'a, B> {
     backend: &'a mut B,
-    lane: usize,
+    queue: usize,
     first_slot: u32,
     slots: &'a mut [Slot],
     threads: &'a mut [Thread],
-    members: &'a mut [Member],
+    members: &'a mut [StepState],
     batch: &'a mut Vec<u32>,
     /// `None` if no IO needs its buffer filled or checked.
     buffers: Option<&'a mut Buffers>,
@@ -34,18 +34,18 @@ pub(super) struct Sent {
 
 impl<B: Backend> Poller<B> {
     #[inline(always)]
-    pub(super) fn outbox(&mut self, lane: usize) -> Outbox<'_, B> {
-        Outbox {
+    pub(super) fn submitter(&mut self, queue: usize) -> Submitter<'_, B> {
+        Submitter {
             backend: &mut self.backend,
-            lane,
-            first_slot: self.lanes[lane].first_slot,
+            queue,
+            first_slot: self.queues[queue].first_slot,
             slots: &mut self.slots,
             threads: &mut self.threads,
             members: &mut self.members,
             batch: &mut self.batch,
-            buffers: self.buffers.as_mut().filter(|_| self.course.touches_buffers),
+            buffers: self.buffers.as_mut().filter(|_| self.state.touches_buffers),
             verifier: self.verifier.as_mut(),
-            reading_back: self.course.reading_back,
+            reading_back: self.state.reading_back,
             sent: Sent::default(),
         }
     }
@@ -53,7 +53,7 @@ impl<B: Backend> Poller<B> {
     /// Takes note of a batch, and returns the bytes of data that were made for it.
     #[inline(always)]
     pub(super) fn note_sent(&mut self, sent: Sent) -> usize {
-        self.course.wanted_ios = self.course.wanted_ios.saturating_sub(sent.retired_slots);
+        self.state.wanted_ios = self.state.wanted_ios.saturating_sub(sent.retired_slots);
         if sent.member_spent {
             self.take_stock();
         }
@@ -61,7 +61,7 @@ impl<B: Backend> Poller<B> {
     }
 }
 
-impl<B: Backend> Outbox<'_, B> {
+impl<B: Backend> Submitter<'_, B> {
     /// Draws the next IO of the slot's thread and sends it. `reads` may settle its kind.
     #[inline(always)]
     pub fn draw(&mut self, tag: u32, layouts: &[Layout], reads: Option<bool>) {
@@ -108,7 +108,7 @@ impl<B: Backend> Outbox<'_, B> {
         }
         slot.io = io;
         member.progress.outstanding_ios += 1;
-        self.backend.submit(self.lane, tag, io, slot.buffer_offset);
+        self.backend.submit(self.queue, tag, io, slot.buffer_offset);
         self.batch.push(index);
     }
 }

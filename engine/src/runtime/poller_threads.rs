@@ -35,12 +35,12 @@ pub(super) struct Notes {
     pub buffer_nodes: BTreeSet<u32>,
 }
 
-pub(super) struct Crew {
+pub(super) struct PollerThreads {
     first: Box<dyn Poll>,
-    others: Vec<Member>,
+    others: Vec<PollerThread>,
 }
 
-struct Member {
+struct PollerThread {
     jobs: Option<Sender<Job>>,
     reports: Receiver<PollerReport>,
     thread: Option<JoinHandle<()>>,
@@ -60,14 +60,14 @@ fn build_on(
     ))
 }
 
-impl Crew {
+impl PollerThreads {
     /// Pins the calling thread to the first of `cpus`, which must not be empty.
     pub fn start(cpus: &[usize], builder: &Builder) -> Result<(Self, Notes), EngineError> {
         let (first, mut notes) = build_on(cpus[0], 0, builder)?;
         let mut others = Vec::new();
         for (index, &cpu) in cpus.iter().enumerate().skip(1) {
-            let (member, more) = Member::start(cpu, index, Arc::clone(builder))?;
-            others.push(member);
+            let (polling_thread, more) = PollerThread::start(cpu, index, Arc::clone(builder))?;
+            others.push(polling_thread);
             let new = more.warnings.into_iter().filter(|warning| !notes.warnings.contains(warning));
             notes.warnings.extend(new.collect::<Vec<_>>());
             notes.memory_fallback = notes.memory_fallback.or(more.memory_fallback);
@@ -80,12 +80,14 @@ impl Crew {
     pub fn run(&mut self, jobs: Vec<Job>) -> Result<Vec<PollerReport>, EngineError> {
         let (busy_others, mut jobs) = (jobs.len().saturating_sub(1), jobs.into_iter());
         let own_job = jobs.next();
-        for (member, job) in self.others.iter().zip(jobs) {
+        for (polling_thread, job) in self.others.iter().zip(jobs) {
             // A lost thread shows when its report is missing.
-            let _ = member.jobs.as_ref().map(|jobs| jobs.send(job));
+            let _ = polling_thread.jobs.as_ref().map(|jobs| jobs.send(job));
         }
         let own_report = own_job.map(|job| self.first.run(job));
-        let others = self.others[..busy_others].iter().map(|member| receive_soon(&member.reports));
+        let others = self.others[..busy_others]
+            .iter()
+            .map(|polling_thread| receive_soon(&polling_thread.reports));
         std::iter::once(own_report)
             .chain(others)
             .collect::<Option<_>>()
@@ -102,27 +104,27 @@ impl Crew {
     }
 }
 
-impl Member {
+impl PollerThread {
     fn start(cpu: usize, index: usize, builder: Builder) -> Result<(Self, Notes), EngineError> {
-        let ((jobs, job_inbox), (report_outbox, reports)) = (bounded(1), bounded(1));
-        let (built_outbox, built) = bounded(1);
+        let ((jobs, job_inbox), (report_sender, reports)) = (bounded(1), bounded(1));
+        let (built_sender, built) = bounded(1);
         let work = move || match build_on(cpu, index, &builder) {
-            Err(error) => drop(built_outbox.send(Err(error))),
+            Err(error) => drop(built_sender.send(Err(error))),
             Ok((mut poller, notes)) => {
-                drop((builder, built_outbox.send(Ok(notes))));
+                drop((builder, built_sender.send(Ok(notes))));
                 while let Some(job) = receive_soon(&job_inbox) {
-                    let _ = report_outbox.send(poller.run(job));
+                    let _ = report_sender.send(poller.run(job));
                 }
             }
         };
         let thread = thread::Builder::new().name(format!("poller-{index}")).spawn(work);
-        let member =
+        let polling_thread =
             Self { jobs: Some(jobs), reports, thread: Some(thread.map_err(EngineError::Thread)?) };
-        Ok((member, built.recv().map_err(|_| EngineError::thread_lost())??))
+        Ok((polling_thread, built.recv().map_err(|_| EngineError::thread_lost())??))
     }
 }
 
-impl Drop for Member {
+impl Drop for PollerThread {
     fn drop(&mut self) {
         self.jobs = None;
         let _ = self.thread.take().map(JoinHandle::join);

@@ -1,11 +1,11 @@
 //! One of the steps that a polling core runs at the same time. Mostly there is only one.
 
-use super::Scribe;
+use super::CompletionRecorder;
 use crate::data::DataSource;
 use crate::{Step, Stop};
 
-pub(crate) struct Member {
-    pub(super) scribe: Scribe,
+pub(crate) struct StepState {
+    pub(super) completions: CompletionRecorder,
     pub(super) source: DataSource,
     pub(super) progress: Progress,
 }
@@ -28,9 +28,9 @@ pub(super) struct Progress {
     pub end_ns: Option<u64>,
 }
 
-impl Member {
-    pub fn new(scribe: Scribe, source: DataSource) -> Self {
-        Self { scribe, source, progress: Progress::default() }
+impl StepState {
+    pub fn new(completions: CompletionRecorder, source: DataSource) -> Self {
+        Self { completions, source, progress: Progress::default() }
     }
 }
 

@@ -7,7 +7,7 @@ use crossbeam::channel::{Receiver, Sender, bounded};
 
 use super::Slot;
 use crate::io_log::{LogTap, LoggedIo};
-use crate::recorder::{HandedIn, HistogramKinds, Next, RecorderLink, Sheet};
+use crate::recorder::{HandedIn, HistogramKinds, IntervalHistograms, Next, RecorderLink};
 use crate::{Direction, IoFailure, Options, SlowIo, ThresholdCount, Totals};
 
 const RECORDER_PATIENCE: std::time::Duration = std::time::Duration::from_secs(1);
@@ -22,8 +22,8 @@ struct Streak {
     bytes: u64,
 }
 
-pub(crate) struct Scribe {
-    sheet: Box<Sheet>,
+pub(crate) struct CompletionRecorder {
+    histogram_set: Box<IntervalHistograms>,
     streak: Streak,
     poller: usize,
     member: usize,
@@ -44,11 +44,11 @@ pub(crate) struct Scribe {
     interval_joules: Option<f64>,
     log: Option<LogTap>,
     recorder: RecorderLink,
-    clean_sheets: Receiver<Box<Sheet>>,
-    returns: Sender<Box<Sheet>>,
+    clean_sets: Receiver<Box<IntervalHistograms>>,
+    returns: Sender<Box<IntervalHistograms>>,
 }
 
-/// What the scribe kept of a step, besides the sheets.
+/// What the completion recorder kept of a step, besides the histogram sets.
 #[derive(Debug)]
 pub(crate) struct StepNotes {
     pub first_failure: Option<IoFailure>,
@@ -59,21 +59,22 @@ pub(crate) struct StepNotes {
     pub lost_log_records: u64,
 }
 
-impl Scribe {
+impl CompletionRecorder {
     pub fn new(
         (poller, member): (usize, usize),
         options: &Options,
-        (sheets, histograms): (usize, HistogramKinds),
+        (histogram_sets, histograms): (usize, HistogramKinds),
         recorder: RecorderLink,
         log: Option<LogTap>,
     ) -> Self {
-        let (returns, clean_sheets) = bounded(sheets);
-        (1..sheets).for_each(|_| drop(returns.send(Sheet::allocated(histograms))));
+        let (returns, clean_sets) = bounded(histogram_sets);
+        (1..histogram_sets)
+            .for_each(|_| drop(returns.send(IntervalHistograms::allocated(histograms))));
         let mut thresholds_ns = options.thresholds_ns.clone();
         thresholds_ns.sort_unstable();
         thresholds_ns.dedup();
         Self {
-            sheet: Sheet::allocated(histograms),
+            histogram_set: IntervalHistograms::allocated(histograms),
             streak: Streak { direction: Direction::Read, latency_ns: 0, ios: 0, bytes: 0 },
             poller,
             member,
@@ -91,7 +92,7 @@ impl Scribe {
             totals: Totals::default(),
             log,
             recorder,
-            clean_sheets,
+            clean_sets,
         }
     }
 
@@ -120,8 +121,16 @@ impl Scribe {
         self.streak.ios += 1;
         self.streak.bytes += u64::from(io.bytes);
         if self.paced {
-            self.sheet.from_intended_start.record(seen_ns - slot.intended_ns, 1, io.bytes.into());
-            self.sheet.lateness.record(slot.submitted_ns - slot.intended_ns, 1, io.bytes.into());
+            self.histogram_set.from_intended_start.record(
+                seen_ns - slot.intended_ns,
+                1,
+                io.bytes.into(),
+            );
+            self.histogram_set.lateness.record(
+                slot.submitted_ns - slot.intended_ns,
+                1,
+                io.bytes.into(),
+            );
         }
         if latency_ns > self.unremarkable_ns[io.direction as usize] {
             self.remark(slot, latency_ns, paused_ns);
@@ -144,13 +153,13 @@ impl Scribe {
     fn end_streak(&mut self) {
         let Streak { direction, latency_ns, ios, bytes } = self.streak;
         if ios > 0 {
-            self.sheet.by_direction[direction as usize].record(latency_ns, ios, bytes);
+            self.histogram_set.by_direction[direction as usize].record(latency_ns, ios, bytes);
             (self.streak.ios, self.streak.bytes) = (0, 0);
         }
     }
 
     pub(super) fn record_failure(&mut self, failure: &IoFailure) {
-        self.sheet.failed_ios += 1;
+        self.histogram_set.failed_ios += 1;
         self.first_failure.get_or_insert_with(|| failure.clone());
     }
 
@@ -172,7 +181,7 @@ impl Scribe {
                 io_bytes: slot.io.bytes,
                 direction: slot.io.direction,
                 thread: slot.thread_number.into(),
-                outstanding_ios: slot.lane_outstanding_ios.into(),
+                outstanding_ios: slot.queue_outstanding_ios.into(),
                 host_paused_ns: paused_ns - slot.paused_before_ns,
             }));
             if slowest.len() > self.slowest_wanted {
@@ -223,17 +232,18 @@ impl Scribe {
     fn hand_in(&mut self, next: Next, joules: Option<f64>) {
         let Some(interval) = self.interval.take() else { return };
         self.end_streak();
-        let clean = self.clean_sheets.try_recv().or_else(|_| {
+        let clean = self.clean_sets.try_recv().or_else(|_| {
             self.recorder.wake();
-            self.clean_sheets.recv_timeout(RECORDER_PATIENCE)
+            self.clean_sets.recv_timeout(RECORDER_PATIENCE)
         });
-        // A recorder that is gone returns no sheets, and the engine reports it after the step.
+        // A recorder that is gone returns no histogram sets, and the engine reports it after the step.
         let clean = clean.unwrap_or_default();
-        let mut sheet = std::mem::replace(&mut self.sheet, clean);
-        sheet.energy_joules = joules.zip(self.interval_joules).map(|(now, before)| now - before);
+        let mut histogram_set = std::mem::replace(&mut self.histogram_set, clean);
+        histogram_set.energy_joules =
+            joules.zip(self.interval_joules).map(|(now, before)| now - before);
         self.interval_joules = joules;
-        self.totals.merge_ios(&sheet.totals());
+        self.totals.merge_ios(&histogram_set.totals());
         let (poller, member, returns) = (self.poller, self.member, self.returns.clone());
-        self.recorder.hand_in(HandedIn { poller, member, interval, next, sheet, returns });
+        self.recorder.hand_in(HandedIn { poller, member, interval, next, histogram_set, returns });
     }
 }

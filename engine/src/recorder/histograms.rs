@@ -24,16 +24,16 @@ impl HistogramKinds {
         self.is_paced |= other.is_paced;
     }
 
-    /// The memory of one sheet.
+    /// The memory of one histogram set.
     pub fn bytes(self) -> u64 {
         let directions = self.directions.into_iter().filter(|&is_used| is_used).count() as u64;
         (directions + 2 * u64::from(self.is_paced)) * Distribution::BYTES
     }
 }
 
-/// The histograms of one interval on one core. Sheets go to the recorder and come back clean.
+/// The histograms of one interval on one core. Histogram sets go to the recorder and come back clean.
 #[derive(Debug, Default)]
-pub(crate) struct Sheet {
+pub(crate) struct IntervalHistograms {
     pub by_direction: [Distribution; 3],
     pub from_intended_start: Distribution,
     pub lateness: Distribution,
@@ -41,7 +41,7 @@ pub(crate) struct Sheet {
     pub energy_joules: Option<f64>,
 }
 
-impl Sheet {
+impl IntervalHistograms {
     pub fn allocated(kinds: HistogramKinds) -> Box<Self> {
         let histogram =
             |is_used| if is_used { Distribution::allocated() } else { Distribution::default() };

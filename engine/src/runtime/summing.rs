@@ -67,20 +67,20 @@ impl Reports<'_> {
         let reports = || self.pollers.iter();
         let worst_share = |part_ns: fn(&PollerReport) -> f64| {
             let share = |report: &PollerReport| {
-                part_ns(report) / (report.watch.now_ns - self.start_ns).max(1) as f64
+                part_ns(report) / (report.timer.now_ns - self.start_ns).max(1) as f64
             };
             if self.virtual_time { 0.0 } else { reports().map(share).fold(0.0, f64::max) }
         };
-        let busy_share = worst_share(|report| report.watch.busy_ns as f64);
+        let busy_share = worst_share(|report| report.timer.busy_ns as f64);
         let waiting_share =
-            worst_share(|report| report.watch.waiting_slot_ns as f64 / f64::from(report.slots));
+            worst_share(|report| report.timer.waiting_slot_ns as f64 / f64::from(report.slots));
         let first_io_ns = reports().filter_map(|report| report.first_submitted_ns).min();
         let loaded_from_ns = first_io_ns.filter(|_| !self.scheduled).unwrap_or(self.start_ns);
         Instrument {
             gap_ns: self.previous_end_ns.map(|end_ns| loaded_from_ns.saturating_sub(end_ns)),
             busy_share,
-            longest_pause_ns: reports().map(|r| r.watch.longest_pause_ns).max().unwrap_or(0),
-            paused_share: worst_share(|report| report.watch.paused_ns as f64),
+            longest_pause_ns: reports().map(|r| r.timer.longest_pause_ns).max().unwrap_or(0),
+            paused_share: worst_share(|report| report.timer.paused_ns as f64),
             pollers: self.pollers.len() as u32,
             queues: self.queues as u32,
             split_ios: reports().map(|report| report.split_ios).sum(),

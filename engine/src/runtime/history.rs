@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::Measurement;
 use crate::generator::{Layout, RateShare, ThreadLoad};
-use crate::poller::Role;
+use crate::poller::LogicalThread;
 
 #[derive(Default)]
 pub(super) struct History {
@@ -15,7 +15,7 @@ pub(super) struct History {
     /// By stream key, each thread's offset in its slice.
     pub positions: HashMap<u32, Vec<u64>>,
     /// The last steps' threads as they began, each with the bytes that it went on to issue.
-    pub last: Option<(Arc<[Layout]>, Vec<Role>)>,
+    pub last: Option<(Arc<[Layout]>, Vec<LogicalThread>)>,
     pub abandoned: bool,
 }
 
@@ -29,47 +29,58 @@ impl History {
     }
 
     /// Every thread of every member in order, with its sequential streams where they stopped.
-    pub fn roles(&self, layouts: &[Layout]) -> Vec<Role> {
-        let mut roles = Vec::new();
+    pub fn logical_threads(&self, layouts: &[Layout]) -> Vec<LogicalThread> {
+        let mut logical_threads = Vec::new();
         for (member, layout) in layouts.iter().enumerate() {
-            let first = roles.len();
-            let role = |number| Role {
+            let first = logical_threads.len();
+            let logical_thread = |number| LogicalThread {
                 member,
                 number,
                 load: ThreadLoad::new(layout, number),
                 rate_share: RateShare::default(),
             };
-            roles.extend((0..layout.step.threads).map(role));
+            logical_threads.extend((0..layout.step.threads).map(logical_thread));
             if layout.step.pace.is_some() {
-                let budgets_bytes: Vec<u64> =
-                    roles[first..].iter().map(|role| role.load.budget_bytes).collect();
+                let budgets_bytes: Vec<u64> = logical_threads[first..]
+                    .iter()
+                    .map(|logical_thread| logical_thread.load.budget_bytes)
+                    .collect();
                 let io_bytes = layout.step.workload.io_bytes().map(|_| layout.max_io_bytes);
                 let shares = RateShare::of_each(&budgets_bytes, io_bytes);
-                roles[first..].iter_mut().zip(shares).for_each(|(role, own)| role.rate_share = own);
+                logical_threads[first..]
+                    .iter_mut()
+                    .zip(shares)
+                    .for_each(|(logical_thread, own)| logical_thread.rate_share = own);
             }
             for (stream, position) in layout.positions() {
                 let offsets = self.positions.get(&position.stream_key).into_iter().flatten();
-                for (role, &offset_bytes) in roles[first..].iter_mut().zip(offsets) {
-                    role.load.seek(layout, stream, offset_bytes);
+                for (logical_thread, &offset_bytes) in
+                    logical_threads[first..].iter_mut().zip(offsets)
+                {
+                    logical_thread.load.seek(layout, stream, offset_bytes);
                 }
             }
         }
-        roles
+        logical_threads
     }
 
     /// Notes how far the threads came, in the measurements too.
     pub fn remember(
         &mut self,
         layouts: Arc<[Layout]>,
-        mut begun: Vec<Role>,
-        mut ended: Vec<Role>,
+        mut begun: Vec<LogicalThread>,
+        mut ended: Vec<LogicalThread>,
         measurements: &mut [Measurement],
     ) {
-        ended.sort_unstable_by_key(|role| (role.member, role.number));
+        ended.sort_unstable_by_key(|logical_thread| (logical_thread.member, logical_thread.number));
         let by_member = ended.chunk_by(|a, b| a.member == b.member);
-        for ((layout, roles), measurement) in layouts.iter().zip(by_member).zip(measurements) {
+        for ((layout, logical_threads), measurement) in
+            layouts.iter().zip(by_member).zip(measurements)
+        {
             for (stream, mut position) in layout.positions() {
-                let offsets = roles.iter().map(|role| role.load.slice_offset_bytes(layout, stream));
+                let offsets = logical_threads
+                    .iter()
+                    .map(|logical_thread| logical_thread.load.slice_offset_bytes(layout, stream));
                 position.slice_offsets_bytes = offsets.collect();
                 measurement.positions.push(position);
             }

@@ -4,17 +4,17 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, SystemTime};
 
-use super::crew::Crew;
-use super::envelope::{Needs, Spread};
+use super::envelope::{PollerResources, Spread};
 use super::history::History;
 use super::placement::Placement;
+use super::poller_threads::PollerThreads;
 use super::recording::Recording;
 use super::summing::Reports;
 use super::{Envelope, Setup};
-use crate::data::{Expected, Ledger};
+use crate::data::{Expected, WriteMap};
 use crate::drive::Presence;
 use crate::generator::{Geometry, Layout};
-use crate::poller::{Feed, Job, Role};
+use crate::poller::{Feed, Job, LogicalThread};
 use crate::recorder::Message;
 use crate::{EngineError, Housekeeping, Measurement, Options, Step, Stop, Totals};
 
@@ -25,7 +25,7 @@ use crate::{EngineError, Housekeeping, Measurement, Options, Step, Stop, Totals}
 /// gets only the totals back; full measurements go to the observer, on another thread.
 pub struct Engine {
     // Dropped in this order: the pollers hold the recorder's senders.
-    pub(super) crew: Crew,
+    pub(super) poller_threads: PollerThreads,
     pub(super) recording: Recording,
     pub(super) placement: Placement,
     pub(super) plan: Plan,
@@ -40,10 +40,10 @@ pub(super) struct Plan {
     pub geometries: Vec<Geometry>,
     pub spread: Spread,
     /// What each poller has.
-    pub needs: Vec<Needs>,
+    pub resources: Vec<PollerResources>,
     pub setup: Setup,
     pub virtual_time: bool,
-    pub ledger: Option<Arc<Ledger>>,
+    pub write_map: Option<Arc<WriteMap>>,
     /// Is told when IOs are left with the kernel, which cannot be made to give them up.
     pub presence: Option<Presence>,
 }
@@ -71,7 +71,7 @@ impl Engine {
     /// the first one's interval, and the first carries the counts of verification.
     pub fn run_together(&mut self, steps: &[Step]) -> Result<Vec<Outcome>, EngineError> {
         let layouts = self.lay_out(steps)?;
-        let begun = self.history.roles(&layouts);
+        let begun = self.history.logical_threads(&layouts);
         let (mut measurements, ended) = self.measure(&layouts, &begun, None, false)?;
         self.history.remember(layouts, begun, ended, &mut measurements);
         self.conclude(measurements)
@@ -82,26 +82,29 @@ impl Engine {
     #[doc(hidden)]
     pub fn read_back(&mut self, chosen: &[bool]) -> Result<Vec<Outcome>, EngineError> {
         let no_step = || EngineError::Unsupported("there is no step to read back".to_owned());
-        let (written, mut roles) = self.history.last.take().ok_or_else(no_step)?;
+        let (written, mut logical_threads) = self.history.last.take().ok_or_else(no_step)?;
         let mut steps: Vec<Step> = written.iter().map(|layout| layout.step.clone()).collect();
         for step in &mut steps {
             (step.until.time_ns, step.pace) = (None, None);
             step.until.bytes.get_or_insert(u64::MAX);
         }
-        let left_out = roles.iter_mut().filter(|role| chosen.get(role.member) != Some(&true));
-        left_out.for_each(|role| role.load.budget_bytes = 0);
-        let (measurements, _) = self.measure(&self.lay_out(&steps)?, &roles, None, true)?;
+        let left_out = logical_threads
+            .iter_mut()
+            .filter(|logical_thread| chosen.get(logical_thread.member) != Some(&true));
+        left_out.for_each(|logical_thread| logical_thread.load.budget_bytes = 0);
+        let (measurements, _) =
+            self.measure(&self.lay_out(&steps)?, &logical_threads, None, true)?;
         self.conclude(measurements)
     }
 
     /// Sends nothing to the drive for `duration`.
     pub fn idle(&mut self, duration: Duration) -> Result<Outcome, EngineError> {
         let start_ns = self.begin(0, 1, u64::MAX)?;
-        let joules_before = self.crew.energy_joules();
+        let joules_before = self.poller_threads.energy_joules();
         let end_ns = start_ns.saturating_add(duration.as_nanos().try_into().unwrap_or(u64::MAX));
         let mut now_ns = start_ns;
         while now_ns < end_ns && !self.plan.options.interrupt.load(Relaxed) {
-            now_ns = self.crew.rest(end_ns);
+            now_ns = self.poller_threads.rest(end_ns);
         }
         let totals = Totals { elapsed_ns: now_ns - start_ns, ..Totals::default() };
         let stop = if now_ns < end_ns { Stop::Interrupted } else { Stop::Time };
@@ -109,8 +112,11 @@ impl Engine {
         let previous_end_ns = self.history.previous_end_ns;
         measurement.instrument.gap_ns =
             previous_end_ns.map(|end_ns| start_ns.saturating_sub(end_ns));
-        measurement.energy_joules =
-            self.crew.energy_joules().zip(joules_before).map(|(now, before)| now - before);
+        measurement.energy_joules = self
+            .poller_threads
+            .energy_joules()
+            .zip(joules_before)
+            .map(|(now, before)| now - before);
         Ok(self.conclude(vec![measurement])?.swap_remove(0))
     }
 
@@ -131,8 +137,8 @@ impl Engine {
     /// start again.
     pub fn forget_data(&mut self) {
         self.history.positions.clear();
-        if let Some(ledger) = &self.plan.ledger {
-            ledger.forget();
+        if let Some(write_map) = &self.plan.write_map {
+            write_map.forget();
             self.history.last = None;
         }
     }
@@ -175,14 +181,14 @@ impl Engine {
     /// Waits until the observer has seen everything and the logs are written. Dropping the engine
     /// does so too, but cannot report a log that failed.
     pub fn finish(self) -> Result<(), EngineError> {
-        let Self { crew, mut recording, .. } = self;
-        drop(crew);
+        let Self { poller_threads, mut recording, .. } = self;
+        drop(poller_threads);
         recording.finish()
     }
 
     /// Checks the steps against their drives, and against the queues and buffers that exist.
     pub(super) fn lay_out(&self, steps: &[Step]) -> Result<Arc<[Layout]>, EngineError> {
-        let Plan { envelope, geometries, spread, needs, .. } = &self.plan;
+        let Plan { envelope, geometries, spread, resources, .. } = &self.plan;
         let lay_out = |step: &Step| match geometries.get(usize::from(step.lun)) {
             Some(&geometry) => Ok(Layout::new(step, geometry)?),
             None => Err(EngineError::Unsupported(format!("there is no LUN {}", step.lun))),
@@ -190,8 +196,9 @@ impl Engine {
         let layouts = steps.iter().map(lay_out).collect::<Result<Arc<[Layout]>, _>>()?;
         let mut wanted = Envelope::default();
         wanted.cover_together(steps);
-        let wanted_needs = wanted.needs(*spread, Geometry::largest_block_bytes(geometries));
-        let fits = needs.iter().zip(&wanted_needs).all(|(needs, wanted)| needs.holds(wanted));
+        let wanted_needs = wanted.resources(*spread, Geometry::largest_block_bytes(geometries));
+        let fits =
+            resources.iter().zip(&wanted_needs).all(|(resources, wanted)| resources.holds(wanted));
         if steps.is_empty() || !fits || !wanted.is_as_gentle_as(envelope) {
             let refusal = "the step is not within the envelope that the engine started with";
             return Err(EngineError::Unsupported(refusal.to_owned()));
@@ -203,36 +210,39 @@ impl Engine {
     pub(super) fn measure(
         &mut self,
         layouts: &Arc<[Layout]>,
-        roles: &[Role],
+        logical_threads: &[LogicalThread],
         mut feed: Option<Feed>,
         reading_back: bool,
-    ) -> Result<(Vec<Measurement>, Vec<Role>), EngineError> {
+    ) -> Result<(Vec<Measurement>, Vec<LogicalThread>), EngineError> {
         let steps = || layouts.iter().map(|layout| &layout.step);
         let scheduled = feed.is_some() || steps().all(|step| step.pace.is_some());
         let (shares, step_number) =
-            (deal(roles, self.plan.spread), self.history.next_step_number());
+            (deal(logical_threads, self.plan.spread), self.history.next_step_number());
         let start_ns = self.begin(shares.len(), layouts.len(), layouts[0].step.interval_ns)?;
-        let Plan { options, ledger, spread, virtual_time, .. } = &self.plan;
+        let Plan { options, write_map, spread, virtual_time, .. } = &self.plan;
         let changes_data = steps().any(|step| step.workload.changes_data());
         let only_wrote = |step: &Step| {
             step.workload.used_streams().all(|s| s.read_percent + s.trim_percent == 0.0)
         };
-        let mut running = roles.iter().filter(|role| role.load.budget_bytes > 0);
-        let expected = match ledger {
+        let mut running =
+            logical_threads.iter().filter(|logical_thread| logical_thread.load.budget_bytes > 0);
+        let expected = match write_map {
             Some(_)
-                if reading_back && running.all(|role| only_wrote(&layouts[role.member].step)) =>
+                if reading_back
+                    && running
+                        .all(|logical_thread| only_wrote(&layouts[logical_thread.member].step)) =>
             {
                 Expected::OwnStamp
             }
-            Some(ledger) if changes_data || !steps().all(|step| step.accepts_unstamped) => {
-                ledger.begin_step(changes_data)
+            Some(write_map) if changes_data || !steps().all(|step| step.accepts_unstamped) => {
+                write_map.begin_step(changes_data)
             }
             _ => Expected::Anything,
         };
         let failed = Arc::default();
-        let job = |lanes| Job {
+        let job = |queues| Job {
             layouts: Arc::clone(layouts),
-            lanes,
+            queues,
             feed: feed.take(),
             step_number,
             start_ns,
@@ -242,7 +252,7 @@ impl Engine {
             interrupt: Arc::clone(&options.interrupt),
             failed: Arc::clone(&failed),
         };
-        let pollers = self.crew.run(shares.into_iter().map(job).collect())?;
+        let pollers = self.poller_threads.run(shares.into_iter().map(job).collect())?;
         self.history.abandoned = pollers.iter().any(|report| report.abandoned);
         if self.history.abandoned {
             self.plan.presence.iter().for_each(Presence::mark_silent);
@@ -252,13 +262,16 @@ impl Engine {
             start_ns,
             previous_end_ns: self.history.previous_end_ns,
             scheduled,
-            queues: spread.queues.min(roles.len()),
+            queues: spread.queues.min(logical_threads.len()),
             slowest_ios: options.slowest_ios,
             virtual_time: *virtual_time,
         };
         let measurements =
             steps().enumerate().map(|(member, step)| reports.measurement(member, step));
-        Ok((measurements.collect(), pollers.into_iter().flat_map(|report| report.roles).collect()))
+        Ok((
+            measurements.collect(),
+            pollers.into_iter().flat_map(|report| report.logical_threads).collect(),
+        ))
     }
 
     fn begin(
@@ -272,9 +285,9 @@ impl Engine {
         }
         self.history.count_step();
         // Waking the recorder takes a system call, which must not count as part of the step.
-        let start_ns = self.crew.rest(0);
+        let start_ns = self.poller_threads.rest(0);
         self.recording.send(Message::Begin { pollers, members, start_ns, interval_ns })?;
-        Ok(self.crew.rest(0))
+        Ok(self.poller_threads.rest(0))
     }
 
     pub(super) fn conclude(
@@ -295,14 +308,14 @@ impl Engine {
 }
 
 /// For each poller in use, the threads of each of its queues in use.
-fn deal(roles: &[Role], spread: Spread) -> Vec<Vec<Vec<Role>>> {
-    let mut shares = vec![Vec::new(); spread.pollers.min(roles.len())];
-    for (thread, role) in roles.iter().enumerate() {
+fn deal(logical_threads: &[LogicalThread], spread: Spread) -> Vec<Vec<Vec<LogicalThread>>> {
+    let mut shares = vec![Vec::new(); spread.pollers.min(logical_threads.len())];
+    for (thread, logical_thread) in logical_threads.iter().enumerate() {
         let (poller, lane) = spread.place(thread);
         if lane == shares[poller].len() {
             shares[poller].push(Vec::new());
         }
-        shares[poller][lane].push(role.clone());
+        shares[poller][lane].push(logical_thread.clone());
     }
     shares
 }
