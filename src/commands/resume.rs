@@ -9,7 +9,7 @@ use drivelab_report::INDEX_FILE;
 use drivelab_run_record::Test;
 use drivelab_run_record::folder::{RunFolder, Summary, moved_with};
 use drivelab_run_record::journal::Header;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_suite::live::{Job, Start};
 use drivelab_suite::{Bench, families};
 
@@ -62,8 +62,9 @@ pub fn run(args: &Args) -> Outcome {
     }
     let targets = args.targets(&header)?;
     let (test, settings, target) = (header.test, &header.settings, &targets[0]);
-    let has_source = test.is_rwsw() || (test == Test::S4 && Source::is_in(path));
-    let source = has_source.then(|| Source::to_resume(path, settings)).transpose().or_refuse()?;
+    let has_source = test.is_rwsw() || (test == Test::S4 && WorkloadSource::is_in(path));
+    let source =
+        has_source.then(|| WorkloadSource::to_resume(path, settings)).transpose().or_refuse()?;
     let procedure = |bench: &mut dyn Bench| families::run(bench, test, settings, source.as_ref());
     let job = Job { test, settings, target, procedure: &procedure };
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use drivelab_engine::Target;
 use drivelab_run_record::folder::RunFolder;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 use drivelab_suite::families::rwsw;
 use drivelab_suite::live::{Job, Start};
@@ -77,7 +77,7 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 /// Presents a capture, which takes no drive.
-fn self_test(args: &Args, path: &Path, settings: &Settings, source: &Source) -> Outcome {
+fn self_test(args: &Args, path: &Path, settings: &Settings, source: &WorkloadSource) -> Outcome {
     if !args.targets.targets.is_empty() {
         output::note("The self-test presents the capture, so the target is left alone.");
     }

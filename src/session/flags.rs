@@ -6,7 +6,7 @@ use anyhow::anyhow;
 use clap::Args;
 use drivelab_engine::PurgeChoice;
 use drivelab_run_record::settings::{Range, Size};
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Spec, Test};
 use drivelab_suite::families;
 use drivelab_suite::families::rwsw;
@@ -96,7 +96,11 @@ pub struct TestArgs {
 impl TestArgs {
     /// The settings file with the flags laid over it, checked, and the workload of a test that takes
     /// one. `folder` is where the run will be.
-    pub fn settings(&self, simulated: bool, folder: &Path) -> Outcome<(Settings, Option<Source>)> {
+    pub fn settings(
+        &self,
+        simulated: bool,
+        folder: &Path,
+    ) -> Outcome<(Settings, Option<WorkloadSource>)> {
         let mut settings =
             self.config.as_deref().map(read_settings).transpose()?.unwrap_or_default();
         let Settings { tc, qd, iops, throughput, wsat, hir, xsr, emerald, .. } = &mut settings;

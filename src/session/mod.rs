@@ -44,7 +44,7 @@ pub struct Ended {
 }
 
 /// How a run is stopped and seen.
-struct Seat {
+struct RunControls {
     interrupt: Arc<AtomicBool>,
     progress: Progress,
 }
@@ -79,7 +79,7 @@ pub fn run_on(
 ) -> Outcome<Ended> {
     let interrupt = catch_signals()?;
     let progress = Progress::new(drives[0].identity(), job.settings);
-    supervise(job, drives, start, Seat { interrupt, progress }, on_record, || true)
+    supervise(job, drives, start, RunControls { interrupt, progress }, on_record, || true)
 }
 
 /// `may_begin` is asked when nothing more can be refused, and before anything is written.
@@ -87,7 +87,7 @@ fn supervise(
     job: Job<'_>,
     drives: Vec<Drive>,
     start: Start,
-    Seat { interrupt, progress }: Seat,
+    RunControls { interrupt, progress }: RunControls,
     on_record: impl Fn(&Record) + Send + Sync + 'static,
     may_begin: impl FnOnce() -> bool,
 ) -> Outcome<Ended> {

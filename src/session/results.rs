@@ -100,14 +100,14 @@ fn print_results(path: &Path, results: &Results, json: bool) -> Outcome {
     lines.push(String::new());
     lines.extend(summary.cycles.iter().flat_map(verdict_lines));
     lines.extend(summary.power.iter().flat_map(power_lines));
-    lines.extend(doubt_lines(summary));
+    lines.extend(warning_lines(summary));
     lines.extend(conformance_lines(summary));
     lines.extend(summary.spec_caveat.map(String::from));
     lines.extend(written.is_ok().then(|| format!("\nReport: {}", path.join(HTML_FILE).display())));
     output::print(lines.join("\n"))
 }
 
-fn doubt_lines(summary: &Summary) -> Vec<String> {
+fn warning_lines(summary: &Summary) -> Vec<String> {
     let warnings = summary.run_warnings.iter().map(|typed| &typed.warning);
     // Each verdict on steady state has a line of its own.
     let mut lines =

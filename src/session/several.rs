@@ -16,7 +16,7 @@ use drivelab_suite::plan::Speed;
 use drivelab_suite::{Bench, Halt};
 use indicatif::MultiProgress;
 
-use super::{Seat, catch_signals, index, results, resuming, supervise};
+use super::{RunControls, catch_signals, index, results, resuming, supervise};
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::output;
 use crate::progress::Progress;
@@ -35,13 +35,13 @@ pub struct Shared<'a> {
 }
 
 /// One drive that has passed the guard.
-struct Member {
+struct AdmittedDrive {
     name: String,
     target: Target,
     drive: Drive,
     folder: RunFolder,
     cpus: Housekeeping,
-    seat: Seat,
+    controls: RunControls,
 }
 
 impl<'a> Shared<'a> {
@@ -113,7 +113,7 @@ fn admit(
     args: &TargetsArgs,
     root: &Path,
     new_files: &mut NewFiles,
-) -> Outcome<Vec<Member>> {
+) -> Outcome<Vec<AdmittedDrive>> {
     let (mut targets, mut folders) = (Vec::new(), Vec::new());
     for (number, (target, drive)) in (1..).zip(args.look()?) {
         if args.size.is_some() {
@@ -137,7 +137,14 @@ fn admit(
         // A flag for each, since a run that cannot keep its journal stops itself with it.
         let interrupt = catch_signals()?;
         let progress = Progress::new(drive.identity(), shared.settings).among(&lines, &name);
-        Ok(Member { name, target, drive, folder, cpus, seat: Seat { interrupt, progress } })
+        Ok(AdmittedDrive {
+            name,
+            target,
+            drive,
+            folder,
+            cpus,
+            controls: RunControls { interrupt, progress },
+        })
     });
     members.collect()
 }
@@ -145,7 +152,7 @@ fn admit(
 /// Starts the engines one by one, and lets them all go once the last is ready.
 fn run_together(
     shared: Shared<'_>,
-    members: Vec<Member>,
+    members: Vec<AdmittedDrive>,
     new_files: &mut NewFiles,
 ) -> Outcome<Vec<IndexEntry>> {
     thread::scope(|scope| {
@@ -182,16 +189,16 @@ fn run_together(
 
 const LOST: &str = "its thread ended unexpectedly; please report this with the message above";
 
-impl Member {
+impl AdmittedDrive {
     /// An error means that the run did not begin.
     fn run(self, shared: Shared<'_>, may_begin: impl FnOnce() -> bool) -> Outcome<IndexEntry> {
-        let Self { name, target, drive, folder, cpus, seat } = self;
+        let Self { name, target, drive, folder, cpus, controls } = self;
         cpus.enter();
         let path: PathBuf = folder.path().to_owned();
-        let (settings, progress) = (shared.settings_in(&path), seat.progress.clone());
+        let (settings, progress) = (shared.settings_in(&path), controls.progress.clone());
         let advice = resuming::Advice::new(&target, &[drive.identity()], false);
         let job = shared.job(&target, &settings);
-        let ended = supervise(job, vec![drive], Start::New(folder), seat, |_| {}, may_begin)?;
+        let ended = supervise(job, vec![drive], Start::New(folder), controls, |_| {}, may_begin)?;
         // Said at once, since the others may go on for hours.
         progress.print(
             &ended.outcome("").map_or_else(|failure| failure.text(), |()| "complete".to_owned()),

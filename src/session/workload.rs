@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::anyhow;
 use drivelab_capture::EXAMPLE_NAME;
 use drivelab_run_record::settings::ReplayPrecondition;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Spec, Test};
 use drivelab_suite::families::rwsw;
 
@@ -83,7 +83,12 @@ impl WorkloadArgs {
     }
 
     /// The workload of `test`, if it has one. A timed replay keeps its requests near `folder`.
-    pub fn load(&self, test: Test, settings: &Settings, folder: &Path) -> Outcome<Option<Source>> {
+    pub fn load(
+        &self,
+        test: Test,
+        settings: &Settings,
+        folder: &Path,
+    ) -> Outcome<Option<WorkloadSource>> {
         if !test.is_rwsw() && self.capture.is_empty() {
             return Ok(None);
         }
@@ -98,7 +103,7 @@ impl WorkloadArgs {
         options.keep_requests_in = settings.rwsw.timed.then(|| near.to_owned());
         let input = drivelab_capture::load(&self.capture, &options).or_refuse()?;
         input.capture().iter().flat_map(|capture| capture.origin.warnings()).for_each(output::warn);
-        let source = Source::new(input, settings).or_refuse()?;
+        let source = WorkloadSource::new(input, settings).or_refuse()?;
         rwsw::check(test, settings, &source).map_err(|problem| anyhow!(problem)).or_refuse()?;
         Ok(Some(source))
     }

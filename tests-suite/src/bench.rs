@@ -86,13 +86,13 @@ pub struct Action {
     pub(crate) name: String,
     pub(crate) kind: &'static str,
     /// What causes it and then what undoes it, each with the wait before it.
-    pub(crate) deeds: Vec<(Duration, Deed)>,
-    /// For each deed.
+    pub(crate) operator_steps: Vec<(Duration, OperatorStep)>,
+    /// For each operator step.
     pub(crate) timeout: Duration,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Deed {
+pub(crate) enum OperatorStep {
     Command(String),
     Prompt(String),
 }

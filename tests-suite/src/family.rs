@@ -3,7 +3,7 @@
 use drivelab_engine::Identity;
 use drivelab_run_record::journal::Deviation;
 use drivelab_run_record::settings::Invalid;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 
 use crate::analysis::findings::Analyser;
@@ -59,7 +59,7 @@ pub(crate) trait Family {
         bench: &mut dyn Bench,
         test: Test,
         settings: &Settings,
-        source: Option<&Source>,
+        source: Option<&WorkloadSource>,
     ) -> Result<(), Halt>;
 
     /// What turns one cycle into pages.

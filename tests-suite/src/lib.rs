@@ -25,6 +25,6 @@ mod tests;
 
 #[doc(hidden)]
 pub use analysis::tails::exceedance_of;
-pub(crate) use bench::Deed;
+pub(crate) use bench::OperatorStep;
 #[doc(hidden)]
 pub use bench::{Action, Bench, Geometry, Halt, Procedure, Schedule};

@@ -6,7 +6,7 @@ use drivelab_pages::{Report, Section};
 use drivelab_run_record::journal::{Header, Journal, JournalError, Record};
 use drivelab_run_record::power::Meter;
 use drivelab_run_record::scan::scan_records;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Test, labels};
 use jiff::Timestamp;
 
@@ -20,7 +20,7 @@ use crate::families;
 pub fn analyse(folder: &Path) -> Result<Analysis, JournalError> {
     let journal = Journal::open(folder)?;
     let header = journal.header();
-    let source = header.test.is_rwsw().then(|| Source::to_report(folder, &header.settings));
+    let source = header.test.is_rwsw().then(|| WorkloadSource::to_report(folder, &header.settings));
     analyse_records(
         header,
         source.transpose()?.as_ref(),
@@ -43,7 +43,7 @@ pub fn cautions(journal: &Journal) -> Result<Vec<String>, JournalError> {
 
 pub(crate) fn analyse_records(
     header: &Header,
-    source: Option<&Source>,
+    source: Option<&WorkloadSource>,
     records: impl Iterator<Item = Result<Record, JournalError>>,
     meter: Meter,
     report_date: Timestamp,
@@ -92,7 +92,7 @@ pub(crate) fn analyse_records(
 impl CycleReport {
     fn of(
         header: &Header,
-        source: Option<&Source>,
+        source: Option<&WorkloadSource>,
         cycle: &CycleDigest,
         analyser: &dyn Analyser,
     ) -> Self {

@@ -123,6 +123,6 @@ fn a_prompt_waits_for_its_answer_and_is_refused_with_nobody_to_ask() {
             && String::from_utf8_lossy(&output.stderr).contains("NOW: Pull cable A")
     );
     let notes = journal_records(folder.path().join("run"), "note");
-    let deeds = notes.iter().find_map(|note| note["action"]["deeds"].as_array()).unwrap();
-    assert_eq!((deeds.len(), &deeds[0]["failure"]), (1, &Value::Null));
+    let operator_steps = notes.iter().find_map(|note| note["action"]["deeds"].as_array()).unwrap();
+    assert_eq!((operator_steps.len(), &operator_steps[0]["failure"]), (1, &Value::Null));
 }

@@ -6,8 +6,8 @@ use drivelab_engine::{Step, Totals};
 use drivelab_run_record::journal::{
     Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepRecord, side_by_side,
 };
-use drivelab_run_record::merged_stats::Evidence;
-use drivelab_run_record::phase_role::Role;
+use drivelab_run_record::merged_stats::MergedStats;
+use drivelab_run_record::phase_role::PhaseRole;
 use drivelab_run_record::steady::{WINDOW_ROUNDS, is_tracked_minute};
 use drivelab_run_record::step_names::StepNames;
 use drivelab_run_record::{Test, labels};
@@ -40,7 +40,7 @@ pub(super) struct MeasuredCell {
     /// For a job or a LUN, the name of the cell that it ran within.
     pub(super) within: Option<String>,
     /// All the IOs of its samples.
-    pub(super) evidence: Evidence,
+    pub(super) stats: MergedStats,
     pub(super) samples: Samples,
     /// IOPS against the round, or for a single step against seconds.
     pub(super) course: Vec<(f64, f64)>,
@@ -48,9 +48,9 @@ pub(super) struct MeasuredCell {
 
 pub(super) enum Samples {
     /// Rounds that are meant to be alike.
-    Rounds(Vec<Evidence>),
+    Rounds(Vec<MergedStats>),
     /// Stretches of steps, which may rise or fall in the same way in every run.
-    Course(Vec<Evidence>),
+    Sequence(Vec<MergedStats>),
     /// Stretches of one step.
     Intervals(Vec<Span>),
 }
@@ -66,7 +66,7 @@ pub(super) struct Span {
 }
 
 /// The cycle that is being read.
-pub(super) struct Gathering {
+pub(super) struct CellBuilder {
     cycle: Cycle,
     group: String,
     cells: Vec<Gathered>,
@@ -95,7 +95,7 @@ struct Gathered {
     step: Step,
     has_one_load: bool,
     within: Option<String>,
-    steps: Vec<(u32, Evidence)>,
+    steps: Vec<(u32, MergedStats)>,
     spans: Vec<Span>,
     verdict: Option<SteadyVerdict>,
 }
@@ -129,7 +129,7 @@ impl Span {
     }
 }
 
-impl Gathering {
+impl CellBuilder {
     pub(super) fn new(cycle: Cycle, title: &str) -> Self {
         let group = format!("{title} {}", cycle.variant).trim_end().to_owned();
         let (cells, places, repeats, spans) = Default::default();
@@ -163,24 +163,24 @@ impl Gathering {
 
     pub(super) fn step(&mut self, record: &StepRecord, names: &StepNames) {
         let (spans, label) = (self.end_step(), record.label);
-        let role = Role::of(label.phase);
+        let role = PhaseRole::of(label.phase);
         let Some(step) = &record.step else { return };
-        if role == Role::Preparation || !record.is_whole() {
+        if role == PhaseRole::Preparation || !record.is_whole() {
             return;
         }
         let mut name = name_of(label, step, role);
         let load = if is_chosen(label, role) { String::new() } else { definition(step) };
         let definition = format!("{}: {name} {load}", self.group);
-        if role == Role::Alone {
+        if role == PhaseRole::Alone {
             let repeats = self.repeats.entry(name.clone()).or_default();
             *repeats += 1;
             if *repeats > 1 {
                 name += &format!(" ({repeats})");
             }
         }
-        let (places, evidence) =
-            ((0..record.parts().len()).collect(), Evidence::of(&record.measurement));
-        let whole = Group { name, step: step.clone(), places, evidence };
+        let (places, stats) =
+            ((0..record.parts().len()).collect(), MergedStats::of(&record.measurement));
+        let whole = Group { name, step: step.clone(), places, stats };
         self.add(&Source { record, names, spans: &spans }, whole, &definition, None);
     }
 
@@ -232,7 +232,7 @@ impl Gathering {
         }
         let cell = &mut self.cells[index];
         cell.has_one_load &= labels::load(&cell.step) == labels::load(&group.step);
-        cell.steps.push((record.label.round, group.evidence));
+        cell.steps.push((record.label.round, group.stats));
         for mut part in parts {
             let what = match (is_by_job, record.label.phase) {
                 (true, _) => format!("{what}: a job {}", definition(&part.step)),
@@ -265,24 +265,24 @@ impl Gathering {
     }
 
     fn sample(&self, cell: Gathered) -> MeasuredCell {
-        let window = |verdict: &SteadyVerdict, is_round: fn(u32) -> bool| -> Vec<Evidence> {
+        let window = |verdict: &SteadyVerdict, is_round: fn(u32) -> bool| -> Vec<MergedStats> {
             let rounds = (1..).zip(cell.steps.iter().filter(|step| is_round(step.0)));
             let within = rounds.filter(|(round, _)| verdict.rounds().contains(round));
             within.map(|(_, step)| step.1.clone()).collect()
         };
         let all = || cell.steps.iter().map(|step| step.1.clone());
         let last = || all().skip(cell.steps.len().saturating_sub(WINDOW_ROUNDS)).collect();
-        let steps: Vec<Evidence> = match (Role::of(cell.label.phase), &cell.verdict) {
-            (Role::Rounds, Some(verdict)) => window(verdict, |_| true),
-            (Role::Minutes, Some(verdict)) if verdict.reached() => {
+        let steps: Vec<MergedStats> = match (PhaseRole::of(cell.label.phase), &cell.verdict) {
+            (PhaseRole::Rounds, Some(verdict)) => window(verdict, |_| true),
+            (PhaseRole::Minutes, Some(verdict)) if verdict.reached() => {
                 window(verdict, is_tracked_minute)
             }
-            (Role::Rounds | Role::Minutes, _) => last(),
+            (PhaseRole::Rounds | PhaseRole::Minutes, _) => last(),
             _ => all().collect(),
         };
         let by_round = || cell.steps.iter().map(|(at, step)| (f64::from(*at), step.totals.iops()));
-        let (evidence, mut course) = (merged(&steps), by_round().collect());
-        let samples = match Role::of(cell.label.phase) {
+        let (stats, mut course) = (merged(&steps), by_round().collect());
+        let samples = match PhaseRole::of(cell.label.phase) {
             _ if cell.steps.len() == 1 => {
                 let spans = without_drain(cell.spans);
                 let ends = spans.iter().scan(0.0, |seconds, span| {
@@ -292,8 +292,8 @@ impl Gathering {
                 course = ends.collect();
                 Samples::Intervals(stretches(&spans).map(Span::merged).collect())
             }
-            Role::Rounds | Role::Minutes => Samples::Rounds(steps),
-            _ => Samples::Course(stretches(&steps).map(merged).collect()),
+            PhaseRole::Rounds | PhaseRole::Minutes => Samples::Rounds(steps),
+            _ => Samples::Sequence(stretches(&steps).map(merged).collect()),
         };
         let Gathered { name, short_name, identity, label, step, has_one_load, within, .. } = cell;
         let (test, group) = (self.cycle.test, self.group.clone());
@@ -308,19 +308,19 @@ impl Gathering {
             step,
             has_one_load,
             within,
-            evidence,
+            stats,
             samples,
             course,
         }
     }
 }
 
-fn is_chosen(label: Label, role: Role) -> bool {
-    role == Role::Course || label.phase == Phase::ArrayBaseline
+fn is_chosen(label: Label, role: PhaseRole) -> bool {
+    role == PhaseRole::Sequence || label.phase == Phase::ArrayBaseline
 }
 
 /// A point that the test chooses is named by its part alone, since its load may differ by run.
-pub(super) fn name_of(label: Label, step: &Step, role: Role) -> String {
+pub(super) fn name_of(label: Label, step: &Step, role: PhaseRole) -> String {
     let is_plain = matches!(label.phase, Phase::Loop | Phase::Study);
     let phase = (!is_plain).then(|| labels::phase(label.phase).to_owned());
     let load = (!is_chosen(label, role)).then(|| labels::load(step));
@@ -346,8 +346,8 @@ pub(super) fn stretches<T>(items: &[T]) -> impl Iterator<Item = &[T]> {
         .map(move |index| &items[index * items.len() / count..(index + 1) * items.len() / count])
 }
 
-pub(super) fn merged<'a>(parts: impl IntoIterator<Item = &'a Evidence>) -> Evidence {
-    let mut all = Evidence::default();
+pub(super) fn merged<'a>(parts: impl IntoIterator<Item = &'a MergedStats>) -> MergedStats {
+    let mut all = MergedStats::default();
     parts.into_iter().for_each(|part| all.merge(part));
     all
 }
@@ -361,7 +361,7 @@ mod tests {
 
     #[test]
     fn each_stream_of_a_cycle_has_its_own_window() {
-        let mut cycle = Gathering::new(Cycle::new(1, Test::RwswStreamsWsat), "Streams");
+        let mut cycle = CellBuilder::new(Cycle::new(1, Test::RwswStreamsWsat), "Streams");
         let step = Step::new(Stream::random(4096, 0.0), 1, 1, Until::default());
         for (stream, rounds) in [(1, 5), (2, 6)] {
             for minute in 1..=31 * rounds - 30 {
@@ -387,8 +387,7 @@ mod tests {
                 tracked,
             });
         }
-        let ios: Vec<u64> =
-            cycle.finish().iter().map(|cell| cell.evidence.totals.write.ios).collect();
+        let ios: Vec<u64> = cycle.finish().iter().map(|cell| cell.stats.totals.write.ios).collect();
         assert_eq!(ios, [1 + 32 + 63 + 94 + 125, 32 + 63 + 94 + 125 + 156]);
     }
 }

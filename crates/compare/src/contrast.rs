@@ -15,7 +15,7 @@ const RATIO_MAX: f64 = 1e6;
 /// One side against another.
 #[derive(Clone, Debug, Serialize)]
 pub struct Contrast {
-    /// The name of the side that is the yardstick.
+    /// The name of the side that is the baseline.
     pub base: String,
     /// The name of the side that is judged.
     pub new: String,
@@ -104,7 +104,7 @@ fn of_cell(cell: &MeasuredCell, base: &Side, new: &Side) -> Vec<Change> {
     let samples = match cell.samples {
         _ if before.len().max(after.len()) > 1 => "runs",
         Samples::Rounds(_) => "rounds",
-        Samples::Course(_) | Samples::Intervals(_) => "stretches",
+        Samples::Sequence(_) | Samples::Intervals(_) => "stretches",
     };
     let mut changes = Vec::new();
     for ios in Ios::of(cell) {

@@ -2,7 +2,7 @@
 
 use drivelab_run_record::efficiency::Work;
 use drivelab_run_record::journal::{Part, Phase};
-use drivelab_run_record::phase_role::Role;
+use drivelab_run_record::phase_role::PhaseRole;
 use drivelab_run_record::power::{MeteredStep, Powered};
 
 use super::cells::{name_of, stretches};
@@ -29,7 +29,7 @@ impl Efficiency {
         let (cell, segment) = match (step.label.phase, step.label.part, &step.load) {
             _ if !step.is_whole => return None,
             (Phase::Measurement, Some(Part::Segment(segment)), Some(load)) => {
-                (name_of(step.label, load, Role::Course), Some(segment))
+                (name_of(step.label, load, PhaseRole::Sequence), Some(segment))
             }
             (Phase::Idle, ..) => (IDLE_CELL.to_owned(), None),
             _ => return None,
@@ -43,9 +43,9 @@ impl Efficiency {
         };
         let samples: Option<Vec<f64>> = stretches(&step.slices).map(of_stretch).collect();
         // Idle power falls in every run, as the drive finishes its housekeeping.
-        let follows_course = segment.is_none();
+        let follows_sequence = segment.is_none();
         let sampled = per_watt(&step.whole).map(|value| Sampled {
-            follows_course,
+            follows_sequence,
             ..Sampled::new(value, value, &samples.unwrap_or_default())
         });
         let has_gap = sampled.is_some() && !step.whole.power.is_whole();

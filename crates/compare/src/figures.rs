@@ -8,7 +8,7 @@ use super::cells::{MeasuredCell, Samples, merged};
 use super::contrast::Change;
 use super::metric::Ios;
 use super::run::{Side, distinct_cells};
-use super::verdicts::{Comparison, Mode, Standing};
+use super::verdicts::{Comparison, Mode, SideSummary};
 
 /// The cells that get a page of their own: those that changed most.
 const CELL_PAGES: usize = 6;
@@ -57,7 +57,7 @@ fn standings(comparison: &Comparison) -> Figure {
     let places = || (1..).map(f64::from).zip(&sides);
     let mut versions = Axis::fitted("Version");
     versions.ticks = places().map(|(at, side)| (at, side.name.clone())).collect();
-    let series = |name: &str, value: fn(&Standing) -> Option<f64>| {
+    let series = |name: &str, value: fn(&SideSummary) -> Option<f64>| {
         Series::new(
             name,
             Line::Marked,
@@ -76,7 +76,7 @@ fn across_cells(sides: &[Side], cells: &[&MeasuredCell]) -> [Figure; 2] {
     let figure = |quantity: &str, value: fn(&drivelab_engine::Totals) -> Option<f64>| {
         let series = sides.iter().enumerate().map(|(index, side)| {
             let of_cell =
-                |cell| value(&merged(side.like(cell).iter().map(|run| &run.evidence)).totals);
+                |cell| value(&merged(side.like(cell).iter().map(|run| &run.stats)).totals);
             let values = cells.iter().map(|cell| of_cell(cell).unwrap_or(f64::NAN));
             Series::new(&side.name, Line::Marked, (1..).map(f64::from).zip(values)).in_colour(index)
         });
@@ -110,8 +110,8 @@ fn of_cell(sides: &[Side], cell: &MeasuredCell) -> Page {
         across = across.ticks_at((1..=rounds).map(|round| round as f64));
     }
     let latencies = sides.iter().map(|side| {
-        let evidence = merged(side.like(cell).iter().map(|run| &run.evidence));
-        (side.name.clone(), Ios::All.latency(&evidence))
+        let stats = merged(side.like(cell).iter().map(|run| &run.stats));
+        (side.name.clone(), Ios::All.latency(&stats))
     });
     Page::new(format!("{}: {}", cell.group, cell.name))
         .with(Figure::new("Rate over the test", XyPlot::new(across, Axis::linear("IOPS"), courses)))

@@ -7,7 +7,6 @@
 
 mod cells;
 mod contrast;
-mod doubts;
 mod efficiency;
 mod figures;
 mod index;
@@ -19,6 +18,7 @@ mod report;
 mod run;
 mod statistics;
 mod verdicts;
+mod warnings;
 
 #[doc(hidden)]
 pub use contrast::{Change, Contrast};
@@ -31,7 +31,7 @@ pub use run::{Side, runs_in};
 #[doc(hidden)]
 pub use statistics::Verdict;
 #[doc(hidden)]
-pub use verdicts::{CompareError, Comparison, Mode, Options, Outcome, Standing};
+pub use verdicts::{CompareError, Comparison, Mode, Options, Outcome, SideSummary};
 
 /// The version of the JSON that comparisons and limits give.
 const FORMAT: u32 = 1;

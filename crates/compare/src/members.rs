@@ -2,7 +2,7 @@
 
 use drivelab_engine::Step;
 use drivelab_run_record::journal::{Member, side_by_side};
-use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::merged_stats::MergedStats;
 use drivelab_run_record::{journal, labels};
 
 /// Some of the members of a step.
@@ -12,7 +12,7 @@ pub(super) struct Group {
     pub(super) step: Step,
     /// Where they stand among the step's members.
     pub(super) places: Vec<usize>,
-    pub(super) evidence: Evidence,
+    pub(super) stats: MergedStats,
 }
 
 /// The members that put the same load on the same drive, as the clones of a fio job do. None if
@@ -44,12 +44,12 @@ pub(super) fn by_name(
         }
     }
     let group = |(name, places): (String, Vec<usize>)| {
-        let (measurements, mut evidence) =
-            (|| places.iter().map(|&place| &members[place].measurement), Evidence::default());
-        measurements().for_each(|it| evidence.merge(&Evidence::of(it)));
+        let (measurements, mut stats) =
+            (|| places.iter().map(|&place| &members[place].measurement), MergedStats::default());
+        measurements().for_each(|it| stats.merge(&MergedStats::of(it)));
         // Merging adds up the times, as for steps that follow each other.
-        evidence.totals = side_by_side(measurements().map(|it| &it.totals));
-        Group { name, step: members[places[0]].step.clone(), places, evidence }
+        stats.totals = side_by_side(measurements().map(|it| &it.totals));
+        Group { name, step: members[places[0]].step.clone(), places, stats }
     };
     if named.len() > 1 { named.into_iter().map(group).collect() } else { Vec::new() }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use drivelab_engine::{Access, Direction, Distribution, Interval, Totals};
-use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::merged_stats::MergedStats;
 use serde::Serialize;
 
 use super::cells::{MeasuredCell, Samples, Span, merged};
@@ -75,7 +75,7 @@ impl fmt::Display for Metric {
 impl Ios {
     /// Those worth telling apart in `cell`: a slower read must not hide behind the writes.
     pub(super) fn of(cell: &MeasuredCell) -> Vec<Self> {
-        let Totals { read, write, .. } = cell.evidence.totals;
+        let Totals { read, write, .. } = cell.stats.totals;
         let is_mixed = !read.is_empty() && !write.is_empty();
         let kinds = [
             (Self::All, true),
@@ -95,12 +95,12 @@ impl Ios {
         }
     }
 
-    pub(super) fn latency(self, evidence: &Evidence) -> Distribution {
+    pub(super) fn latency(self, stats: &MergedStats) -> Distribution {
         match self {
-            Self::All => evidence.latency_of_all(),
-            Self::Reads => evidence.latency(Direction::Read),
-            Self::Writes => evidence.latency(Direction::Write),
-            Self::FromIntendedStart => evidence.latency_from_intended_start(),
+            Self::All => stats.latency_of_all(),
+            Self::Reads => stats.latency(Direction::Read),
+            Self::Writes => stats.latency(Direction::Write),
+            Self::FromIntendedStart => stats.latency_from_intended_start(),
         }
     }
 
@@ -124,8 +124,8 @@ fn counts_bytes(cell: &MeasuredCell) -> bool {
 
 /// Each metric of a cell, over all IOs of all its runs, where it rests on enough of them.
 pub(super) fn overall(runs: &[&MeasuredCell]) -> Vec<Option<f64>> {
-    let evidence = merged(runs.iter().map(|run| &run.evidence));
-    let found = runs.first().map(|first| of_evidence(first, Ios::All, &evidence));
+    let stats = merged(runs.iter().map(|run| &run.stats));
+    let found = runs.first().map(|first| of_stats(first, Ios::All, &stats));
     found.into_iter().flatten().map(|found| found.filter(|it| it.1).map(|it| it.0)).collect()
 }
 
@@ -139,10 +139,10 @@ fn of_totals(metric: Metric, cell: &MeasuredCell, totals: &Totals) -> Option<f64
 }
 
 /// Each metric's value, and whether it rests on enough IOs.
-fn of_evidence(cell: &MeasuredCell, ios: Ios, evidence: &Evidence) -> Vec<Option<(f64, bool)>> {
-    let latency = ios.latency(evidence);
+fn of_stats(cell: &MeasuredCell, ios: Ios, stats: &MergedStats) -> Vec<Option<(f64, bool)>> {
+    let latency = ios.latency(stats);
     let value = |metric| match metric {
-        Metric::Rate => Some((of_totals(metric, cell, &evidence.totals)?, true)),
+        Metric::Rate => Some((of_totals(metric, cell, &stats.totals)?, true)),
         Metric::Mean => Some((latency.tally().mean_ns()? / 1e3, true)),
         Metric::Percentile(percent) => {
             latency.percentile(percent).map(|at| (at.latency_ns as f64 / 1e3, !at.too_few_samples))
@@ -167,10 +167,10 @@ fn of_span(metric: Metric, cell: &MeasuredCell, ios: Ios, span: &Span) -> Option
 
 /// Each metric in one run, with its samples where every one of them is sound.
 fn of_run(cell: &MeasuredCell, ios: Ios) -> Vec<Option<Sampled>> {
-    let wholes = of_evidence(cell, ios, &cell.evidence);
+    let wholes = of_stats(cell, ios, &cell.stats);
     let parts: Vec<Vec<Option<(f64, bool)>>> = match &cell.samples {
-        Samples::Rounds(parts) | Samples::Course(parts) => {
-            parts.iter().map(|part| of_evidence(cell, ios, part)).collect()
+        Samples::Rounds(parts) | Samples::Sequence(parts) => {
+            parts.iter().map(|part| of_stats(cell, ios, part)).collect()
         }
         Samples::Intervals(spans) => (spans.iter())
             .map(|span| Metric::all().map(|metric| of_span(metric, cell, ios, span)).collect())
@@ -188,9 +188,9 @@ fn of_run(cell: &MeasuredCell, ios: Ios) -> Vec<Option<Sampled>> {
             (Metric::Percentile(_), _) => (value, HISTOGRAM_ERROR),
             _ => (value, 0.0),
         };
-        let follows_course = matches!(cell.samples, Samples::Course(_));
+        let follows_sequence = matches!(cell.samples, Samples::Sequence(_));
         let sampled = Sampled::new(value, centre, &values.unwrap_or_default());
-        Some(Sampled { least_error, follows_course, ..sampled })
+        Some(Sampled { least_error, follows_sequence, ..sampled })
     };
     Metric::all().enumerate().map(sampled).collect()
 }
@@ -198,7 +198,7 @@ fn of_run(cell: &MeasuredCell, ios: Ios) -> Vec<Option<Sampled>> {
 /// Every figure of `ios` in a cell, from each run of one side. Histograms are merged.
 pub(super) fn readings(runs: &[&MeasuredCell], ios: Ios) -> Vec<Reading> {
     let Some(first) = runs.first() else { return Vec::new() };
-    let pooled = of_evidence(first, ios, &merged(runs.iter().map(|run| &run.evidence)));
+    let pooled = of_stats(first, ios, &merged(runs.iter().map(|run| &run.stats)));
     let each: Vec<_> = runs.iter().map(|run| of_run(run, ios)).collect();
     let reading = |(index, metric): (usize, Metric)| Reading {
         metric,

@@ -8,7 +8,7 @@ use drivelab_run_record::labels;
 use super::contrast::{Change, Contrast};
 use super::metric::{Ios, Metric};
 use super::verdicts::{Comparison, Mode, Outcome};
-use super::{Verdict, doubts, figures};
+use super::{Verdict, figures, warnings};
 
 const LARGEST_CHANGES: usize = 12;
 const VERDICTS: [Verdict; 6] = [
@@ -107,7 +107,7 @@ impl Comparison {
         let remarks = [
             (!self.gaps.is_empty() && self.outcome != Outcome::Incomplete, "incomplete"),
             (!self.steady, "not steady"),
-            (!doubts::twins(&self.measured).is_empty(), "a run is compared with itself"),
+            (!warnings::twins(&self.measured).is_empty(), "a run is compared with itself"),
             (self.simulated, "simulated"),
         ];
         let remarks: Vec<&str> = remarks.iter().filter(|one| one.0).map(|one| one.1).collect();

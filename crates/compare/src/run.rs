@@ -13,7 +13,7 @@ use drivelab_run_record::status::RunStatus;
 use drivelab_suite::report;
 
 use super::CompareError;
-use super::cells::{Gathering, MeasuredCell};
+use super::cells::{CellBuilder, MeasuredCell};
 use super::efficiency::Efficiency;
 
 /// One run folder.
@@ -108,7 +108,7 @@ impl Run {
         let header = journal.header();
         let begin = |cycle: Cycle| {
             let title = cycle.test.short_title(header.settings.spec);
-            Gathering::new(cycle, title)
+            CellBuilder::new(cycle, title)
         };
         let mut cycle = begin(Cycle::new(1, header.test));
         let (mut cells, mut efficiencies) = (Vec::new(), Vec::new());

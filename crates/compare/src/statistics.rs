@@ -33,7 +33,7 @@ pub(super) struct Sampled {
     /// What the resolution of the samples hides.
     pub(super) least_error: f64,
     /// Whether the samples rise and fall alike in every run, which is then no noise.
-    pub(super) follows_course: bool,
+    pub(super) follows_sequence: bool,
 }
 
 /// The uncertainty of a logarithm.
@@ -50,7 +50,7 @@ impl Sampled {
         let deviation =
             |sample: &f64| if centre > 0.0 { (sample / centre).max(1e-3).ln() } else { 0.0 };
         let deviations = samples.iter().map(deviation).collect();
-        Self { value, deviations, least_error: 0.0, follows_course: false }
+        Self { value, deviations, least_error: 0.0, follows_sequence: false }
     }
 }
 
@@ -84,7 +84,7 @@ impl Verdict {
 impl Spread {
     /// Of the ratio of `new` to `base`; `None` if nothing tells how much they vary.
     pub(super) fn of_ratio(base: &[Sampled], new: &[Sampled]) -> Option<Self> {
-        let course = common_course(base, new);
+        let course = common_sequence(base, new);
         let within = |runs| within_runs(runs, course.as_deref(), base.len() + new.len());
         let side = |own, other| {
             // A lone run varies from run to run as much as those on the other side do.
@@ -115,19 +115,19 @@ impl Spread {
     }
 }
 
-/// The mean deviation at each place, if all runs go through the same course.
-fn common_course(base: &[Sampled], new: &[Sampled]) -> Option<Vec<f64>> {
+/// The mean deviation at each place, if all runs go through the same sequence.
+fn common_sequence(base: &[Sampled], new: &[Sampled]) -> Option<Vec<f64>> {
     let (runs, places) = (|| base.iter().chain(new), base.first()?.deviations.len());
     let mean_at =
         |place: usize| runs().map(|run| run.deviations[place]).sum::<f64>() / runs().count() as f64;
-    let is_common = runs().all(|run| run.follows_course && run.deviations.len() == places);
+    let is_common = runs().all(|run| run.follows_sequence && run.deviations.len() == places);
     is_common.then(|| (0..places).map(mean_at).collect())
 }
 
 /// The variance of one run's value, as its own samples show it.
 fn within_runs(runs: &[Sampled], course: Option<&[f64]>, all_runs: usize) -> Option<Spread> {
     let fewest = runs.iter().map(|run| run.deviations.len()).min().filter(|&count| count > 1)?;
-    // The course was estimated from these same runs.
+    // The sequence was estimated from these same runs.
     let kept = if course.is_some() { 1.0 - 1.0 / all_runs as f64 } else { 1.0 };
     let variance = |run: &Sampled| {
         let count = run.deviations.len() as f64;
@@ -154,8 +154,8 @@ fn between_runs(runs: &[Sampled]) -> Option<Spread> {
 mod tests {
     use super::*;
 
-    fn run(value: f64, deviations: &[f64], follows_course: bool) -> Sampled {
-        Sampled { value, deviations: deviations.to_vec(), least_error: 0.0, follows_course }
+    fn run(value: f64, deviations: &[f64], follows_sequence: bool) -> Sampled {
+        Sampled { value, deviations: deviations.to_vec(), least_error: 0.0, follows_sequence }
     }
 
     fn assert_near(spread: Option<Spread>, variance: f64, freedom: f64) {
@@ -180,7 +180,7 @@ mod tests {
         let (base, new) = ([-2.0, -1.0, 0.0, 1.0, 2.0], [-4.0, -2.0, 0.0, 2.0, 4.0]);
         let spread = Spread::of_ratio(&[run(1.0, &base, false)], &[run(1.0, &new, false)]);
         assert_near(spread, 2.5, 5.882);
-        // Along a common course they are pairs, whose differences have a variance of 2.5.
+        // Along a common sequence they are pairs, whose differences have a variance of 2.5.
         assert_near(Spread::of_ratio(&[run(1.0, &base, true)], &[run(1.0, &new, true)]), 0.5, 4.0);
     }
 

@@ -12,7 +12,7 @@ use super::contrast::Contrast;
 use super::matching::assign_keys;
 use super::metric::{self, Metric};
 use super::run::{Side, distinct_cells, has_one_demand};
-use super::{FORMAT, Verdict, doubts};
+use super::{FORMAT, Verdict, warnings};
 
 /// The chance that any interval of a comparison misses its truth.
 const RISK: f64 = 0.05;
@@ -84,7 +84,7 @@ pub enum CompareError {
 
 /// A side's description, and its place among the others.
 #[derive(Clone, Debug, Serialize)]
-pub struct Standing {
+pub struct SideSummary {
     /// Its name.
     pub name: String,
     /// Its run folders.
@@ -132,10 +132,10 @@ pub struct Comparison {
     pub gaps: Vec<String>,
     /// Wrong data, failed IOs and new health alarms in the runs that are judged.
     pub alarms: Vec<String>,
-    /// Unlike hosts or settings, and other doubts.
+    /// Unlike hosts or settings, and other warnings.
     pub warnings: Vec<String>,
     /// The sides, in the order given.
-    pub sides: Vec<Standing>,
+    pub sides: Vec<SideSummary>,
     /// The pairs of sides that were judged.
     pub contrasts: Vec<Contrast>,
     #[serde(skip)]
@@ -158,13 +158,13 @@ impl Comparison {
         let mode = options.mode.unwrap_or_else(|| usual_mode(&sides));
         let standings = standings(&sides);
         let mut contrasts = contrasts(&sides, mode, &standings);
-        let gaps = doubts::gaps(&sides);
+        let gaps = warnings::gaps(&sides);
         let runs = || sides.iter().flat_map(|side| &side.runs);
         let (baselines, candidates) =
             sides.split_at(if mode == Mode::Ranking { 0 } else { sides.len() - 1 });
         let [old_alarms, alarms] = [baselines, candidates].map(alarms_of);
-        let of_runs = old_alarms.into_iter().chain(runs().flat_map(doubts::of_run));
-        let warnings = of_runs.chain(doubts::differences(&sides)).collect();
+        let of_runs = old_alarms.into_iter().chain(runs().flat_map(warnings::of_run));
+        let warnings = of_runs.chain(warnings::differences(&sides)).collect();
         // A drive that died before its first cell is a result, and no mistake in the command.
         if let Some(empty) = contrasts.iter().find(|contrast| contrast.changes.is_empty())
             && runs().all(|run| run.status.is_complete())
@@ -193,7 +193,7 @@ impl Comparison {
         };
         let steady = runs().all(|run| run.is_steady());
         let is_sure = steady
-            && doubts::twins(&sides).is_empty()
+            && warnings::twins(&sides).is_empty()
             && count(Verdict::TooNoisy) == 0
             && outcome != Outcome::Inconclusive;
         let has_failed =
@@ -222,7 +222,7 @@ impl Comparison {
 
 fn alarms_of(sides: &[Side]) -> Vec<String> {
     let runs = sides.iter().flat_map(|side| &side.runs);
-    runs.flat_map(|run| doubts::of_severity(run, Severity::Alarm)).collect()
+    runs.flat_map(|run| warnings::of_severity(run, Severity::Alarm)).collect()
 }
 
 fn common_test(sides: &[Side]) -> Result<Test, CompareError> {
@@ -251,7 +251,7 @@ fn usual_mode(sides: &[Side]) -> Mode {
     }
 }
 
-fn standings(sides: &[Side]) -> Vec<Standing> {
+fn standings(sides: &[Side]) -> Vec<SideSummary> {
     let of_cell = |cell| {
         // Latencies at different demands say nothing of the drives, so only the rate is kept.
         let kept = if has_one_demand(cell, sides) { usize::MAX } else { 1 };
@@ -276,7 +276,7 @@ fn standings(sides: &[Side]) -> Vec<Standing> {
     let [rates, means, p99s] = [Metric::Rate, Metric::Mean, Metric::Percentile(99.0)].map(relative);
     let mut fastest_first: Vec<f64> = rates.iter().flatten().copied().collect();
     fastest_first.sort_by(|a, b| b.total_cmp(a));
-    let standing = |(index, side): (usize, &Side)| Standing {
+    let standing = |(index, side): (usize, &Side)| SideSummary {
         name: side.name.clone(),
         runs: side.runs.iter().map(|run| run.folder.display().to_string()).collect(),
         model: side.header().drive.model.clone(),
@@ -290,7 +290,7 @@ fn standings(sides: &[Side]) -> Vec<Standing> {
     sides.iter().enumerate().map(standing).collect()
 }
 
-fn contrasts(sides: &[Side], mode: Mode, standings: &[Standing]) -> Vec<Contrast> {
+fn contrasts(sides: &[Side], mode: Mode, standings: &[SideSummary]) -> Vec<Contrast> {
     let last = sides.len() - 1;
     let pairs: Vec<([usize; 2], bool)> = if mode == Mode::Ranking {
         let leader = standings.iter().position(|side| side.rank == 1).unwrap_or(0);

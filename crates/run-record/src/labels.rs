@@ -128,7 +128,7 @@ pub fn phase(phase: Phase) -> &'static str {
 }
 
 /// The phase and part; for a study, the step.
-pub fn stretch(label: &Label) -> String {
+pub fn phase_and_part(label: &Label) -> String {
     match label.part {
         _ if label.phase == Phase::Study => format!("Step {}", label.round),
         Some(within) => format!("{}, {}", phase(label.phase), part(within)),
@@ -136,7 +136,7 @@ pub fn stretch(label: &Label) -> String {
     }
 }
 
-/// The stretch, and the round or minute within it.
+/// The phase and part, and the round or minute within it.
 pub fn place(label: &Label) -> String {
     let counted = match label.phase {
         Phase::Precondition
@@ -144,9 +144,9 @@ pub fn place(label: &Label) -> String {
         | Phase::TimedReplay
         | Phase::Study
         | Phase::ReadBack => {
-            return stretch(label);
+            return phase_and_part(label);
         }
-        _ if label.round == 0 => return stretch(label),
+        _ if label.round == 0 => return phase_and_part(label),
         Phase::Loop | Phase::Sweep | Phase::RoundPrewrite | Phase::ConditioningRun => "round",
         Phase::Tuning | Phase::WarmUp | Phase::Measurement => "point",
         Phase::ArrayBaseline | Phase::Settling | Phase::Recovery => "round",
@@ -156,7 +156,7 @@ pub fn place(label: &Label) -> String {
             "minute"
         }
     };
-    format!("{}, {counted} {}", stretch(label), label.round)
+    format!("{}, {counted} {}", phase_and_part(label), label.round)
 }
 
 /// Such as `1 step` or `1,200 steps`.

@@ -11,14 +11,14 @@ const BATCH_STEPS: usize = 32;
 
 /// Exact counts and histograms of one or more steps.
 #[derive(Clone, Default)]
-pub struct Evidence {
+pub struct MergedStats {
     pub totals: Totals,
     /// For each threshold in nanoseconds, the reads, writes and trims over it.
     pub over_thresholds: BTreeMap<u64, [u64; 3]>,
     histograms: Vec<Distributions>,
 }
 
-impl Evidence {
+impl MergedStats {
     pub fn of(measurement: &Measurement) -> Self {
         let counts = measurement.over_thresholds.iter();
         Self {

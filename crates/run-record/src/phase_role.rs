@@ -4,7 +4,7 @@ use crate::journal::Phase;
 
 /// How the steps of a phase become cells and samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
+pub enum PhaseRole {
     /// They only ready the drive.
     Preparation,
     /// Each load is a cell, and the rounds of the measurement window are its samples.
@@ -12,12 +12,12 @@ pub enum Role {
     /// One load, whose samples are the tracked minutes of the measurement window.
     Minutes,
     /// One cell whatever its loads, which every run goes through in the same order.
-    Course,
+    Sequence,
     /// Each step is a cell.
     Alone,
 }
 
-impl Role {
+impl PhaseRole {
     pub fn of(phase: Phase) -> Self {
         match phase {
             Phase::Precondition
@@ -41,7 +41,7 @@ impl Role {
             | Phase::Measurement
             | Phase::Event
             | Phase::Replay
-            | Phase::TimedReplay => Self::Course,
+            | Phase::TimedReplay => Self::Sequence,
             Phase::Study => Self::Alone,
         }
     }

@@ -10,14 +10,14 @@ use crate::folder::{CAPTURE_FILE, CAPTURE_STEPS_FILE, FolderError, RunFolder, TA
 
 /// A capture or a table of streams, and the Applied Test Workload that the settings make of it.
 #[derive(Clone, Debug)]
-pub struct Source {
+pub struct WorkloadSource {
     input: Input,
     mix: Mix,
     /// Each applied stream's place in the mix.
     ranks: HashMap<IoStream, usize>,
 }
 
-impl Source {
+impl WorkloadSource {
     /// Applies the threshold of `settings` to `input`. A timed replay has none.
     pub fn new(input: Input, settings: &Settings) -> Result<Self, Error> {
         let mix =

@@ -34,14 +34,15 @@ pub(crate) fn findings(subject: &Subject) -> Findings {
         depths: keys().map(|key| key.queue_depth).collect(),
     };
     let (swept, prewrites) =
-        (cycle.stretch(Phase::Sweep, None), cycle.stretch(Phase::RoundPrewrite, None));
+        (cycle.phase_stats(Phase::Sweep, None), cycle.phase_stats(Phase::RoundPrewrite, None));
     let intensity = sweep.intensity(subject);
     let points = operating_points::table(subject);
     let table = |title: &str, value| sweep.grid(title, value).table(title);
 
     let mut pages = Vec::new();
     if cycle.cycle.test == Test::Ecw {
-        let step = swept.or(cycle.stretch(Phase::Conditioning, None)).and_then(|s| s.step.as_ref());
+        let step =
+            swept.or(cycle.phase_stats(Phase::Conditioning, None)).and_then(|s| s.step.as_ref());
         pages.extend(
             step.map(|step| access_pattern(&step.workload, subject.header.drive.block_bytes)),
         );
@@ -72,7 +73,7 @@ pub(crate) fn findings(subject: &Subject) -> Findings {
     cells.sort_by_key(|cell| (cell.key.threads, cell.key.queue_depth));
     cases.extend(cells.into_iter().map(|cell| Case {
         name: labels::demand(&cell.step),
-        evidence: cycle.rounds.evidence(cell),
+        stats: cycle.rounds.stats(cell),
         plotted: plot_sweep && cell.key == cycle.rounds.cells[0].key,
     }));
     let mut parameters = vec![

@@ -4,10 +4,10 @@ use drivelab_pages::{Field, Fields, Figure, Headline, Page, Report, Table};
 use drivelab_run_record::journal::{
     Header, Phase, Reason, Record, SteadyVerdict, late_steady_state,
 };
-use drivelab_run_record::merged_stats::Evidence;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::merged_stats::MergedStats;
+use drivelab_run_record::workload_source::WorkloadSource;
 
-use super::digest::{CycleDigest, RunDigest, Stretch};
+use super::digest::{CycleDigest, PhaseStats, RunDigest};
 
 /// What a run's journal shows.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,7 +36,11 @@ pub(crate) trait Analyser {
     }
 
     /// The whole analysis of a test that runs on no drive.
-    fn without_cycles(&self, _run: &RunDigest, _source: Option<&Source>) -> Option<Analysis> {
+    fn without_cycles(
+        &self,
+        _run: &RunDigest,
+        _source: Option<&WorkloadSource>,
+    ) -> Option<Analysis> {
         None
     }
 }
@@ -59,7 +63,7 @@ pub(crate) struct Findings {
 /// A load whose latency is studied.
 pub(crate) struct Case {
     pub(crate) name: String,
-    pub(crate) evidence: Evidence,
+    pub(crate) stats: MergedStats,
     /// Whether it is in the plots as well as the tables.
     pub(crate) plotted: bool,
 }
@@ -69,7 +73,7 @@ pub(crate) struct Subject<'a> {
     pub(crate) header: &'a Header,
     pub(crate) cycle: &'a CycleDigest,
     /// The workload of a real-world workload test.
-    pub(crate) source: Option<&'a Source>,
+    pub(crate) source: Option<&'a WorkloadSource>,
     /// The test and its variant, in short.
     pub(crate) name: String,
 }
@@ -96,9 +100,9 @@ pub(crate) struct CycleReport {
 }
 
 impl Case {
-    pub(crate) fn of_stretch(name: impl Into<String>, stretch: &Stretch) -> Self {
-        let cut_short = if stretch.cut_short { " (cut short)" } else { "" };
-        Self { name: name.into() + cut_short, evidence: stretch.evidence.clone(), plotted: true }
+    pub(crate) fn of_phase(name: impl Into<String>, phase_stats: &PhaseStats) -> Self {
+        let cut_short = if phase_stats.cut_short { " (cut short)" } else { "" };
+        Self { name: name.into() + cut_short, stats: phase_stats.stats.clone(), plotted: true }
     }
 }
 

@@ -8,7 +8,7 @@ use drivelab_run_record::labels::NONE;
 use drivelab_run_record::{Spec, Test, labels};
 use jiff::Timestamp;
 
-use super::digest::{CycleDigest, RunDigest, Stretch};
+use super::digest::{CycleDigest, PhaseStats, RunDigest};
 use super::findings::CycleReport;
 use super::setup::Facts;
 use super::steady_state;
@@ -87,21 +87,21 @@ fn common(run: &RunDigest, title: String, started_at: Timestamp) -> Header {
 
 /// The columns on a cycle's set-up and on its test, whose own fields are `stimulus`.
 pub(crate) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 2] {
-    let describe = |stretch: Option<&Stretch>, text: fn(&Step) -> String| {
-        stretch.and_then(|stretch| stretch.step.as_ref()).map(text)
+    let describe = |phase_stats: Option<&PhaseStats>, text: fn(&Step) -> String| {
+        phase_stats.and_then(|phase_stats| phase_stats.step.as_ref()).map(text)
     };
-    let workload = |stretch| {
-        describe(stretch, |step| drivelab_run_record::labels::workload_name(&step.workload))
+    let workload = |phase_stats| {
+        describe(phase_stats, |step| drivelab_run_record::labels::workload_name(&step.workload))
     };
-    let demand = |stretch| describe(stretch, labels::demand).unwrap_or(NONE.to_owned());
-    let fill = cycle.stretch(Phase::Precondition, None);
-    let looped = cycle.stretch(Phase::Loop, None);
+    let demand = |phase_stats| describe(phase_stats, labels::demand).unwrap_or(NONE.to_owned());
+    let fill = cycle.phase_stats(Phase::Precondition, None);
+    let looped = cycle.phase_stats(Phase::Loop, None);
     let dependent = cycle
-        .stretch(Phase::Conditioning, None)
-        .or(cycle.stretch(Phase::ConditioningRun, None))
+        .phase_stats(Phase::Conditioning, None)
+        .or(cycle.phase_stats(Phase::ConditioningRun, None))
         .or(looped);
     let dependent_load = looped.map(|_| "The test loop".to_owned()).or(workload(dependent));
-    let filled = fill.and_then(Stretch::totals).map_or(NONE.to_owned(), |totals| {
+    let filled = fill.and_then(PhaseStats::totals).map_or(NONE.to_owned(), |totals| {
         format!(
             "{} in {}",
             format_capacity(totals.write.bytes),
@@ -109,7 +109,7 @@ pub(crate) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 
         )
     });
     let window = |phase| steady_state::in_brief(cycle.verdict(phase));
-    let steps = || cycle.stretches.iter().filter_map(|stretch| stretch.step.as_ref());
+    let steps = || cycle.phases.iter().filter_map(|phase_stats| phase_stats.step.as_ref());
     let data = steps().next_back().map_or(NONE.to_owned(), |step| labels::data_pattern(&step.data));
     let tested = steps().next_back().filter(|_| cycle.cycle.test == Test::Io);
     let range = tested.map_or(&cycle.cycle.range, |step| &step.workload.range);
@@ -125,7 +125,7 @@ pub(crate) fn parameters(cycle: &CycleDigest, stimulus: Vec<Field>) -> [Fields; 
         .with("TC / QD", demand(dependent))
         .with(
             "Steady state",
-            dependent.map_or(NONE.to_owned(), |stretch| window(stretch.label.phase)),
+            dependent.map_or(NONE.to_owned(), |phase_stats| window(phase_stats.label.phase)),
         );
     let mut test = Fields::new("Test parameters")
         .with("Data pattern", data)

@@ -4,7 +4,7 @@ use drivelab_engine::Backend;
 use drivelab_pages::{Cell, Fields, Notice, Page, Table, Tone};
 use drivelab_run_record::labels;
 
-use super::digest::{CycleDigest, Stretch};
+use super::digest::{CycleDigest, PhaseStats};
 use super::findings::Subject;
 
 /// A longer gap between steps gives the drive time to recover.
@@ -12,16 +12,16 @@ const GAP_ALLOWED_NS: u64 = 1_000_000;
 
 pub(crate) fn page(subject: &Subject) -> Option<Page> {
     let cycle = subject.cycle;
-    cycle.stretches.first()?;
+    cycle.phases.first()?;
     let simulated = subject.header.drive.backend == Backend::Sim;
     let page = Page::new("Instrument")
         .with_all(verdicts(cycle, simulated))
-        .with(by_stretch(cycle, simulated));
+        .with(by_phase(cycle, simulated));
     Some(page.with_all(limited_steps(cycle)).with(counts(cycle)))
 }
 
-fn sum(cycle: &CycleDigest, count: fn(&Stretch) -> u64) -> u64 {
-    cycle.stretches.iter().map(count).fold(0, u64::saturating_add)
+fn sum(cycle: &CycleDigest, count: fn(&PhaseStats) -> u64) -> u64 {
+    cycle.phases.iter().map(count).fold(0, u64::saturating_add)
 }
 
 fn verdicts(cycle: &CycleDigest, simulated: bool) -> Vec<Notice> {
@@ -29,16 +29,19 @@ fn verdicts(cycle: &CycleDigest, simulated: bool) -> Vec<Notice> {
         let detail = "In virtual time the host is never busy, paused or late.".to_owned();
         return vec![Notice::new(Tone::Info, "Simulated drive", [detail])];
     }
-    let steps = labels::counted(sum(cycle, |stretch| stretch.steps), "step");
-    let mut notices = vec![match sum(cycle, |stretch| stretch.instrument.host_limited_steps) {
-        0 => Notice::new(Tone::Good, format!("The host was the limit in none of {steps}"), []),
-        limited => {
-            let title = format!("The host was the limit in {} of {steps}", Cell::count(limited));
-            let advice = "Their figures may understate the drive. Give drivelab more polling cores, or quieter ones.";
-            Notice::new(Tone::Warning, title, [advice.to_owned()])
-        }
-    }];
-    let longest_gap_ns = cycle.stretches.iter().filter_map(|s| s.instrument.gap_ns).max();
+    let steps = labels::counted(sum(cycle, |phase_stats| phase_stats.steps), "step");
+    let mut notices = vec![
+        match sum(cycle, |phase_stats| phase_stats.instrument.host_limited_steps) {
+            0 => Notice::new(Tone::Good, format!("The host was the limit in none of {steps}"), []),
+            limited => {
+                let title =
+                    format!("The host was the limit in {} of {steps}", Cell::count(limited));
+                let advice = "Their figures may understate the drive. Give drivelab more polling cores, or quieter ones.";
+                Notice::new(Tone::Warning, title, [advice.to_owned()])
+            }
+        },
+    ];
+    let longest_gap_ns = cycle.phases.iter().filter_map(|s| s.instrument.gap_ns).max();
     notices.extend(longest_gap_ns.filter(|&ns| ns > GAP_ALLOWED_NS).map(|ns| {
         let title = format!("The longest gap between steps was {}", labels::duration(ns));
         Notice::new(Tone::Warning, title, ["A gap over 1 ms may let the drive recover.".to_owned()])
@@ -46,7 +49,7 @@ fn verdicts(cycle: &CycleDigest, simulated: bool) -> Vec<Notice> {
     notices
 }
 
-fn by_stretch(cycle: &CycleDigest, simulated: bool) -> Table {
+fn by_phase(cycle: &CycleDigest, simulated: bool) -> Table {
     let columns = [
         "Phase",
         "Steps",
@@ -59,12 +62,12 @@ fn by_stretch(cycle: &CycleDigest, simulated: bool) -> Table {
         "Host-limited steps",
     ];
     let mut table = Table::new("The worst step of each phase", columns);
-    for stretch in cycle.stretches.iter().filter(|stretch| stretch.step.is_some()) {
-        let worst = &stretch.instrument;
+    for phase_stats in cycle.phases.iter().filter(|phase_stats| phase_stats.step.is_some()) {
+        let worst = &phase_stats.instrument;
         let of_host = |cell: Cell| if simulated { Cell::NotApplicable } else { cell };
         table.push([
-            Cell::text(stretch.name()),
-            Cell::count(stretch.steps),
+            Cell::text(phase_stats.name()),
+            Cell::count(phase_stats.steps),
             Cell::count(worst.pollers),
             Cell::count(worst.queues),
             Cell::fixed(worst.depth_share.map(|share| share * 100.0), 1),
@@ -94,7 +97,7 @@ fn limited_steps(cycle: &CycleDigest) -> Option<Table> {
         ]);
     }
     let listed = table.rows.len() as u64;
-    if listed < sum(cycle, |stretch| stretch.instrument.host_limited_steps) {
+    if listed < sum(cycle, |phase_stats| phase_stats.instrument.host_limited_steps) {
         table.note = format!("These are the first {listed}; the journal marks every one.");
     }
     (listed > 0).then_some(table)
@@ -108,14 +111,17 @@ fn counts(cycle: &CycleDigest) -> Fields {
     let count = |count| Cell::count(sum(cycle, count)).to_string();
     Fields::new("Counts")
         .with("IOs", Cell::count(cycle.totals.all().ios).to_string())
-        .with("IOs split into several commands", count(|stretch| stretch.instrument.split_ios))
+        .with(
+            "IOs split into several commands",
+            count(|phase_stats| phase_stats.instrument.split_ios),
+        )
         .with(
             "IOs missing from the per-IO log",
-            count(|stretch| stretch.instrument.lost_log_records),
+            count(|phase_stats| phase_stats.instrument.lost_log_records),
         )
         .with(
             "IOs of a set rate that were never sent",
-            count(|stretch| stretch.instrument.unsent_ios),
+            count(|phase_stats| phase_stats.instrument.unsent_ios),
         )
         .with("Data verification", verified)
 }

@@ -111,7 +111,7 @@ impl<'a> Matrix<'a> {
         let case = |(size, mix)| {
             let cell = self.cell(size, mix)?;
             let name = drivelab_run_record::labels::workload_name(&cell.step.workload);
-            Some(Case { name, evidence: self.rounds.evidence(cell), plotted: plotted(size, mix) })
+            Some(Case { name, stats: self.rounds.stats(cell), plotted: plotted(size, mix) })
         };
         places.filter_map(case).collect()
     }

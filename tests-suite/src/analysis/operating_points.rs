@@ -5,7 +5,7 @@ use drivelab_run_record::journal::{ChosenPoint, Part, Phase};
 use drivelab_run_record::labels;
 
 use super::over_time::{iops_figure, of_load};
-use crate::analysis::digest::Stretch;
+use crate::analysis::digest::PhaseStats;
 use crate::analysis::findings::{Case, Subject};
 use crate::analysis::tails;
 
@@ -60,46 +60,47 @@ pub(crate) fn pages(subject: &Subject) -> Vec<Page> {
     let mut pages = Vec::new();
     for point in points(subject) {
         let name = labels::part(point.part);
-        let stretch = |phase| subject.cycle.stretch(phase, Some(point.part));
-        if point.part == Part::Prime && stretch(Phase::PointPrewrite).is_none() {
+        let phase_stats = |phase| subject.cycle.phase_stats(phase, Some(point.part));
+        if point.part == Part::Prime && phase_stats(Phase::PointPrewrite).is_none() {
             continue;
         }
         let prewrites =
-            iops_figure("IOPS against time", stretch(Phase::PointPrewrite), Line::Marked);
+            iops_figure("IOPS against time", phase_stats(Phase::PointPrewrite), Line::Marked);
         pages.push(Page::new(format!("{name} pre-writes")).with(prewrites));
-        pages.push(histogram_page(&format!("{name} histogram"), stretch(Phase::Histogram)));
+        pages.push(histogram_page(&format!("{name} histogram"), phase_stats(Phase::Histogram)));
     }
     pages
 }
 
 pub(crate) fn cases(subject: &Subject) -> Vec<Case> {
     let case = |point: &ChosenPoint| {
-        let stretch = subject.cycle.stretch(Phase::Histogram, Some(point.part))?;
-        Some(Case::of_stretch(labels::part(point.part), stretch))
+        let phase_stats = subject.cycle.phase_stats(Phase::Histogram, Some(point.part))?;
+        Some(Case::of_phase(labels::part(point.part), phase_stats))
     };
     points(subject).into_iter().filter_map(case).collect()
 }
 
 /// The histogram that ends the latency test and write saturation in PTS 2.0.
 pub(crate) fn final_histogram(subject: &Subject) -> Option<(Page, Case)> {
-    let stretch = subject.cycle.stretch(Phase::Histogram, None)?;
+    let phase_stats = subject.cycle.phase_stats(Phase::Histogram, None)?;
     Some((
-        histogram_page("Final histogram", Some(stretch)),
-        Case::of_stretch("Final histogram", stretch),
+        histogram_page("Final histogram", Some(phase_stats)),
+        Case::of_phase("Final histogram", phase_stats),
     ))
 }
 
-fn histogram_page(title: &str, stretch: Option<&Stretch>) -> Page {
-    let Some((stretch, totals)) = stretch.and_then(|stretch| Some((stretch, stretch.totals()?)))
+fn histogram_page(title: &str, phase_stats: Option<&PhaseStats>) -> Page {
+    let Some((phase_stats, totals)) =
+        phase_stats.and_then(|phase_stats| Some((phase_stats, phase_stats.totals()?)))
     else {
         return Page::new(title).note("The run did not reach this step.");
     };
-    let case = Case::of_stretch(of_load(Some(stretch), labels::demand), stretch);
+    let case = Case::of_phase(of_load(Some(phase_stats), labels::demand), phase_stats);
     let figure_title =
         format!("Response times, MRT = {} ms", Cell::measured(totals.all().max_ns as f64 / 1e6));
     let note = format!(
         "{} for {}: {} IOPS. MRT is the maximum response time.",
-        of_load(Some(stretch), labels::load),
+        of_load(Some(phase_stats), labels::load),
         labels::duration(totals.elapsed_ns),
         Cell::measured(totals.iops()),
     );

@@ -5,7 +5,7 @@ use drivelab_run_record::efficiency::{EFFICIENCY_DIGITS, mib_per_s};
 use drivelab_run_record::power::{PowerSummary, Powered, SourceKind};
 use drivelab_run_record::{Test, labels};
 
-use super::digest::power::{CellPower, StretchPower};
+use super::digest::power::{CellPower, PhasePower};
 use super::digest::{Bins, CycleDigest};
 use super::findings::Subject;
 use super::time_unit::TimeUnit;
@@ -61,8 +61,7 @@ pub(crate) fn pages(subject: &Subject) -> Vec<Page> {
         return Vec::new();
     }
     let page = |topic: &str| Page::new(format!("{}: {topic}", subject.name));
-    let mut pages =
-        vec![page("power and coverage").with(by_stretch(cycle)).with_all(by_cell(cycle))];
+    let mut pages = vec![page("power and coverage").with(by_phase(cycle)).with_all(by_cell(cycle))];
     if cycle.cycle.test != Test::Emerald {
         let unit = TimeUnit::for_span(cycle.totals.elapsed_ns);
         let figure = |title: &str, left: (&str, Value), right: (&str, Value)| {
@@ -149,18 +148,20 @@ fn noted(table: Table) -> Table {
     if table.rows.iter().flatten().any(is_marked) { table.note(note.trim_end()) } else { table }
 }
 
-fn by_stretch(cycle: &CycleDigest) -> Table {
+fn by_phase(cycle: &CycleDigest) -> Table {
     let columns = ["Interval", "Time (s)"].into_iter().chain(headings(cycle.cycle.test));
     let columns = columns.chain(["Samples", "Longest gap (s)", "Steps missed"]);
     let mut table = Table::new("Power in each interval", columns);
     let is_sampled = cycle.power.source.as_ref().is_some_and(|s| s.kind != SourceKind::Simulated);
-    for (stretch, StretchPower { all, missed_steps, .. }) in
-        cycle.stretches.iter().zip(&cycle.power.stretches)
+    for (phase_stats, PhasePower { all, missed_steps, .. }) in
+        cycle.phases.iter().zip(&cycle.power.phases)
     {
         let gap_s = Some(all.power.longest_gap_ns as f64 / 1e9).filter(|&seconds| seconds > 0.0);
         let samples = if is_sampled { Cell::count(all.power.samples) } else { Cell::NotApplicable };
-        let lead =
-            [Cell::text(labels::stretch(&stretch.label)), Cell::measured(all.totals.seconds())];
+        let lead = [
+            Cell::text(labels::phase_and_part(&phase_stats.label)),
+            Cell::measured(all.totals.seconds()),
+        ];
         let gaps = [samples, Cell::measured(gap_s), Cell::count(*missed_steps)];
         table.push(lead.into_iter().chain(figures(cycle.cycle.test, all)).chain(gaps));
     }

@@ -6,7 +6,7 @@ use drivelab_capture::{IoStream, Mix};
 use drivelab_engine::units::format_io_size;
 use drivelab_engine::{SizeShare, Stream, Workload};
 
-use super::rig::Rig;
+use super::context::TestContext;
 
 const PAGE_BYTES: u32 = 4096;
 
@@ -43,8 +43,8 @@ pub(crate) fn blend(weights: impl IntoIterator<Item = (IoStream, f64)>) -> Workl
 }
 
 /// The deviation of streams that are no whole number of the drive's sectors.
-pub(crate) fn announce_rounding(rig: &mut Rig<'_>, mix: &Mix) {
-    let block_bytes = rig.geometry().block_bytes;
+pub(crate) fn announce_rounding(context: &mut TestContext<'_>, mix: &Mix) {
+    let block_bytes = context.geometry().block_bytes;
     let rounded =
         mix.streams.iter().filter(|share| !share.stream.bytes.is_multiple_of(block_bytes));
     let percent: f64 = rounded.map(|share| share.applied_percent).sum();
@@ -53,6 +53,6 @@ pub(crate) fn announce_rounding(rig: &mut Rig<'_>, mix: &Mix) {
         let text = format!(
             "The drive has {sector} sectors, so {percent:.1}% of the IOs are rounded up to whole sectors."
         );
-        rig.deviate("sector_size", text);
+        context.deviate("sector_size", text);
     }
 }

@@ -6,7 +6,7 @@ use drivelab_run_record::journal::{Note, Part, Phase, Reason};
 use drivelab_run_record::settings::Demand;
 
 use super::points::{PointChoices, choose_points, prime_point};
-use super::{Load, MINUTE, Rig};
+use super::{Load, MINUTE, TestContext};
 use crate::Halt;
 
 const POINT_PREWRITE_MINUTES: u32 = 60;
@@ -27,7 +27,7 @@ pub(crate) struct DemandTest<'a> {
     pub(crate) named: PointChoices<'a>,
 }
 
-impl Rig<'_> {
+impl TestContext<'_> {
     /// Writes to steady state, sweeps to steady state, then takes a histogram at each chosen point.
     pub(crate) fn demand_test(&mut self, plan: &DemandTest<'_>) -> Result<Reason, Halt> {
         let at = |demand| Load::new(plan.workload.clone(), demand);

@@ -5,8 +5,8 @@ use drivelab_engine::{ActiveRange, Amount, Span};
 use drivelab_run_record::journal::{Deviation, Reason};
 use drivelab_run_record::{Settings, Test};
 
+use super::context::TestContext;
 use super::profile::{Profile, write_cache};
-use super::rig::Rig;
 use crate::{Geometry, Halt};
 
 pub(super) const SPECIFIED_SEGMENTS: u32 = 2048;
@@ -83,16 +83,16 @@ fn misfit(amount: Amount, span: Span, geometry: Geometry) -> Option<Deviation> {
 
 /// Runs `body` as a cycle of its own for each active range.
 pub(crate) fn for_each_range(
-    rig: &mut Rig<'_>,
+    context: &mut TestContext<'_>,
     test: Test,
     variant: &str,
-    body: impl Fn(&mut Rig<'_>) -> Result<Reason, Halt>,
+    body: impl Fn(&mut TestContext<'_>) -> Result<Reason, Halt>,
 ) -> Result<(), Halt> {
-    let write_cache = write_cache(rig.settings);
-    for test_range in ranges(test, rig.settings, rig.geometry()) {
+    let write_cache = write_cache(context.settings);
+    for test_range in ranges(test, context.settings, context.geometry()) {
         let names = [variant, &test_range.name].into_iter().filter(|name| !name.is_empty());
         let variant = names.collect::<Vec<_>>().join(", ");
-        rig.cycle(test, variant, test_range.range, write_cache, |rig| body(rig))?;
+        context.cycle(test, variant, test_range.range, write_cache, |context| body(context))?;
     }
     Ok(())
 }

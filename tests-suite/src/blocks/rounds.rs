@@ -7,7 +7,7 @@ use drivelab_run_record::journal::{Label, Metric, Note, Phase, Reason, SteadyVer
 use drivelab_run_record::settings::SPECIFIED_ROUNDS;
 use drivelab_run_record::steady::{WINDOW_ROUNDS, is_tracked_minute};
 
-use super::{Load, MINUTE, Rig};
+use super::{Load, MINUTE, TestContext};
 use crate::Halt;
 
 const SATURATION_DRIVE_FILLS: u64 = 4;
@@ -30,20 +30,20 @@ pub(crate) struct MinuteLimits {
 
 impl MinuteLimits {
     /// Write saturation ends at steady state, at four times the capacity or after `minutes`.
-    pub(crate) fn of_saturation(rig: &Rig<'_>, minutes: u32) -> Self {
+    pub(crate) fn of_saturation(context: &TestContext<'_>, minutes: u32) -> Self {
         Self {
             // The specifications bound it by time, not rounds: only a lower limit applies.
-            rounds: rig.settings.max_rounds.filter(|&rounds| rounds < SPECIFIED_ROUNDS),
+            rounds: context.settings.max_rounds.filter(|&rounds| rounds < SPECIFIED_ROUNDS),
             minutes: Some(minutes),
             written_bytes: Some(
-                rig.geometry().capacity_bytes.saturating_mul(SATURATION_DRIVE_FILLS),
+                context.geometry().capacity_bytes.saturating_mul(SATURATION_DRIVE_FILLS),
             ),
-            past_steady_state: rig.settings.wsat.run_to_limit,
+            past_steady_state: context.settings.wsat.run_to_limit,
         }
     }
 }
 
-impl Rig<'_> {
+impl TestContext<'_> {
     /// Runs each of `cells` for a minute, round after round, until `metric` is steady in all the
     /// cells whose indices are `tracked`.
     pub(crate) fn rounds_to_steady_state(

@@ -7,7 +7,7 @@ use drivelab_run_record::journal::{Metric, Phase};
 use drivelab_run_record::settings::Demand;
 
 use super::points::OperatingPoint;
-use super::{Load, MINUTE, Rig};
+use super::{Load, MINUTE, TestContext};
 use crate::Halt;
 
 const PREWRITE_MINUTES_MIN: u32 = 5;
@@ -21,7 +21,7 @@ pub(crate) fn sweep_order(levels: &[u32]) -> Vec<Demand> {
     order
 }
 
-impl Rig<'_> {
+impl TestContext<'_> {
     /// Repeats pre-writes and a minute at each of `demands` until the IOPS at the first are steady.
     /// Gives each demand's averages over the measurement window.
     pub(crate) fn sweep_to_steady_state(
@@ -32,7 +32,7 @@ impl Rig<'_> {
     ) -> Result<Vec<OperatingPoint>, Halt> {
         let cells: Vec<Load> =
             demands.iter().map(|&demand| Load::new(workload.clone(), demand)).collect();
-        let prewrite = |rig: &mut Self, round| rig.prewrite(prewrites, round);
+        let prewrite = |context: &mut Self, round| context.prewrite(prewrites, round);
         let rounds =
             self.rounds_to_steady_state(Phase::Sweep, &cells, (Metric::Iops, &[0]), prewrite)?;
         let average = |cell: usize, metric: Metric| {

@@ -10,7 +10,7 @@ pub mod s4;
 use drivelab_engine::Identity;
 use drivelab_run_record::journal::Deviation;
 use drivelab_run_record::settings::{FileError, Invalid};
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{FamilyName, Settings, Spec, Test};
 
 use crate::blocks::quick;
@@ -66,7 +66,7 @@ pub fn run(
     bench: &mut dyn Bench,
     test: Test,
     settings: &Settings,
-    source: Option<&Source>,
+    source: Option<&WorkloadSource>,
 ) -> Result<(), Halt> {
     of(test).run(bench, test, settings, source)
 }

@@ -13,12 +13,12 @@ use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, TryRecvError};
 use drivelab_engine::Housekeeping;
-use drivelab_run_record::journal::{ActionRecord, DeedRecord};
+use drivelab_run_record::journal::{ActionRecord, OperatorStepRecord};
 use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use super::scribe::{Message, Post};
-use crate::{Action, Deed};
+use super::writer::{JournalSender, Message};
+use crate::{Action, OperatorStep};
 
 const POLL: Duration = Duration::from_millis(5);
 /// Between asking a command to end and ending it.
@@ -39,7 +39,7 @@ static ANSWERS: LazyLock<Receiver<()>> = LazyLock::new(|| {
 /// What an action needs of its run.
 pub(super) struct Stage {
     pub(super) luns: Vec<String>,
-    pub(super) post: Post,
+    pub(super) journal_sender: JournalSender,
     pub(super) housekeeping: Housekeeping,
     pub(super) interrupt: Arc<AtomicBool>,
     /// Virtual time does not wait for a command, so neither does a command wait for it.
@@ -101,12 +101,12 @@ impl Drop for Running {
 }
 
 impl Actor {
-    /// Once the first deed has begun, the one that undoes it is done even if the run is ending.
+    /// Once the first operator step has begun, the one that undoes it is done even if the run is ending.
     fn perform(&self) -> ActionRecord {
         self.stage.housekeeping.enter();
-        let mut deeds = Vec::new();
-        for (delay, deed) in &self.action.deeds {
-            let (restores, due) = (!deeds.is_empty(), Instant::now() + *delay);
+        let mut operator_steps = Vec::new();
+        for (delay, operator_step) in &self.action.operator_steps {
+            let (restores, due) = (!operator_steps.is_empty(), Instant::now() + *delay);
             while Instant::now() < due && !self.stage.is_simulated && !self.is_ending() {
                 thread::sleep(POLL);
             }
@@ -114,21 +114,21 @@ impl Actor {
                 break;
             }
             let (began_ns, mut output) = (self.now_ns(), String::new());
-            let done = match deed {
-                Deed::Command(command) => self.run(command, restores, &mut output),
-                Deed::Prompt(text) => self.ask(text),
+            let done = match operator_step {
+                OperatorStep::Command(command) => self.run(command, restores, &mut output),
+                OperatorStep::Prompt(text) => self.ask(text),
             };
             if let Err(failure) = &done {
                 self.say(format!("it {failure}. {output}"));
             }
-            deeds.push(DeedRecord {
+            operator_steps.push(OperatorStepRecord {
                 began_ns,
                 ended_ns: self.now_ns(),
                 failure: done.err(),
                 output,
             });
         }
-        ActionRecord { event: self.action.number, deeds }
+        ActionRecord { event: self.action.number, operator_steps }
     }
 
     fn is_ending(&self) -> bool {
@@ -140,7 +140,7 @@ impl Actor {
     }
 
     fn say(&self, text: String) {
-        self.stage.post.send(Message::Notice(format!(
+        self.stage.journal_sender.send(Message::Notice(format!(
             "  {}: {}",
             self.action.name,
             text.trim_end()

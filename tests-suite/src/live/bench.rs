@@ -17,7 +17,7 @@ use drivelab_run_record::step_names::StepNames;
 use super::action::{Running, Stage};
 use super::cache::CacheWatch;
 use super::health::Sampler;
-use super::scribe::{Message, Post, settle};
+use super::writer::{JournalSender, Message, settle};
 use super::{Event, Watcher, on_each, system_geometry};
 use crate::plan::forced_by_cache;
 use crate::{Action, Bench, Geometry, Halt, Schedule};
@@ -32,7 +32,7 @@ pub(super) struct LiveBench {
     /// For each drive, if the job purges.
     pub(super) purges: Vec<PurgePlan>,
     pub(super) action: Option<Running>,
-    pub(super) post: Post,
+    pub(super) journal_sender: JournalSender,
     pub(super) watcher: Watcher,
     pub(super) interrupt: Arc<AtomicBool>,
     /// The deviations that the journal already has.
@@ -76,8 +76,8 @@ impl LiveBench {
 
     /// Posts `message` behind the measurements that are still on their way.
     fn send(&self, message: Message) {
-        let post = self.post.clone();
-        self.engine.in_order(move || post.send(message));
+        let journal_sender = self.journal_sender.clone();
+        self.engine.in_order(move || journal_sender.send(message));
     }
 
     fn record(&self, record: Record) {
@@ -219,7 +219,7 @@ impl Bench for LiveBench {
         self.go_on()?;
         let stage = Stage {
             luns: self.drives.iter().map(|drive| drive.identity().target.clone()).collect(),
-            post: self.post.clone(),
+            journal_sender: self.journal_sender.clone(),
             housekeeping: self.engine.housekeeping(),
             interrupt: Arc::clone(&self.interrupt),
             is_simulated: self.is_simulated(),

@@ -13,7 +13,7 @@ use drivelab_run_record::journal::{Label, Phase};
 use drivelab_run_record::settings::OwnPower;
 use drivelab_run_record::{Settings, Test};
 
-use super::scribe::{Message, Post};
+use super::writer::{JournalSender, Message};
 
 const PERIOD: Duration = Duration::from_secs(60);
 /// A SATA drive must empty its queue to answer, which shows in the latency tail.
@@ -41,7 +41,7 @@ pub(super) struct Sampler {
 
 struct Shared {
     drives: Vec<Drive>,
-    post: Post,
+    journal_sender: JournalSender,
     engine_began: Instant,
     /// Held during a reading, and while the drive must be sent nothing.
     turn: Mutex<()>,
@@ -54,13 +54,13 @@ impl Sampler {
     pub(super) fn new(
         drives: &[Drive],
         settings: &Settings,
-        post: Post,
+        journal_sender: JournalSender,
         housekeeping: Housekeeping,
         engine_began: Instant,
     ) -> Self {
         let shared = Shared {
             drives: drives.to_vec(),
-            post,
+            journal_sender,
             engine_began,
             turn: Mutex::new(()),
             step: AtomicCell::new(None),
@@ -86,7 +86,7 @@ impl Sampler {
     /// The readings before or after the run.
     pub(super) fn read_outside_run(&mut self) {
         let luns = (0..=u8::MAX).take(self.shared.drives.len());
-        self.answering = luns.filter(|&lun| self.shared.post_reading(lun, None)).collect();
+        self.answering = luns.filter(|&lun| self.shared.send_reading(lun, None)).collect();
     }
 
     pub(super) fn start(&mut self) {
@@ -103,7 +103,7 @@ impl Sampler {
         });
         match spawned {
             Ok(thread) => self.thread = Some((keep_going, thread)),
-            Err(error) => self.shared.post.send(complaint(error)),
+            Err(error) => self.shared.journal_sender.send(complaint(error)),
         }
     }
 
@@ -171,7 +171,7 @@ impl Shared {
             wait = if turn.is_some() { period } else { period.min(RETRY_PERIOD) };
             let Some((_turn, label)) = turn else { continue };
             for &lun in luns {
-                self.post_reading(
+                self.send_reading(
                     lun,
                     Some((label, self.engine_began.elapsed().as_nanos() as u64)),
                 );
@@ -180,8 +180,8 @@ impl Shared {
     }
 
     /// Whether there was anything to post.
-    fn post_reading(&self, lun: u8, during: Option<(Label, u64)>) -> bool {
-        self.read(lun, during).map(|reading| self.post.send(reading)).is_some()
+    fn send_reading(&self, lun: u8, during: Option<(Label, u64)>) -> bool {
+        self.read(lun, during).map(|reading| self.journal_sender.send(reading)).is_some()
     }
 
     /// A failed reading does not end a run: it is told once.

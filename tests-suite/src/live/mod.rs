@@ -9,10 +9,10 @@ mod job;
 mod nvme_tests;
 mod options;
 mod resume;
-mod scribe;
 mod steps;
 #[cfg(test)]
 mod tests;
+mod writer;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -33,7 +33,7 @@ use jiff::Timestamp;
 pub use job::{Checked, Job, Refusal};
 use job::{on_each, system_geometry};
 use resume::Resumption;
-use scribe::{Message, Scribe};
+use writer::{JournalWriter, Message};
 
 use crate::Halt;
 use crate::plan::{Plan, Speed};
@@ -83,7 +83,7 @@ pub struct Run<'a> {
     plan: Plan,
     bench: LiveBench,
     meter: Option<Recorder>,
-    scribe: Scribe,
+    writer: JournalWriter,
     /// What the journal gets before the first step.
     opening: Vec<Record>,
     first_fill: Vec<Step>,
@@ -150,15 +150,15 @@ impl<'a> Run<'a> {
         options.log_origin = (drive.identity().backend == Backend::Sim)
             .then(|| UNIX_EPOCH + Duration::from_nanos(unix_ns(started_at) as u64));
         options.spare_queue = purges.iter().any(|plan| plan.method == PurgeMethod::Discard);
-        let scribe =
-            Scribe::start(folder, offset_ns, Arc::clone(&watcher), Arc::clone(&interrupt))?;
-        let post = scribe.post();
+        let writer =
+            JournalWriter::start(folder, offset_ns, Arc::clone(&watcher), Arc::clone(&interrupt))?;
+        let journal_sender = writer.journal_sender();
         // The steps' clock starts before the buffers are made and a meter is waited for.
         let began = std::time::Instant::now();
         let mut engine = Engine::start_on(drives, &envelope, options, move |event| {
-            post.send(Message::Measured(Box::new(event), Timestamp::now()));
+            journal_sender.send(Message::Measured(Box::new(event), Timestamp::now()));
         })?;
-        scribe.post().send(Message::MoveTo(engine.housekeeping()));
+        writer.journal_sender().send(Message::MoveTo(engine.housekeeping()));
 
         let first = if let Some(resumption) = &resumption {
             resumption.rehearse(job.procedure, &mut engine)?;
@@ -169,14 +169,20 @@ impl<'a> Run<'a> {
         let (mut opening, recorded) = opening(first, deviations, resumption.as_ref());
         opening.extend(incidents.into_iter().map(Record::Incident));
 
-        let post = scribe.post();
-        let notify = move |text| post.send(Message::Notice(text));
+        let journal_sender = writer.journal_sender();
+        let notify = move |text| journal_sender.send(Message::Notice(text));
         let (place, cpus) = (folder_path.as_deref(), engine.housekeeping());
         let meter = Recorder::prepare(job.settings, drives, place, cpus, &interrupt, notify)
             .map_err(Refusal::Unsuitable)?;
-        let health =
-            health::Sampler::new(drives, job.settings, scribe.post(), engine.housekeeping(), began);
-        let (drives, is_system, post) = (drives.to_vec(), job.is_system(), scribe.post());
+        let health = health::Sampler::new(
+            drives,
+            job.settings,
+            writer.journal_sender(),
+            engine.housekeeping(),
+            began,
+        );
+        let (drives, is_system, journal_sender) =
+            (drives.to_vec(), job.is_system(), writer.journal_sender());
         let bench = LiveBench {
             engine,
             cache: cache::CacheWatch::default(),
@@ -185,14 +191,14 @@ impl<'a> Run<'a> {
             is_system,
             purges,
             action: None,
-            post,
+            journal_sender,
             watcher,
             interrupt,
             recorded,
             steps,
             names: StepNames::default(),
         };
-        Ok(Self { job, plan, bench, meter, scribe, opening, first_fill, resumption })
+        Ok(Self { job, plan, bench, meter, writer, opening, first_fill, resumption })
     }
 
     /// What it will do, from its very beginning.
@@ -225,11 +231,11 @@ impl<'a> Run<'a> {
         drives: Vec<Drive>,
         on_failure: impl FnOnce(&str),
     ) -> (Ending, Option<String>) {
-        let Self { job, mut bench, meter, scribe, opening, first_fill, resumption, .. } = self;
-        let post = scribe.post();
-        opening.into_iter().for_each(|record| post.record(record));
+        let Self { job, mut bench, meter, writer, opening, first_fill, resumption, .. } = self;
+        let journal_sender = writer.journal_sender();
+        opening.into_iter().for_each(|record| journal_sender.record(record));
         bench.health.read_outside_run();
-        let ran = scribe.settle().map_err(Halt::Failed).and_then(|()| {
+        let ran = writer.settle().map_err(Halt::Failed).and_then(|()| {
             bench.health.start();
             first_fill.iter().try_for_each(|step| bench.fill(step))?;
             match &resumption {
@@ -248,15 +254,18 @@ impl<'a> Run<'a> {
             Err(Halt::Interrupted) => Ending::Interrupted,
             Err(Halt::Failed(cause)) => Ending::Failed(cause),
         };
-        post.record(Record::End(EndRecord { at: Timestamp::now(), ending: ending.clone() }));
-        if let (Ending::Failed(cause), Ok(())) = (&ending, scribe.settle()) {
+        journal_sender
+            .record(Record::End(EndRecord { at: Timestamp::now(), ending: ending.clone() }));
+        if let (Ending::Failed(cause), Ok(())) = (&ending, writer.settle()) {
             on_failure(cause);
         }
         let failures =
             drives.into_iter().filter_map(|drive| Some(drive.close().err()?.to_string()));
         let unrestored = failures.reduce(|all, next| format!("{all}; {next}"));
-        unrestored.iter().for_each(|cause| post.record(Record::Unrestored(cause.clone())));
-        let ending = match (scribe.finish(), ending) {
+        unrestored
+            .iter()
+            .for_each(|cause| journal_sender.record(Record::Unrestored(cause.clone())));
+        let ending = match (writer.finish(), ending) {
             (Ok(()), ending) => ending,
             (Err(trouble), Ending::Failed(cause)) if cause != trouble => {
                 Ending::Failed(format!("{cause}. Also, {trouble}"))

@@ -125,12 +125,17 @@ fn every_lun_is_asked_for_its_health_before_and_during_a_run() {
             let _ = sender.send((reading.lun, reading.label.is_some()));
         }
     });
-    let scribe = Scribe::start(None, 0, watcher, Arc::default()).unwrap();
+    let writer = JournalWriter::start(None, 0, watcher, Arc::default()).unwrap();
     let null = Drive::open(&"null".parse().unwrap(), drivelab_engine::Intent::Look).unwrap();
     let drives = [null, drive_with(|_| {}), drive_with(|_| {})];
     let settings = settings_from_toml("engine.health_period = '1ms'").unwrap();
-    let mut sampler =
-        health::Sampler::new(&drives, &settings, scribe.post(), Default::default(), Instant::now());
+    let mut sampler = health::Sampler::new(
+        &drives,
+        &settings,
+        writer.journal_sender(),
+        Default::default(),
+        Instant::now(),
+    );
     sampler.read_outside_run();
     sampler.entering(Label::new(Test::S4, 1, Phase::Conditioning, 1));
     sampler.start();

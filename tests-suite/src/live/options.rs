@@ -40,13 +40,13 @@ pub(super) fn continue_logs(options: &mut Options, folder: &Path) -> Vec<Inciden
     let mut incidents = Vec::new();
     for log in [&mut options.io_log, &mut options.hdr_log] {
         let Some(path) = log.take().map(|path| moved_with(folder, &path)) else { continue };
-        let mut sequels = (1..u32::MAX).map(|n| path.with_added_extension(format!("resume-{n}")));
-        let sequel: PathBuf = sequels.find(|sequel| !sequel.exists()).unwrap_or_default();
-        match File::create_new(&sequel).and_then(|_| std::fs::remove_file(&sequel)) {
-            Ok(()) => *log = Some(sequel),
+        let mut next_logs = (1..u32::MAX).map(|n| path.with_added_extension(format!("resume-{n}")));
+        let next_log: PathBuf = next_logs.find(|next_log| !next_log.exists()).unwrap_or_default();
+        match File::create_new(&next_log).and_then(|_| std::fs::remove_file(&next_log)) {
+            Ok(()) => *log = Some(next_log),
             Err(error) => incidents.push(Incident::LogCutShort {
                 path: path.display().to_string(),
-                cause: format!("it cannot go on in {}: {error}", sequel.display()),
+                cause: format!("it cannot go on in {}: {error}", next_log.display()),
             }),
         }
     }

@@ -125,20 +125,20 @@ impl Resumption {
         procedure: Procedure<'_>,
         engine: &mut Engine,
     ) -> Result<(), Refusal> {
-        match procedure(&mut self.replay(Sequel::Stop(engine))?) {
+        match procedure(&mut self.replay(ResumeTail::Stop(engine))?) {
             Ok(()) | Err(Halt::Interrupted) => Ok(()),
             Err(Halt::Failed(cause)) => Err(Refusal::Unsuitable(cause)),
         }
     }
 
     pub(super) fn go_on(&self, procedure: Procedure<'_>, live: &mut dyn Bench) -> Result<(), Halt> {
-        let replay = self.replay(Sequel::Run(live));
+        let replay = self.replay(ResumeTail::Run(live));
         procedure(&mut replay.map_err(|error| Halt::Failed(error.to_string()))?)
     }
 
-    fn replay<'a>(&'a self, sequel: Sequel<'a>) -> Result<Replay<'a>, Refusal> {
+    fn replay<'a>(&'a self, tail: ResumeTail<'a>) -> Result<Replay<'a>, Refusal> {
         let records = Some(self.journal.records()?);
-        Ok(Replay { resumption: self, records, peeked: None, write_cache: None, sequel })
+        Ok(Replay { resumption: self, records, peeked: None, write_cache: None, tail })
     }
 }
 
@@ -159,21 +159,21 @@ fn interruption(
         Some(_) => "by the operator".to_owned(),
         None => "without warning".to_owned(),
     };
-    let sequel = match (restarts_cycle, state_is_gone) {
+    let tail = match (restarts_cycle, state_is_gone) {
         (_, true) => "The target's state did not outlast it, so that test began again at its purge",
         (true, false) => "That test began again at its purge",
         (false, false) => "The drive rested meanwhile, and the unfinished round was repeated",
     };
     let text = format!(
         "The run was interrupted {cause} {place}, at about {stopped_at:.0}, and resumed at {:.3}. \
-         {sequel}.",
+         {tail}.",
         Timestamp::now()
     );
     Deviation::new(Deviation::INTERRUPTED, text)
 }
 
 /// What follows the last checkpoint.
-enum Sequel<'a> {
+enum ResumeTail<'a> {
     Stop(&'a mut Engine),
     Run(&'a mut dyn Bench),
 }
@@ -186,13 +186,13 @@ struct Replay<'a> {
     peeked: Option<Record>,
     /// What the cycle that is being replayed has set the cache to.
     write_cache: Option<bool>,
-    sequel: Sequel<'a>,
+    tail: ResumeTail<'a>,
 }
 
 impl Replay<'_> {
     fn live(&mut self) -> Option<&mut dyn Bench> {
-        match (&self.records, &mut self.sequel) {
-            (None, Sequel::Run(bench)) => Some(*bench),
+        match (&self.records, &mut self.tail) {
+            (None, ResumeTail::Run(bench)) => Some(*bench),
             _ => None,
         }
     }
@@ -220,7 +220,7 @@ impl Replay<'_> {
             Some(Record::Step(done))
                 if done.label == label && done.parts().first().map(|part| part.0) == step =>
             {
-                if let Sequel::Stop(engine) = &mut self.sequel {
+                if let ResumeTail::Stop(engine) = &mut self.tail {
                     done.parts().iter().for_each(|part| engine.restore(part.1));
                 }
                 Ok(done.measurement.totals)
@@ -245,7 +245,7 @@ impl Bench for Replay<'_> {
     }
 
     fn purge(&mut self) -> Result<(), Halt> {
-        if let Sequel::Stop(engine) = &mut self.sequel {
+        if let ResumeTail::Stop(engine) = &mut self.tail {
             engine.forget_data();
         }
         self.live().map_or(Ok(()), |bench| bench.purge())

@@ -11,7 +11,7 @@ use drivelab_run_record::{Settings, Test};
 use proptest::prelude::*;
 
 use super::*;
-use crate::blocks::{Load, Rig};
+use crate::blocks::{Load, TestContext};
 use crate::families::settings_from_toml;
 use crate::{Bench, families};
 
@@ -194,12 +194,12 @@ fn the_ios_of_ecw_have_the_shares_of_tables_13_1_and_13_2() {
     let mut settings = settings_from_toml("time_scale = 0.01").unwrap();
     settings.engine.io_log = Some(folder.path().join("ios"));
     let procedure = |bench: &mut dyn Bench| {
-        let rig = &mut Rig::new(bench, &settings);
+        let context = &mut TestContext::new(bench, &settings);
         let load = Load::new(
             crate::families::pts::composite_workload(),
             drivelab_run_record::settings::Demand { tc: 4, qd: 8 },
         );
-        rig.run_for(rig.label(Phase::Sweep, 1), &load, crate::blocks::MINUTE).map(drop)
+        context.run_for(context.label(Phase::Sweep, 1), &load, crate::blocks::MINUTE).map(drop)
     };
     let target = "sim:enterprise,capacity=1GiB".parse().unwrap();
     let job = Job { test: Test::Ecw, settings: &settings, target: &target, procedure: &procedure };

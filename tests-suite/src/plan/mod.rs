@@ -93,9 +93,9 @@ fn named_as_in_steps<S: serde::Serializer>(demands: &[Demand], to: S) -> Result<
     )
 }
 
-/// The drives that a plan imagines.
+/// The drives that a plan assumes.
 #[derive(Clone, Copy, PartialEq)]
-enum Imagined {
+enum PlanScenario {
     SteadyAtOnce,
     NeverSteady,
     /// It is never steady either, and so slow that no limit in bytes ends a phase early.
@@ -119,13 +119,14 @@ impl Plan {
             groups: Vec::new(),
             timeline: Timeline::default(),
         };
-        for drive in [Imagined::SteadyAtOnce, Imagined::NeverSteady, Imagined::Crawling] {
+        for drive in [PlanScenario::SteadyAtOnce, PlanScenario::NeverSteady, PlanScenario::Crawling]
+        {
             let expected = |label: Label, step: &Step| speed.totals_of(label.phase, step, geometry);
             let mut variant = String::new();
             let sink = |record| match record {
                 Record::Note(Note::Cycle(cycle)) => variant = cycle.variant,
-                Record::Purge(_) if drive == Imagined::SteadyAtOnce => plan.purges += 1,
-                Record::Note(Note::Deviation(found)) if drive == Imagined::SteadyAtOnce => {
+                Record::Purge(_) if drive == PlanScenario::SteadyAtOnce => plan.purges += 1,
+                Record::Note(Note::Deviation(found)) if drive == PlanScenario::SteadyAtOnce => {
                     if plan.phases.is_empty() {
                         plan.deviations.push(found);
                     } else if found.kind == Deviation::LONG_WARM_UP {
@@ -150,7 +151,7 @@ impl Plan {
 
     fn add(
         &mut self,
-        drive: Imagined,
+        drive: PlanScenario,
         record: &StepRecord,
         totals: &Totals,
         variant: &str,
@@ -159,7 +160,7 @@ impl Plan {
         let (seconds, bytes) = (totals.seconds(), totals.write.bytes);
         let phase = self.phase_of(record.label, variant);
         match drive {
-            Imagined::SteadyAtOnce => {
+            PlanScenario::SteadyAtOnce => {
                 phase.steps.least += 1;
                 phase.seconds.least += seconds;
                 record.step.iter().for_each(|step| phase.describe(record.label, step));
@@ -177,14 +178,14 @@ impl Plan {
                         .push(record.members.iter().map(|member| member.step.clone()).collect());
                 }
             }
-            Imagined::NeverSteady => {
+            PlanScenario::NeverSteady => {
                 if let (Phase::Scaling, Some(step)) = (record.label.phase, &record.step) {
                     phase.describe(record.label, step);
                     self.add_shape(record.label, step, geometry);
                 }
                 self.bytes_written.most = self.bytes_written.most.saturating_add(bytes);
             }
-            Imagined::Crawling => {
+            PlanScenario::Crawling => {
                 phase.steps.most += 1;
                 phase.seconds.most += seconds;
                 self.steps.most += 1;
@@ -269,7 +270,7 @@ impl PlannedPhase {
     }
 }
 
-impl Imagined {
+impl PlanScenario {
     /// What the procedure is told of a step that would give `totals`.
     fn distort(self, label: Label, step: &Step, mut totals: Totals) -> Totals {
         if matches!(label.phase, Phase::Recovery | Phase::Tuning) {

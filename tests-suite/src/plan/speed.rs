@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::Geometry;
 use crate::scripted::{mean_io_bytes, totals_at};
 
-/// The limits of an imagined drive.
+/// The limits of an assumed drive.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Speed {
     /// Its highest rate of data, in decimal megabytes a second.

@@ -149,7 +149,7 @@ impl Limit {
             && self.tc.is_none_or(|threads| threads == step.threads)
             && self.qd.is_none_or(|depth| depth == step.queue_depth)
             && (self.direction.is_none()
-                || self.ios().totals(&cell.evidence.totals).is_some_and(has_ios))
+                || self.ios().totals(&cell.stats.totals).is_some_and(has_ios))
     }
 
     pub(super) fn ios(&self) -> Ios {

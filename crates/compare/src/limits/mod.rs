@@ -21,7 +21,7 @@ use super::cells::MeasuredCell;
 use super::metric::Ios;
 use super::report::{listing, report_date};
 use super::run::{Run, runs_in};
-use super::{FORMAT, doubts};
+use super::{FORMAT, warnings};
 
 /// Whether runs keep their limits.
 #[derive(Clone, Debug, Serialize)]
@@ -38,7 +38,7 @@ pub struct LimitsVerdict {
     pub gaps: Vec<String>,
     /// Wrong data, failed IOs, new health alarms, and steps that fell behind their rate.
     pub alarms: Vec<String>,
-    /// Other doubts.
+    /// Other warnings.
     pub warnings: Vec<String>,
     runs: Vec<JudgedRun>,
     /// Each bound in each cell of each run.
@@ -86,7 +86,7 @@ impl Limits {
             let run = Run::read(&folder)?;
             simulated |= run.header.drive.backend == Backend::Sim;
             steady &= run.is_steady();
-            gaps.extend(doubts::cut_short(&run));
+            gaps.extend(warnings::cut_short(&run));
             // The latency of a step that fell behind its rate is understated, so it proves no limit.
             let fails = |it: &Warning| {
                 it.severity() == Severity::Alarm || matches!(it, Warning::UnsentIos { .. })
@@ -94,8 +94,8 @@ impl Limits {
             let failing = run.status.warnings().into_iter().filter(fails);
             let failing: Vec<String> =
                 failing.map(|it| format!("{}: {it}", folder.display())).collect();
-            let others = doubts::of_run(&run).into_iter().filter(|text| !failing.contains(text));
-            warnings.extend(others.chain(doubts::deviations(&run)));
+            let others = warnings::of_run(&run).into_iter().filter(|text| !failing.contains(text));
+            warnings.extend(others.chain(warnings::deviations(&run)));
             alarms.extend(failing);
             results.extend(self.0.iter().flat_map(|limit| results_of(limit, &run)));
             let (drive, started_at) = (run.header.drive, run.header.started_at);
@@ -136,7 +136,7 @@ fn results_of(limit: &Limit, run: &Run) -> Vec<LimitResult> {
     cells.resize(cells.len().max(1), None);
     let (ios, mut results) = (limit.ios(), Vec::new());
     for cell in cells {
-        let latency = cell.map(|cell| ios.latency(&cell.evidence)).unwrap_or_default();
+        let latency = cell.map(|cell| ios.latency(&cell.stats)).unwrap_or_default();
         for (quantity, bound) in limit.bounds() {
             let found = cell.and_then(|cell| measure(quantity, ios, cell, &latency));
             let is_rate = matches!(quantity, Quantity::Iops | Quantity::MbPerS);
@@ -167,7 +167,7 @@ fn measure(
     cell: &MeasuredCell,
     latency: &Distribution,
 ) -> Option<(f64, bool)> {
-    let totals = ios.totals(&cell.evidence.totals)?;
+    let totals = ios.totals(&cell.stats.totals)?;
     let has_ios = !latency.tally().is_empty();
     let value = match quantity {
         Quantity::Iops => totals.iops(),
@@ -178,7 +178,7 @@ fn measure(
             let found = latency.percentile(percent)?;
             return Some((found.latency_ns as f64 / 1e3, !found.too_few_samples));
         }
-        Quantity::IosOverNs(ns) => match (cell.evidence.over_thresholds.get(&ns), ios) {
+        Quantity::IosOverNs(ns) => match (cell.stats.over_thresholds.get(&ns), ios) {
             (Some(exact), Ios::Reads) => exact[0] as f64,
             (Some(exact), Ios::Writes) => exact[1] as f64,
             (Some(exact), _) => exact.iter().map(|&count| count as f64).sum(),

@@ -8,12 +8,13 @@ pub struct ActionRecord {
     /// Which event, counted from 1 over features and then failures; 0 asks for the data reduction.
     pub event: u32,
     /// What caused it, and then what undid it.
-    pub deeds: Vec<DeedRecord>,
+    #[serde(rename = "deeds")]
+    pub operator_steps: Vec<OperatorStepRecord>,
 }
 
 /// One command or prompt.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct DeedRecord {
+pub struct OperatorStepRecord {
     /// When it began, from the start of the event's first step.
     pub began_ns: u64,
     /// When the command ended, or the operator answered.

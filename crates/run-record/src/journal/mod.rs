@@ -12,7 +12,7 @@ mod record;
 mod step_clock;
 mod together;
 
-pub use action::{ActionRecord, DeedRecord};
+pub use action::{ActionRecord, OperatorStepRecord};
 pub use label::{Label, Part, Phase};
 pub use lun::{lun_name, lun_prefix};
 pub use note::{

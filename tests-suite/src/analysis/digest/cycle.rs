@@ -11,12 +11,12 @@ use drivelab_run_record::journal::{
 use drivelab_run_record::labels;
 use jiff::Timestamp;
 
+use super::phase_stats::Timeline;
 use super::power::CyclePower;
-use super::stretch::Timeline;
-use super::{BandCounts, Bins, JobDigest, Rounds, Samples, Stretch};
+use super::{BandCounts, Bins, JobDigest, PhaseStats, Rounds, Samples};
 
 const HEAT_MAP_COLUMNS: usize = 160;
-/// For each stretch and direction.
+/// For each phase and direction.
 const USUAL_SLOWEST_IOS: usize = 3;
 /// For all together, which share it evenly.
 const MOST_SLOWEST_IOS: usize = 1000;
@@ -54,7 +54,7 @@ pub(crate) struct CycleDigest {
     /// All steps together. Its elapsed time is the clock of the cycle's plots.
     pub(crate) totals: Totals,
     /// In the order in which they began.
-    pub(crate) stretches: Vec<Stretch>,
+    pub(crate) phases: Vec<PhaseStats>,
     /// Its loop or its sweep.
     pub(crate) rounds: Rounds,
     /// Latencies over time, after sequential preconditioning.
@@ -65,7 +65,7 @@ pub(crate) struct CycleDigest {
     pub(crate) jobs: Vec<JobDigest>,
     /// Each step of a real-world workload test.
     pub(crate) samples: Samples,
-    /// By stretch and direction, slowest first.
+    /// By phase and direction, slowest first.
     pub(crate) slowest: BTreeMap<(usize, Direction), Vec<InStep<SlowIo>>>,
     /// The first steps in which the host was the limit.
     pub(crate) host_limited: Vec<InStep<Instrument>>,
@@ -87,7 +87,7 @@ impl CycleDigest {
             points: Vec::new(),
             end: None,
             totals: Totals::default(),
-            stretches: Vec::new(),
+            phases: Vec::new(),
             rounds: Rounds::default(),
             heat: Bins::new(HEAT_MAP_COLUMNS),
             intervals: Timeline::default(),
@@ -101,12 +101,12 @@ impl CycleDigest {
         }
     }
 
-    pub(crate) fn stretch(&self, phase: Phase, part: Option<Part>) -> Option<&Stretch> {
-        self.stretches_of(phase).find(|stretch| stretch.label.part == part)
+    pub(crate) fn phase_stats(&self, phase: Phase, part: Option<Part>) -> Option<&PhaseStats> {
+        self.parts_of(phase).find(|phase_stats| phase_stats.label.part == part)
     }
 
-    pub(crate) fn stretches_of(&self, phase: Phase) -> impl Iterator<Item = &Stretch> {
-        self.stretches.iter().filter(move |stretch| stretch.label.phase == phase)
+    pub(crate) fn parts_of(&self, phase: Phase) -> impl Iterator<Item = &PhaseStats> {
+        self.phases.iter().filter(move |phase_stats| phase_stats.label.phase == phase)
     }
 
     pub(crate) fn verdict(&self, phase: Phase) -> Option<&SteadyVerdict> {
@@ -145,16 +145,16 @@ impl CycleDigest {
     }
 
     pub(crate) fn step(&mut self, record: StepRecord, step_number: u32) {
-        let known = self.stretches.iter().rposition(|stretch| stretch.takes(&record.label));
+        let known = self.phases.iter().rposition(|phase_stats| phase_stats.takes(&record.label));
         let index = known.unwrap_or_else(|| {
-            self.stretches.push(Stretch::starting_with(
+            self.phases.push(PhaseStats::starting_with(
                 &record,
                 step_number,
                 self.totals.elapsed_ns,
             ));
-            self.stretches.len() - 1
+            self.phases.len() - 1
         });
-        self.stretches[index].add(&record, &self.totals);
+        self.phases[index].add(&record, &self.totals);
         self.jobs.iter_mut().for_each(|job| job.step(&record, step_number));
         if record.label.test.is_rwsw() {
             self.samples.step(&record, self.totals.elapsed_ns);
@@ -178,7 +178,7 @@ impl CycleDigest {
         record: &StepRecord,
         step: &Step,
         step_number: u32,
-        stretch: usize,
+        phase_stats: usize,
     ) {
         let (label, start_ns) = (record.label, self.totals.elapsed_ns);
         let (lists_before, mut seen) = (self.slowest.len(), [0; 3]);
@@ -188,13 +188,13 @@ impl CycleDigest {
                 seen[what.direction as usize] += 1;
                 if seen[what.direction as usize] <= self.slowest_kept {
                     let slow = InStep { label, step_number, step: step.clone(), start_ns, what };
-                    self.slowest.entry((stretch, what.direction)).or_default().push(slow);
+                    self.slowest.entry((phase_stats, what.direction)).or_default().push(slow);
                 }
             }
         }
         let share = |lists: usize| self.slowest_kept.min((MOST_SLOWEST_IOS / lists.max(1)).max(1));
         let kept = share(self.slowest.len());
-        let first_to_trim = if kept < share(lists_before) { 0 } else { stretch };
+        let first_to_trim = if kept < share(lists_before) { 0 } else { phase_stats };
         for (_, list) in self.slowest.range_mut((first_to_trim, Direction::Read)..) {
             list.sort_by_key(|slow| Reverse(slow.what.latency_ns));
             list.truncate(kept);

@@ -4,13 +4,13 @@ use std::collections::HashMap;
 
 use drivelab_engine::Step;
 use drivelab_run_record::journal::{NamedJob, Phase, StepRecord, side_by_side};
-use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::merged_stats::MergedStats;
 
 pub(crate) struct JobDigest {
     pub(crate) job: NamedJob,
     /// The load of each of its members; none until it has run.
     pub(crate) steps: Vec<Step>,
-    pub(crate) evidence: Evidence,
+    pub(crate) stats: MergedStats,
     /// The step that it ran in.
     pub(crate) step_number: Option<u32>,
 }
@@ -25,7 +25,7 @@ impl JobDigest {
                 *number += 1;
                 job.name += &format!(" ({number})");
             }
-            Self { job, steps: Vec::new(), evidence: Evidence::default(), step_number: None }
+            Self { job, steps: Vec::new(), stats: MergedStats::default(), step_number: None }
         };
         jobs.into_iter().map(digest).collect()
     }
@@ -39,9 +39,9 @@ impl JobDigest {
         let own = parts.get(self.job.members.clone()).unwrap_or_default();
         for &(step, measurement) in own {
             self.steps.push(step.clone());
-            self.evidence.merge(&Evidence::of(measurement));
+            self.stats.merge(&MergedStats::of(measurement));
         }
         // Merging adds up the times, as for steps that follow each other.
-        self.evidence.totals = side_by_side(own.iter().map(|part| &part.1.totals));
+        self.stats.totals = side_by_side(own.iter().map(|part| &part.1.totals));
     }
 }

@@ -4,10 +4,10 @@ mod bins;
 mod cycle;
 mod health;
 mod job;
+mod phase_stats;
 pub(crate) mod power;
 mod rounds;
 mod samples;
-mod stretch;
 mod thinned;
 
 pub(crate) use bins::{Additive, BandCounts, Bins};
@@ -19,9 +19,9 @@ use drivelab_run_record::status::RunStatus;
 pub(crate) use health::{HealthDigest, LAGS_PER_WINDOW, Throttling};
 use jiff::Timestamp;
 pub(crate) use job::JobDigest;
+pub(crate) use phase_stats::{Column, PhaseStats};
 pub(crate) use rounds::{Reading, Rounds, RoundsCell};
 pub(crate) use samples::{FIVE_NINES, Sample, Samples};
-pub(crate) use stretch::{Column, Stretch};
 
 const RATE_BINS: usize = 400;
 
@@ -106,7 +106,8 @@ impl<'a> RunDigest<'a> {
         if cycle.power.source.is_none() {
             cycle.power.source = source.cloned();
         }
-        if let Some(index) = cycle.stretches.iter().rposition(|stretch| stretch.takes(&step.label))
+        if let Some(index) =
+            cycle.phases.iter().rposition(|phase_stats| phase_stats.takes(&step.label))
         {
             cycle.power.add(step, index, cycle.totals.elapsed_ns);
         }

@@ -9,19 +9,19 @@ use drivelab_run_record::steady::WINDOW_ROUNDS;
 use crate::analysis::digest::{Additive, Bins};
 
 const CYCLE_BINS: usize = 600;
-const STRETCH_BINS: usize = 120;
+const PHASE_BINS: usize = 120;
 
 pub(crate) struct CyclePower {
     /// `None` if there is no power data, and the rest has IO alone.
     pub(crate) source: Option<Source>,
     pub(crate) bins: Bins<Powered>,
-    /// One for each of the cycle's stretches, or none at all.
-    pub(crate) stretches: Vec<StretchPower>,
+    /// One for each of the cycle's phases, or none at all.
+    pub(crate) phases: Vec<PhasePower>,
     /// The whole steps of sweeps and of conditioning runs, and of a loop's last rounds.
     pub(crate) cells: Vec<CellPower>,
 }
 
-pub(crate) struct StretchPower {
+pub(crate) struct PhasePower {
     pub(crate) all: Powered,
     /// The steps in it that have no sample.
     pub(crate) missed_steps: u64,
@@ -45,27 +45,27 @@ impl Additive for Powered {
 
 impl Default for CyclePower {
     fn default() -> Self {
-        Self { source: None, bins: Bins::new(CYCLE_BINS), stretches: Vec::new(), cells: Vec::new() }
+        Self { source: None, bins: Bins::new(CYCLE_BINS), phases: Vec::new(), cells: Vec::new() }
     }
 }
 
 impl CyclePower {
-    /// Adds a step of stretch number `index`, which ended `end_ns` into the cycle.
+    /// Adds a step of phase number `index`, which ended `end_ns` into the cycle.
     pub(crate) fn add(&mut self, step: &MeteredStep, index: usize, end_ns: u64) {
-        while self.stretches.len() <= index {
-            let (all, bins) = (Powered::default(), Bins::new(STRETCH_BINS));
-            self.stretches.push(StretchPower { all, missed_steps: 0, bins });
+        while self.phases.len() <= index {
+            let (all, bins) = (Powered::default(), Bins::new(PHASE_BINS));
+            self.phases.push(PhasePower { all, missed_steps: 0, bins });
         }
-        let stretch = &mut self.stretches[index];
+        let phase_stats = &mut self.phases[index];
         let mut whole = step.whole;
         if whole.power.mean_w().is_none() {
             whole.power.uncovered_ns = whole.power.span_ns;
-            stretch.missed_steps += 1;
+            phase_stats.missed_steps += 1;
         }
-        stretch.all.add(&whole);
+        phase_stats.all.add(&whole);
         let mut start_ns = end_ns.saturating_sub(whole.totals.elapsed_ns);
         for slice in &step.slices {
-            stretch.bins.add(start_ns, slice.totals.elapsed_ns, *slice);
+            phase_stats.bins.add(start_ns, slice.totals.elapsed_ns, *slice);
             self.bins.add(start_ns, slice.totals.elapsed_ns, *slice);
             start_ns = start_ns.saturating_add(slice.totals.elapsed_ns);
         }

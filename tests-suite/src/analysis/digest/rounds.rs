@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
 use drivelab_engine::{Measurement, Step, Totals};
-use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::merged_stats::MergedStats;
 use drivelab_run_record::steady::WINDOW_ROUNDS;
 
 /// What tells the steps of a round apart.
@@ -29,7 +29,7 @@ pub(crate) struct RoundsCell {
     pub(crate) step: Step,
     readings: Vec<Reading>,
     /// A window, and the unfinished round after it.
-    latest: VecDeque<(u32, Evidence)>,
+    latest: VecDeque<(u32, MergedStats)>,
 }
 
 #[derive(Default)]
@@ -60,7 +60,7 @@ impl Rounds {
             system_cpu_percent: measurement.instrument.system_cpu_percent,
             busy_share: measurement.instrument.busy_share,
         });
-        cell.latest.push_back((round, Evidence::of(measurement)));
+        cell.latest.push_back((round, MergedStats::of(measurement)));
         if cell.latest.len() > WINDOW_ROUNDS + 1 {
             cell.latest.pop_front();
         }
@@ -98,11 +98,11 @@ impl Rounds {
     }
 
     /// A cell's steps in the window, merged.
-    pub(crate) fn evidence(&self, cell: &RoundsCell) -> Evidence {
+    pub(crate) fn stats(&self, cell: &RoundsCell) -> MergedStats {
         let window = self.window();
-        let mut merged = Evidence::default();
+        let mut merged = MergedStats::default();
         let within = cell.latest.iter().filter(|(round, _)| window.contains(round));
-        within.for_each(|(_, evidence)| merged.merge(evidence));
+        within.for_each(|(_, stats)| merged.merge(stats));
         merged
     }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use drivelab_engine::{Interval, PackedDistribution, Totals};
 use drivelab_run_record::journal::{Label, Part, Phase, StepRecord};
-use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::merged_stats::MergedStats;
 use drivelab_run_record::steady::{WINDOW_ROUNDS, is_tracked_minute};
 
 /// RWSW's "5 9s" response time.
@@ -24,8 +24,8 @@ pub(crate) struct Sample {
 
 #[derive(Default)]
 struct LastMinutes {
-    tracked: VecDeque<Evidence>,
-    all: VecDeque<Evidence>,
+    tracked: VecDeque<MergedStats>,
+    all: VecDeque<MergedStats>,
 }
 
 /// A capture has at most 100,000 steps, so these need no thinning.
@@ -73,7 +73,7 @@ impl Samples {
             for minutes in
                 is_tracked_minute(label.round).then_some(tracked).into_iter().chain([all])
             {
-                minutes.push_back(Evidence::of(measurement));
+                minutes.push_back(MergedStats::of(measurement));
                 minutes.drain(..minutes.len().saturating_sub(WINDOW_ROUNDS));
             }
         }
@@ -84,9 +84,9 @@ impl Samples {
     }
 
     /// The measurement window of a saturation that `is_steady`, else its last five minutes.
-    pub(crate) fn window(&self, part: Option<Part>, is_steady: bool) -> Option<Evidence> {
+    pub(crate) fn window(&self, part: Option<Part>, is_steady: bool) -> Option<MergedStats> {
         let minutes = self.last_minutes.get(&part)?;
-        let mut window = Evidence::default();
+        let mut window = MergedStats::default();
         let chosen = if is_steady { &minutes.tracked } else { &minutes.all };
         chosen.iter().for_each(|minute| window.merge(minute));
         Some(window)

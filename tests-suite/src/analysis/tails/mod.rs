@@ -25,7 +25,7 @@ pub(crate) fn pages(subject: &Subject, cases: &[Case]) -> Vec<Page> {
         let rounds = labels::rounds(&cycle.rounds.window());
         percentiles.note += &format!(" The histograms of {rounds} are merged.");
     }
-    let has_ios = |case: &&&Case| !case.evidence.totals.all().is_empty();
+    let has_ios = |case: &&&Case| !case.stats.totals.all().is_empty();
     let histograms = plotted.iter().filter(has_ios).map(|case| histogram(&case.name, case));
     let pages = [
         Page::new("Latency tails")
@@ -43,8 +43,8 @@ pub(crate) fn pages(subject: &Subject, cases: &[Case]) -> Vec<Page> {
 /// The histograms that a case has, each with the kind of IO that it counts.
 fn distributions(case: &Case) -> impl Iterator<Item = (&'static str, Distribution)> {
     let directions = Direction::ALL.into_iter().zip(KINDS);
-    (directions.filter(|(direction, _)| !case.evidence.totals.of(*direction).is_empty()))
-        .map(|(direction, name)| (name, case.evidence.latency(direction)))
-        .chain([(KINDS[3], case.evidence.latency_from_intended_start())])
+    (directions.filter(|(direction, _)| !case.stats.totals.of(*direction).is_empty()))
+        .map(|(direction, name)| (name, case.stats.latency(direction)))
+        .chain([(KINDS[3], case.stats.latency_from_intended_start())])
         .filter(|(_, distribution)| !distribution.tally().is_empty())
 }

@@ -29,9 +29,8 @@ pub(crate) fn histogram(title: &str, case: &Case) -> Figure {
 
 /// One histogram of all its IOs for each of `cases`.
 pub(crate) fn compared_histograms(title: &str, cases: &[Case]) -> Figure {
-    let series = |case: &Case| {
-        Series::new(&case.name, Line::Histogram, bins(&case.evidence.latency_of_all()))
-    };
+    let series =
+        |case: &Case| Series::new(&case.name, Line::Histogram, bins(&case.stats.latency_of_all()));
     histogram_figure(title, cases.iter().map(series))
 }
 
@@ -159,7 +158,7 @@ pub(crate) fn heat_map(cycle: &CycleDigest) -> Option<Figure> {
         share_title: "Share of the IOs at that time".to_owned(),
         percents: (lowest..=highest).map(row).collect(),
     };
-    let note = match cycle.stretch(Phase::Precondition, None) {
+    let note = match cycle.phase_stats(Phase::Precondition, None) {
         Some(_) => "All IOs, except those of the sequential preconditioning.",
         None => "All IOs of every step.",
     };

@@ -43,10 +43,10 @@ pub(crate) fn percentile_table(title: &str, cases: &[Case]) -> Table {
 pub(crate) fn thresholds(cases: &[Case]) -> Option<Table> {
     let columns = ["Load", "IOs", "Threshold (µs)", "Over it", "Of", "Share (%)"];
     let mut table = Table::new("IOs over the thresholds", columns);
-    for Case { name, evidence, .. } in cases {
+    for Case { name, stats, .. } in cases {
         for (index, direction) in Direction::ALL.into_iter().enumerate() {
-            let ios = evidence.totals.of(direction).ios;
-            for (&threshold_ns, counts) in evidence.over_thresholds.iter().filter(|_| ios > 0) {
+            let ios = stats.totals.of(direction).ios;
+            for (&threshold_ns, counts) in stats.over_thresholds.iter().filter(|_| ios > 0) {
                 table.push([
                     Cell::text(name),
                     Cell::text(format!("{direction}s")),

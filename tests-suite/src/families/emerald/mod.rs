@@ -11,7 +11,7 @@ mod workloads;
 use drivelab_engine::{Host, Identity};
 use drivelab_run_record::journal::Deviation;
 use drivelab_run_record::settings::Invalid;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 
 use crate::analysis::findings::Analyser;
@@ -64,7 +64,7 @@ impl Family for Emerald {
         bench: &mut dyn Bench,
         _: Test,
         settings: &Settings,
-        _: Option<&Source>,
+        _: Option<&WorkloadSource>,
     ) -> Result<(), Halt> {
         sequence::run(bench, settings)
     }

@@ -11,7 +11,7 @@ use drivelab_run_record::settings::{Demand, EmeraldSettings, SPECIFIED_ROUNDS, S
 use drivelab_run_record::{Settings, Test};
 
 use super::workloads::{SEQUENTIAL_IO_BYTES, workload};
-use crate::blocks::{Load, MINUTE, Rig};
+use crate::blocks::{Load, MINUTE, TestContext};
 use crate::{Bench, Halt};
 
 /// The mean response time that a chosen point must stay under (7.3).
@@ -31,20 +31,20 @@ const INTERVAL: Duration = MINUTE.saturating_mul(30);
 pub(crate) fn run(bench: &mut dyn Bench, settings: &Settings) -> Result<(), Halt> {
     let span = settings.range.map_or(Span::WHOLE, |range| range.0);
     let range = ActiveRange::new(span, None);
-    let rig = &mut Rig::new(bench, settings);
-    rig.cycle(Test::Emerald, String::new(), range, write_cache(settings), |rig| {
-        let block_bytes = rig.geometry().block_bytes;
+    let context = &mut TestContext::new(bench, settings);
+    context.cycle(Test::Emerald, String::new(), range, write_cache(settings), |context| {
+        let block_bytes = context.geometry().block_bytes;
         let workload = |segment| workload(segment, &settings.emerald, block_bytes);
         if !settings.emerald.skip_prefill {
-            rig.precondition(SEQUENTIAL_IO_BYTES, PREFILL)?;
+            context.precondition(SEQUENTIAL_IO_BYTES, PREFILL)?;
         }
-        let reason = condition(rig, workload(Segment::Complex))?;
+        let reason = condition(context, workload(Segment::Complex))?;
         let mut points = Vec::new();
         for segment in Segment::ALL {
-            measure(rig, segment, &workload(segment), &mut points)?;
+            measure(context, segment, &workload(segment), &mut points)?;
         }
-        rig.checkpoint()?;
-        rig.idle(rig.label(Phase::Idle, 0), INTERVAL)?;
+        context.checkpoint()?;
+        context.idle(context.label(Phase::Idle, 0), INTERVAL)?;
         Ok(reason)
     })
 }
@@ -70,18 +70,18 @@ pub(super) fn sweep(settings: &EmeraldSettings) -> Vec<Demand> {
 }
 
 /// A drive that fails here is still measured, since the hours of conditioning are spent.
-fn condition(rig: &mut Rig<'_>, complex: Workload) -> Result<Reason, Halt> {
-    let load = [Load::new(complex, conditioning_demand(rig.settings))];
+fn condition(context: &mut TestContext<'_>, complex: Workload) -> Result<Reason, Halt> {
+    let load = [Load::new(complex, conditioning_demand(context.settings))];
     let (phase, tracked) = (Phase::ConditioningRun, (Metric::Iops, &[0][..]));
-    let verdict = rig.rounds_of(INTERVAL, phase, &load, tracked, |_, _| Ok(()))?.verdict;
+    let verdict = context.rounds_of(INTERVAL, phase, &load, tracked, |_, _| Ok(()))?.verdict;
     if let Some(failure) = late_steady_state(&verdict) {
-        rig.note(Note::Deviation(failure));
+        context.note(Note::Deviation(failure));
         return Ok(Reason::RoundLimit);
     }
     if verdict.reached() {
         return Ok(Reason::SequenceDone);
     }
-    let rounds = rig.settings.max_rounds();
+    let rounds = context.settings.max_rounds();
     let (kind, verdict) = if rounds >= SPECIFIED_ROUNDS {
         (Deviation::EMERALD_FAILED, "The drive FAILED the test (7.4.4)")
     } else {
@@ -90,23 +90,23 @@ fn condition(rig: &mut Rig<'_>, complex: Workload) -> Result<Reason, Halt> {
     let text = format!(
         "{verdict}: steady state was not reached in {rounds} rounds. The later steps ran all the same."
     );
-    rig.deviate(kind, text);
+    context.deviate(kind, text);
     Ok(Reason::RoundLimit)
 }
 
 /// The sweep, the rest of the warm-up at the point that it chose, and the measurement interval.
 fn measure(
-    rig: &mut Rig<'_>,
+    context: &mut TestContext<'_>,
     segment: Segment,
     workload: &Workload,
     points: &mut Vec<ChosenPoint>,
 ) -> Result<(), Halt> {
-    rig.checkpoint()?;
+    context.checkpoint()?;
     let part = Part::Segment(segment);
     let (mut swept, mut sweep_time) = (Vec::new(), Duration::ZERO);
-    for demand in sweep(&rig.settings.emerald) {
-        let label = rig.label(Phase::Tuning, swept.len() as u32 + 1).within(part);
-        let totals = rig.run_for(label, &Load::new(workload.clone(), demand), POINT)?;
+    for demand in sweep(&context.settings.emerald) {
+        let label = context.label(Phase::Tuning, swept.len() as u32 + 1).within(part);
+        let totals = context.run_for(label, &Load::new(workload.clone(), demand), POINT)?;
         sweep_time += Duration::from_nanos(totals.elapsed_ns);
         let (iops, mean_latency_ms) = (totals.iops(), Metric::MeanLatencyMs.of(&totals));
         swept.push(ChosenPoint { part, demand, iops, mean_latency_ms, by_operator: false });
@@ -121,38 +121,40 @@ fn measure(
             point.demand,
             point.mean_latency_ms
         );
-        rig.deviate("response_time", text);
+        context.deviate("response_time", text);
     }
     points.push(point);
-    rig.note(Note::Points(points.clone()));
+    context.note(Note::Points(points.clone()));
 
     let load = Load::new(workload.clone(), point.demand);
-    let rest = rest_of_warm_up(rig, swept.len() as u32, sweep_time);
+    let rest = rest_of_warm_up(context, swept.len() as u32, sweep_time);
     let warm_up_time = sweep_time + rest;
     // Queues drain in their own time, so a scaled run, which deviates anyway, always overruns.
-    if rig.settings.time_scale() >= 1.0 && warm_up_time > rig.scaled(WARM_UP + OVERRUN_ALLOWED) {
-        let [lasted, due] = [warm_up_time, rig.scaled(WARM_UP)]
+    if context.settings.time_scale() >= 1.0
+        && warm_up_time > context.scaled(WARM_UP + OVERRUN_ALLOWED)
+    {
+        let [lasted, due] = [warm_up_time, context.scaled(WARM_UP)]
             .map(|time| format_duration_ns(time.as_nanos() as f64));
         let text = format!(
             "{}: the warm-up lasts {lasted}, not {due}, as the sweep's queues take long to drain. \
              Shorten emerald.sweep_tc or emerald.sweep_qd.",
             segment.title()
         );
-        rig.deviate(Deviation::LONG_WARM_UP, text);
+        context.deviate(Deviation::LONG_WARM_UP, text);
     }
     if !rest.is_zero() {
-        rig.run_unscaled(rig.label(Phase::WarmUp, 0).within(part), &load, rest)?;
+        context.run_unscaled(context.label(Phase::WarmUp, 0).within(part), &load, rest)?;
     }
-    rig.run_for(rig.label(Phase::Measurement, 0).within(part), &load, INTERVAL).map(drop)
+    context.run_for(context.label(Phase::Measurement, 0).within(part), &load, INTERVAL).map(drop)
 }
 
 /// What is left of the ten minutes after a sweep that took `sweep_time`, its queues' draining included.
-fn rest_of_warm_up(rig: &Rig<'_>, points: u32, sweep_time: Duration) -> Duration {
-    if rig.settings.emerald.measured_warm_up {
-        return rig.scaled(WARM_UP).saturating_sub(sweep_time);
+fn rest_of_warm_up(context: &TestContext<'_>, points: u32, sweep_time: Duration) -> Duration {
+    if context.settings.emerald.measured_warm_up {
+        return context.scaled(WARM_UP).saturating_sub(sweep_time);
     }
     let nominal = WARM_UP.saturating_sub(POINT * points);
-    if nominal.is_zero() { nominal } else { rig.scaled(nominal) }
+    if nominal.is_zero() { nominal } else { context.scaled(nominal) }
 }
 
 /// A point that is short beside the time that its queue takes to drain measures too low a mean.

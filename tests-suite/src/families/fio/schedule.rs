@@ -22,7 +22,7 @@ const MEMBERS_MAX: usize = 256;
 /// The steps of a job file on its drives.
 #[derive(Clone, Debug)]
 pub struct Schedule {
-    waves: Vec<Wave>,
+    stonewall_groups: Vec<StonewallGroup>,
     entries: Vec<Entry>,
     /// What the run folder tells apart: each job, even in a group.
     named: Vec<NamedJob>,
@@ -31,7 +31,7 @@ pub struct Schedule {
 
 /// The jobs from one stonewall to the next.
 #[derive(Clone, Debug)]
-struct Wave {
+struct StonewallGroup {
     ramp_ns: Option<u64>,
     steps: Vec<Step>,
     /// For each step, whether it is read back.
@@ -64,7 +64,7 @@ impl Schedule {
         settings: &Settings,
     ) -> Result<Self, JobError> {
         let mut schedule = Self {
-            waves: Vec::new(),
+            stonewall_groups: Vec::new(),
             entries: Vec::new(),
             named: Vec::new(),
             notes: file.notes.clone(),
@@ -104,7 +104,7 @@ impl Schedule {
                             &mut schedule.notes,
                         )?;
                         (step.lun, step.seed) =
-                            (number, seed(job, schedule.waves.len(), steps.len()));
+                            (number, seed(job, schedule.stonewall_groups.len(), steps.len()));
                         step.accepts_unstamped = file.verifies() && !job.verifies;
                         // Clones that are measured apart take turns, as the threads of one step do.
                         step.pace
@@ -124,7 +124,7 @@ impl Schedule {
             steps
                 .iter_mut()
                 .for_each(|step| step.interval_ns = settings.interval().as_nanos() as u64);
-            schedule.waves.push(Wave { ramp_ns, steps, read_back });
+            schedule.stonewall_groups.push(StonewallGroup { ramp_ns, steps, read_back });
         }
         Ok(schedule)
     }
@@ -153,22 +153,25 @@ impl Schedule {
         }
         bench.note(Note::Cycle(Cycle::new(1, Test::Io)));
         bench.note(Note::Jobs(self.named.clone()));
-        for (round, wave) in (1..).zip(&self.waves) {
+        for (round, stonewall_group) in (1..).zip(&self.stonewall_groups) {
             bench.rewind();
-            if let Some(ramp_ns) = wave.ramp_ns {
-                let mut steps = wave.steps.clone();
+            if let Some(ramp_ns) = stonewall_group.ramp_ns {
+                let mut steps = stonewall_group.steps.clone();
                 for step in &mut steps {
                     (step.until, step.seed) = (Until::default(), !step.seed);
                     step.until.time_ns = Some(ramp_ns);
                 }
                 bench.run_together(Label::new(Test::Io, 1, Phase::WarmUp, round), &steps)?;
             }
-            bench.run_together(Label::new(Test::Io, 1, Phase::Study, round), &wave.steps)?;
-            if wave.read_back.contains(&true) {
+            bench.run_together(
+                Label::new(Test::Io, 1, Phase::Study, round),
+                &stonewall_group.steps,
+            )?;
+            if stonewall_group.read_back.contains(&true) {
                 bench.read_back(
                     Label::new(Test::Io, 1, Phase::ReadBack, round),
-                    &wave.steps,
-                    &wave.read_back,
+                    &stonewall_group.steps,
+                    &stonewall_group.read_back,
                 )?;
             }
         }
@@ -178,7 +181,7 @@ impl Schedule {
 
     /// Of one clone, or of several that are alike.
     fn report(&mut self, job: &Job, group: u32, members: Range<usize>) {
-        let round = self.waves.len() as u32 + 1;
+        let round = self.stonewall_groups.len() as u32 + 1;
         let is_same = |last: &&mut NamedJob| {
             job.group_reporting && (&last.name, last.round) == (&job.name, round)
         };
@@ -273,7 +276,7 @@ fn check_exit(jobs: &[Job]) -> Result<(), JobError> {
 }
 
 /// As in fio, every clone has addresses of its own, and `randrepeat=0` makes them new in each run.
-fn seed(job: &Job, wave: usize, member: usize) -> u64 {
+fn seed(job: &Job, stonewall_group: usize, member: usize) -> u64 {
     let usual = || if job.repeats { 0 } else { RandomState::new().hash_one(0) };
-    job.seed.unwrap_or_else(usual) ^ (((wave * MEMBERS_MAX + member) as u64) << 32)
+    job.seed.unwrap_or_else(usual) ^ (((stonewall_group * MEMBERS_MAX + member) as u64) << 32)
 }

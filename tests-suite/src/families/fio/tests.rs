@@ -28,21 +28,21 @@ fn schedule(jobs: &str) -> Result<Schedule, JobError> {
 }
 
 /// What runs together, in order.
-fn waves(jobs: &str) -> Vec<(Phase, Vec<Step>)> {
-    let mut waves = Vec::new();
+fn stonewall_groups(jobs: &str) -> Vec<(Phase, Vec<Step>)> {
+    let mut stonewall_groups = Vec::new();
     let sink = |record| {
         if let Record::Step(record) = record {
             let steps = record.parts().into_iter().map(|(step, _)| step.clone());
-            waves.push((record.label.phase, steps.collect()));
+            stonewall_groups.push((record.label.phase, steps.collect()));
         }
     };
     let answer = |_, step: &Step| totals_at(step, DRIVE, 1000.0);
     schedule(jobs).unwrap().run(&mut Scripted::new(DRIVE, answer, sink)).unwrap();
-    waves
+    stonewall_groups
 }
 
 fn step(options: &str) -> Step {
-    waves(&format!("[a] {options}")).remove(0).1.remove(0)
+    stonewall_groups(&format!("[a] {options}")).remove(0).1.remove(0)
 }
 
 fn streams(options: &str) -> Vec<Stream> {
@@ -71,12 +71,13 @@ fn stonewalls_part_the_jobs_and_a_later_global_serves_later_jobs() {
         (Phase::Study, vec![(1, 1); 3]),
         (Phase::Study, vec![(3, 16), (1, 16), (1, 16)]),
     ];
-    assert_eq!(waves(jobs).into_iter().map(shape).collect::<Vec<_>>(), expected);
+    assert_eq!(stonewall_groups(jobs).into_iter().map(shape).collect::<Vec<_>>(), expected);
     let schedule = schedule(jobs).unwrap();
     let entries = schedule.entries().iter().map(|e| (&*e.name, e.group, e.members.clone()));
     let expected = [("a", 0, 0..1), ("a", 0, 1..2), ("b", 0, 2..3), ("c", 1, 0..2), ("e", 2, 2..3)];
     assert_eq!(entries.collect::<Vec<_>>(), expected.map(|it| (it.0, it.1, Vec::from_iter(it.2))));
-    let mut seeds: Vec<u64> = waves(jobs).iter().flat_map(|w| &w.1).map(|step| step.seed).collect();
+    let mut seeds: Vec<u64> =
+        stonewall_groups(jobs).iter().flat_map(|w| &w.1).map(|step| step.seed).collect();
     seeds.sort_unstable();
     seeds.dedup();
     assert_eq!(seeds.len(), 9);
@@ -116,7 +117,7 @@ fn rates_are_for_each_clone_and_direction_and_so_set_the_mix() {
 fn a_rate_for_one_direction_leaves_the_other_unthrottled() {
     let jobs = "[a] rw=randrw rate_iops=,100 time_based runtime=9 numjobs=2";
     let load = |step: &Step| (step.workload.read_percent(), step.pace.map(|pace| pace.iops));
-    let loads: Vec<_> = waves(jobs)[0].1.iter().map(load).collect();
+    let loads: Vec<_> = stonewall_groups(jobs)[0].1.iter().map(load).collect();
     assert_eq!(loads, [(100.0, None), (0.0, Some(100.0))].repeat(2));
     let members: Vec<_> =
         schedule(jobs).unwrap().entries().iter().map(|e| e.members.clone()).collect();
@@ -125,9 +126,9 @@ fn a_rate_for_one_direction_leaves_the_other_unthrottled() {
 
 #[test]
 fn jobs_that_run_together_share_the_longest_ramp() {
-    let waves = waves("[a] ramp_time=1 [b] ramp_time=7 [c]");
-    let times: Vec<_> = waves[0].1.iter().map(|step| step.until.time_ns).collect();
-    assert_eq!((waves[0].0, times), (Phase::WarmUp, vec![Some(7_000_000_000); 3]));
+    let stonewall_groups = stonewall_groups("[a] ramp_time=1 [b] ramp_time=7 [c]");
+    let times: Vec<_> = stonewall_groups[0].1.iter().map(|step| step.until.time_ns).collect();
+    assert_eq!((stonewall_groups[0].0, times), (Phase::WarmUp, vec![Some(7_000_000_000); 3]));
 }
 
 #[test]

@@ -19,7 +19,7 @@ pub(super) fn tables(jobs: &[JobDigest]) -> Vec<Table> {
 pub(super) fn cases(jobs: &[JobDigest]) -> Vec<Case> {
     let case = |(index, each): (usize, &JobDigest)| Case {
         name: each.job.name.clone(),
-        evidence: each.evidence.clone(),
+        stats: each.stats.clone(),
         plotted: index < MOST_PLOTTED_JOBS,
     };
     jobs.iter().enumerate().map(case).collect()
@@ -47,10 +47,10 @@ fn loads(jobs: &[JobDigest]) -> Table {
 fn results(jobs: &[JobDigest]) -> Table {
     let columns = ["Job", "IOs", "Time (s)", "IOPS", "MB/s", "Mean (µs)", "99% (µs)", "Max (µs)"];
     let mut table = Table::new("Results of each job", columns);
-    for JobDigest { job, evidence, .. } in jobs {
-        let seconds = evidence.totals.seconds();
+    for JobDigest { job, stats, .. } in jobs {
+        let seconds = stats.totals.seconds();
         for direction in Direction::ALL {
-            let tally = evidence.totals.of(direction);
+            let tally = stats.totals.of(direction);
             if tally.is_empty() {
                 continue;
             }
@@ -61,7 +61,7 @@ fn results(jobs: &[JobDigest]) -> Table {
                 Cell::measured(tally.ios as f64 / seconds),
                 Cell::measured(tally.bytes as f64 / 1e6 / seconds),
                 Cell::measured(tally.mean_ns().map(|ns| ns / 1e3)),
-                percentile_cell(evidence.latency(direction).percentile(99.0), 1e3),
+                percentile_cell(stats.latency(direction).percentile(99.0), 1e3),
                 Cell::measured(tally.max_ns as f64 / 1e3),
             ]);
         }

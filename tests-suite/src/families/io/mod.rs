@@ -8,7 +8,7 @@ mod tests;
 
 use drivelab_engine::Identity;
 use drivelab_run_record::journal::Deviation;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 
 pub use self::study::Study;
@@ -29,7 +29,7 @@ impl Family for Io {
         _: &mut dyn Bench,
         _: Test,
         _: &Settings,
-        _: Option<&Source>,
+        _: Option<&WorkloadSource>,
     ) -> Result<(), Halt> {
         Err(Halt::Failed("a run of `io` or `job` cannot be resumed; start it again".to_owned()))
     }

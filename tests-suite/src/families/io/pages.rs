@@ -11,7 +11,7 @@ use drivelab_run_record::journal::Phase;
 use drivelab_run_record::labels;
 
 use super::job_pages;
-use crate::analysis::digest::{Column, CycleDigest, JobDigest, Stretch};
+use crate::analysis::digest::{Column, CycleDigest, JobDigest, PhaseStats};
 use crate::analysis::findings::{Analyser, Case, Findings, Subject};
 use crate::analysis::tails::{FEW_SAMPLES_NOTE, percentile_cell};
 use crate::analysis::time_unit::TimeUnit;
@@ -20,9 +20,11 @@ pub(super) struct Pages;
 
 impl Analyser for Pages {
     fn findings(&self, subject: &Subject) -> Findings {
-        let stretches = subject.cycle.stretches_of(Phase::Study);
-        let steps: Vec<StudyStep> = stretches
-            .filter_map(|stretch| Some(StudyStep { stretch, step: stretch.step.as_ref()? }))
+        let phases = subject.cycle.parts_of(Phase::Study);
+        let steps: Vec<StudyStep> = phases
+            .filter_map(|phase_stats| {
+                Some(StudyStep { phase_stats, step: phase_stats.step.as_ref()? })
+            })
             .collect();
         let named = &subject.cycle.jobs;
         let mut tables = job_pages::tables(named);
@@ -39,10 +41,10 @@ impl Analyser for Pages {
         let every = steps.len().div_ceil(MOST_PLOTTED_STEPS);
         let varying: Vec<&Setting> = varying(&steps).rev().collect();
         let cases = steps.iter().enumerate().map(|(index, each)| {
-            let name = [each.stretch.name()]
+            let name = [each.phase_stats.name()]
                 .into_iter()
                 .chain(varying.iter().map(|setting| (setting.text)(each.step)));
-            let case = Case::of_stretch(name.collect::<Vec<_>>().join(", "), each.stretch);
+            let case = Case::of_phase(name.collect::<Vec<_>>().join(", "), each.phase_stats);
             Case { plotted: (steps.len() - 1 - index).is_multiple_of(every), ..case }
         });
         // Jobs that run together have a joint load, which is none of theirs.
@@ -69,7 +71,7 @@ const MOST_PLOTTED_STEPS: usize = 8;
 const MOST_NAMED_BANDS: usize = 24;
 
 struct StudyStep<'a> {
-    stretch: &'a Stretch,
+    phase_stats: &'a PhaseStats,
     step: &'a Step,
 }
 
@@ -118,14 +120,14 @@ fn varying(steps: &[StudyStep]) -> impl DoubleEndedIterator<Item = &'static Sett
 
 /// The figures of the step with the most IOPS.
 fn headlines(subject: &Subject, steps: &[StudyStep]) -> Vec<Headline> {
-    let measured = steps.iter().filter_map(|each| Some((each, each.stretch.totals()?)));
+    let measured = steps.iter().filter_map(|each| Some((each, each.phase_stats.totals()?)));
     let Some((best, totals)) = measured.max_by(|a, b| a.1.iops().total_cmp(&b.1.iops())) else {
         return Vec::new();
     };
     let p99 =
-        best.stretch.evidence.latency_of_all().percentile(99.0).filter(|p| !p.too_few_samples);
+        best.phase_stats.stats.latency_of_all().percentile(99.0).filter(|p| !p.too_few_samples);
     let of_step = if steps.len() > 1 {
-        format!(", fastest step ({})", best.stretch.step_number)
+        format!(", fastest step ({})", best.phase_stats.step_number)
     } else {
         String::new()
     };
@@ -144,27 +146,27 @@ fn results(steps: &[StudyStep], jobs: &[JobDigest]) -> Table {
     let columns =
         ["Step", "Load", "Time (s)", "IOPS", "MB/s", "Mean (µs)", "99% (µs)", "Max (µs)", "Note"];
     let mut table = Table::new("Results of each step", columns);
-    for StudyStep { stretch, step } in steps {
-        let totals = stretch.totals();
+    for StudyStep { phase_stats, step } in steps {
+        let totals = phase_stats.totals();
         let all = totals.map(|totals| totals.all()).filter(|all| !all.is_empty());
-        let own_jobs = jobs.iter().filter(|job| job.step_number == Some(stretch.step_number));
+        let own_jobs = jobs.iter().filter(|job| job.step_number == Some(phase_stats.step_number));
         let load = match own_jobs.count() {
             count @ 2.. => format!("{count} jobs together"),
             _ => labels::load(step),
         };
         let flags = [
-            (stretch.cut_short, "cut short"),
-            (stretch.instrument.host_limited_steps > 0, "host-limited"),
+            (phase_stats.cut_short, "cut short"),
+            (phase_stats.instrument.host_limited_steps > 0, "host-limited"),
         ];
         let flags: Vec<&str> = flags.iter().filter(|flag| flag.0).map(|flag| flag.1).collect();
         table.push([
-            Cell::count(stretch.step_number),
+            Cell::count(phase_stats.step_number),
             Cell::text(load),
             Cell::measured(totals.map(|totals| totals.seconds())),
             Cell::measured(totals.map(|totals| totals.iops())),
             Cell::measured(totals.map(|totals| totals.mb_per_s())),
             Cell::measured(all.and_then(|all| Some(all.mean_ns()? / 1e3))),
-            percentile_cell(stretch.evidence.latency_of_all().percentile(99.0), 1e3),
+            percentile_cell(phase_stats.stats.latency_of_all().percentile(99.0), 1e3),
             Cell::measured(all.map(|all| all.max_ns as f64 / 1e3)),
             Cell::Flag(flags.join(", ")),
         ]);
@@ -180,10 +182,10 @@ fn over_time(cycle: &CycleDigest, steps: &[StudyStep]) -> [Figure; 2] {
     };
     let shaded = steps.iter().skip(1).step_by(2).filter(|_| steps.len() <= MOST_NAMED_BANDS);
     let bands: Vec<Band> = shaded
-        .map(|StudyStep { stretch, .. }| Band {
-            name: stretch.name(),
-            from: unit.of(stretch.start_ns as f64),
-            to: unit.of(stretch.end_ns as f64),
+        .map(|StudyStep { phase_stats, .. }| Band {
+            name: phase_stats.name(),
+            from: unit.of(phase_stats.start_ns as f64),
+            to: unit.of(phase_stats.end_ns as f64),
         })
         .collect();
     let thinned = if cycle.intervals.is_thinned() {
@@ -207,7 +209,8 @@ fn against_load(steps: &[StudyStep]) -> Vec<Figure> {
     let mut varying = varying(steps);
     let Some(load) = varying.next() else { return Vec::new() };
     let others: Vec<&Setting> = varying.rev().collect();
-    let mut whole: Vec<&StudyStep> = steps.iter().filter(|each| !each.stretch.cut_short).collect();
+    let mut whole: Vec<&StudyStep> =
+        steps.iter().filter(|each| !each.phase_stats.cut_short).collect();
     let load_of = |each: &StudyStep| (load.value)(each.step).unwrap_or(f64::INFINITY);
     whole.sort_by(|a, b| load_of(a).total_cmp(&load_of(b)));
     let curves = |point: &dyn Fn(&StudyStep) -> Option<(f64, f64)>| {
@@ -226,12 +229,12 @@ fn against_load(steps: &[StudyStep]) -> Vec<Figure> {
         }
         curves
     };
-    let iops = |each: &StudyStep| Some(each.stretch.totals()?.iops());
+    let iops = |each: &StudyStep| Some(each.phase_stats.totals()?.iops());
     let p99_ms = |of: Distribution| {
         Some(of.percentile(99.0).filter(|p| !p.too_few_samples)?.latency_ns as f64 / 1e6)
     };
-    let latency = |title: &str, ms: &dyn Fn(&Stretch) -> Option<f64>| {
-        let series = curves(&|each| iops(each).zip(ms(each.stretch)));
+    let latency = |title: &str, ms: &dyn Fn(&PhaseStats) -> Option<f64>| {
+        let series = curves(&|each| iops(each).zip(ms(each.phase_stats)));
         (
             format!("{title} against IOPS"),
             XyPlot::new(Axis::linear("IOPS"), Axis::log(format!("{title} (ms)")), series),
@@ -242,9 +245,9 @@ fn against_load(steps: &[StudyStep]) -> Vec<Figure> {
     let rates = curves(&|each| (load.value)(each.step).zip(iops(each)));
     let plots = [
         latency("Mean latency", &|s| Some(s.totals()?.all().mean_ns()? / 1e6)),
-        latency("99% latency", &|s| p99_ms(s.evidence.latency_of_all())),
+        latency("99% latency", &|s| p99_ms(s.stats.latency_of_all())),
         latency("99% latency from intended start", &|s| {
-            p99_ms(s.evidence.latency_from_intended_start())
+            p99_ms(s.stats.latency_from_intended_start())
         }),
         (
             "IOPS against the swept setting".to_owned(),

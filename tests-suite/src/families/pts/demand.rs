@@ -8,7 +8,7 @@ use drivelab_run_record::{Settings, Test};
 use super::loops::PRECONDITION_IO_BYTES;
 use crate::Halt;
 use crate::blocks::profile::KIB;
-use crate::blocks::{DemandTest, PointChoices, Rig, sweep_order};
+use crate::blocks::{DemandTest, PointChoices, TestContext, sweep_order};
 
 /// Table 13-1, as (bytes, percent of IOs).
 const COMPOSITE_SIZES: [(u32, f64); 12] = [
@@ -46,24 +46,24 @@ pub(super) fn dirth_io_bytes(settings: &Settings) -> u32 {
     settings.dirth.block_size.map_or(8 * KIB, |size| u32::try_from(size.0).unwrap_or(u32::MAX))
 }
 
-pub(super) fn ecw(rig: &mut Rig<'_>) -> Result<Reason, Halt> {
-    let choice = &rig.settings.ecw;
+pub(super) fn ecw(context: &mut TestContext<'_>) -> Result<Reason, Halt> {
+    let choice = &context.settings.ecw;
     let named =
         PointChoices { max: choice.max_point, min: choice.min_point, mids: &choice.mid_points };
-    demand_test(rig, Test::Ecw, &composite_workload(), choice.sequential_precondition, named)
+    demand_test(context, Test::Ecw, &composite_workload(), choice.sequential_precondition, named)
 }
 
-pub(super) fn dirth(rig: &mut Rig<'_>) -> Result<Reason, Halt> {
-    let choice = &rig.settings.dirth;
+pub(super) fn dirth(context: &mut TestContext<'_>) -> Result<Reason, Halt> {
+    let choice = &context.settings.dirth;
     let named =
         PointChoices { max: choice.max_point, min: choice.min_point, mids: &choice.mid_points };
     let read_percent = choice.read_percent.unwrap_or(DIRTH_READ_PERCENT);
-    let workload = Stream::random(dirth_io_bytes(rig.settings), read_percent).into();
-    demand_test(rig, Test::Dirth, &workload, choice.sequential_precondition, named)
+    let workload = Stream::random(dirth_io_bytes(context.settings), read_percent).into();
+    demand_test(context, Test::Dirth, &workload, choice.sequential_precondition, named)
 }
 
 fn demand_test(
-    rig: &mut Rig<'_>,
+    context: &mut TestContext<'_>,
     test: Test,
     workload: &Workload,
     sequential_precondition: bool,
@@ -71,9 +71,9 @@ fn demand_test(
 ) -> Result<Reason, Halt> {
     let demands = sweep_order(PTS_SWEEP_LEVELS);
     if sequential_precondition {
-        rig.precondition(PRECONDITION_IO_BYTES, demands[0])?;
+        context.precondition(PRECONDITION_IO_BYTES, demands[0])?;
     }
-    rig.demand_test(&DemandTest {
+    context.demand_test(&DemandTest {
         test,
         workload,
         demands: &demands,

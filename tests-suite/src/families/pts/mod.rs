@@ -12,13 +12,13 @@ mod wsat;
 
 use drivelab_engine::Identity;
 use drivelab_run_record::journal::Deviation;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 
 #[cfg(test)]
 pub(crate) use self::demand::composite_workload;
 use crate::analysis::findings::Analyser;
-use crate::blocks::Rig;
+use crate::blocks::TestContext;
 use crate::blocks::deviations::{SWEEPS_ITS_OWN, unused_demand};
 use crate::blocks::profile::members;
 use crate::blocks::ranges::for_each_range;
@@ -63,7 +63,7 @@ impl Family for Pts {
         bench: &mut dyn Bench,
         test: Test,
         settings: &Settings,
-        _: Option<&Source>,
+        _: Option<&WorkloadSource>,
     ) -> Result<(), Halt> {
         run(bench, test, settings)
     }
@@ -75,17 +75,17 @@ impl Family for Pts {
 
 /// Runs `test` on `bench`.
 pub(crate) fn run(bench: &mut dyn Bench, test: Test, settings: &Settings) -> Result<(), Halt> {
-    let rig = &mut Rig::new(bench, settings);
+    let context = &mut TestContext::new(bench, settings);
     for test in members(test, settings) {
         match test {
-            Test::Iops => for_each_range(rig, test, "", loops::iops),
-            Test::Throughput => loops::throughput(rig),
-            Test::Latency => for_each_range(rig, test, "", loops::latency),
-            Test::Wsat => for_each_range(rig, test, "", wsat::wsat),
-            Test::Hir => for_each_range(rig, test, "", recovery::host_idle),
-            Test::Xsr => for_each_range(rig, test, "", recovery::cross_stimulus),
-            Test::Ecw => for_each_range(rig, test, "", demand::ecw),
-            Test::Dirth => for_each_range(rig, test, "", demand::dirth),
+            Test::Iops => for_each_range(context, test, "", loops::iops),
+            Test::Throughput => loops::throughput(context),
+            Test::Latency => for_each_range(context, test, "", loops::latency),
+            Test::Wsat => for_each_range(context, test, "", wsat::wsat),
+            Test::Hir => for_each_range(context, test, "", recovery::host_idle),
+            Test::Xsr => for_each_range(context, test, "", recovery::cross_stimulus),
+            Test::Ecw => for_each_range(context, test, "", demand::ecw),
+            Test::Dirth => for_each_range(context, test, "", demand::dirth),
             _ => Err(Halt::Failed(format!("{test} is not a PTS test"))),
         }?;
     }

@@ -10,7 +10,7 @@ use drivelab_run_record::settings::{Demand, Time};
 use super::choices::{chosen_demand, profile};
 use crate::Halt;
 use crate::blocks::profile::KIB;
-use crate::blocks::{Load, MINUTE, Rig};
+use crate::blocks::{Load, MINUTE, TestContext};
 
 /// The idle time of each wait state, in bursts.
 const WAIT_STATES: [u32; 5] = [1, 2, 3, 5, 10];
@@ -20,44 +20,49 @@ const REPEATS: u32 = 360;
 pub(super) const XSR_SEQUENTIAL_MINUTES: u32 = 8 * 60;
 pub(super) const XSR_RANDOM_MINUTES: u32 = 6 * 60;
 
-pub(super) fn host_idle(rig: &mut Rig<'_>) -> Result<Reason, Halt> {
-    let choice = &rig.settings.hir;
-    let demand = chosen_demand(rig, choice.tc, choice.qd, profile(rig).demand);
+pub(super) fn host_idle(context: &mut TestContext<'_>) -> Result<Reason, Halt> {
+    let choice = &context.settings.hir;
+    let demand = chosen_demand(context, choice.tc, choice.qd, profile(context).demand);
     let writes = Load::new(Stream::random(4 * KIB, 0.0), demand);
-    rig.condition(&writes)?;
+    context.condition(&writes)?;
     for state in WAIT_STATES {
-        let label =
-            |rig: &Rig<'_>, phase, repeat| rig.label(phase, repeat).within(Part::WaitState(state));
+        let label = |context: &TestContext<'_>, phase, repeat| {
+            context.label(phase, repeat).within(Part::WaitState(state))
+        };
         for repeat in 1..=REPEATS {
-            rig.checkpoint()?;
-            rig.run_for(label(rig, Phase::Burst, repeat), &writes, BURST)?;
-            rig.idle(label(rig, Phase::Idle, repeat), BURST * state)?;
+            context.checkpoint()?;
+            context.run_for(label(context, Phase::Burst, repeat), &writes, BURST)?;
+            context.idle(label(context, Phase::Idle, repeat), BURST * state)?;
         }
         // The baseline is one unbroken stretch, so an interrupted one starts again.
-        rig.checkpoint()?;
+        context.checkpoint()?;
         for repeat in 1..=REPEATS {
-            rig.run_for(label(rig, Phase::Baseline, repeat), &writes, BURST)?;
+            context.run_for(label(context, Phase::Baseline, repeat), &writes, BURST)?;
         }
     }
     Ok(Reason::SequenceDone)
 }
 
-pub(super) fn cross_stimulus(rig: &mut Rig<'_>) -> Result<Reason, Halt> {
-    let choice = &rig.settings.xsr;
+pub(super) fn cross_stimulus(context: &mut TestContext<'_>) -> Result<Reason, Halt> {
+    let choice = &context.settings.xsr;
     let demand = |own: Option<Demand>, default| {
-        own.unwrap_or_else(|| chosen_demand(rig, None, None, default))
+        own.unwrap_or_else(|| chosen_demand(context, None, None, default))
     };
-    let sequential_demand = demand(choice.sequential, profile(rig).throughput_demand);
+    let sequential_demand = demand(choice.sequential, profile(context).throughput_demand);
     let sequential = Load::new(Stream::sequential(1024 * KIB, 0.0), sequential_demand);
     let random =
-        Load::new(Stream::random(8 * KIB, 0.0), demand(choice.random, profile(rig).demand));
-    let (sequential_minutes, random_minutes) = xsr_minutes(rig.settings);
+        Load::new(Stream::random(8 * KIB, 0.0), demand(choice.random, profile(context).demand));
+    let (sequential_minutes, random_minutes) = xsr_minutes(context.settings);
     for (group, load, minutes) in [
         (1, &sequential, sequential_minutes),
         (2, &random, random_minutes),
         (3, &sequential, sequential_minutes),
     ] {
-        rig.run_minutes(rig.label(Phase::Stimulus, 0).within(Part::Group(group)), load, minutes)?;
+        context.run_minutes(
+            context.label(Phase::Stimulus, 0).within(Part::Group(group)),
+            load,
+            minutes,
+        )?;
     }
     Ok(Reason::SequenceDone)
 }

@@ -3,12 +3,15 @@
 use drivelab_engine::Identity;
 use drivelab_run_record::Settings;
 use drivelab_run_record::journal::Deviation;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 
 use crate::blocks::disclosures::undisclosed;
 
 /// Of the test, and of the capture.
-pub(super) fn undisclosed_capture(settings: &Settings, source: &Source) -> Option<Deviation> {
+pub(super) fn undisclosed_capture(
+    settings: &Settings,
+    source: &WorkloadSource,
+) -> Option<Deviation> {
     let (given, capture) = (&settings.rwsw.capture, source.input().capture());
     let origin = capture.map(|capture| capture.origin.clone()).unwrap_or_default();
     let has_process = capture

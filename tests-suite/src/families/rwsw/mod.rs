@@ -15,7 +15,7 @@ mod wsat;
 use drivelab_engine::Identity;
 use drivelab_run_record::journal::Deviation;
 use drivelab_run_record::settings::ReplayPrecondition;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 
 pub use self::procedure::{check, fit_quick_replay, self_test};
@@ -56,7 +56,7 @@ impl Family for Rwsw {
         bench: &mut dyn Bench,
         test: Test,
         settings: &Settings,
-        source: Option<&Source>,
+        source: Option<&WorkloadSource>,
     ) -> Result<(), Halt> {
         let source =
             source.ok_or_else(|| Halt::Failed(format!("the {test} test needs a workload")))?;

@@ -4,7 +4,7 @@ use drivelab_engine::{Identity, Target};
 use drivelab_run_record::folder::{FolderError, RunFolder};
 use drivelab_run_record::journal::{EndRecord, Ending, Header, Note, Record};
 use drivelab_run_record::settings::ReplayPrecondition;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 use jiff::Timestamp;
 
@@ -12,7 +12,7 @@ use super::defaults::QUICK_REPLAY;
 use super::dirth::dirth;
 use super::replay::Intensity;
 use super::{disclosures, replay, timed, wsat};
-use crate::blocks::Rig;
+use crate::blocks::TestContext;
 use crate::blocks::applied_workload::announce_rounding;
 use crate::blocks::profile::write_cache;
 use crate::blocks::ranges::for_each_range;
@@ -23,27 +23,29 @@ pub(super) fn run(
     bench: &mut dyn Bench,
     test: Test,
     settings: &Settings,
-    source: &Source,
+    source: &WorkloadSource,
 ) -> Result<(), Halt> {
     check(test, settings, source).map_err(Halt::Failed)?;
-    let rig = &mut Rig::new(bench, settings);
+    let context = &mut TestContext::new(bench, settings);
     if test == Test::RwswSelf {
         return Ok(());
     }
-    announce_deviations(rig, test, source);
+    announce_deviations(context, test, source);
     match test {
-        Test::RwswReplay => replay::run(rig, source),
-        Test::RwswMultiWsat => for_each_range(rig, test, "", |rig| wsat::multi(rig, source)),
-        Test::RwswStreamsWsat => {
-            for_each_range(rig, test, "", |rig| wsat::each_stream(rig, source))
+        Test::RwswReplay => replay::run(context, source),
+        Test::RwswMultiWsat => {
+            for_each_range(context, test, "", |context| wsat::multi(context, source))
         }
-        Test::RwswDirth => for_each_range(rig, test, "", |rig| dirth(rig, source)),
+        Test::RwswStreamsWsat => {
+            for_each_range(context, test, "", |context| wsat::each_stream(context, source))
+        }
+        Test::RwswDirth => for_each_range(context, test, "", |context| dirth(context, source)),
         _ => Err(Halt::Failed(format!("{test} is not an RWSW test of a drive"))),
     }
 }
 
 /// Says why `test` cannot run with these settings on this workload, whatever the drive.
-pub fn check(test: Test, settings: &Settings, source: &Source) -> Result<(), String> {
+pub fn check(test: Test, settings: &Settings, source: &WorkloadSource) -> Result<(), String> {
     let capture = source.input().capture();
     if matches!(test, Test::RwswSelf | Test::RwswReplay)
         && capture.is_none_or(|it| it.duration_ns == 0)
@@ -62,7 +64,7 @@ pub fn check(test: Test, settings: &Settings, source: &Source) -> Result<(), Str
 }
 
 /// Chooses the time scale of a quick replay, which depends on the length of its capture.
-pub fn fit_quick_replay(settings: &mut Settings, test: Test, source: &Source) {
+pub fn fit_quick_replay(settings: &mut Settings, test: Test, source: &WorkloadSource) {
     if let (Test::RwswReplay, Some(capture)) = (test, source.input().capture()) {
         let fitting = QUICK_REPLAY.as_secs_f64() / (capture.duration_ns.max(1) as f64 / 1e9);
         let usual =
@@ -76,7 +78,7 @@ pub fn fit_quick_replay(settings: &mut Settings, test: Test, source: &Source) {
 pub fn self_test(
     mut folder: RunFolder,
     settings: &Settings,
-    source: &Source,
+    source: &WorkloadSource,
     nowhere: &Target,
 ) -> Result<(), FolderError> {
     let mut server = Identity::default();
@@ -91,26 +93,29 @@ pub fn self_test(
 }
 
 /// The deviations that follow from the workload and from RWSW's own settings.
-fn announce_deviations(rig: &mut Rig<'_>, test: Test, source: &Source) {
-    let choice = &rig.settings.rwsw;
+fn announce_deviations(context: &mut TestContext<'_>, test: Test, source: &WorkloadSource) {
+    let choice = &context.settings.rwsw;
     let is_timed = test == Test::RwswReplay && choice.timed;
-    announce_rounding(rig, source.mix());
-    if let Some(unstated) = disclosures::undisclosed_capture(rig.settings, source) {
-        rig.note(Note::Deviation(unstated));
+    announce_rounding(context, source.mix());
+    if let Some(unstated) = disclosures::undisclosed_capture(context.settings, source) {
+        context.note(Note::Deviation(unstated));
     }
     if is_timed {
         let text = "Each request is replayed at its own time and address, which no time scale \
                     changes; RWSW replays steps.";
-        rig.deviate("timed_replay", text.to_owned());
+        context.deviate("timed_replay", text.to_owned());
     }
     if test == Test::RwswReplay && choice.precondition == ReplayPrecondition::None {
-        rig.deviate(
+        context.deviate(
             "preconditioning",
             "The replay begins without steady state, which RWSW requires.".to_owned(),
         );
     }
-    if test != Test::RwswMultiWsat && test != Test::RwswStreamsWsat && !write_cache(rig.settings) {
-        rig.deviate(
+    if test != Test::RwswMultiWsat
+        && test != Test::RwswStreamsWsat
+        && !write_cache(context.settings)
+    {
+        context.deviate(
             "write_cache",
             "The operator turned the write cache off; this test has it on.".to_owned(),
         );

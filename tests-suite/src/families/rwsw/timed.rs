@@ -7,11 +7,11 @@ use drivelab_engine::{Direction, Request, Totals, Until};
 use drivelab_run_record::Settings;
 use drivelab_run_record::journal::{Phase, Reason};
 use drivelab_run_record::settings::Demand;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 
 use super::address::AddressMap;
 use super::defaults::QUICK_REPLAY;
-use crate::blocks::{Rig, applied_workload};
+use crate::blocks::{TestContext, applied_workload};
 use crate::{Halt, Schedule};
 
 /// The most IOs outstanding is the capture's own maximum, within these bounds.
@@ -20,7 +20,7 @@ const DEPTHS: std::ops::RangeInclusive<u32> = 64..=1024;
 const PATIENCE: u32 = 10;
 const INTERVAL_NS_MIN: u64 = 1_000_000;
 
-fn requests(source: &Source) -> Result<(&Capture, &RequestLog), String> {
+fn requests(source: &WorkloadSource) -> Result<(&Capture, &RequestLog), String> {
     let kept =
         source.input().capture().and_then(|capture| Some((capture, capture.requests.as_ref()?)));
     kept.ok_or_else(|| {
@@ -30,7 +30,7 @@ fn requests(source: &Source) -> Result<(&Capture, &RequestLog), String> {
     })
 }
 
-pub(super) fn check(settings: &Settings, source: &Source) -> Result<(), String> {
+pub(super) fn check(settings: &Settings, source: &WorkloadSource) -> Result<(), String> {
     let unused = [
         (settings.tc.is_some_and(|tc| tc > 1), "--tc"),
         (settings.rwsw.qd_scale.is_some(), "--qd-scale"),
@@ -45,9 +45,9 @@ pub(super) fn check(settings: &Settings, source: &Source) -> Result<(), String> 
     }
 }
 
-pub(super) fn run(rig: &mut Rig<'_>, source: &Source) -> Result<Reason, Halt> {
+pub(super) fn run(context: &mut TestContext<'_>, source: &WorkloadSource) -> Result<Reason, Halt> {
     let (capture, log) = requests(source).map_err(Halt::Failed)?;
-    let settings = rig.settings;
+    let settings = context.settings;
     let speed = settings.rwsw.speed.unwrap_or(1.0);
     let due_ns = move |time_ns: u64| (time_ns as f64 / speed).round() as u64;
     let end_ns = if settings.quick { QUICK_REPLAY.as_nanos() as u64 } else { u64::MAX };
@@ -61,15 +61,15 @@ pub(super) fn run(rig: &mut Rig<'_>, source: &Source) -> Result<Reason, Halt> {
 
     let own_depth = capture.max_depth().unwrap_or(0).clamp(*DEPTHS.start(), *DEPTHS.end());
     let limit = Duration::from_nanos(expected.elapsed_ns) * PATIENCE + Duration::from_secs(60);
-    let workload = applied_workload::cumulative(source.mix()).within(rig.range());
-    let mut step = rig.step(
+    let workload = applied_workload::cumulative(source.mix()).within(context.range());
+    let mut step = context.step(
         workload,
         Demand { tc: 1, qd: settings.qd.unwrap_or(own_depth) },
         Until::time(limit),
     );
     step.interval_ns = due_ns(capture.step_ns).max(INTERVAL_NS_MIN);
 
-    let mut addresses = AddressMap::new(capture, rig.geometry(), rig.range().span);
+    let mut addresses = AddressMap::new(capture, context.geometry(), context.range().span);
     // A list that cannot be read ends the replay early, which the count below shows.
     let requests = log.read().map_while(Result::ok).map(move |request| {
         let (offset_bytes, io_bytes) = addresses.place(&request);
@@ -77,14 +77,17 @@ pub(super) fn run(rig: &mut Rig<'_>, source: &Source) -> Result<Reason, Halt> {
         Request { due_ns: due_ns(request.time_ns), offset_bytes, io_bytes, direction }
     });
     let requests = Box::new(requests.take_while(move |request| request.due_ns < end_ns));
-    rig.checkpoint()?;
-    let totals =
-        rig.replay(rig.label(Phase::TimedReplay, 0), &step, Schedule { requests, expected })?;
+    context.checkpoint()?;
+    let totals = context.replay(
+        context.label(Phase::TimedReplay, 0),
+        &step,
+        Schedule { requests, expected },
+    )?;
     let (done, all) = (totals.all().ios, log.count());
     if done >= all {
         return Ok(Reason::SequenceDone);
     }
-    rig.deviate(
+    context.deviate(
         "short_replay",
         format!("The timed replay ended after {done} of the capture's {all} requests."),
     );

@@ -7,8 +7,8 @@ use drivelab_run_record::settings::EventSettings;
 use drivelab_run_record::steady::{WINDOW_ROUNDS, Window};
 
 use super::choices::{Choices, Kind};
-use crate::blocks::{Load, MINUTE, Rig};
-use crate::{Action, Deed, Halt};
+use crate::blocks::{Load, MINUTE, TestContext};
+use crate::{Action, Halt, OperatorStep};
 
 /// The load runs for this long before an event is fired.
 const LEAD: Duration = Duration::from_secs(15);
@@ -21,46 +21,53 @@ struct Level {
     is_reached: bool,
 }
 
-pub(super) fn run_all(rig: &mut Rig<'_>, load: &Load, choices: &Choices<'_>) -> Result<(), Halt> {
-    ask_data_reduction(rig, load, choices)?;
+pub(super) fn run_all(
+    context: &mut TestContext<'_>,
+    load: &Load,
+    choices: &Choices<'_>,
+) -> Result<(), Halt> {
+    ask_data_reduction(context, load, choices)?;
     for (number, &(kind, event)) in (1..).zip(&choices.events) {
         // An interrupted event starts again from here, since the system has rested.
-        rig.checkpoint()?;
-        let label = |rig: &Rig<'_>, phase| rig.label(phase, 0).within(Part::Event(number));
-        let before = settle(rig, label(rig, Phase::Settling), load, 0.0)?;
+        context.checkpoint()?;
+        let label =
+            |context: &TestContext<'_>, phase| context.label(phase, 0).within(Part::Event(number));
+        let before = settle(context, label(context, Phase::Settling), load, 0.0)?;
         let name = &event.name;
         if kind == Kind::Failure && before.has_errors {
             let text = format!(
                 "IOs were failing before {name:?}, so it and any later failure were not fired."
             );
-            rig.deviate("events_skipped", text);
+            context.deviate("events_skipped", text);
             break;
         }
         if !before.is_reached {
-            rig.deviate("unsteady_event", format!("The system was not steady before {name:?}."));
+            context
+                .deviate("unsteady_event", format!("The system was not steady before {name:?}."));
         }
 
         // Queues drain between steps, so one step spans the event if its commands are quick.
         let (action, step_time) =
-            (action(rig, choices, number, kind, event), event.hold() + 2 * MINUTE);
-        let record = fire(rig, label(rig, Phase::Event), load, (&action, step_time))?;
-        for (deed, what) in record.deeds.iter().zip(["", "restoring "]) {
-            if let Some(failure) = &deed.failure {
-                rig.deviate(
+            (action(context, choices, number, kind, event), event.hold() + 2 * MINUTE);
+        let record = fire(context, label(context, Phase::Event), load, (&action, step_time))?;
+        for (operator_step, what) in record.operator_steps.iter().zip(["", "restoring "]) {
+            if let Some(failure) = &operator_step.failure {
+                context.deviate(
                     "event_failed",
                     format!("The command or prompt for {what}{name:?} {failure}."),
                 );
             }
         }
-        let is_undone = record.deeds.get(1).is_none_or(|restoring| restoring.failure.is_none());
-        rig.note(Note::Action(record));
+        let is_undone =
+            record.operator_steps.get(1).is_none_or(|restoring| restoring.failure.is_none());
+        context.note(Note::Action(record));
 
         // A feature, such as a snapshot that is kept, may cost something for good.
         let floor_iops = if kind == Kind::Failure { choices.floor_iops(before.iops) } else { 0.0 };
         let stops = kind == Kind::Failure && (number as usize) < choices.events.len();
-        if !settle(rig, label(rig, Phase::Recovery), load, floor_iops)?.is_reached {
+        if !settle(context, label(context, Phase::Recovery), load, floor_iops)?.is_reached {
             let sequel = if stops { ", so no further failure was fired" } else { "" };
-            rig.deviate(
+            context.deviate(
                 "no_return",
                 format!("The system did not return to steady state after {name:?}{sequel}."),
             );
@@ -71,69 +78,81 @@ pub(super) fn run_all(rig: &mut Rig<'_>, load: &Load, choices: &Choices<'_>) -> 
         // A system that has lost its redundancy may run at full speed until it loses more.
         if stops && !is_undone {
             let text = format!("{name:?} was not undone, so no further failure was fired.");
-            rig.deviate("events_skipped", text);
+            context.deviate("events_skipped", text);
             break;
         }
     }
     Ok(())
 }
 
-fn ask_data_reduction(rig: &mut Rig<'_>, load: &Load, choices: &Choices<'_>) -> Result<(), Halt> {
-    let Some(command) = &rig.settings.s4.data_reduction_command else { return Ok(()) };
+fn ask_data_reduction(
+    context: &mut TestContext<'_>,
+    load: &Load,
+    choices: &Choices<'_>,
+) -> Result<(), Halt> {
+    let Some(command) = &context.settings.s4.data_reduction_command else { return Ok(()) };
     let action = Action {
         number: 0,
         name: "data reduction".to_owned(),
         kind: "query",
-        deeds: vec![(Duration::ZERO, Deed::Command(command.clone()))],
+        operator_steps: vec![(Duration::ZERO, OperatorStep::Command(command.clone()))],
         timeout: choices.event_timeout,
     };
     // The load goes on meanwhile, since the feature tests follow the baseline without a break.
-    let record = fire(rig, rig.label(Phase::Settling, 0), load, (&action, MINUTE))?;
-    rig.note(Note::Action(record));
+    let record = fire(context, context.label(Phase::Settling, 0), load, (&action, MINUTE))?;
+    context.note(Note::Action(record));
     Ok(())
 }
 
 fn action(
-    rig: &Rig<'_>,
+    context: &TestContext<'_>,
     choices: &Choices<'_>,
     number: u32,
     kind: Kind,
     event: &EventSettings,
 ) -> Action {
-    let deed = |command: &Option<String>, prompt: &Option<String>| {
-        command.clone().map(Deed::Command).or(prompt.clone().map(Deed::Prompt))
+    let operator_step = |command: &Option<String>, prompt: &Option<String>| {
+        command.clone().map(OperatorStep::Command).or(prompt.clone().map(OperatorStep::Prompt))
     };
-    let cause = deed(&event.command, &event.prompt).map(|deed| (rig.scaled(LEAD), deed));
-    let restore = deed(&event.restore_command, &event.restore_prompt);
-    let deeds = cause.into_iter().chain(restore.map(|deed| (rig.scaled(event.hold()), deed)));
+    let cause = operator_step(&event.command, &event.prompt)
+        .map(|operator_step| (context.scaled(LEAD), operator_step));
+    let restore = operator_step(&event.restore_command, &event.restore_prompt);
+    let operator_steps = cause
+        .into_iter()
+        .chain(restore.map(|operator_step| (context.scaled(event.hold()), operator_step)));
     let (name, timeout) = (event.name.clone(), choices.event_timeout);
-    Action { number, name, kind: kind.name(), deeds: deeds.collect(), timeout }
+    Action { number, name, kind: kind.name(), operator_steps: operator_steps.collect(), timeout }
 }
 
 /// Keeps the load on, in steps of `step_time`, until `action` is over.
 fn fire(
-    rig: &mut Rig<'_>,
+    context: &mut TestContext<'_>,
     label: Label,
     load: &Load,
     (action, step_time): (&Action, Duration),
 ) -> Result<ActionRecord, Halt> {
-    rig.bench().begin_action(action)?;
+    context.bench().begin_action(action)?;
     let mut round = 0;
     loop {
         round += 1;
-        rig.run_for(Label { round, ..label }, load, step_time)?;
-        if let Some(record) = rig.bench().action_result()? {
+        context.run_for(Label { round, ..label }, load, step_time)?;
+        if let Some(record) = context.bench().action_result()? {
             return Ok(ActionRecord { event: action.number, ..record });
         }
     }
 }
 
 /// Runs minutes until five are steady, free of errors, and on average at `floor_iops` or above.
-fn settle(rig: &mut Rig<'_>, label: Label, load: &Load, floor_iops: f64) -> Result<Level, Halt> {
+fn settle(
+    context: &mut TestContext<'_>,
+    label: Label,
+    load: &Load,
+    floor_iops: f64,
+) -> Result<Level, Halt> {
     let (mut iops, mut clean_rounds) = (Vec::new(), 0);
     let mut level = Level { iops: 0.0, has_errors: false, is_reached: false };
-    for round in 1..=rig.settings.max_rounds() {
-        let totals = rig.run_for(Label { round, ..label }, load, MINUTE)?;
+    for round in 1..=context.settings.max_rounds() {
+        let totals = context.run_for(Label { round, ..label }, load, MINUTE)?;
         iops.push(totals.iops());
         clean_rounds = if totals.failed_ios == 0 { clean_rounds + 1 } else { 0 };
         let window = &iops[iops.len().saturating_sub(WINDOW_ROUNDS)..];

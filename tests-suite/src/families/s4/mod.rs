@@ -13,7 +13,7 @@ pub(crate) mod tests;
 use drivelab_engine::Identity;
 use drivelab_run_record::journal::Deviation;
 use drivelab_run_record::settings::Invalid;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 
 pub use self::choices::needs_operator;
@@ -64,7 +64,7 @@ impl Family for S4 {
         bench: &mut dyn Bench,
         _: Test,
         settings: &Settings,
-        source: Option<&Source>,
+        source: Option<&WorkloadSource>,
     ) -> Result<(), Halt> {
         procedure::run(bench, settings, source)
     }

@@ -3,14 +3,14 @@
 use drivelab_engine::{ActiveRange, Totals};
 use drivelab_run_record::journal::{ChosenPoint, Metric, Note, Part, Phase, Reason};
 use drivelab_run_record::settings::Demand;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 
 use super::choices::Choices;
 use super::events;
 use crate::blocks::applied_workload::{announce_rounding, cumulative};
 use crate::blocks::complex_workload::complex_workload;
-use crate::blocks::{Load, MINUTE, Rig};
+use crate::blocks::{Load, MINUTE, TestContext};
 use crate::{Bench, Halt};
 
 const FILL_IO_BYTES: u32 = 512 << 10;
@@ -20,7 +20,7 @@ const FILL_DEMAND: Demand = Demand { tc: 1, qd: 32 };
 pub(super) fn run(
     bench: &mut dyn Bench,
     settings: &Settings,
-    source: Option<&Source>,
+    source: Option<&WorkloadSource>,
 ) -> Result<(), Halt> {
     let (name, workload) = match source {
         Some(source) => ("modelled workload", cumulative(source.mix())),
@@ -28,41 +28,54 @@ pub(super) fn run(
     };
     // The slides fill with incompressible data that never repeats, whatever the model's is.
     let filling = Settings { data: Default::default(), ..settings.clone() };
-    let (rig, choices) = (&mut Rig::new(bench, &filling), Choices::of(settings));
+    let (context, choices) = (&mut TestContext::new(bench, &filling), Choices::of(settings));
     if let Some(source) = source {
-        announce_rounding(rig, source.mix());
+        announce_rounding(context, source.mix());
     }
-    rig.cycle(Test::S4, name.to_owned(), ActiveRange::default(), settings.write_cache, |rig| {
-        rig.precondition(FILL_IO_BYTES, FILL_DEMAND)?;
-        (rig.settings, rig.counts_errors) = (settings, true);
-        let load = Load::new(workload, choices.conditioning);
-        let minutes = choices.conditioning_time.as_secs().div_ceil(MINUTE.as_secs()) as u32;
-        rig.run_minutes(rig.label(Phase::Conditioning, 0), &load, minutes)?;
+    context.cycle(
+        Test::S4,
+        name.to_owned(),
+        ActiveRange::default(),
+        settings.write_cache,
+        |context| {
+            context.precondition(FILL_IO_BYTES, FILL_DEMAND)?;
+            (context.settings, context.counts_errors) = (settings, true);
+            let load = Load::new(workload, choices.conditioning);
+            let minutes = choices.conditioning_time.as_secs().div_ceil(MINUTE.as_secs()) as u32;
+            context.run_minutes(context.label(Phase::Conditioning, 0), &load, minutes)?;
 
-        let load = Load { demand: find_knee(rig, &load, &choices)?, ..load };
-        let cells = std::slice::from_ref(&load);
-        let baseline = rig.rounds_to_steady_state(
-            Phase::ArrayBaseline,
-            cells,
-            (Metric::Iops, &[0]),
-            |_, _| Ok(()),
-        )?;
-        if baseline.window.iter().flatten().any(|round| round.failed_ios > 0) {
-            rig.deviate("io_errors", "IOs failed in the baseline, before any event.".to_owned());
-        }
-        events::run_all(rig, &load, &choices)?;
-        Ok(Reason::SequenceDone)
-    })
+            let load = Load { demand: find_knee(context, &load, &choices)?, ..load };
+            let cells = std::slice::from_ref(&load);
+            let baseline = context.rounds_to_steady_state(
+                Phase::ArrayBaseline,
+                cells,
+                (Metric::Iops, &[0]),
+                |_, _| Ok(()),
+            )?;
+            if baseline.window.iter().flatten().any(|round| round.failed_ios > 0) {
+                context.deviate(
+                    "io_errors",
+                    "IOs failed in the baseline, before any event.".to_owned(),
+                );
+            }
+            events::run_all(context, &load, &choices)?;
+            Ok(Reason::SequenceDone)
+        },
+    )
 }
 
 /// Raises the thread count until more threads only add waiting, and gives the last before that.
-fn find_knee(rig: &mut Rig<'_>, load: &Load, choices: &Choices<'_>) -> Result<Demand, Halt> {
+fn find_knee(
+    context: &mut TestContext<'_>,
+    load: &Load,
+    choices: &Choices<'_>,
+) -> Result<Demand, Halt> {
     let (mut last, mut is_found) = (None::<(Demand, Totals)>, false);
     for &tc in &choices.threads {
-        rig.checkpoint()?;
+        context.checkpoint()?;
         let point = Load { demand: Demand { tc, ..load.demand }, ..load.clone() };
-        let label = rig.label(Phase::Scaling, 0).within(Part::Threads(tc));
-        let totals = rig.run_for(label, &point, choices.point_time)?;
+        let label = context.label(Phase::Scaling, 0).within(Part::Threads(tc));
+        let totals = context.run_for(label, &point, choices.point_time)?;
         is_found = last.is_some_and(|(_, before)| choices.is_past_knee(&before, &totals));
         if is_found {
             break;
@@ -76,10 +89,10 @@ fn find_knee(rig: &mut Rig<'_>, load: &Load, choices: &Choices<'_>) -> Result<De
              system's maximum. Raise s4.thread_counts or the queue depth.",
             demand.tc
         );
-        rig.deviate("no_knee", text);
+        context.deviate("no_knee", text);
     }
     let (iops, mean_latency_ms) = (totals.iops(), Metric::MeanLatencyMs.of(&totals));
     let knee = ChosenPoint { part: Part::Max, demand, iops, mean_latency_ms, by_operator: false };
-    rig.note(Note::Points(vec![knee]));
+    context.note(Note::Points(vec![knee]));
     Ok(demand)
 }

@@ -40,10 +40,10 @@ fn run(settings: &str, answer: impl FnMut(Label, &Step) -> Totals) -> Ran {
 }
 
 impl Ran {
-    /// Each stretch's name, with its number of steps.
+    /// Each phase's name, with its number of steps.
     fn course(&self) -> String {
-        let stretches = self.steps.chunk_by(|a, b| a.0.phase_name() == b.0.phase_name());
-        let names = stretches.map(|steps| format!("{}:{}", steps[0].0.phase_name(), steps.len()));
+        let phases = self.steps.chunk_by(|a, b| a.0.phase_name() == b.0.phase_name());
+        let names = phases.map(|steps| format!("{}:{}", steps[0].0.phase_name(), steps.len()));
         names.collect::<Vec<_>>().join(" ")
     }
 

@@ -54,8 +54,10 @@ pub(super) fn workloads_page(run: Run<'_>) -> Page {
         ["Test step", "Stream", "Share (%)", "Read/write", "Random (%)", "Range (%)", "Sizes"];
     let mut table = Table::new("Workloads", columns);
     for segment in Segment::ALL {
-        let stretch = run.cycle.stretch(Phase::Tuning, Some(Part::Segment(segment)));
-        let Some(step) = stretch.and_then(|stretch| stretch.step.as_ref()) else { continue };
+        let phase_stats = run.cycle.phase_stats(Phase::Tuning, Some(Part::Segment(segment)));
+        let Some(step) = phase_stats.and_then(|phase_stats| phase_stats.step.as_ref()) else {
+            continue;
+        };
         let is_complex = segment == Segment::Complex
             && substitute(segment, &run.header.settings.emerald).is_none();
         let mut names = complex_stream_names().filter(|_| is_complex);

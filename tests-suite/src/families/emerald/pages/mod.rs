@@ -14,8 +14,8 @@ use drivelab_run_record::journal::{Header, Part, Phase};
 use drivelab_run_record::power::Powered;
 use drivelab_run_record::settings::Segment;
 
-use crate::analysis::digest::power::StretchPower;
-use crate::analysis::digest::{CycleDigest, Stretch};
+use crate::analysis::digest::power::PhasePower;
+use crate::analysis::digest::{CycleDigest, PhaseStats};
 use crate::analysis::findings::{Analyser, Case, Findings, Subject};
 use crate::analysis::steady_state;
 
@@ -31,8 +31,9 @@ impl Analyser for Pages {
         pages.extend(over_time::efficiency_pages(run));
         pages.extend([over_time::playback_page(run), disclosures::workloads_page(run)]);
         let case = |segment| {
-            let stretch = run.cycle.stretch(Phase::Measurement, Some(Part::Segment(segment)))?;
-            Some(Case::of_stretch(run.name(segment), stretch))
+            let phase_stats =
+                run.cycle.phase_stats(Phase::Measurement, Some(Part::Segment(segment)))?;
+            Some(Case::of_phase(run.name(segment), phase_stats))
         };
         let steady = steady_state::in_brief(run.cycle.verdict(Phase::ConditioningRun));
         let class = run.header.settings.taxonomy.class.as_deref().unwrap_or("Not stated");
@@ -66,18 +67,18 @@ struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    fn stretches(self) -> impl Iterator<Item = (&'a Stretch, &'a StretchPower)> {
-        self.cycle.stretches.iter().zip(&self.cycle.power.stretches)
+    fn phases(self) -> impl Iterator<Item = (&'a PhaseStats, &'a PhasePower)> {
+        self.cycle.phases.iter().zip(&self.cycle.power.phases)
     }
 
     /// A measurement interval, or with no segment ready idle, if it ran to its end.
-    fn measured(self, segment: Option<Segment>) -> Option<(&'a Stretch, &'a Powered)> {
+    fn measured(self, segment: Option<Segment>) -> Option<(&'a PhaseStats, &'a Powered)> {
         let phase = if segment.is_some() { Phase::Measurement } else { Phase::Idle };
-        let is_it = |stretch: &Stretch| {
-            (stretch.label.phase, stretch.label.part) == (phase, segment.map(Part::Segment))
+        let is_it = |phase_stats: &PhaseStats| {
+            (phase_stats.label.phase, phase_stats.label.part) == (phase, segment.map(Part::Segment))
         };
-        let (stretch, power) = self.stretches().find(|(stretch, _)| is_it(stretch))?;
-        (!stretch.cut_short).then_some((stretch, &power.all))
+        let (phase_stats, power) = self.phases().find(|(phase_stats, _)| is_it(phase_stats))?;
+        (!phase_stats.cut_short).then_some((phase_stats, &power.all))
     }
 
     /// A substituted workload never goes under the name of the draft's.

@@ -20,7 +20,7 @@ fn unit(run: Run<'_>) -> TimeUnit {
 }
 
 fn points(run: Run<'_>, value: Value, is_wanted: impl Fn(&Label) -> bool) -> Vec<(f64, f64)> {
-    let wanted = run.stretches().filter(|(stretch, _)| is_wanted(&stretch.label));
+    let wanted = run.phases().filter(|(phase_stats, _)| is_wanted(&phase_stats.label));
     wanted.flat_map(|(_, power)| over_time(&power.bins, unit(run), value)).collect()
 }
 
@@ -53,12 +53,12 @@ fn whole_run(run: Run<'_>, title: &str, (quantity, value): (&str, Value)) -> Fig
         power_curve(run, "Ready idle power", Line::Dashed, |label| label.phase == Phase::Idle),
     ];
     let mut plot = with_power(run, quantity, by_step(run, value), power);
-    let measured = run.cycle.stretches.iter();
+    let measured = run.cycle.phases.iter();
     let measured = measured.filter(|s| matches!(s.label.phase, Phase::Measurement | Phase::Idle));
-    plot.bands.extend(measured.map(|stretch| Band {
+    plot.bands.extend(measured.map(|phase_stats| Band {
         name: String::new(),
-        from: unit(run).of(stretch.start_ns as f64),
-        to: unit(run).of(stretch.end_ns as f64),
+        from: unit(run).of(phase_stats.start_ns as f64),
+        to: unit(run).of(phase_stats.end_ns as f64),
     }));
     Figure::new(title, plot).note("The measurement intervals are shaded.")
 }
@@ -170,7 +170,7 @@ pub(super) fn playback_page(run: Run<'_>) -> Page {
     ];
     let headings = [unit(run).title(), "Step".to_owned(), "Load".to_owned()].into_iter();
     let mut moments = Table::new("Moments", headings.chain(values.map(|value| value.0.to_owned())));
-    for (stretch, power) in run.stretches() {
+    for (phase_stats, power) in run.phases() {
         for bin in power.bins.all() {
             let at_ns = bin.start_ns.midpoint(bin.end_ns);
             let cell = run
@@ -178,13 +178,13 @@ pub(super) fn playback_page(run: Run<'_>) -> Page {
                 .power
                 .cells
                 .iter()
-                .find(|cell| cell.end_ns > at_ns && stretch.takes(&cell.label));
-            let load = match (cell, &stretch.step) {
+                .find(|cell| cell.end_ns > at_ns && phase_stats.takes(&cell.label));
+            let load = match (cell, &phase_stats.step) {
                 (Some(cell), _) => format!("{}, {}", cell.workload, cell.demand),
                 (None, Some(step)) => labels::load(step),
                 (None, None) => "None".to_owned(),
             };
-            let place = labels::place(cell.map_or(&stretch.label, |cell| &cell.label));
+            let place = labels::place(cell.map_or(&phase_stats.label, |cell| &cell.label));
             let lead =
                 [Cell::fixed(unit(run).of(at_ns as f64), 2), Cell::text(place), Cell::text(load)];
             moments.push(

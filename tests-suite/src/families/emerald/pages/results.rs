@@ -47,7 +47,7 @@ pub(super) fn table_10(run: Run<'_>) -> Table {
                    cell: &dyn Fn(&Powered, Option<&Step>) -> Cell| {
         let cells = columns().map(|column| match run.measured(column) {
             _ if !(if column.is_some() { for_active } else { for_idle }) => Cell::NotApplicable,
-            Some((stretch, of)) => cell(of, stretch.step.as_ref()),
+            Some((phase_stats, of)) => cell(of, phase_stats.step.as_ref()),
             None => Cell::Missing,
         });
         table.push([Cell::text(metric), Cell::text(unit)].into_iter().chain(cells));
@@ -77,7 +77,7 @@ fn parameters(run: Run<'_>) -> Fields {
     let is_purged = run.header.settings.purge != drivelab_engine::PurgeChoice::None;
     let purge =
         cycle.purge.as_ref().filter(|_| is_purged).map(|purge| format!("Yes: {}", purge.method));
-    let data = cycle.stretches.iter().find_map(|stretch| Some(stretch.step.as_ref()?.data));
+    let data = cycle.phases.iter().find_map(|phase_stats| Some(phase_stats.step.as_ref()?.data));
     let data = data.map(|data| match (data.compression_ratio, data.duplication_ratio) {
         (1.0, 1.0) => "Random, incompressible".to_owned(),
         (ratio, 1.0) => format!("Random, {ratio}:1 compressible"),
@@ -86,7 +86,7 @@ fn parameters(run: Run<'_>) -> Fields {
     Fields::new("Test parameters")
         .with("Steady state", steady.unwrap_or("Not judged yet"))
         .with("Purge", purge.unwrap_or("No Purge".to_owned()))
-        .with("Pre-fill", yes_no(cycle.stretch(Phase::Precondition, None).is_some()))
+        .with("Pre-fill", yes_no(cycle.phase_stats(Phase::Precondition, None).is_some()))
         .with("Active LBA range", labels::span(&cycle.cycle.range))
         .with("Data pattern", data.unwrap_or(labels::NONE.to_owned()))
         .with(
@@ -176,7 +176,7 @@ pub(super) fn headlines(subject: &Subject, run: Run<'_>) -> Vec<Headline> {
 
 pub(super) fn segment_pages(run: Run<'_>) -> [Page; 4] {
     let name = |column| {
-        let step = run.measured(column).and_then(|(stretch, _)| stretch.step.as_ref());
+        let step = run.measured(column).and_then(|(phase_stats, _)| phase_stats.step.as_ref());
         let demand = step.map(|step| format!("\nT{}/Q{}", step.threads, step.queue_depth));
         title(run, column) + &demand.unwrap_or_default()
     };

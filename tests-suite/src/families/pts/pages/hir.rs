@@ -4,7 +4,7 @@ use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlo
 use drivelab_run_record::journal::Phase;
 use drivelab_run_record::labels;
 
-use crate::analysis::digest::{Column, CycleDigest, Stretch};
+use crate::analysis::digest::{Column, CycleDigest, PhaseStats};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::over_time::{Clock, of_load, preconditioning_pages, sampling_note};
 
@@ -13,15 +13,15 @@ const BLACK: usize = 6;
 /// The bursts of one wait state, with their idle time and their return to baseline.
 struct WaitState<'a> {
     name: String,
-    bursts: &'a Stretch,
+    bursts: &'a PhaseStats,
     idle_ns: Option<u64>,
-    baseline: Option<&'a Stretch>,
+    baseline: Option<&'a PhaseStats>,
 }
 
 pub(super) fn findings(subject: &Subject) -> Findings {
     let cycle = subject.cycle;
     let states: Vec<WaitState> =
-        cycle.stretches_of(Phase::Burst).map(|bursts| WaitState::of(cycle, bursts)).collect();
+        cycle.parts_of(Phase::Burst).map(|bursts| WaitState::of(cycle, bursts)).collect();
     let (figure, table) = (figure(cycle, &states), table(&states));
     let mut pages = preconditioning_pages(cycle);
     pages.push(
@@ -43,8 +43,8 @@ pub(super) fn findings(subject: &Subject) -> Findings {
     let burst_time = of_load(first, |step| labels::duration(step.until.time_ns.unwrap_or(0)));
     let mut cases = Vec::new();
     for state in &states {
-        cases.push(Case::of_stretch(labels::stretch(&state.bursts.label), state.bursts));
-        let baseline = state.baseline.map(|s| Case::of_stretch(labels::stretch(&s.label), s));
+        cases.push(Case::of_phase(labels::phase_and_part(&state.bursts.label), state.bursts));
+        let baseline = state.baseline.map(|s| Case::of_phase(labels::phase_and_part(&s.label), s));
         cases.extend(baseline.map(|case| Case { plotted: false, ..case }));
     }
     Findings {
@@ -66,26 +66,26 @@ pub(super) fn findings(subject: &Subject) -> Findings {
 }
 
 impl<'a> WaitState<'a> {
-    fn of(cycle: &'a CycleDigest, bursts: &'a Stretch) -> Self {
+    fn of(cycle: &'a CycleDigest, bursts: &'a PhaseStats) -> Self {
         let part = bursts.label.part;
-        let idle = cycle.stretch(Phase::Idle, part);
+        let idle = cycle.phase_stats(Phase::Idle, part);
         let whole_steps = idle.map_or(0, |idle| idle.steps - u64::from(idle.cut_short));
         Self {
             name: part.map(labels::part).unwrap_or_default(),
             bursts,
-            idle_ns: idle.and_then(|idle| idle.evidence.totals.elapsed_ns.checked_div(whole_steps)),
-            baseline: cycle.stretch(Phase::Baseline, part),
+            idle_ns: idle.and_then(|idle| idle.stats.totals.elapsed_ns.checked_div(whole_steps)),
+            baseline: cycle.phase_stats(Phase::Baseline, part),
         }
     }
 }
 
-fn iops(stretch: Option<&Stretch>) -> Option<f64> {
-    Some(stretch?.totals()?.iops())
+fn iops(phase_stats: Option<&PhaseStats>) -> Option<f64> {
+    Some(phase_stats?.totals()?.iops())
 }
 
 fn figure(cycle: &CycleDigest, states: &[WaitState]) -> Figure {
     let measured =
-        cycle.stretches.iter().filter(|s| matches!(s.label.phase, Phase::Burst | Phase::Baseline));
+        cycle.phases.iter().filter(|s| matches!(s.label.phase, Phase::Burst | Phase::Baseline));
     let clock = Clock::over(measured.clone());
     let bursts = states.iter().map(|state| {
         let idle = state.idle_ns.map_or(String::new(), |ns| format!(" ({})", labels::duration(ns)));

@@ -72,7 +72,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
 
 fn five_nines(matrix: &Matrix) -> Table {
     let percentile = |size, mix| {
-        matrix.rounds.evidence(matrix.cell(size, mix)?).latency_of_all().percentile(99.999)
+        matrix.rounds.stats(matrix.cell(size, mix)?).latency_of_all().percentile(99.999)
     };
     let mut grid = matrix.grid("ms", |_| None);
     for (row, &size) in grid.cells.iter_mut().zip(&matrix.sizes) {

@@ -4,7 +4,7 @@ use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlo
 use drivelab_run_record::journal::Phase;
 use drivelab_run_record::labels;
 
-use crate::analysis::digest::{Column, Stretch};
+use crate::analysis::digest::{Column, PhaseStats};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::operating_points::final_histogram;
 use crate::analysis::over_time::{Clock, TRACKED_MINUTES, of_load, sampling_note};
@@ -12,19 +12,20 @@ use crate::analysis::steady_state;
 
 pub(super) fn findings(subject: &Subject) -> Findings {
     let cycle = subject.cycle;
-    let (stretch, verdict) =
-        (cycle.stretch(Phase::Saturation, None), cycle.verdict(Phase::Saturation));
-    let (clock, load) = (Clock::over(stretch), of_load(stretch, labels::load));
+    let (phase_stats, verdict) =
+        (cycle.phase_stats(Phase::Saturation, None), cycle.verdict(Phase::Saturation));
+    let (clock, load) = (Clock::over(phase_stats), of_load(phase_stats, labels::load));
     let capacity_bytes = subject.header.drive.capacity_bytes as f64;
     let iops_against = |name: &str, x: Axis, column: Column, scale: &dyn Fn(f64) -> f64| {
         [("linear", Axis::linear("IOPS")), ("log", Axis::log("IOPS"))].map(|(kind, y)| {
-            let points = stretch.into_iter().flat_map(|s| s.timeline.points(column, Column::Iops));
+            let points =
+                phase_stats.into_iter().flat_map(|s| s.timeline.points(column, Column::Iops));
             let series = Series::new(&load, Line::Plain, points.map(|(x, y)| (scale(x), y)));
             Figure::new(
                 format!("IOPS ({kind}) against {name}"),
                 XyPlot::new(x.clone(), y, [series]),
             )
-            .note(sampling_note(stretch))
+            .note(sampling_note(phase_stats))
         })
     };
     let by_time =
@@ -36,7 +37,7 @@ pub(super) fn findings(subject: &Subject) -> Findings {
     let by_fills =
         iops_against("drive fills", fills, Column::WrittenBytes, &|bytes| bytes / capacity_bytes);
     let key_figure = by_fills[0].clone();
-    let figures = figures(stretch, capacity_bytes);
+    let figures = figures(phase_stats, capacity_bytes);
     let mut table = Table::new("Saturation results", ["Figure", "Value", "Unit"]);
     for (name, value, unit) in figures {
         table.push([Cell::text(name), Cell::measured(value), Cell::text(unit)]);
@@ -49,11 +50,14 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         Page::new("IOPS against time").with_all(by_time),
         Page::new("IOPS against total GB written").with_all(by_bytes),
         Page::new("IOPS against drive fills").with_all(by_fills),
-        Page::new("Latency and results").with(latency_figure(stretch, clock)).with(table.clone()),
+        Page::new("Latency and results")
+            .with(latency_figure(phase_stats, clock))
+            .with(table.clone()),
     ];
     let windows = steady_state::window_pages("Steady state measurement", verdict);
     pages.extend(windows.into_iter().map(|page| page.note(TRACKED_MINUTES)));
-    let mut cases = Vec::from_iter(stretch.map(|s| Case::of_stretch("Saturation, whole test", s)));
+    let mut cases =
+        Vec::from_iter(phase_stats.map(|s| Case::of_phase("Saturation, whole test", s)));
     if let Some((page, case)) = final_histogram(subject) {
         pages.push(page);
         cases.push(case);
@@ -68,10 +72,12 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         parameters: vec![
             Field::new(
                 "Stimulus",
-                of_load(stretch, |step| drivelab_run_record::labels::workload_name(&step.workload)),
+                of_load(phase_stats, |step| {
+                    drivelab_run_record::labels::workload_name(&step.workload)
+                }),
             ),
-            Field::new("TC / QD", of_load(stretch, labels::demand)),
-            Field::new("Time", labels::duration(stretch.map_or(0, |s| s.end_ns - s.start_ns))),
+            Field::new("TC / QD", of_load(phase_stats, labels::demand)),
+            Field::new("Time", labels::duration(phase_stats.map_or(0, |s| s.end_ns - s.start_ns))),
             Field::new("Steady state", steady_state::in_brief(verdict)),
         ],
         cases,
@@ -80,12 +86,12 @@ pub(super) fn findings(subject: &Subject) -> Findings {
 
 /// Name, value and unit; the first three are the headline figures.
 fn figures(
-    stretch: Option<&Stretch>,
+    phase_stats: Option<&PhaseStats>,
     capacity_bytes: f64,
 ) -> [(&'static str, Option<f64>, &'static str); 7] {
-    let last = stretch.and_then(Stretch::last_steps);
-    let all = stretch.and_then(Stretch::totals);
-    let peak = stretch.and_then(|s| s.timeline.values(Column::Iops).reduce(f64::max));
+    let last = phase_stats.and_then(PhaseStats::last_steps);
+    let all = phase_stats.and_then(PhaseStats::totals);
+    let peak = phase_stats.and_then(|s| s.timeline.values(Column::Iops).reduce(f64::max));
     let written_bytes = all.map(|all| all.write.bytes as f64);
     [
         ("Peak after the purge", peak, "IOPS"),
@@ -102,10 +108,14 @@ fn figures(
     ]
 }
 
-fn latency_figure(stretch: Option<&Stretch>, clock: Clock) -> Figure {
+fn latency_figure(phase_stats: Option<&PhaseStats>, clock: Clock) -> Figure {
     let series = [("Average", Column::MeanMs), ("Maximum", Column::MaxMs)].map(|(name, column)| {
-        Series::new(name, Line::Plain, stretch.into_iter().flat_map(|s| clock.points(s, column)))
+        Series::new(
+            name,
+            Line::Plain,
+            phase_stats.into_iter().flat_map(|s| clock.points(s, column)),
+        )
     });
     let plot = XyPlot::new(Axis::linear(clock.unit.title()), Axis::log("Latency (ms)"), series);
-    Figure::new("Average and maximum latency against time", plot).note(sampling_note(stretch))
+    Figure::new("Average and maximum latency against time", plot).note(sampling_note(phase_stats))
 }

@@ -4,7 +4,7 @@ use drivelab_pages::{Axis, Cell, Field, Figure, Line, Page, Series, Table, XyPlo
 use drivelab_run_record::journal::Phase;
 use drivelab_run_record::labels;
 
-use crate::analysis::digest::{Column, Stretch};
+use crate::analysis::digest::{Column, PhaseStats};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::over_time::{Clock, of_load, sampling_note};
 
@@ -13,12 +13,12 @@ const THROUGHPUT: &str = "Throughput (MB/s)";
 const STEPS_BEFORE_A_CHANGE: f64 = 20.0;
 
 struct Groups<'a> {
-    all: Vec<&'a Stretch>,
+    all: Vec<&'a PhaseStats>,
     clock: Clock,
 }
 
 pub(super) fn findings(subject: &Subject) -> Findings {
-    let all: Vec<&Stretch> = subject.cycle.stretches_of(Phase::Stimulus).collect();
+    let all: Vec<&PhaseStats> = subject.cycle.parts_of(Phase::Stimulus).collect();
     let groups = Groups { clock: Clock::over(all.iter().copied()), all };
     let whole = (f64::NEG_INFINITY, f64::INFINITY);
     let throughput = groups.figure(
@@ -66,12 +66,12 @@ pub(super) fn findings(subject: &Subject) -> Findings {
         results: vec![table],
         key_figure: Some(throughput),
         parameters: parameters.collect(),
-        cases: groups.named().map(|(name, group)| Case::of_stretch(name, group)).collect(),
+        cases: groups.named().map(|(name, group)| Case::of_phase(name, group)).collect(),
     }
 }
 
 impl Groups<'_> {
-    fn named(&self) -> impl Iterator<Item = (String, &Stretch)> {
+    fn named(&self) -> impl Iterator<Item = (String, &PhaseStats)> {
         (1..).zip(&self.all).map(|(number, &group)| {
             let load = of_load(Some(group), |step| {
                 drivelab_run_record::labels::workload_name(&step.workload)

@@ -1,8 +1,7 @@
 use drivelab_run_record::journal::{Cycle, Phase};
 
 use super::*;
-use crate::families::pts::deviations::check_drive;
-use crate::families::pts::deviations::deviations;
+use crate::families::pts::deviations::{check_drive, deviations};
 
 fn cycles(records: &[Record]) -> Vec<&Cycle> {
     let cycle = |record| match record {

@@ -5,8 +5,8 @@ use drivelab_pages::{Axis, Cell, Figure, Line, Page, Series, Table, XyPlot};
 use drivelab_run_record::journal::{Part, Phase};
 use drivelab_run_record::labels;
 
-use super::course::{IOPS, Moment, Plotter};
 use super::outcome::{self, Outcome};
+use super::over_time::{IOPS, Moment, Plotter};
 use crate::analysis::digest::{FIVE_NINES, Reading, Rounds, RoundsCell};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::{demand, tails};
@@ -61,15 +61,15 @@ fn confidence_levels(subject: &Subject) -> (Page, Table) {
     });
     let cases: Vec<Case> = (points.iter())
         .filter_map(|point| {
-            let stretch = cycle.stretch(Phase::Histogram, Some(point.part))?;
-            Some(Case::of_stretch(
+            let phase_stats = cycle.phase_stats(Phase::Histogram, Some(point.part))?;
+            Some(Case::of_phase(
                 format!("{}, {}", labels::part(point.part), point.demand),
-                stretch,
+                phase_stats,
             ))
         })
         .collect();
     let curve = |case: &Case| {
-        let latencies = case.evidence.latency_of_all();
+        let latencies = case.stats.latency_of_all();
         let level = |(percent, nines): (f64, u8)| {
             Some((f64::from(nines), latencies.percentile(percent)?.latency_ns as f64 / 1e6))
         };
@@ -84,9 +84,9 @@ fn confidence_levels(subject: &Subject) -> (Page, Table) {
         (1..).map(f64::from).zip(CONFIDENCE_LEVELS.map(|percent| format!("{percent}%"))).collect();
     let plot = XyPlot::new(levels, Axis::log("Response time (ms)"), cases.iter().map(curve));
     let outcomes: Vec<_> =
-        cases.iter().map(|case| Outcome::of_evidence(&case.name, &case.evidence)).collect();
+        cases.iter().map(|case| Outcome::of_stats(&case.name, &case.stats)).collect();
     let is_prime_omitted =
-        cycle.end.is_some() && cycle.stretch(Phase::Histogram, Some(Part::Prime)).is_none();
+        cycle.end.is_some() && cycle.phase_stats(Phase::Histogram, Some(Part::Prime)).is_none();
     let note = if is_prime_omitted {
         "MaxIOPS prime has the same total outstanding IOs as MaxIOPS, and is left out."
     } else {
@@ -113,7 +113,7 @@ fn against_outstanding(rounds: &Rounds, backend: Backend) -> [Page; 2] {
     };
     let average =
         |value: fn(&Reading) -> Option<f64>| move |cell: &RoundsCell| rounds.average(cell, value);
-    let nines = |cell: &RoundsCell| rounds.evidence(cell).latency_of_all().percentile(FIVE_NINES);
+    let nines = |cell: &RoundsCell| rounds.stats(cell).latency_of_all().percentile(FIVE_NINES);
     let figure = |title: &str, y: Axis, right: Axis, series: Vec<Series>| {
         let x = Axis::log("Total outstanding IOs (TC × QD)").ticks_at(totals.iter().copied());
         let mut plot = XyPlot::new(x, y, series);

@@ -6,7 +6,7 @@ use drivelab_pages::{Cell, Fields, Figure, Grid, Notice, Page, Plot, Table, Tone
 use drivelab_run_record::folder::CAPTURE_STEPS_FILE;
 use drivelab_run_record::journal::{Header, Phase};
 use drivelab_run_record::settings::ReplayPrecondition;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test, labels};
 
 use crate::analysis::digest::CycleDigest;
@@ -16,7 +16,11 @@ use crate::families::rwsw::replay::Intensity;
 
 const BARS_MAX: usize = 16;
 
-pub(super) fn pages(header: &Header, source: &Source, cycle: Option<&CycleDigest>) -> Vec<Page> {
+pub(super) fn pages(
+    header: &Header,
+    source: &WorkloadSource,
+    cycle: Option<&CycleDigest>,
+) -> Vec<Page> {
     let capture = source.input().capture();
     let mut pages = vec![
         Page::new("Original IO capture, workload and test")
@@ -99,7 +103,7 @@ pub(super) fn streams(mix: &Mix) -> String {
     )
 }
 
-fn applied(header: &Header, source: &Source, cycle: Option<&CycleDigest>) -> Fields {
+fn applied(header: &Header, source: &WorkloadSource, cycle: Option<&CycleDigest>) -> Fields {
     let (mix, capture) = (source.mix(), source.input().capture());
     let segments = if header.test == Test::RwswStreamsWsat { mix.streams.len() } else { 1 };
     let filters: Vec<_> =
@@ -159,9 +163,10 @@ fn applied(header: &Header, source: &Source, cycle: Option<&CycleDigest>) -> Fie
     }
 }
 
-pub(super) fn intensity(header: &Header, source: &Source, cycle: &CycleDigest) -> String {
+pub(super) fn intensity(header: &Header, source: &WorkloadSource, cycle: &CycleDigest) -> String {
     let settings = &header.settings;
-    let first_step = |phase| cycle.stretches_of(phase).find_map(|stretch| stretch.step.as_ref());
+    let first_step =
+        |phase| cycle.parts_of(phase).find_map(|phase_stats| phase_stats.step.as_ref());
     match cycle.cycle.test {
         Test::RwswDirth => "TC and QD from 32 down to 1".to_owned(),
         Test::RwswReplay if settings.rwsw.timed => {
@@ -274,7 +279,7 @@ fn ranking<Name: ToString>(kind: &str, title: &str, groups: &[(Name, Usage)]) ->
 }
 
 /// What makes the workload less than an exact copy of the server's.
-pub(super) fn cautions(source: &Source) -> Vec<String> {
+pub(super) fn cautions(source: &WorkloadSource) -> Vec<String> {
     let warnings = source.input().capture().into_iter().flat_map(|it| it.origin.warnings());
     warnings.map(|warning| format!("The capture has a limit: {warning}.")).collect()
 }

@@ -2,9 +2,9 @@
 
 use drivelab_capture::Capture;
 use drivelab_pages::{Axis, Figure, HeatMap, Line, Page, Plot, Series};
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 
-use super::course::{IOPS, Moment, Plotter};
+use super::over_time::{IOPS, Moment, Plotter};
 use crate::analysis::time_unit::TimeUnit;
 
 const COLUMNS_MAX: usize = 360;
@@ -13,7 +13,12 @@ const STREAMS_MAX: usize = 14;
 const HIT_MAPS_MAX: usize = 4;
 
 /// Both stream maps. Each of `moments` is a step of `capture`, whose IOs are shared as the capture's were.
-pub(super) fn streams(source: &Source, capture: &Capture, moments: &[Moment], note: &str) -> Page {
+pub(super) fn streams(
+    source: &WorkloadSource,
+    capture: &Capture,
+    moments: &[Moment],
+    note: &str,
+) -> Page {
     let plotter = Plotter::with_points_max(moments, COLUMNS_MAX);
     let mut names: Vec<_> =
         source.mix().streams.iter().map(|share| share.stream.to_string()).collect();

@@ -1,10 +1,10 @@
 //! The plots and tables that RWSW 1.0.7 asks of each test.
 
-mod course;
 mod dirth;
 mod disclosures;
 mod maps;
 mod outcome;
+mod over_time;
 mod replay;
 mod self_test;
 #[cfg(test)]
@@ -12,7 +12,7 @@ mod tests;
 mod wsat;
 
 use drivelab_run_record::Test;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 
 use crate::analysis::digest::RunDigest;
 use crate::analysis::findings::{Analyser, Analysis, Findings, Subject};
@@ -45,7 +45,7 @@ impl Analyser for Pages {
             .unwrap_or_default()
     }
 
-    fn without_cycles(&self, run: &RunDigest, source: Option<&Source>) -> Option<Analysis> {
+    fn without_cycles(&self, run: &RunDigest, source: Option<&WorkloadSource>) -> Option<Analysis> {
         let source = source.filter(|_| run.header.test == Test::RwswSelf)?;
         let capture = source.input().capture()?;
         Some(self_test::analysis(

@@ -1,9 +1,9 @@
 //! Single figures for a stretch of a test: the tables and bars that end each RWSW test.
 
 use drivelab_pages::{Cell, Figure, Grid, Page, Plot, Table};
-use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::merged_stats::MergedStats;
 
-use super::course::{IOPS, MAX_MS, MB_PER_S, MEAN_DEPTH, MEAN_MS, Moment};
+use super::over_time::{IOPS, MAX_MS, MB_PER_S, MEAN_DEPTH, MEAN_MS, Moment};
 use crate::analysis::digest::FIVE_NINES;
 use crate::analysis::tails::{FEW_SAMPLES_NOTE, percentile_cell};
 
@@ -31,15 +31,15 @@ impl Outcome {
         }
     }
 
-    pub(crate) fn of_evidence(name: impl Into<String>, evidence: &Evidence) -> Self {
-        let (totals, all) = (&evidence.totals, evidence.totals.all());
+    pub(crate) fn of_stats(name: impl Into<String>, stats: &MergedStats) -> Self {
+        let (totals, all) = (&stats.totals, stats.totals.all());
         Self {
             name: name.into(),
             iops: Cell::measured(totals.iops()),
             mb_per_s: Cell::measured(totals.mb_per_s()),
             response_ms: [
                 Cell::measured(all.mean_ns().map(|ns| ns / 1e6)),
-                percentile_cell(evidence.latency_of_all().percentile(FIVE_NINES), 1e6),
+                percentile_cell(stats.latency_of_all().percentile(FIVE_NINES), 1e6),
                 Cell::measured((!all.is_empty()).then_some(all.max_ns as f64 / 1e6)),
             ],
             mean_depth: Cell::measured(totals.mean_outstanding_ios()),

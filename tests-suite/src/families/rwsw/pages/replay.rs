@@ -4,10 +4,10 @@ use drivelab_capture::Capture;
 use drivelab_engine::{Distribution, PackedDistribution};
 use drivelab_pages::{Axis, Cell, Field, Figure, Page, Table};
 use drivelab_run_record::journal::Phase;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 
-use super::course::{self, IOPS, MB_PER_S, MEAN_DEPTH, Moment, Plotter, Quantity};
 use super::outcome::{self, Outcome};
+use super::over_time::{self, IOPS, MB_PER_S, MEAN_DEPTH, Moment, Plotter, Quantity};
 use super::{disclosures, maps};
 use crate::analysis::digest::Sample;
 use crate::analysis::findings::{Case, Findings, Subject};
@@ -17,19 +17,20 @@ use crate::analysis::tails::{FEW_SAMPLES_NOTE, percentile_cell};
 const DRIVE: &str = "Drive under test";
 const SERVER: &str = "Original server";
 
-pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
+pub(super) fn findings(subject: &Subject, source: &WorkloadSource) -> Findings {
     let (cycle, settings) = (subject.cycle, &subject.header.settings);
     let Some(capture) = source.input().capture() else { return Findings::default() };
     let is_timed = settings.rwsw.timed;
     let phase = if is_timed { Phase::TimedReplay } else { Phase::Replay };
-    let server = course::of_server(source, capture);
+    let server = over_time::of_server(source, capture);
     let drive: Vec<Moment> = (cycle.samples.of(phase))
         .filter_map(|sample| in_capture_time(sample, capture, settings.rwsw.speed.unwrap_or(1.0)))
         .collect();
-    let stretch = cycle.stretch(phase, None).filter(|stretch| stretch.totals().is_some());
+    let phase_stats =
+        cycle.phase_stats(phase, None).filter(|phase_stats| phase_stats.totals().is_some());
 
-    let mut outcomes = Vec::from_iter(stretch.map(|it| Outcome::of_evidence(DRIVE, &it.evidence)));
-    let served_ios = stretch.and_then(|it| it.totals()).map(|totals| totals.all().ios as f64);
+    let mut outcomes = Vec::from_iter(phase_stats.map(|it| Outcome::of_stats(DRIVE, &it.stats)));
+    let served_ios = phase_stats.and_then(|it| it.totals()).map(|totals| totals.all().ios as f64);
     let replayed = match served_ios {
         Some(ios) if is_timed => holding(&server, ios),
         _ if is_timed || drive.is_empty() => &server[..],
@@ -41,7 +42,7 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
     let table = outcome::table("Averages over the replay", "Storage", &outcomes, &note);
 
     let mut pages = Vec::new();
-    if cycle.stretch(Phase::Conditioning, None).is_some() {
+    if cycle.phase_stats(Phase::Conditioning, None).is_some() {
         pages.extend(preconditioning_pages(cycle));
     }
     pages.push(match is_timed {
@@ -60,7 +61,7 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
 
     let mut headlines = Vec::new();
     if let Some(Outcome { iops, mb_per_s, response_ms: [mean, ..], .. }) =
-        stretch.and(outcomes.first())
+        phase_stats.and(outcomes.first())
     {
         let figures = [
             ("Average rate", iops, "IOPS"),
@@ -73,10 +74,10 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
                 .filter_map(|(name, cell, unit)| subject.headline(name, cell.value(), unit)),
         );
     }
-    if let Some((stretch, late)) =
-        stretch.zip(cycle.samples.lateness.as_ref().map(PackedDistribution::unpack))
+    if let Some((phase_stats, late)) =
+        phase_stats.zip(cycle.samples.lateness.as_ref().map(PackedDistribution::unpack))
     {
-        let table = lateness(&late, &stretch.evidence.latency_from_intended_start());
+        let table = lateness(&late, &phase_stats.stats.latency_from_intended_start());
         let p99_ms = late.percentile(99.0).map(|found| found.latency_ns as f64 / 1e6);
         headlines.extend(subject.headline("Lateness, 99th percentile", p99_ms, "ms"));
         pages.push(Page::new("Lateness").with(table.clone()));
@@ -92,7 +93,7 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
             Field::new("Capture", disclosures::steps(capture)),
             Field::new("Demand", disclosures::intensity(subject.header, source, cycle)),
         ],
-        cases: Vec::from_iter(stretch.map(|stretch| Case::of_stretch("Replay", stretch))),
+        cases: Vec::from_iter(phase_stats.map(|phase_stats| Case::of_phase("Replay", phase_stats))),
     }
 }
 

@@ -6,11 +6,11 @@ use drivelab_pages::{
 };
 use drivelab_run_record::journal::{Deviation, Header as RunHeader};
 use drivelab_run_record::labels;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use jiff::Timestamp;
 
-use super::course::{self, IOPS, MAX_DEPTH, MB_PER_S, MEAN_DEPTH, Moment, Plotter};
 use super::outcome::{self, Outcome};
+use super::over_time::{self, IOPS, MAX_DEPTH, MB_PER_S, MEAN_DEPTH, Moment, Plotter};
 use super::{disclosures, maps};
 use crate::analysis::findings::Analysis;
 use crate::analysis::setup::stated;
@@ -19,12 +19,12 @@ const NAME: &str = "Self-Test";
 
 pub(crate) fn analysis(
     run: &RunHeader,
-    source: &Source,
+    source: &WorkloadSource,
     capture: &Capture,
     deviations: &[Deviation],
     report_date: Timestamp,
 ) -> Analysis {
-    let moments = course::of_server(source, capture);
+    let moments = over_time::of_server(source, capture);
     let outcomes = [
         Outcome::of_moment("Applied streams", &Moment::joined(&moments)),
         of_all_streams(capture, &moments),
@@ -134,7 +134,12 @@ fn general(run: &RunHeader, report_date: Timestamp) -> Fields {
     general
 }
 
-fn header(run: &RunHeader, source: &Source, capture: &Capture, report_date: Timestamp) -> Header {
+fn header(
+    run: &RunHeader,
+    source: &WorkloadSource,
+    capture: &Capture,
+    report_date: Timestamp,
+) -> Header {
     let given = &run.settings.report;
     let original = disclosures::original(&run.settings, Some(capture));
     let group = |title: &str, picks: &[(&str, &str)]| {

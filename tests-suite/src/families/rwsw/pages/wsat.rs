@@ -2,12 +2,12 @@
 
 use drivelab_pages::{Axis, Band, Field, Figure, Line, Page, Plot, Series};
 use drivelab_run_record::journal::{Part, Phase, SteadyVerdict};
-use drivelab_run_record::merged_stats::Evidence;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::merged_stats::MergedStats;
+use drivelab_run_record::workload_source::WorkloadSource;
 
-use super::course::{FIVE_NINES_MS, IOPS, MAX_MS, MB_PER_S, MEAN_MS, Moment, Plotter, Quantity};
 use super::disclosures;
 use super::outcome::{self, Outcome};
+use super::over_time::{FIVE_NINES_MS, IOPS, MAX_MS, MB_PER_S, MEAN_MS, Moment, Plotter, Quantity};
 use crate::analysis::findings::{Case, Findings, Subject};
 use crate::analysis::over_time::TRACKED_MINUTES;
 use crate::analysis::steady_state;
@@ -17,7 +17,7 @@ struct Segment<'a> {
     name: String,
     moments: Vec<Moment>,
     verdict: Option<&'a SteadyVerdict>,
-    window: Evidence,
+    window: MergedStats,
 }
 
 impl Segment<'_> {
@@ -31,10 +31,10 @@ impl Segment<'_> {
     }
 }
 
-pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
+pub(super) fn findings(subject: &Subject, source: &WorkloadSource) -> Findings {
     let segments = segments(subject, source);
     let outcomes: Vec<_> =
-        segments.iter().map(|it| Outcome::of_evidence(it.title(), &it.window)).collect();
+        segments.iter().map(|it| Outcome::of_stats(it.title(), &it.window)).collect();
     let mut note = "Over the five tracked steps of the measurement window. IOPS are all their IOs \
                     over all their time, so they may differ slightly from the steady state \
                     check's average, which is the mean of the five rounds."
@@ -97,14 +97,14 @@ pub(super) fn findings(subject: &Subject, source: &Source) -> Findings {
         ],
         cases: segments
             .into_iter()
-            .map(|it| Case { name: it.title(), evidence: it.window, plotted: true })
+            .map(|it| Case { name: it.title(), stats: it.window, plotted: true })
             .collect(),
     }
 }
 
-fn segments<'a>(subject: &Subject<'a>, source: &Source) -> Vec<Segment<'a>> {
+fn segments<'a>(subject: &Subject<'a>, source: &WorkloadSource) -> Vec<Segment<'a>> {
     let cycle = subject.cycle;
-    let origin_ns = cycle.stretches_of(Phase::Saturation).next().map_or(0, |first| first.start_ns);
+    let origin_ns = cycle.parts_of(Phase::Saturation).next().map_or(0, |first| first.start_ns);
     let segment = |(index, part): (usize, Option<Part>)| {
         let name = match part {
             Some(Part::Stream(_)) => source.mix().streams.get(index)?.stream.to_string(),
@@ -122,8 +122,8 @@ fn segments<'a>(subject: &Subject<'a>, source: &Source) -> Vec<Segment<'a>> {
         })
     };
     cycle
-        .stretches_of(Phase::Saturation)
-        .map(|stretch| stretch.label.part)
+        .parts_of(Phase::Saturation)
+        .map(|phase_stats| phase_stats.label.part)
         .enumerate()
         .filter_map(segment)
         .collect()

@@ -7,7 +7,7 @@ mod procedures;
 use std::fmt::Write;
 
 use drivelab_capture::Options;
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Spec};
 
 use crate::families::settings_from_toml;
@@ -32,12 +32,12 @@ pub(crate) fn settings(toml: &str) -> Settings {
     Settings { spec: Spec::Rwsw107, ..settings_from_toml(toml).unwrap() }
 }
 
-pub(crate) fn source(text: &str, settings: &Settings) -> Source {
+pub(crate) fn source(text: &str, settings: &Settings) -> WorkloadSource {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("trace");
     std::fs::write(&path, text).unwrap();
     let mut options = Options::default();
     options.step_ns = Some(60_000_000_000);
     options.keep_requests_in = Some(folder.path().to_owned());
-    Source::new(drivelab_capture::load(&[path], &options).unwrap(), settings).unwrap()
+    WorkloadSource::new(drivelab_capture::load(&[path], &options).unwrap(), settings).unwrap()
 }

@@ -15,14 +15,14 @@ use crate::families::s4::choices::Choices;
 
 /// The operator's figure, or why there is none.
 pub(super) fn data_reduction(subject: &Subject, digest: &SystemDigest) -> Result<f64, String> {
-    let asked = digest.data_reduction.as_ref().and_then(|asked| asked.deeds.first());
-    let Some(deed) = asked else {
+    let asked = digest.data_reduction.as_ref().and_then(|asked| asked.operator_steps.first());
+    let Some(operator_step) = asked else {
         return subject.header.settings.s4.data_reduction.ok_or("Not stated".to_owned());
     };
-    if let Some(failure) = &deed.failure {
+    if let Some(failure) = &operator_step.failure {
         return Err(format!("Unknown: the command {failure}"));
     }
-    let line = deed.output.lines().next_back().unwrap_or_default();
+    let line = operator_step.output.lines().next_back().unwrap_or_default();
     let number = line.trim().trim_end_matches('x');
     let number = number
         .split_once(':')
@@ -67,7 +67,7 @@ pub(super) fn system_page(subject: &Subject, digest: &SystemDigest) -> Page {
 }
 
 fn workload(cycle: &CycleDigest) -> Option<Table> {
-    let streams = &cycle.stretches_of(Phase::Scaling).next()?.step.as_ref()?.workload.streams;
+    let streams = &cycle.parts_of(Phase::Scaling).next()?.step.as_ref()?.workload.streams;
     let columns = ["Access", "Share (%)", "Reads (%)", "Mean size (KiB)", "From (%)", "To (%)"];
     let mut table = Table::new(format!("The {} on each LUN", cycle.cycle.variant), columns);
     let weight: f64 = streams.iter().map(|stream| stream.weight).sum();
@@ -88,10 +88,10 @@ fn workload(cycle: &CycleDigest) -> Option<Table> {
 
 pub(super) fn knee(subject: &Subject, choices: &Choices) -> (Table, Figure) {
     let cycle = subject.cycle;
-    let whole = cycle.stretches_of(Phase::Scaling).filter(|stretch| !stretch.cut_short);
+    let whole = cycle.parts_of(Phase::Scaling).filter(|phase_stats| !phase_stats.cut_short);
     let points: Vec<(u32, &Totals)> = whole
-        .filter_map(|stretch| match stretch.label.part {
-            Some(Part::Threads(threads)) => Some((threads, stretch.totals()?)),
+        .filter_map(|phase_stats| match phase_stats.label.part {
+            Some(Part::Threads(threads)) => Some((threads, phase_stats.totals()?)),
             _ => None,
         })
         .collect();
@@ -127,7 +127,7 @@ pub(super) fn conditioning_page(cycle: &CycleDigest) -> Page {
     let unit = TimeUnit::for_span(cycle.totals.elapsed_ns);
     let series = |phase| {
         let points =
-            cycle.stretches_of(phase).flat_map(|s| s.timeline.points(Column::EndNs, Column::Iops));
+            cycle.parts_of(phase).flat_map(|s| s.timeline.points(Column::EndNs, Column::Iops));
         Series::new(
             labels::phase(phase),
             Line::Marked,

@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, VecDeque};
 
 use drivelab_engine::Totals;
 use drivelab_run_record::journal::{ActionRecord, IntervalRecord, Label, Part, Phase, StepRecord};
-use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::merged_stats::MergedStats;
 use drivelab_run_record::steady::WINDOW_ROUNDS;
 
 #[derive(Default)]
 pub(crate) struct SystemDigest {
     /// The last five rounds of the baseline.
-    baseline: VecDeque<(Evidence, Vec<Totals>)>,
+    baseline: VecDeque<(MergedStats, Vec<Totals>)>,
     pub(super) events: BTreeMap<u32, EventDigest>,
     pub(super) data_reduction: Option<ActionRecord>,
     has_intervals: bool,
@@ -56,7 +56,7 @@ impl SystemDigest {
             let failure = measurement.first_failure.as_ref().map(ToString::to_string);
             event.first_failure = event.first_failure.take().or(failure);
         } else if label.phase == Phase::ArrayBaseline && record.is_whole() {
-            self.baseline.push_back((Evidence::of(measurement), luns));
+            self.baseline.push_back((MergedStats::of(measurement), luns));
             self.baseline.drain(..self.baseline.len().saturating_sub(WINDOW_ROUNDS));
         }
     }
@@ -69,7 +69,7 @@ impl SystemDigest {
     }
 
     /// The measurement window of the baseline, as a whole and for each LUN.
-    pub(super) fn baseline(&self) -> Option<(Evidence, Vec<Totals>)> {
+    pub(super) fn baseline(&self) -> Option<(MergedStats, Vec<Totals>)> {
         self.baseline.iter().cloned().reduce(|(mut whole, mut luns), round| {
             whole.merge(&round.0);
             append_each(&mut luns, &round.1);

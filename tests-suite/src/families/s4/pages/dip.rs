@@ -27,7 +27,7 @@ const SLOW_SAMPLES: usize = 10;
 
 /// What the samples after a firing are judged by.
 #[derive(Clone, Copy)]
-pub(super) struct Yardstick {
+pub(super) struct Baseline {
     pub(super) level_iops: f64,
     pub(super) floor_iops: f64,
     pub(super) scatter: Scatter,
@@ -57,7 +57,7 @@ impl Scatter {
     }
 }
 
-impl Yardstick {
+impl Baseline {
     fn is_bad(&self, samples: &[Sample]) -> Vec<bool> {
         let iops: Vec<f64> = samples.iter().map(|sample| sample.totals.iops()).collect();
         let [single, slow] = self.scatter.0.map(|least| least.min(self.floor_iops));
@@ -79,9 +79,9 @@ impl Dip {
         self.depth_percent == 0.0 && self.length_ns == 0
     }
 
-    pub(super) fn of(samples: &[Sample], yardstick: Yardstick) -> Option<Self> {
-        let (Yardstick { level_iops, scatter, fired_ns, .. }, is_bad) =
-            (yardstick, yardstick.is_bad(samples));
+    pub(super) fn of(samples: &[Sample], baseline: Baseline) -> Option<Self> {
+        let (Baseline { level_iops, scatter, fired_ns, .. }, is_bad) =
+            (baseline, baseline.is_bad(samples));
         let iops = |index: &usize| samples[*index].totals.iops();
         let counts = |index: &usize| is_bad[*index] || iops(index) < scatter.0[0];
         samples.first()?;
@@ -128,7 +128,7 @@ mod tests {
     use super::*;
 
     const SECOND: u64 = 1_000_000_000;
-    const AT_1000: Yardstick = Yardstick {
+    const AT_1000: Baseline = Baseline {
         level_iops: 1000.0,
         floor_iops: 900.0,
         scatter: Scatter([1000.0; 2]),
@@ -163,7 +163,7 @@ mod tests {
             recovery_ns: Some(5 * SECOND + SECOND / 2),
         };
         assert_eq!(Dip::of(&seconds(&rows), AT_1000), Some(expected));
-        let prompted = Dip::of(&seconds(&rows), Yardstick { fired_ns: None, ..AT_1000 });
+        let prompted = Dip::of(&seconds(&rows), Baseline { fired_ns: None, ..AT_1000 });
         assert_eq!(prompted.unwrap().recovery_ns, Some(5 * SECOND));
         assert_eq!(Dip::of(&seconds(&rows[..10]), AT_1000).unwrap().recovery_ns, None);
     }
@@ -190,7 +190,7 @@ mod tests {
         let dip = |ios: Vec<u64>| {
             Dip::of(
                 &seconds(&Vec::from_iter(ios.iter().map(|&it| (it, 0, 0)))),
-                Yardstick { scatter, ..AT_1000 },
+                Baseline { scatter, ..AT_1000 },
             )
             .unwrap()
         };

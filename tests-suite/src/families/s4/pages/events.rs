@@ -2,13 +2,13 @@
 
 use drivelab_engine::{Backend, Totals};
 use drivelab_pages::{Axis, Band, Cell, Fields, Figure, Line, Page, Series, Table, XyPlot};
-use drivelab_run_record::journal::{DeedRecord, Metric, Part, Phase, lun_name};
+use drivelab_run_record::journal::{Metric, OperatorStepRecord, Part, Phase, lun_name};
 use drivelab_run_record::labels;
 use drivelab_run_record::settings::EventSettings;
 
 use super::digest::{EventDigest, Sample, SystemDigest, append_each};
-use super::dip::{CALM_SAMPLES, Dip, Scatter, Yardstick};
-use crate::analysis::digest::Stretch;
+use super::dip::{Baseline, CALM_SAMPLES, Dip, Scatter};
+use crate::analysis::digest::PhaseStats;
 use crate::analysis::findings::Subject;
 use crate::analysis::time_unit::TimeUnit;
 use crate::families::s4::choices::Choices;
@@ -19,7 +19,7 @@ const MOST_PLOTTED_LUNS: usize = 8;
 /// An event, as far as it has run.
 pub(super) struct Event<'a> {
     pub(super) title: String,
-    pub(super) stretch: Option<&'a Stretch>,
+    pub(super) phase_stats: Option<&'a PhaseStats>,
     settings: &'a EventSettings,
     digest: Option<&'a EventDigest>,
     /// The IOPS before it, and the least that are no dip.
@@ -27,10 +27,10 @@ pub(super) struct Event<'a> {
     after_iops: Option<f64>,
     /// From its firing to its restoring: all LUNs, and each.
     during: (Totals, Vec<Totals>),
-    /// Then its deeds have no times, since the drive's clock is not the host's.
+    /// Then its operator steps have no times, since the drive's clock is not the host's.
     is_simulated: bool,
     /// Its cause, and its restoring, each with what followed until the next.
-    deeds: Vec<(&'a DeedRecord, Option<Dip>)>,
+    operator_steps: Vec<(&'a OperatorStepRecord, Option<Dip>)>,
 }
 
 impl Event<'_> {
@@ -49,13 +49,13 @@ pub(super) fn of_run<'a>(
         u32,
         &(crate::families::s4::choices::Kind, &'a EventSettings),
     )| {
-        let stretch = |phase| cycle.stretch(phase, Some(Part::Event(number)));
-        let level = |phase| Some(stretch(phase)?.last_steps()?.iops());
+        let phase_stats = |phase| cycle.phase_stats(phase, Some(Part::Event(number)));
+        let level = |phase| Some(phase_stats(phase)?.last_steps()?.iops());
         let levels = level(Phase::Settling).map(|iops| (iops, choices.floor_iops(iops)));
         let digest = system.events.get(&number);
         let records = digest
             .and_then(|digest| digest.action.as_ref())
-            .map_or(&[][..], |action| &action.deeds);
+            .map_or(&[][..], |action| &action.operator_steps);
         let prompts = [settings.prompt.is_some(), settings.restore_prompt.is_some()];
         let before = digest.iter().flat_map(|digest| digest.before.iter().flatten());
         let scatter = Scatter::of(&Vec::from_iter(before.map(|sample| sample.totals.iops())));
@@ -63,36 +63,46 @@ pub(super) fn of_run<'a>(
             settings.hold().mul_f64(subject.header.settings.time_scale()).as_nanos() as u64;
         let dip = |index: usize| {
             let ((level_iops, floor_iops), samples) = (levels?, &digest?.samples);
-            let first_of =
-                |deed: &DeedRecord| samples.partition_point(|s| s.end_ns() <= deed.began_ns);
+            let first_of = |operator_step: &OperatorStepRecord| {
+                samples.partition_point(|s| s.end_ns() <= operator_step.began_ns)
+            };
             let from = first_of(&records[index]);
             let to = records.get(index + 1).map_or(samples.len(), first_of);
             let fired_ns = (!*prompts.get(index)?).then_some(records[index].began_ns);
             Dip::of(
                 samples.get(from..to.max(from + 1))?,
-                Yardstick { level_iops, floor_iops, scatter, fired_ns },
+                Baseline { level_iops, floor_iops, scatter, fired_ns },
             )
         };
         Event {
             title: format!("{}: {}", labels::capitalised(kind.name()), settings.name),
-            stretch: stretch(Phase::Event),
+            phase_stats: phase_stats(Phase::Event),
             settings,
             digest,
             levels,
             after_iops: level(Phase::Recovery),
             during: during(digest.map_or(&[], |digest| &digest.samples), records, hold_ns),
             is_simulated: subject.header.drive.backend == Backend::Sim,
-            deeds: records.iter().enumerate().map(|(index, deed)| (deed, dip(index))).collect(),
+            operator_steps: records
+                .iter()
+                .enumerate()
+                .map(|(index, operator_step)| (operator_step, dip(index)))
+                .collect(),
         }
     };
     (1..).zip(&choices.events).map(event).collect()
 }
 
 /// An event that nothing undoes is taken to last for its hold. A sample counts by its middle.
-fn during(samples: &[Sample], deeds: &[DeedRecord], hold_ns: u64) -> (Totals, Vec<Totals>) {
+fn during(
+    samples: &[Sample],
+    operator_steps: &[OperatorStepRecord],
+    hold_ns: u64,
+) -> (Totals, Vec<Totals>) {
     let mut sums = (Totals::default(), Vec::new());
-    let Some(cause) = deeds.first() else { return sums };
-    let end_ns = deeds.get(1).map_or(cause.ended_ns.saturating_add(hold_ns), |it| it.began_ns);
+    let Some(cause) = operator_steps.first() else { return sums };
+    let end_ns =
+        operator_steps.get(1).map_or(cause.ended_ns.saturating_add(hold_ns), |it| it.began_ns);
     let first_from = |ns| samples.partition_point(|it| it.start_ns + it.totals.elapsed_ns / 2 < ns);
     let first = first_from(cause.began_ns);
     for sample in samples.iter().take(first_from(end_ns).max(first + 1)).skip(first) {
@@ -103,14 +113,17 @@ fn during(samples: &[Sample], deeds: &[DeedRecord], hold_ns: u64) -> (Totals, Ve
 }
 
 pub(super) fn longest_stall_s(events: &[Event]) -> Option<f64> {
-    let dips = events.iter().flat_map(|event| &event.deeds).flat_map(|deed| &deed.1);
+    let dips = events
+        .iter()
+        .flat_map(|event| &event.operator_steps)
+        .flat_map(|operator_step| &operator_step.1);
     dips.map(|dip| dip.stall_ns).max().map(seconds)
 }
 
 pub(super) fn cautions(event: &Event) -> Vec<String> {
     let failed = event.digest.iter().flat_map(|digest| &digest.samples);
     let failed = failed.map(|sample| sample.totals.failed_ios).fold(0, u64::saturating_add);
-    let last_dip = event.deeds.last().and_then(|deed| deed.1.as_ref());
+    let last_dip = event.operator_steps.last().and_then(|operator_step| operator_step.1.as_ref());
     let found = [
         (failed > 0).then(|| format!("{} failed", labels::counted(failed, "IO"))),
         last_dip
@@ -137,15 +150,15 @@ pub(super) fn dips(events: &[Event], choices: &Choices) -> Table {
     ];
     let mut table = Table::new("Effect of each event", columns);
     for event in events {
-        if event.deeds.is_empty() {
-            let why = if event.stretch.is_some() { "cut short" } else { "not fired" };
+        if event.operator_steps.is_empty() {
+            let why = if event.phase_stats.is_some() { "cut short" } else { "not fired" };
             let blanks =
                 [Cell::text(&event.title), Cell::Blank].into_iter().chain(vec![Cell::Missing; 5]);
             table.push(blanks.chain([Cell::Flag(why.to_owned())]));
         }
-        for (index, (deed, dip)) in event.deeds.iter().enumerate() {
-            let (dip, is_last) = (dip.as_ref(), index + 1 == event.deeds.len());
-            let note = match (&deed.failure, dip.map(|dip| dip.recovery_ns)) {
+        for (index, (operator_step, dip)) in event.operator_steps.iter().enumerate() {
+            let (dip, is_last) = (dip.as_ref(), index + 1 == event.operator_steps.len());
+            let note = match (&operator_step.failure, dip.map(|dip| dip.recovery_ns)) {
                 (Some(_), _) => "not carried out",
                 (_, Some(None)) if is_last => "not recovered",
                 (_, Some(None)) => "lasted until restored",
@@ -184,17 +197,18 @@ pub(super) fn pages(event: &Event) -> Vec<Page> {
         .with("First error", digest.first_failure.as_deref().unwrap_or("None"));
     // A command may hold a password, so only a prompt's text is shown.
     let ways = [("Fired", &given.prompt), ("Restored", &given.restore_prompt)];
-    for ((name, prompt), (deed, _)) in ways.into_iter().zip(&event.deeds) {
+    for ((name, prompt), (operator_step, _)) in ways.into_iter().zip(&event.operator_steps) {
         let way = prompt
             .as_ref()
             .map_or("By a command".to_owned(), |text| format!("By the prompt {text:?}"));
         let (when, took) = if event.is_simulated {
             (String::new(), "no simulated time".to_owned())
         } else {
-            let took = labels::duration(deed.ended_ns.saturating_sub(deed.began_ns));
-            (format!(" at {}", labels::duration(deed.began_ns)), took)
+            let took =
+                labels::duration(operator_step.ended_ns.saturating_sub(operator_step.began_ns));
+            (format!(" at {}", labels::duration(operator_step.began_ns)), took)
         };
-        let outcome = deed.failure.clone().unwrap_or(format!("took {took}"));
+        let outcome = operator_step.failure.clone().unwrap_or(format!("took {took}"));
         facts = facts.with(name, format!("{way}{when}, which {outcome}"));
     }
     let [rates, times] = figures(event, &digest.samples);
@@ -244,9 +258,12 @@ fn figures(event: &Event, samples: &[Sample]) -> [Figure; 2] {
         series("Mean", f64::max, &|s| if_any(s, Metric::MeanLatencyMs.of(&s.totals))),
         series("Maximum", f64::max, &|s| if_any(s, s.totals.all().max_ns as f64 / 1e6)),
     ];
-    let span =
-        event.deeds.first().zip(event.deeds.last()).filter(|(a, b)| b.0.ended_ns > a.0.began_ns);
-    let name = if event.deeds.len() > 1 { "Fired to restored" } else { "Being fired" };
+    let span = event
+        .operator_steps
+        .first()
+        .zip(event.operator_steps.last())
+        .filter(|(a, b)| b.0.ended_ns > a.0.began_ns);
+    let name = if event.operator_steps.len() > 1 { "Fired to restored" } else { "Being fired" };
     let band = span.map(|(a, b)| Band {
         name: name.to_owned(),
         from: at(a.0.began_ns),

@@ -35,7 +35,7 @@ impl Analyser for Pages {
     fn findings(&self, subject: &Subject) -> Findings {
         let (cycle, choices) = (subject.cycle, Choices::of(&subject.header.settings));
         let window = self.system.baseline();
-        let whole = window.as_ref().map(|(evidence, _)| evidence.totals);
+        let whole = window.as_ref().map(|(stats, _)| stats.totals);
         let events = events::of_run(subject, &self.system, &choices);
 
         let mut results = Table::new("Results of each test", ["Test"].into_iter().chain(FIGURES));
@@ -73,15 +73,15 @@ impl Analyser for Pages {
         ];
         let knee =
             cycle.points.first().map_or(labels::NONE.to_owned(), |point| point.demand.to_string());
-        let mut cases = Vec::from_iter(window.map(|(evidence, _)| Case {
+        let mut cases = Vec::from_iter(window.map(|(stats, _)| Case {
             name: "Baseline".to_owned(),
-            evidence,
+            stats,
             plotted: true,
         }));
         cases.extend(events.iter().filter_map(|event| {
-            Some(Case::of_stretch(
+            Some(Case::of_phase(
                 format!("{}, with the load around it", event.title),
-                event.stretch?,
+                event.phase_stats?,
             ))
         }));
         Findings {
@@ -106,7 +106,7 @@ impl Analyser for Pages {
         // Those of the baseline are a deviation, and those of an event are told with it.
         let failing = [Phase::Conditioning, Phase::Scaling].into_iter().filter_map(|phase| {
             let failed =
-                cycle.stretches_of(phase).map(|stretch| stretch.evidence.totals.failed_ios);
+                cycle.parts_of(phase).map(|phase_stats| phase_stats.stats.totals.failed_ios);
             let failed = Some(failed.fold(0, u64::saturating_add)).filter(|&ios| ios > 0)?;
             let (failed, phase) = (labels::counted(failed, "IO"), labels::phase(phase));
             Some(format!("{phase}: {failed} failed, before any event."))

@@ -1,6 +1,6 @@
 //! The S4 report of a scripted array.
 
-use drivelab_run_record::journal::{DeedRecord, Note, Part, Phase};
+use drivelab_run_record::journal::{Note, OperatorStepRecord, Part, Phase};
 
 use crate::families::s4::tests::{EVENTS, saturating_iops};
 use crate::tests::analysis::*;
@@ -16,7 +16,8 @@ fn scripted(settings: &str, answer: impl Fn(Label, &Step) -> Totals) -> Run {
     for record in &mut run.records {
         if let Record::Note(Note::Action(action)) = record {
             let (began_ns, ended_ns) = (15 * SECOND, 15 * SECOND);
-            action.deeds = vec![DeedRecord { began_ns, ended_ns, ..DeedRecord::default() }];
+            action.operator_steps =
+                vec![OperatorStepRecord { began_ns, ended_ns, ..OperatorStepRecord::default() }];
         }
     }
     run

@@ -5,11 +5,11 @@ use std::collections::VecDeque;
 use drivelab_engine::{Instrument, Step, Totals};
 use drivelab_run_record::journal::{Label, Phase, StepRecord};
 use drivelab_run_record::labels;
-use drivelab_run_record::merged_stats::Evidence;
+use drivelab_run_record::merged_stats::MergedStats;
 
 use super::thinned::Thinned;
 
-/// The steps whose average stands for the end of a stretch.
+/// The steps whose average stands for the end of a phase.
 const LAST_STEPS: usize = 5;
 
 /// The columns of a [`Timeline`].
@@ -29,7 +29,7 @@ pub(crate) enum Column {
 #[derive(Default)]
 pub(crate) struct Timeline(Thinned<6>);
 
-/// The worst that the instrument did in a stretch.
+/// The worst that the instrument did in a phase.
 #[derive(Default)]
 pub(crate) struct InstrumentExtremes {
     /// The lowest achieved queue depth as a share of the set one, among unpaced steps.
@@ -45,7 +45,7 @@ pub(crate) struct InstrumentExtremes {
     pub(crate) unsent_ios: u64,
 }
 
-pub(crate) struct Stretch {
+pub(crate) struct PhaseStats {
     /// The label of its first step.
     pub(crate) label: Label,
     /// The number of that step in its run.
@@ -59,7 +59,7 @@ pub(crate) struct Stretch {
     /// Whether its last step was interrupted or failed.
     pub(crate) cut_short: bool,
     /// All its IOs, but for loops and sweeps, whose cells keep their own.
-    pub(crate) evidence: Evidence,
+    pub(crate) stats: MergedStats,
     /// A sample for each whole step.
     pub(crate) timeline: Timeline,
     pub(crate) instrument: InstrumentExtremes,
@@ -93,7 +93,7 @@ impl Timeline {
     }
 }
 
-impl Stretch {
+impl PhaseStats {
     pub(crate) fn starting_with(record: &StepRecord, step_number: u32, start_ns: u64) -> Self {
         Self {
             step_number,
@@ -103,7 +103,7 @@ impl Stretch {
             start_ns,
             end_ns: start_ns,
             cut_short: false,
-            evidence: Evidence::default(),
+            stats: MergedStats::default(),
             timeline: Timeline::default(),
             instrument: InstrumentExtremes::default(),
             last: VecDeque::new(),
@@ -115,7 +115,7 @@ impl Stretch {
         if self.label.phase == Phase::Study {
             format!("Step {}", self.step_number)
         } else {
-            labels::stretch(&self.label)
+            labels::phase_and_part(&self.label)
         }
     }
 
@@ -144,7 +144,7 @@ impl Stretch {
             Phase::Study | Phase::Histogram | Phase::Precondition | Phase::TimedReplay
         );
         if record.is_whole() || stands_alone {
-            self.evidence.merge(&Evidence::of(measurement));
+            self.stats.merge(&MergedStats::of(measurement));
         }
         if record.is_whole() {
             self.timeline.push(before, &measurement.totals);
@@ -157,7 +157,7 @@ impl Stretch {
 
     /// All its IOs, if it has any.
     pub(crate) fn totals(&self) -> Option<&Totals> {
-        Some(&self.evidence.totals).filter(|totals| totals.elapsed_ns > 0)
+        Some(&self.stats.totals).filter(|totals| totals.elapsed_ns > 0)
     }
 
     /// Its last five whole steps together.

@@ -2,7 +2,7 @@
 
 use drivelab_capture::Capture;
 use drivelab_pages::{Axis, Figure, Line, Series, XyPlot};
-use drivelab_run_record::workload_source::Source;
+use drivelab_run_record::workload_source::WorkloadSource;
 
 use crate::analysis::digest::Sample;
 use crate::analysis::time_unit::TimeUnit;
@@ -90,7 +90,7 @@ impl Moment {
 }
 
 /// The server's applied streams in each step. Its queue depths are those of all its requests.
-pub(super) fn of_server(source: &Source, capture: &Capture) -> Vec<Moment> {
+pub(super) fn of_server(source: &WorkloadSource, capture: &Capture) -> Vec<Moment> {
     let has_depth = capture.has_responses();
     let moment = |step: &drivelab_capture::Step| {
         let (usage, seconds) =

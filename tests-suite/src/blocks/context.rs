@@ -14,7 +14,7 @@ use crate::{Bench, Geometry, Halt, Schedule};
 pub(crate) const MINUTE: Duration = Duration::from_secs(60);
 
 /// What every procedure works with.
-pub(crate) struct Rig<'a> {
+pub(crate) struct TestContext<'a> {
     bench: &'a mut dyn Bench,
     pub(crate) settings: &'a Settings,
     /// Whether steps count failed IOs and go on.
@@ -30,7 +30,7 @@ pub(crate) struct Load {
     pub(crate) demand: Demand,
 }
 
-impl<'a> Rig<'a> {
+impl<'a> TestContext<'a> {
     pub(crate) fn new(bench: &'a mut dyn Bench, settings: &'a Settings) -> Self {
         Self {
             bench,

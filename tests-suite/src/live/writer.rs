@@ -36,11 +36,11 @@ pub(super) enum Message {
     Quit,
 }
 
-/// Sends messages to the scribe. If it is gone, [`Scribe::finish`] says so.
+/// Sends messages to the writer. If it is gone, [`JournalWriter::finish`] says so.
 #[derive(Clone)]
-pub(super) struct Post(Sender<Message>);
+pub(super) struct JournalSender(Sender<Message>);
 
-impl Post {
+impl JournalSender {
     pub(super) fn send(&self, message: Message) {
         let _ = self.0.send(message);
     }
@@ -57,12 +57,12 @@ pub(super) fn settle(send: impl FnOnce(Message)) -> Result<(), String> {
     answer.recv().unwrap_or_else(|_| Err(LOST.to_owned()))
 }
 
-pub(super) struct Scribe {
-    post: Post,
+pub(super) struct JournalWriter {
+    journal_sender: JournalSender,
     thread: Option<JoinHandle<()>>,
 }
 
-impl Scribe {
+impl JournalWriter {
     /// `offset_ns` is added to the engine's clock. A journal that cannot be written sets `stop`.
     pub(super) fn start(
         folder: Option<RunFolder>,
@@ -71,7 +71,7 @@ impl Scribe {
         stop: Arc<AtomicBool>,
     ) -> Result<Self, Refusal> {
         let (sender, messages) = channel::bounded(QUEUE_MESSAGES);
-        let desk = Desk {
+        let state = WriterState {
             folder,
             has_written: false,
             trouble: None,
@@ -82,20 +82,20 @@ impl Scribe {
             step: StepRecorder::default(),
         };
         let thread =
-            thread::Builder::new().name("journal".into()).spawn(move || desk.work(&messages));
+            thread::Builder::new().name("journal".into()).spawn(move || state.work(&messages));
         let refuse = |error| {
             Refusal::Unsuitable(format!("cannot start a thread: {error}; raise `ulimit -u`"))
         };
-        Ok(Self { post: Post(sender), thread: Some(thread.map_err(refuse)?) })
+        Ok(Self { journal_sender: JournalSender(sender), thread: Some(thread.map_err(refuse)?) })
     }
 
-    pub(super) fn post(&self) -> Post {
-        self.post.clone()
+    pub(super) fn journal_sender(&self) -> JournalSender {
+        self.journal_sender.clone()
     }
 
     /// Waits until everything posted is on the disk.
     pub(super) fn settle(&self) -> Result<(), String> {
-        settle(|request| self.post.send(request))
+        settle(|request| self.journal_sender.send(request))
     }
 
     pub(super) fn finish(self) -> Result<(), String> {
@@ -103,15 +103,15 @@ impl Scribe {
     }
 }
 
-impl Drop for Scribe {
+impl Drop for JournalWriter {
     /// The run folder is free once the thread has ended.
     fn drop(&mut self) {
-        self.post.send(Message::Quit);
+        self.journal_sender.send(Message::Quit);
         let _ = self.thread.take().map(JoinHandle::join);
     }
 }
 
-struct Desk {
+struct WriterState {
     folder: Option<RunFolder>,
     has_written: bool,
     trouble: Option<String>,
@@ -123,7 +123,7 @@ struct Desk {
     step: StepRecorder,
 }
 
-impl Desk {
+impl WriterState {
     fn work(mut self, messages: &Receiver<Message>) {
         let mut sync_due = Instant::now() + SYNC_PERIOD;
         loop {
