@@ -1,6 +1,4 @@
-//! How a command ends: its exit status, and the one place that prints its error.
-
-use std::process::ExitCode;
+//! How a command ends: its error, with the exit status that it earns.
 
 /// What a command returns.
 pub type Outcome<T = ()> = Result<T, Failure>;
@@ -42,16 +40,4 @@ impl<T, E: Into<anyhow::Error>> WithStatus<T> for Result<T, E> {
     fn or_fail(self) -> Outcome<T> {
         self.map_err(|error| Failure::Failed(error.into()))
     }
-}
-
-/// Prints the error of `outcome`, if any, and gives the exit status.
-pub fn finish(outcome: Outcome) -> ExitCode {
-    let (status, error) = match outcome {
-        Ok(()) => return ExitCode::SUCCESS,
-        Err(Failure::Verdict) => return ExitCode::from(1),
-        Err(Failure::Refused(error)) => (2, error),
-        Err(Failure::Failed(error)) => (3, error),
-    };
-    crate::output::error(format_args!("{error:#}"));
-    ExitCode::from(status)
 }

@@ -18,12 +18,13 @@ mod warning_text;
 use std::process::ExitCode;
 
 use clap::Parser;
+use exit::{Failure, Outcome};
 
 fn main() -> ExitCode {
     // A limit on file size is then an error of the write, like a full disk.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     match cli::Cli::try_parse() {
-        Ok(cli) => exit::finish(cli.run()),
+        Ok(cli) => finish(cli.run()),
         // Such an error repeats the arguments, which clap would print as they are.
         Err(error) if error.use_stderr() => {
             output::note(error.render().to_string().trim_end());
@@ -31,4 +32,16 @@ fn main() -> ExitCode {
         }
         Err(help) => help.exit(),
     }
+}
+
+/// Prints the error of `outcome`, if any, and gives the exit status.
+fn finish(outcome: Outcome) -> ExitCode {
+    let (status, error) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Verdict) => return ExitCode::from(1),
+        Err(Failure::Refused(error)) => (2, error),
+        Err(Failure::Failed(error)) => (3, error),
+    };
+    output::error(format_args!("{error:#}"));
+    ExitCode::from(status)
 }

@@ -1,6 +1,7 @@
 //! A run as the operator sees it: signals, progress, the drive put back, and the results.
 
 mod config;
+mod ended;
 mod flags;
 mod index;
 mod instrument;
@@ -10,15 +11,14 @@ pub mod several;
 pub mod system;
 mod workload;
 
-use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, anyhow};
 use drivelab_engine::{Backend, Drive, Intent};
 use drivelab_run_record::folder::{Location, RunFolder};
-use drivelab_run_record::journal::{Ending, Record};
-use drivelab_run_record::status::{RunStatus, Warning};
+use drivelab_run_record::journal::Record;
+use drivelab_run_record::status::RunStatus;
 use drivelab_suite::live::{Event, Job, Run, Start};
 use drivelab_suite::plan::Speed;
 pub use flags::TestArgs;
@@ -27,21 +27,10 @@ pub use instrument::EngineArgs;
 pub use results::{conclude, report, report_to};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use crate::exit::{Failure, Outcome, WithStatus};
+pub use self::ended::Ended;
+use crate::exit::{Outcome, WithStatus};
 use crate::progress::Progress;
 use crate::target::TargetArgs;
-
-/// How a run that began has ended.
-pub struct Ended {
-    /// As its journal says.
-    pub ending: Ending,
-    /// Why the drive's settings could not be put back, if they could not.
-    pub unrestored: Option<String>,
-    /// Where its folder is now, if it has one.
-    pub folder: Option<PathBuf>,
-    /// All that bears on whether its results can be trusted.
-    pub warnings: Vec<Warning>,
-}
 
 /// How a run is stopped and seen.
 struct RunControls {
@@ -130,25 +119,6 @@ fn announce_failure(progress: &Progress, cause: &str, folder: Option<&Location>)
         progress.print(&format!("The results so far are in {}", path.display()));
     }
     progress.print("Handing the drive back, which can take the kernel two minutes if it is gone");
-}
-
-impl Ended {
-    /// The command's outcome. `advice` follows the cause of a run that did not complete.
-    pub fn outcome(&self, advice: &str) -> Outcome {
-        let cause = match &self.ending {
-            Ending::Complete => None,
-            Ending::Failed(cause) => Some(format!("{cause}{advice}")),
-            _ => Some(format!("the run was interrupted{advice}")),
-        };
-        let unrestored =
-            self.unrestored.as_ref().map(|why| format!("the drive was not put back: {why}"));
-        let causes: Vec<String> = cause.into_iter().chain(unrestored).collect();
-        if causes.is_empty() {
-            Ok(())
-        } else {
-            Err(Failure::Failed(anyhow!(causes.join("\nAlso, "))))
-        }
-    }
 }
 
 /// A second signal does no more than the first: only a drained drive can be put back.

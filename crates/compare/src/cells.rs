@@ -12,8 +12,8 @@ use drivelab_run_record::steady::{WINDOW_ROUNDS, is_tracked_minute};
 use drivelab_run_record::step_names::StepNames;
 use drivelab_run_record::{Test, labels};
 
-use super::matching::{CellIdentity, definition};
 use super::members::{self, Group};
+use crate::identity::{CellIdentity, definition};
 
 /// Neighbouring steps and intervals are alike, so they count only as this many long stretches.
 const STRETCHES: usize = 5;

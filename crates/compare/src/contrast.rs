@@ -8,6 +8,7 @@ use super::efficiency::Efficiency;
 use super::metric::{Ios, Metric, Reading, readings};
 use super::run::{Side, distinct_cells, has_one_demand};
 use super::statistics::{Spread, Verdict};
+use crate::statistics::Sampled;
 
 /// A ratio beyond this is as good as infinite, which JSON cannot hold.
 const RATIO_MAX: f64 = 1e6;
@@ -129,7 +130,7 @@ fn efficiencies(base: &Side, new: &Side) -> Vec<Change> {
     let samples = if base.runs.len().max(new.runs.len()) > 1 { "runs" } else { "stretches" };
     let furthest = base.runs.iter().map(|run| &run.efficiencies).max_by_key(|all| all.len());
     let change = |one: &Efficiency| {
-        let readings = [&one.reading_on(base)?, &one.reading_on(new)?];
+        let readings = [&reading_on(one, base)?, &reading_on(one, new)?];
         Some(Change::of([&one.group, &one.cell], one.work.unit_per_watt(), readings, samples))
     };
     furthest.into_iter().flatten().filter_map(change).collect()
@@ -183,4 +184,14 @@ impl Change {
 
 fn percent(ratio: f64) -> f64 {
     (ratio.clamp(1.0 / RATIO_MAX, RATIO_MAX) - 1.0) * 100.0
+}
+
+/// The same figure in the runs of `side` that have it: their geometric mean.
+fn reading_on(figure: &Efficiency, side: &Side) -> Option<Reading> {
+    let alike = side.runs.iter().flat_map(|run| &run.efficiencies);
+    let alike = alike.filter(|other| other.cell == figure.cell);
+    let runs: Vec<Sampled> = alike.filter_map(|other| other.sampled.clone()).collect();
+    let logarithm = runs.iter().map(|run| run.value.ln()).sum::<f64>() / runs.len() as f64;
+    let value = Some(logarithm.exp());
+    (!runs.is_empty()).then_some(Reading { metric: Metric::Efficiency, value, runs: Some(runs) })
 }

@@ -6,8 +6,6 @@ use drivelab_run_record::phase_role::PhaseRole;
 use drivelab_run_record::power::{MeteredStep, Powered};
 
 use super::cells::{name_of, stretches};
-use super::metric::{Metric, Reading};
-use super::run::Side;
 use super::statistics::Sampled;
 
 const IDLE_CELL: &str = "Ready idle";
@@ -50,19 +48,5 @@ impl Efficiency {
         });
         let has_gap = sampled.is_some() && !step.whole.power.is_whole();
         Some(Self { group: group.to_owned(), cell, work, sampled, has_gap })
-    }
-
-    /// The same figure in the runs of `side` that have it: their geometric mean.
-    pub(super) fn reading_on(&self, side: &Side) -> Option<Reading> {
-        let alike = side.runs.iter().flat_map(|run| &run.efficiencies);
-        let alike = alike.filter(|other| other.cell == self.cell);
-        let runs: Vec<Sampled> = alike.filter_map(|other| other.sampled.clone()).collect();
-        let logarithm = runs.iter().map(|run| run.value.ln()).sum::<f64>() / runs.len() as f64;
-        let value = Some(logarithm.exp());
-        (!runs.is_empty()).then_some(Reading {
-            metric: Metric::Efficiency,
-            value,
-            runs: Some(runs),
-        })
     }
 }

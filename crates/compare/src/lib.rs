@@ -8,7 +8,9 @@
 mod cells;
 mod contrast;
 mod efficiency;
+mod error;
 mod figures;
+mod identity;
 mod index;
 mod limits;
 mod matching;
@@ -23,6 +25,8 @@ mod warnings;
 #[doc(hidden)]
 pub use contrast::{Change, Contrast};
 #[doc(hidden)]
+pub use error::CompareError;
+#[doc(hidden)]
 pub use index::{IndexEntry, index};
 #[doc(hidden)]
 pub use limits::{LimitResult, Limits, LimitsVerdict};
@@ -31,7 +35,15 @@ pub use run::{Side, runs_in};
 #[doc(hidden)]
 pub use statistics::Verdict;
 #[doc(hidden)]
-pub use verdicts::{CompareError, Comparison, Mode, Options, Outcome, SideSummary};
+pub use verdicts::Comparison;
+#[doc(hidden)]
+pub use verdicts::Mode;
+#[doc(hidden)]
+pub use verdicts::Options;
+#[doc(hidden)]
+pub use verdicts::Outcome;
+#[doc(hidden)]
+pub use verdicts::SideSummary;
 
 /// The version of the JSON that comparisons and limits give.
 const FORMAT: u32 = 1;

@@ -136,7 +136,7 @@ fn other_steps(sides: &[Side]) -> Option<String> {
     let shape = |step: &drivelab_engine::Step| {
         let range = step.workload.range;
         let amount = range.amount.map(|amount| (amount.bytes, amount.segments));
-        (super::matching::definition(step), range.window_bytes, amount, step.until)
+        (crate::identity::definition(step), range.window_bytes, amount, step.until)
     };
     let differing = distinct_cells(sides).into_iter().filter(|cell| {
         let mut runs = sides.iter().flat_map(|side| side.like(cell));

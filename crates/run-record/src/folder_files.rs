@@ -59,3 +59,11 @@ pub fn replace<T>(
     });
     written.inspect_err(|_| drop(fs::remove_file(&draft)))
 }
+
+/// The advice depends on the system's own error.
+pub(super) fn io_error_of(error: csv::Error) -> io::Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(cause) => cause,
+        other => io::Error::other(format!("{other:?}")),
+    }
+}

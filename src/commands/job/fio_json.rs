@@ -5,7 +5,8 @@ use drivelab_run_record::journal::{Ending, Header};
 use drivelab_suite::families::fio::{JobFile, Schedule};
 use serde_json::{Map, Value, json};
 
-use super::results::{Flow, JobResult, per_second};
+use super::rates::per_second;
+use super::results::{Flow, JobResult};
 
 /// Consumers read the layout from this, and people the tool.
 const VERSION: &str = concat!("fio-3.33-drivelab-", env!("CARGO_PKG_VERSION"));

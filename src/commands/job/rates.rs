@@ -2,8 +2,6 @@
 
 use drivelab_engine::{Direction, Tally, Totals};
 
-use super::results::per_second;
-
 /// By direction, and last for all together.
 #[derive(Default)]
 pub struct SampledRates {
@@ -76,6 +74,11 @@ impl Spread {
     pub fn standard_deviation(&self) -> f64 {
         if self.count > 1 { (self.squares / (self.count - 1) as f64).sqrt() } else { 0.0 }
     }
+}
+
+/// `amount` for each second of `elapsed_ns`.
+pub fn per_second(amount: u64, elapsed_ns: u64) -> f64 {
+    if elapsed_ns == 0 { 0.0 } else { amount as f64 / (elapsed_ns as f64 / 1e9) }
 }
 
 #[cfg(test)]

@@ -102,8 +102,3 @@ impl JobResult<'_> {
         (*self.totals.of(direction), own.map(|it| it.elapsed_ns).max().unwrap_or(0))
     }
 }
-
-/// `amount` for each second of `elapsed_ns`.
-pub fn per_second(amount: u64, elapsed_ns: u64) -> f64 {
-    if elapsed_ns == 0 { 0.0 } else { amount as f64 / (elapsed_ns as f64 / 1e9) }
-}

@@ -6,7 +6,8 @@ use drivelab_pages::Cell;
 use drivelab_run_record::journal::{Header, side_by_side};
 use drivelab_run_record::status::Warning;
 
-use super::results::{Flow, JobResult, per_second};
+use super::rates::per_second;
+use super::results::{Flow, JobResult};
 use crate::{output, warning_text};
 
 pub fn describe(header: &Header, results: &[JobResult<'_>], warnings: &[Warning]) -> String {

@@ -6,7 +6,7 @@
 use drivelab_pages::{Cell, Grid};
 use serde_json::{Value, json};
 
-use super::chart::{AXIS_COLOUR, plain, short};
+use super::axis::{AXIS_COLOUR, plain, short};
 use super::text_width::shortened;
 use crate::palette;
 

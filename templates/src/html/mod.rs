@@ -1,5 +1,6 @@
 //! The report as one HTML file that needs nothing else.
 
+mod axis;
 mod chart;
 mod columns;
 mod contents;

@@ -3,7 +3,7 @@
 use drivelab_pages::{Axis, Band, Line, Series, XyPlot};
 use serde_json::{Value, json};
 
-use super::chart::{AXIS_COLOUR, axis, plain, short, upright_axis};
+use super::axis::{AXIS_COLOUR, axis, plain, short, upright_axis};
 use super::labels::{self, Canvas};
 use super::text_width::{shortened, width_em};
 use crate::palette;

@@ -16,9 +16,11 @@ use drivelab_run_record::step_names::StepNames;
 
 use super::action::{Running, Stage};
 use super::cache::CacheWatch;
+use super::event::Watcher;
 use super::health::Sampler;
+use super::job::on_each;
 use super::writer::{JournalSender, Message, settle};
-use super::{Event, Watcher, on_each, system_geometry};
+use super::{Event, system_geometry};
 use crate::plan::forced_by_cache;
 use crate::{Action, Bench, Geometry, Halt, Schedule};
 

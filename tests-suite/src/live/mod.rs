@@ -3,6 +3,7 @@
 mod action;
 mod bench;
 mod cache;
+mod event;
 mod health;
 mod job;
 #[cfg(test)]
@@ -20,12 +21,11 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use bench::LiveBench;
 use drivelab_engine::{
-    Backend, Drive, Engine, Envelope, Housekeeping, Interval, PurgeMethod, Setup, Step, Stream,
-    Until,
+    Backend, Drive, Engine, Envelope, Housekeeping, PurgeMethod, Setup, Step, Stream, Until,
 };
 use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::journal::{
-    Deviation, EndRecord, Ending, Header, Journal, Label, Note, Record, ResumeRecord, unix_ns,
+    Deviation, EndRecord, Ending, Header, Journal, Note, Record, ResumeRecord, unix_ns,
 };
 use drivelab_run_record::power::Recorder;
 use drivelab_run_record::step_names::StepNames;
@@ -35,6 +35,8 @@ use job::{on_each, system_geometry};
 use resume::Resumption;
 use writer::{JournalWriter, Message};
 
+pub use self::event::Event;
+use self::event::Watcher;
 use crate::Halt;
 use crate::plan::{Plan, Speed};
 
@@ -58,24 +60,6 @@ impl Start {
         }
     }
 }
-
-/// News of a run, in order. Apart from a notice it arrives on a thread that does not poll.
-#[derive(Clone, Copy, Debug)]
-pub enum Event<'a> {
-    /// A step begins. It has no label if it fills a new file, and no step if it is idle.
-    Began(Option<Label>, Option<&'a Step>),
-    /// A sample of that step.
-    Interval(&'a Interval),
-    /// A purge is under way, and has done this share if the drive tells.
-    Purging(Option<f64>),
-    /// Text that the operator must see before the watcher returns.
-    Notice(&'a str),
-    /// A line of the journal.
-    Record(&'a Record),
-}
-
-/// Gets every [`Event`]. It must not block.
-pub(crate) type Watcher = Arc<dyn Fn(Event<'_>) + Send + Sync>;
 
 /// A run that is ready, and has not yet touched the drive.
 pub struct Run<'a> {
@@ -123,10 +107,7 @@ impl<'a> Run<'a> {
                 (Some(folder), Some(resumption))
             }
         };
-        let unfilled = resumption.as_ref().is_some_and(|resumption| resumption.unfilled);
-        let fill = Step::new(Stream::sequential(128 << 10, 0.0), 1, 16, Until::passes(1));
-        let mut first_fill = on_each(&fill, drives.len());
-        first_fill.retain(|step| unfilled || drives[usize::from(step.lun)].needs_first_fill());
+        let first_fill = first_fill(drives, resumption.as_ref().is_some_and(|it| it.unfilled));
         let mut envelope = Envelope::default();
         first_fill.iter().for_each(|step| envelope.cover(step));
         job.groups(&plan, drives.len()).iter().for_each(|steps| envelope.cover_together(steps));
@@ -152,13 +133,13 @@ impl<'a> Run<'a> {
         options.spare_queue = purges.iter().any(|plan| plan.method == PurgeMethod::Discard);
         let writer =
             JournalWriter::start(folder, offset_ns, Arc::clone(&watcher), Arc::clone(&interrupt))?;
-        let journal_sender = writer.journal_sender();
+        let journal_sender = writer.sender();
         // The steps' clock starts before the buffers are made and a meter is waited for.
         let began = std::time::Instant::now();
         let mut engine = Engine::start_on(drives, &envelope, options, move |event| {
             journal_sender.send(Message::Measured(Box::new(event), Timestamp::now()));
         })?;
-        writer.journal_sender().send(Message::MoveTo(engine.housekeeping()));
+        writer.sender().send(Message::MoveTo(engine.housekeeping()));
 
         let first = if let Some(resumption) = &resumption {
             resumption.rehearse(job.procedure, &mut engine)?;
@@ -169,29 +150,27 @@ impl<'a> Run<'a> {
         let (mut opening, recorded) = opening(first, deviations, resumption.as_ref());
         opening.extend(incidents.into_iter().map(Record::Incident));
 
-        let journal_sender = writer.journal_sender();
-        let notify = move |text| journal_sender.send(Message::Notice(text));
+        let sender = writer.sender();
+        let notify = move |text| sender.send(Message::Notice(text));
         let (place, cpus) = (folder_path.as_deref(), engine.housekeeping());
         let meter = Recorder::prepare(job.settings, drives, place, cpus, &interrupt, notify)
             .map_err(Refusal::Unsuitable)?;
         let health = health::Sampler::new(
             drives,
             job.settings,
-            writer.journal_sender(),
+            writer.sender(),
             engine.housekeeping(),
             began,
         );
-        let (drives, is_system, journal_sender) =
-            (drives.to_vec(), job.is_system(), writer.journal_sender());
         let bench = LiveBench {
             engine,
             cache: cache::CacheWatch::default(),
             health,
-            drives,
-            is_system,
+            drives: drives.to_vec(),
+            is_system: job.is_system(),
             purges,
             action: None,
-            journal_sender,
+            journal_sender: writer.sender(),
             watcher,
             interrupt,
             recorded,
@@ -232,7 +211,7 @@ impl<'a> Run<'a> {
         on_failure: impl FnOnce(&str),
     ) -> (Ending, Option<String>) {
         let Self { job, mut bench, meter, writer, opening, first_fill, resumption, .. } = self;
-        let journal_sender = writer.journal_sender();
+        let journal_sender = writer.sender();
         opening.into_iter().for_each(|record| journal_sender.record(record));
         bench.health.read_outside_run();
         let ran = writer.settle().map_err(Halt::Failed).and_then(|()| {
@@ -297,4 +276,12 @@ fn opening(
     recorded.extend(deviations.iter().cloned());
     let notes = deviations.into_iter().map(|found| Record::Note(Note::Deviation(found)));
     (std::iter::once(first).chain(notes).collect(), recorded)
+}
+
+/// The steps that write each new file once, or every file if a resumed run left that `unfinished`.
+fn first_fill(drives: &[Drive], unfinished: bool) -> Vec<Step> {
+    let fill = Step::new(Stream::sequential(128 << 10, 0.0), 1, 16, Until::passes(1));
+    let mut steps = on_each(&fill, drives.len());
+    steps.retain(|step| unfinished || drives[usize::from(step.lun)].needs_first_fill());
+    steps
 }

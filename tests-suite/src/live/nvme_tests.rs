@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use drivelab_engine::WriteCache;
 use drivelab_nvme::model::{Config, Model};
-use drivelab_run_record::journal::Phase;
+use drivelab_run_record::journal::{Label, Phase};
 use drivelab_run_record::{Settings, Test};
 
 use super::*;
@@ -132,7 +132,7 @@ fn every_lun_is_asked_for_its_health_before_and_during_a_run() {
     let mut sampler = health::Sampler::new(
         &drives,
         &settings,
-        writer.journal_sender(),
+        writer.sender(),
         Default::default(),
         Instant::now(),
     );

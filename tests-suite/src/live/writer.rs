@@ -11,8 +11,9 @@ use drivelab_run_record::folder::{FolderError, RunFolder};
 use drivelab_run_record::journal::{HealthRecord, Incident, Label, Record};
 use jiff::Timestamp;
 
+use super::event::Watcher;
 use super::steps::StepRecorder;
-use super::{Event, Refusal, Watcher};
+use super::{Event, Refusal};
 
 /// Enough to ride out a slow disk; beyond it the sender waits, so that memory stays flat.
 const QUEUE_MESSAGES: usize = 4096;
@@ -89,7 +90,7 @@ impl JournalWriter {
         Ok(Self { journal_sender: JournalSender(sender), thread: Some(thread.map_err(refuse)?) })
     }
 
-    pub(super) fn journal_sender(&self) -> JournalSender {
+    pub(super) fn sender(&self) -> JournalSender {
         self.journal_sender.clone()
     }
 

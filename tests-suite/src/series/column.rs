@@ -3,7 +3,8 @@
 use drivelab_input::{Decimal, InputError, Problem, Table};
 use drivelab_run_record::steady::WINDOW_ROUNDS;
 
-use super::{Series, VALUES_MAX, measurement, title_warning, too_many_values};
+use super::Series;
+use super::values::{VALUES_MAX, measurement, title_warning, too_many_values};
 
 /// Headings of columns that say when a value was measured.
 const AXES: [&str; 17] = [

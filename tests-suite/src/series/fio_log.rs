@@ -9,7 +9,8 @@ use std::collections::BTreeMap;
 use drivelab_input::{Decimal, InputError, Problem, Table};
 
 use super::fio_rounds::{DIRECTIONS, Rounds, Sample};
-use super::{Selection, Series, VALUES_MAX, measurement, title_warning, too_many_values};
+use super::values::{VALUES_MAX, measurement, title_warning, too_many_values};
+use super::{Selection, Series};
 
 /// Far beyond any Unix time in milliseconds, and still exact in floating point.
 const TIME_MS_MAX: f64 = 1e15;

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use drivelab_input::Problem;
 
-use super::VALUES_MAX;
+use super::values::VALUES_MAX;
 
 /// Read, write and trim.
 pub(super) const DIRECTIONS: usize = 3;

@@ -15,7 +15,7 @@ pub use location::Location;
 pub use summary::{CycleSummary, Highlights, SteadySummary, Summary};
 
 pub use crate::folder_files::FolderError;
-use crate::folder_files::{cannot_write, replace};
+use crate::folder_files::{cannot_write, io_error_of, replace};
 use crate::journal::{JOURNAL_FILE, Journal, Record};
 use crate::power::LIVE_FILE;
 
@@ -239,12 +239,4 @@ fn write_steps(
         })?;
         table.flush().map_err(cannot_write(path)).map(|()| summary)
     })
-}
-
-/// The advice depends on the system's own error.
-fn io_error_of(error: csv::Error) -> io::Error {
-    match error.into_kind() {
-        csv::ErrorKind::Io(cause) => cause,
-        other => io::Error::other(format!("{other:?}")),
-    }
 }

@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::{FolderError, io_error_of};
+use super::FolderError;
+use crate::folder_files::io_error_of;
 use crate::journal::{Journal, utc_text};
 use crate::power::MeteredStep;
 use crate::scan::scan;

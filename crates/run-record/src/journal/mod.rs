@@ -20,10 +20,15 @@ pub use note::{
     late_steady_state,
 };
 pub use reader::{Journal, JournalError, Records};
-pub use record::*;
+pub use record::{
+    CacheRecord, EndRecord, Ending, FORMAT, Header, HealthRecord, Incident, IntervalRecord,
+    PurgeRecord, Record, ResumeRecord, StepRecord, StepStart,
+};
 pub use step_clock::unix_ns;
 pub(crate) use step_clock::{StepClock, utc_text};
-pub use together::{Member, side_by_side};
+pub use together::side_by_side;
+
+pub use self::record::Member;
 
 /// The journal's name in a run folder.
 pub const JOURNAL_FILE: &str = "journal.jsonl";

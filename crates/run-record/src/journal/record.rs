@@ -6,7 +6,7 @@ use drivelab_engine::{
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Label, Member, Note};
+use super::{Label, Note};
 use crate::{Settings, Test};
 
 /// The version of the journal and of `summary.json`.
@@ -252,4 +252,13 @@ impl StepRecord {
         let mut counted = self.parts().into_iter().filter_map(|part| part.1.first_failure.as_ref());
         counted.find(|failure| failure.is_wrong_data())
     }
+}
+
+/// One of the steps that ran together: a job of a job file, or a LUN.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Member {
+    /// Its own load.
+    pub step: Step,
+    /// Its own result.
+    pub measurement: Measurement,
 }

@@ -5,18 +5,9 @@ use drivelab_engine::{
     Totals,
 };
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 
+use super::record::Member;
 use super::{IntervalRecord, Label, StepRecord};
-
-/// One of the steps that ran together: a job of a job file, or a LUN.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Member {
-    /// Its own load.
-    pub step: Step,
-    /// Its own result.
-    pub measurement: Measurement,
-}
 
 /// The IOs of stretches that began together. It lasts as long as the longest.
 pub fn side_by_side<'a>(parts: impl IntoIterator<Item = &'a Totals>) -> Totals {

@@ -7,7 +7,7 @@ use drivelab_pages::{Axis, Cell, Figure, HeatMap, Line, Plot, Series, XyPlot};
 use drivelab_run_record::journal::Phase;
 use drivelab_run_record::labels;
 
-use super::{CURVES_PER_PLOT, KINDS, distributions};
+use super::kinds::{CURVES_PER_PLOT, KINDS, distributions};
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
 use crate::analysis::time_unit::TimeUnit;

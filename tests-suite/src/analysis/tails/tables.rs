@@ -4,7 +4,7 @@ use drivelab_engine::{Direction, Distribution, Percentile};
 use drivelab_pages::{Cell, Table};
 use drivelab_run_record::labels;
 
-use super::distributions;
+use super::kinds::distributions;
 use crate::analysis::digest::CycleDigest;
 use crate::analysis::findings::Case;
 

@@ -3,6 +3,7 @@
 //! [`JobFile::read`] needs no drive. [`JobFile::schedule`] fits the jobs to the drives, and the
 //! [`Schedule`] is a procedure like any other.
 
+mod error;
 mod job;
 mod keywords;
 mod load;
@@ -17,30 +18,14 @@ mod values;
 use std::path::{Path, PathBuf};
 
 use drivelab_engine::Target;
-use drivelab_input::InputError;
 
+pub use self::error::JobError;
 pub use self::job::ReportOptions;
 use self::job::{Job, Place};
 use self::notes::Notes;
 pub use self::schedule::{Entry, Schedule};
 use self::syntax::Section;
 use crate::Geometry;
-
-/// Why a job file cannot run. Nothing has been written.
-#[derive(Debug, thiserror::Error)]
-pub enum JobError {
-    /// The file cannot be read as text.
-    #[error(transparent)]
-    Input(#[from] InputError),
-    /// What it says is wrong, or is something that drivelab does not do.
-    #[error("{place}: {problem}")]
-    Content {
-        /// The file and line, or the job.
-        place: String,
-        /// What is wrong, and what to do.
-        problem: String,
-    },
-}
 
 /// The jobs of a file.
 #[derive(Clone, Debug)]
@@ -50,12 +35,6 @@ pub struct JobFile {
     notes: Notes,
     /// Whether one target stands in for every `filename`.
     is_redirected: bool,
-}
-
-impl JobError {
-    fn new(place: impl Into<String>, problem: impl Into<String>) -> Self {
-        Self::Content { place: place.into(), problem: problem.into() }
-    }
 }
 
 impl JobFile {

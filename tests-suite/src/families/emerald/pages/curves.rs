@@ -6,7 +6,7 @@ use drivelab_pages::{Axis, Cell, Figure, Label, Line, Page, Series, Table, XyPlo
 use drivelab_run_record::journal::Part;
 use drivelab_run_record::settings::{Demand, Segment};
 
-use super::{Run, beside_black, black, mean_ms};
+use super::figures::{Run, beside_black, black, mean_ms};
 use crate::analysis::digest::power::CellPower;
 use crate::families::emerald::sequence::{CEILING_MS, is_under_ceiling};
 

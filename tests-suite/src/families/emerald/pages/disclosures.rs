@@ -6,7 +6,7 @@ use drivelab_run_record::journal::{Part, Phase};
 use drivelab_run_record::settings::Segment;
 use drivelab_run_record::{labels, taxonomy};
 
-use super::Run;
+use super::figures::Run;
 use crate::analysis::setup::stated;
 use crate::blocks::complex_workload::complex_stream_names;
 use crate::families::emerald::workloads::substitute;

@@ -6,7 +6,7 @@ use drivelab_run_record::labels;
 use drivelab_run_record::power::SourceKind;
 use drivelab_run_record::settings::Segment;
 
-use super::{Run, beside_black, black, cell_of, iops, mean_ms, milliwatts, throughput};
+use super::figures::{Run, beside_black, black, cell_of, iops, mean_ms, milliwatts, throughput};
 use crate::analysis::power::{Value, iops_per_w, mib_per_s_per_w, on_right, over_time};
 use crate::analysis::steady_state;
 use crate::analysis::time_unit::TimeUnit;

@@ -8,7 +8,7 @@ use drivelab_run_record::labels;
 use drivelab_run_record::power::{Powered, SourceKind};
 use drivelab_run_record::settings::{SPECIFIED_ROUNDS, Segment};
 
-use super::{Run, cell_of, iops, mean_ms, milliwatts, throughput};
+use super::figures::{Run, cell_of, iops, mean_ms, milliwatts, throughput};
 use crate::analysis::findings::Subject;
 use crate::analysis::power::{PARTIAL_NOTE, Value, iops_per_w, mib_per_s_per_w};
 use crate::families::emerald::sequence::CEILING_MS;

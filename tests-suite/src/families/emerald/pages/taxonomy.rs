@@ -5,7 +5,7 @@ use drivelab_run_record::settings::Segment;
 use drivelab_run_record::taxonomy;
 use drivelab_run_record::taxonomy::{Fit, OTHER};
 
-use super::Run;
+use super::figures::Run;
 
 fn fits(run: Run<'_>) -> Vec<Fit> {
     let measured = Segment::ALL.into_iter().filter_map(|segment| run.measured(Some(segment)));

@@ -6,7 +6,7 @@ use drivelab_run_record::journal::{Metric, Part, Phase, lun_name};
 use drivelab_run_record::labels;
 
 use super::digest::SystemDigest;
-use super::{FIGURES, figures};
+use super::figures::{FIGURES, figures};
 use crate::analysis::digest::{Column, CycleDigest};
 use crate::analysis::findings::Subject;
 use crate::analysis::setup::stated;
@@ -36,7 +36,7 @@ pub(super) fn luns(subject: &Subject, luns: &[Totals]) -> Table {
     let targets = (0..)
         .zip(subject.header.drives())
         .map(|(lun, drive)| format!("{} is {}", lun_name(lun), drive.target));
-    super::lun_table("Baseline of each LUN", luns)
+    super::figures::lun_table("Baseline of each LUN", luns)
         .note(targets.collect::<Vec<_>>().join("; ") + ".")
 }
 

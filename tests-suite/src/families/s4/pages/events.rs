@@ -216,7 +216,7 @@ pub(super) fn pages(event: &Event) -> Vec<Page> {
         Page::new(&event.title).with(rates).with(facts),
         Page::new(format!("{}, response times and LUNs", event.title))
             .with(times)
-            .with(super::lun_table("Each LUN during the event", &event.during.1)),
+            .with(super::figures::lun_table("Each LUN during the event", &event.during.1)),
     ]
 }
 

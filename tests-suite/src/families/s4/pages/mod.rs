@@ -4,15 +4,16 @@ mod baseline;
 mod digest;
 mod dip;
 mod events;
+mod figures;
 #[cfg(test)]
 mod tests;
 
-use drivelab_engine::Totals;
-use drivelab_pages::{Cell, Field, Page, Table};
-use drivelab_run_record::journal::{Note, Phase, Record, lun_name};
+use drivelab_pages::{Field, Page, Table};
+use drivelab_run_record::journal::{Note, Phase, Record};
 use drivelab_run_record::labels;
 
 use self::digest::SystemDigest;
+use self::figures::{FIGURES, figures};
 use super::choices::Choices;
 use crate::analysis::findings::{Analyser, Case, Findings, Subject};
 use crate::analysis::steady_state;
@@ -118,30 +119,4 @@ impl Analyser for Pages {
         let events = events::of_run(subject, &self.system, &choices);
         failing.chain(reduction).chain(events.iter().flat_map(events::cautions)).collect()
     }
-}
-
-/// What the slides require of every test.
-const FIGURES: [&str; 6] = ["IOPS", "MB/s", "Min (ms)", "Mean (ms)", "Max (ms)", "Failed IOs"];
-
-/// A row of a name and the [`FIGURES`].
-fn figures(name: &str, totals: Option<&Totals>) -> Vec<Cell> {
-    let all = totals.map(Totals::all).filter(|all| !all.is_empty());
-    vec![
-        Cell::text(name),
-        Cell::measured(totals.map(Totals::iops)),
-        Cell::measured(totals.map(Totals::mb_per_s)),
-        Cell::measured(all.map(|all| all.min_ns as f64 / 1e6)),
-        Cell::measured(all.and_then(|all| Some(all.mean_ns()? / 1e6))),
-        Cell::measured(all.map(|all| all.max_ns as f64 / 1e6)),
-        Cell::fixed(totals.map(|totals| totals.failed_ios as f64), 0),
-    ]
-}
-
-/// The [`FIGURES`] of each LUN.
-fn lun_table(title: &str, luns: &[Totals]) -> Table {
-    let mut table = Table::new(title, ["LUN"].into_iter().chain(FIGURES));
-    for (lun, totals) in luns.iter().enumerate() {
-        table.push(figures(&lun_name(lun), Some(totals)));
-    }
-    table
 }
