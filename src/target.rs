@@ -5,7 +5,7 @@ use std::path::Path;
 
 use clap::Args;
 use drivelab_engine::units::{format_capacity, parse_size_bytes};
-use drivelab_engine::{Consent, Drive, Identity, Intent, Target};
+use drivelab_engine::{Drive, Identity, Intent, Target};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
@@ -46,17 +46,6 @@ impl TargetArgs {
             target = target.with_power_state(power_state);
         }
         Ok(target)
-    }
-
-    /// Opens `target` for IO. If that `writes`, it needs `--erase` or an answer at the terminal.
-    /// Call this before catching Ctrl-C, so that the question can be left that way.
-    pub fn open(&self, target: &Target, writes: bool) -> Outcome<Drive> {
-        let consent = match &self.erase {
-            Some(name) => Consent::Name(name),
-            None if can_ask() => Consent::Ask(&ask),
-            None => Consent::Missing,
-        };
-        open(target, if writes { Intent::Write(consent) } else { Intent::Read })
     }
 }
 

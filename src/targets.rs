@@ -78,20 +78,20 @@ impl TargetsArgs {
     /// Opens all of `targets` for writing, or none. Each uses up one `--erase`, in any order, or
     /// is asked about at the terminal.
     pub fn open_all(&self, targets: &[Target], new_files: &mut NewFiles) -> Outcome<Vec<Drive>> {
-        let drives = open_each(targets, true, &self.erase, new_files)?;
+        let drives = open_each(targets, Some(&self.erase), new_files)?;
         // A drive that is already on vfio-pci may tell its serial only now.
         require_distinct(drives.iter().map(Drive::identity))?;
         Ok(drives)
     }
 }
 
-/// Opens all of `targets`, or none. If that `writes`, each uses up one of the `erase` names.
+/// Opens all of `targets`, or none. Each uses up one of the `erase` names; with `None` they are only read.
 pub fn open_each(
     targets: &[Target],
-    writes: bool,
-    erase: &[String],
+    erase: Option<&[String]>,
     new_files: &mut NewFiles,
 ) -> Outcome<Vec<Drive>> {
+    let (writes, erase) = (erase.is_some(), erase.unwrap_or_default());
     let unused = RefCell::new(erase.to_vec());
     let consent = |drive: &Identity| {
         let mut unused = unused.borrow_mut();

@@ -59,7 +59,7 @@ fn every_option_is_explained_and_has_only_a_long_name() {
         for option in command.get_arguments() {
             let name = format!("{} of {}", option.get_id(), command.get_name());
             assert!(option.get_help().is_some(), "{name} has no help");
-            assert!(matches!(option.get_short(), None | Some('h' | 'V')), "{name} is short");
+            assert!(matches!(option.get_short(), None | Some('h' | 'V' | 'v')), "{name} is short");
         }
     }
 }

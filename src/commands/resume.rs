@@ -4,19 +4,18 @@ use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
 use drivelab_compare::runs_in;
-use drivelab_engine::{Drive, Target, shell};
+use drivelab_engine::{Target, shell};
 use drivelab_report::INDEX_FILE;
 use drivelab_run_record::Test;
 use drivelab_run_record::folder::{RunFolder, Summary, moved_with};
 use drivelab_run_record::journal::Header;
 use drivelab_run_record::workload_source::WorkloadSource;
-use drivelab_suite::live::{Job, Start};
+use drivelab_suite::live::Start;
 use drivelab_suite::{Bench, families};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
-use crate::session::{self, resuming};
-use crate::targets::{NewFiles, open_each};
+use crate::session::{self, RunRequest, resuming};
 
 /// Go on with an interrupted run, with the settings that it began with
 #[derive(clap::Args, Debug)]
@@ -61,23 +60,23 @@ pub fn run(args: &Args) -> Outcome {
             .or_refuse();
     }
     let targets = args.targets(&header)?;
-    let (test, settings, target) = (header.test, &header.settings, &targets[0]);
+    let (test, settings) = (header.test, &header.settings);
     let has_source = test.is_rwsw() || (test == Test::S4 && WorkloadSource::is_in(path));
     let source =
         has_source.then(|| WorkloadSource::to_resume(path, settings)).transpose().or_refuse()?;
     let procedure = |bench: &mut dyn Bench| families::run(bench, test, settings, source.as_ref());
-    let job = Job { test, settings, target, procedure: &procedure };
-
+    let request = RunRequest {
+        test,
+        settings,
+        procedure: &procedure,
+        source: None,
+        targets: &targets,
+        erase: Some(&args.erase),
+    };
     session::system::require_operator(test, settings)?;
-    let mut new_files = NewFiles::default();
-    let drives = open_each(&targets, true, &args.erase, &mut new_files)?;
-    let identities: Vec<_> = drives.iter().map(Drive::identity).collect();
-    let have_moved = header.drives().zip(&identities).any(|(then, now)| then.target != now.target);
-    let advice = resuming::Advice::new(target, &identities, have_moved);
-    let ended = session::run_on(job, drives, Start::Resume(folder, Box::new(journal)), |_| {})?;
-    new_files.keep();
+    let ended = request.run(Start::Resume(folder, Box::new(journal)), |_| {})?;
     mention_index(path);
-    session::conclude(&ended, &advice, args.json)
+    session::conclude(&ended, args.json)
 }
 
 impl Args {

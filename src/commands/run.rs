@@ -7,13 +7,11 @@ use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::workload_source::WorkloadSource;
 use drivelab_run_record::{Settings, Test};
 use drivelab_suite::families::rwsw;
-use drivelab_suite::live::{Job, Start};
 use drivelab_suite::{Bench, families};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
-use crate::session::several::{self, Shared};
-use crate::session::{self, TestArgs, resuming, system};
+use crate::session::{self, RunRequest, TestArgs, several, system};
 use crate::targets::TargetsArgs;
 
 /// Run a SNIA test, and write its run folder and report
@@ -50,30 +48,28 @@ pub fn run(args: &Args) -> Outcome {
         return self_test(args, &path, &settings, source);
     }
     let procedure = |bench: &mut dyn Bench| families::run(bench, test, &settings, source.as_ref());
-    let furnish = |folder: &mut RunFolder| {
-        source.iter().try_for_each(|source| source.save(folder)).or_refuse()
-    };
     system::require_operator(test, &settings)?;
-    let luns = system::luns(test, &settings, args.targets.targets.len(), args.targets.size)?;
-    if let Some(target) = luns.first() {
-        let job = Job { test, settings: &settings, target, procedure: &procedure };
-        let mut folder = RunFolder::claim(&path).or_refuse()?;
-        furnish(&mut folder)?;
-        return system::run(job, &luns, &args.targets.erase, folder, args.json);
+    let mut targets = system::luns(test, &settings, args.targets.targets.len(), args.targets.size)?;
+    let has_luns = !targets.is_empty();
+    if !has_luns && let Some(single) = args.targets.single()? {
+        targets.push(single.resolve(path.parent().unwrap_or(&path), scratch_bytes(&settings))?);
     }
-    let Some(single) = args.targets.single()? else {
-        let shared = Shared { test, settings: &settings, procedure: &procedure, furnish: &furnish };
-        return several::run(shared, &args.targets, &path, args.json);
+    let request = RunRequest {
+        test,
+        settings: &settings,
+        procedure: &procedure,
+        source: source.as_ref(),
+        targets: if targets.is_empty() { &args.targets.targets } else { &targets },
+        erase: Some(&args.targets.erase),
     };
-    let target = single.resolve(path.parent().unwrap_or(&path), scratch_bytes(&settings))?;
-    let job = Job { test, settings: &settings, target: &target, procedure: &procedure };
-
-    let mut folder = RunFolder::claim(&path).or_refuse()?;
-    furnish(&mut folder)?;
-    let drive = session::open_for(job, &single, true)?;
-    let advice = resuming::Advice::new(&target, &[drive.identity()], false);
-    let ended = session::run(job, drive, Start::New(folder), |_| {})?;
-    session::conclude(&ended, &advice, args.json)
+    if targets.is_empty() {
+        return several::run(request, &args.targets, &path, args.json);
+    }
+    let start = request.claim(Some(&path))?;
+    if has_luns || args.targets.size.is_some() {
+        request.check_unopened()?;
+    }
+    session::conclude(&request.run(start, |_| {})?, args.json)
 }
 
 /// Presents a capture, which takes no drive.

@@ -6,6 +6,7 @@ use anyhow::anyhow;
 use drivelab_run_record::journal::Ending;
 use drivelab_run_record::status::Warning;
 
+use super::resuming::Advice;
 use crate::exit::{Failure, Outcome};
 
 /// How a run that began has ended.
@@ -18,6 +19,8 @@ pub struct Ended {
     pub folder: Option<PathBuf>,
     /// All that bears on whether its results can be trusted.
     pub warnings: Vec<Warning>,
+    /// How to go on with it, if it did not complete.
+    pub(super) advice: Advice,
 }
 
 impl Ended {

@@ -10,11 +10,9 @@ use drivelab_run_record::journal::{Deviation, Ending, Journal, Phase, Reason};
 use drivelab_run_record::power::PowerSummary;
 use drivelab_run_record::status::Warning;
 use drivelab_run_record::{Test, folder};
-use drivelab_suite::report::Analysis;
-use drivelab_suite::report::analyse;
+use drivelab_suite::report::{Analysis, analyse};
 
 use super::Ended;
-use super::resuming::Advice;
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::{output, page_text, warning_text};
 
@@ -61,11 +59,11 @@ pub fn report_to(ended: &Ended) -> Outcome {
 }
 
 /// Writes and prints the results of a run that has just ended, and gives the command's outcome.
-pub fn conclude(ended: &Ended, advice: &Advice, json: bool) -> Outcome {
+pub fn conclude(ended: &Ended, json: bool) -> Outcome {
     let Some(path) = &ended.folder else { return ended.outcome("") };
     let shown = report(path, json)
         .and_then(|it| if has_failed(&it) { Err(Failure::Verdict) } else { Ok(()) });
-    let (folder, advice) = (shell::quote(&path.to_string_lossy()), advice.for_folder(path));
+    let (folder, advice) = (shell::quote(&path.to_string_lossy()), ended.advice.for_folder(path));
     match shown {
         Err(Failure::Refused(error) | Failure::Failed(error)) => {
             if ended.ending == Ending::Complete && ended.unrestored.is_none() {

@@ -8,15 +8,14 @@ use anyhow::{Context, anyhow};
 use drivelab_compare::{IndexEntry, runs_in};
 use drivelab_engine::{Drive, Housekeeping, Identity, Target, share_cpus};
 use drivelab_report::INDEX_FILE;
-use drivelab_run_record::folder::RunFolder;
+use drivelab_run_record::Settings;
 use drivelab_run_record::journal::JOURNAL_FILE;
-use drivelab_run_record::{Settings, Test};
-use drivelab_suite::live::{Job, Start};
+use drivelab_suite::live::Start;
 use drivelab_suite::plan::Speed;
-use drivelab_suite::{Bench, Halt};
 use indicatif::MultiProgress;
 
-use super::{RunControls, catch_signals, index, results, resuming, supervise};
+use super::request::{RunControls, RunRequest};
+use super::{catch_signals, index, results};
 use crate::exit::{Failure, Outcome, WithStatus};
 use crate::output;
 use crate::progress::Progress;
@@ -24,48 +23,33 @@ use crate::targets::{NewFiles, TargetsArgs};
 
 const FOLDER_NAME_CHARS_MAX: usize = 32;
 
-/// What every drive runs.
-#[derive(Clone, Copy)]
-pub struct Shared<'a> {
-    pub test: Test,
-    pub settings: &'a Settings,
-    pub procedure: &'a (dyn Fn(&mut dyn Bench) -> Result<(), Halt> + Sync),
-    /// Puts into a new run folder what the run needs beside its journal.
-    pub furnish: &'a (dyn Fn(&mut RunFolder) -> Outcome + Sync),
-}
-
 /// One drive that has passed the guard.
 struct AdmittedDrive {
     name: String,
     target: Target,
     drive: Drive,
-    folder: RunFolder,
+    start: Start,
+    folder: PathBuf,
     cpus: Housekeeping,
     controls: RunControls,
 }
 
-impl<'a> Shared<'a> {
-    fn job(self, target: &'a Target, settings: &'a Settings) -> Job<'a> {
-        Job { test: self.test, settings, target, procedure: self.procedure }
+/// The settings of the run in `folder`, which has its own cores and logs.
+fn settings_in(request: &Settings, folder: &Path) -> Settings {
+    let mut settings = request.clone();
+    let engine = &mut settings.engine;
+    engine.cores.clear();
+    for log in engine.io_log.iter_mut().chain(&mut engine.hdr_log) {
+        let own = folder.join(log.file_name().unwrap_or_default());
+        *log = std::path::absolute(&own).unwrap_or(own);
     }
-
-    /// The settings of the run in `folder`, which has its own cores and logs.
-    fn settings_in(self, folder: &Path) -> Settings {
-        let mut settings = self.settings.clone();
-        let engine = &mut settings.engine;
-        engine.cores.clear();
-        for log in engine.io_log.iter_mut().chain(&mut engine.hdr_log) {
-            let own = folder.join(log.file_name().unwrap_or_default());
-            *log = std::path::absolute(&own).unwrap_or(own);
-        }
-        settings
-    }
+    settings
 }
 
 /// Runs the test on every target, in a folder of its own under `root`. If any target is refused,
 /// none is written.
-pub fn run(shared: Shared<'_>, args: &TargetsArgs, root: &Path, json: bool) -> Outcome {
-    if shared.settings.power.command.is_some() || shared.settings.power.pipe.is_some() {
+pub fn run(request: RunRequest<'_>, args: &TargetsArgs, root: &Path, json: bool) -> Outcome {
+    if request.settings.power.command.is_some() || request.settings.power.pipe.is_some() {
         return Err(anyhow!(
             "one power meter cannot stand for several drives; log each drive's power, and join it to \
              its run with `drivelab power merge`"
@@ -81,8 +65,8 @@ pub fn run(shared: Shared<'_>, args: &TargetsArgs, root: &Path, json: bool) -> O
         .or_refuse();
     }
     let (is_new, mut new_files) = (!root.exists(), NewFiles::default());
-    let entries = admit(shared, args, root, &mut new_files)
-        .and_then(|members| run_together(shared, members, &mut new_files));
+    let entries = admit(request, args, root, &mut new_files)
+        .and_then(|admitted| run_together(request, admitted, &mut new_files));
     if entries.is_err() && is_new {
         let _ = std::fs::remove_dir(root);
     }
@@ -109,7 +93,7 @@ pub fn run(shared: Shared<'_>, args: &TargetsArgs, root: &Path, json: bool) -> O
 
 /// Every check that a single run makes before it writes, for every target.
 fn admit(
-    shared: Shared<'_>,
+    request: RunRequest<'_>,
     args: &TargetsArgs,
     root: &Path,
     new_files: &mut NewFiles,
@@ -118,51 +102,50 @@ fn admit(
     for (number, (target, drive)) in (1..).zip(args.look()?) {
         if args.size.is_some() {
             // Creating a file takes time and room, so what can be refused is refused first.
-            let checked = shared
-                .job(&target, shared.settings)
-                .check(&drive, Speed::typical_of(drive.identity()));
+            let own = RunRequest { targets: std::slice::from_ref(&target), ..request };
+            let checked = own.job().check(&drive, Speed::typical_of(drive.identity()));
             checked.with_context(|| target.to_string()).or_refuse()?;
         }
         let name = folder_name(number, args.targets.len(), drive.identity());
-        folders.push((RunFolder::claim(&root.join(&name)).or_refuse()?, name));
+        folders.push((request.claim(Some(&root.join(&name)))?, name));
         targets.push(target);
     }
     let drives = args.open_all(&targets, new_files)?;
     let identities: Vec<&Identity> = drives.iter().map(Drive::identity).collect();
-    let shares = share_cpus(&identities, &shared.settings.engine.cores).or_refuse()?;
+    let shares = share_cpus(&identities, &request.settings.engine.cores).or_refuse()?;
     let lines = MultiProgress::new();
     let parts = targets.into_iter().zip(drives).zip(folders).zip(shares);
-    let members = parts.map(|(((target, drive), (mut folder, name)), cpus)| {
-        (shared.furnish)(&mut folder)?;
+    let admitted = parts.map(|(((target, drive), (start, name)), cpus)| {
         // A flag for each, since a run that cannot keep its journal stops itself with it.
         let interrupt = catch_signals()?;
-        let progress = Progress::new(drive.identity(), shared.settings).among(&lines, &name);
+        let progress = Progress::new(drive.identity(), request.settings).among(&lines, &name);
         Ok(AdmittedDrive {
+            folder: root.join(&name),
             name,
             target,
             drive,
-            folder,
+            start,
             cpus,
             controls: RunControls { interrupt, progress },
         })
     });
-    members.collect()
+    admitted.collect()
 }
 
 /// Starts the engines one by one, and lets them all go once the last is ready.
 fn run_together(
-    shared: Shared<'_>,
-    members: Vec<AdmittedDrive>,
+    request: RunRequest<'_>,
+    admitted: Vec<AdmittedDrive>,
     new_files: &mut NewFiles,
 ) -> Outcome<Vec<IndexEntry>> {
     thread::scope(|scope| {
         let (mut gates, mut threads) = (Vec::new(), Vec::new());
-        for member in members {
+        for one in admitted {
             let ((ready, is_ready), (gate, opened)) = (mpsc::channel(), mpsc::channel());
-            let (name, target) = (member.name.clone(), member.target.to_string());
+            let (name, target) = (one.name.clone(), one.target.to_string());
             let may_begin = move || ready.send(()).is_ok() && opened.recv() == Ok(());
             let thread = thread::Builder::new().name(name.clone());
-            let thread = thread.spawn_scoped(scope, move || member.run(shared, may_begin));
+            let thread = thread.spawn_scoped(scope, move || one.run(request, may_begin));
             let thread =
                 thread.context("raise `ulimit -u`, since no thread can be started").or_refuse()?;
             if is_ready.recv().is_err() {
@@ -191,20 +174,19 @@ const LOST: &str = "its thread ended unexpectedly; please report this with the m
 
 impl AdmittedDrive {
     /// An error means that the run did not begin.
-    fn run(self, shared: Shared<'_>, may_begin: impl FnOnce() -> bool) -> Outcome<IndexEntry> {
-        let Self { name, target, drive, folder, cpus, controls } = self;
+    fn run(self, request: RunRequest<'_>, may_begin: impl FnOnce() -> bool) -> Outcome<IndexEntry> {
+        let Self { name, target, drive, start, folder, cpus, controls } = self;
         cpus.enter();
-        let path: PathBuf = folder.path().to_owned();
-        let (settings, progress) = (shared.settings_in(&path), controls.progress.clone());
-        let advice = resuming::Advice::new(&target, &[drive.identity()], false);
-        let job = shared.job(&target, &settings);
-        let ended = supervise(job, vec![drive], Start::New(folder), controls, |_| {}, may_begin)?;
+        let (settings, progress) =
+            (settings_in(request.settings, &folder), controls.progress.clone());
+        let own = RunRequest { settings: &settings, targets: &[target], ..request };
+        let ended = own.run_opened(vec![drive], start, controls, |_| {}, may_begin)?;
         // Said at once, since the others may go on for hours.
         progress.print(
             &ended.outcome("").map_or_else(|failure| failure.text(), |()| "complete".to_owned()),
         );
-        let path = ended.folder.as_ref().unwrap_or(&path);
-        let ran = ended.outcome(&advice.for_folder(path));
+        let path = ended.folder.as_ref().unwrap_or(&folder);
+        let ran = ended.outcome(&ended.advice.for_folder(path));
         let (summary, written) = match results::write_results(path) {
             Ok(results) => (Some(results.summary), results.written),
             Err(failure) => (None, Err(failure)),

@@ -6,15 +6,10 @@ use std::path::Path;
 
 use anyhow::anyhow;
 use drivelab_engine::{Drive, Intent, Target};
-use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::{Settings, Test};
 use drivelab_suite::families::s4;
-use drivelab_suite::live::{Job, Start};
-use drivelab_suite::plan::Speed;
 
-use super::resuming;
 use crate::exit::{Outcome, WithStatus};
-use crate::targets::{NewFiles, open_each};
 
 /// The LUNs of `test`; none if it has an ordinary target. `targets` counts the `--target`s.
 pub fn luns(
@@ -62,24 +57,4 @@ pub fn require_operator(test: Test, settings: &Settings) -> Outcome {
             .or_refuse();
     }
     Ok(())
-}
-
-/// Runs `job` on `luns`, none of which is written unless all pass the guard.
-pub fn run(
-    job: Job<'_>,
-    luns: &[Target],
-    erase: &[String],
-    folder: RunFolder,
-    json: bool,
-) -> Outcome {
-    let looks = look(luns)?;
-    job.check_on(&looks, Speed::typical_of(looks[0].identity())).or_refuse()?;
-    drop(looks);
-    let mut new_files = NewFiles::default();
-    let drives = open_each(luns, true, erase, &mut new_files)?;
-    let identities: Vec<_> = drives.iter().map(Drive::identity).collect();
-    let advice = resuming::Advice::new(job.target, &identities, false);
-    let ended = super::run_on(job, drives, Start::New(folder), |_| {})?;
-    new_files.keep();
-    super::conclude(&ended, &advice, json)
 }

@@ -8,15 +8,13 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 
 use drivelab_run_record::Test;
-use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::journal::Record;
 use drivelab_suite::Bench;
-use drivelab_suite::live::{Job, Start};
 
 use self::workload::WorkloadArgs;
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
-use crate::session::{self, EngineArgs};
+use crate::session::{self, EngineArgs, RunRequest};
 use crate::target::TargetArgs;
 
 const SCRATCH_BYTES: u64 = 256 << 20;
@@ -58,10 +56,19 @@ pub fn run(args: &Args) -> Outcome {
     let beside = args.out.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
     let target = args.target.resolve(beside, SCRATCH_BYTES)?;
     let procedure = |bench: &mut dyn Bench| study.run(bench);
-    let job = Job { test: Test::Io, settings: &settings, target: &target, procedure: &procedure };
-    let folder = args.out.as_deref().map(RunFolder::claim).transpose().or_refuse()?;
     let writes = study.base.workload.changes_data() || study.fill || study.write_cache.is_some();
-    let drive = session::open_for(job, &args.target, writes)?;
+    let request = RunRequest {
+        test: Test::Io,
+        settings: &settings,
+        procedure: &procedure,
+        source: None,
+        targets: &[target],
+        erase: writes.then_some(args.target.erase.as_slice()),
+    };
+    let start = request.claim(args.out.as_deref())?;
+    if args.target.size.is_some() {
+        request.check_unopened()?;
+    }
 
     let (sender, records) = mpsc::channel();
     let keep = move |record: &Record| {
@@ -69,7 +76,7 @@ pub fn run(args: &Args) -> Outcome {
             let _ = sender.send(record.clone());
         }
     };
-    let ended = session::run(job, drive, folder.map_or(Start::Unrecorded, Start::New), keep)?;
+    let ended = request.run(start, keep)?;
     let (mut header, mut steps) = (None, Vec::new());
     for record in records.try_iter() {
         match record {

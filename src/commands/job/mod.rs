@@ -11,17 +11,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 use drivelab_engine::units::parse_size_bytes;
 use drivelab_engine::{Backend, Drive, Identity, Intent, Target};
 use drivelab_run_record::Test;
-use drivelab_run_record::folder::RunFolder;
 use drivelab_run_record::journal::Record;
 use drivelab_suite::families::fio::JobFile;
-use drivelab_suite::live::{Job, Start};
 use drivelab_suite::{Bench, Geometry};
 
 use self::results::Recorded;
 use crate::exit::{Outcome, WithStatus};
-use crate::session::{self, EngineArgs};
+use crate::session::{self, EngineArgs, RunRequest};
 use crate::target::TargetArgs;
-use crate::targets::{NewFiles, open_each};
 use crate::{output, warning_text};
 
 /// Run a fio job file
@@ -116,18 +113,22 @@ pub fn run(args: &Args) -> Outcome {
     let schedule = file.schedule(&geometries, &settings).or_refuse()?;
     schedule.notes().iter().for_each(|note| output::note(format_args!("note: {note}")));
     let procedure = |bench: &mut dyn Bench| schedule.run(bench);
-    let job =
-        Job { test: Test::Io, settings: &settings, target: &targets[0], procedure: &procedure };
-    let folder = args.out.as_deref().map(RunFolder::claim).transpose().or_refuse()?;
-    let mut new_files = NewFiles::default();
-    let drives = open_each(&targets, file.writes(), &args.erase, &mut new_files)?;
+    let request = RunRequest {
+        test: Test::Io,
+        settings: &settings,
+        procedure: &procedure,
+        source: None,
+        targets: &targets,
+        erase: file.writes().then_some(&args.erase),
+    };
+    let start = request.claim(args.out.as_deref())?;
 
     let recorded = Arc::new(Mutex::new(Recorded::new(schedule.entries())));
     let shared = Arc::clone(&recorded);
     let keep =
         move |record: &Record| shared.lock().unwrap_or_else(PoisonError::into_inner).add(record);
-    let ended = session::run_on(job, drives, folder.map_or(Start::Unrecorded, Start::New), keep)?;
-    new_files.keep();
+    let ended = request.run(start, keep)?;
+
     let recorded = recorded.lock().unwrap_or_else(PoisonError::into_inner);
     let results = recorded.results();
     let format = if args.json { Format::FioJson } else { args.output_format };
