@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use drivelab_pages::{Presentation, Report};
@@ -86,15 +85,6 @@ fn replace(
     let path = folder.join(name);
     let content =
         content.map_err(|cause| Error::Render { path: path.clone(), cause: cause.to_string() })?;
-    let write = || -> io::Result<()> {
-        // Temporary files are private by default; a report follows the umask like any other file.
-        let mut draft = tempfile::Builder::new()
-            .prefix(".draft-")
-            .permissions(fs::Permissions::from_mode(0o666))
-            .tempfile_in(folder)?;
-        draft.write_all(&content)?;
-        draft.persist(&path)?;
-        Ok(())
-    };
-    write().map_err(|cause| Error::Write { path, cause })
+    let written = drivelab_replace_file::replace(&path, |file| file.write_all(&content));
+    written.map_err(|cause| Error::Write { path, cause })
 }

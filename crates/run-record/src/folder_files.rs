@@ -1,8 +1,9 @@
 //! Writing a file of a run folder, and what can go wrong with one.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+
+use drivelab_replace_file::Draft;
 
 use crate::journal::JournalError;
 
@@ -51,13 +52,9 @@ pub fn replace<T>(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> Result<T, FolderError>,
 ) -> Result<T, FolderError> {
-    let draft = path.with_extension(format!("{}.part", std::process::id()));
-    let mut file = BufWriter::new(File::create(&draft).map_err(cannot_write(path))?);
-    let written = write(&mut file).and_then(|result| {
-        file.flush().and_then(|()| fs::rename(&draft, path)).map_err(cannot_write(path))?;
-        Ok(result)
-    });
-    written.inspect_err(|_| drop(fs::remove_file(&draft)))
+    let mut draft = Draft::of(path).map_err(cannot_write(path))?;
+    let result = write(&mut draft)?;
+    draft.commit().map_err(cannot_write(path)).map(|()| result)
 }
 
 /// The advice depends on the system's own error.

@@ -1,6 +1,7 @@
 //! The workload of a run, and its copy in the run folder.
 
 use std::collections::HashMap;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use drivelab_capture::{Capture, Error, Input, IoStream, Mix, Options, Step, Usage};
@@ -61,7 +62,7 @@ impl WorkloadSource {
         self.input.save(&path).map_err(FolderError::Workload)?;
         let Some(capture) = self.input.capture() else { return Ok(()) };
         let path = folder.reserve(CAPTURE_STEPS_FILE)?;
-        std::fs::write(&path, steps_csv(capture))
+        drivelab_replace_file::replace(&path, |file| file.write_all(steps_csv(capture).as_bytes()))
             .map_err(|cause| FolderError::Write { path, cause })
     }
 

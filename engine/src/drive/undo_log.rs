@@ -3,9 +3,10 @@
 
 use std::fs::{self, DirBuilder};
 use std::io::Write;
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 
+use drivelab_replace_file::replace;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -43,11 +44,9 @@ impl Note {
         let write_to = |place: &PathBuf| -> std::io::Result<()> {
             let directory = place.parent().unwrap_or(place);
             DirBuilder::new().recursive(true).mode(0o755).create(directory)?;
-            let mut file = tempfile::NamedTempFile::new_in(directory)?;
-            file.write_all(&serde_json::to_vec(value)?)?;
-            file.as_file().set_permissions(PermissionsExt::from_mode(0o644))?;
-            file.persist(place)?;
-            Ok(())
+            replace(place, |file| {
+                file.set_mode(0o644).and_then(|()| file.write_all(&serde_json::to_vec(value)?))
+            })
         };
         let result = self.places.iter().map(write_to).find(Result::is_ok);
         let result = result.or_else(|| self.places.first().map(write_to)).unwrap_or(Ok(()));
