@@ -2,9 +2,7 @@
 "use strict";
 (() => {
   const CHART_WIDTH_PX = 960;
-  const LEAST_CHART_HEIGHT_PX = 220;
-  // A4 less the margins of report.css, in the pixels of a sheet, and less what printing rounds up.
-  const SIDE_PX = 1380;
+  const { sidePx, shrunkChartPx } = document.body.dataset;
   const sheets = document.querySelectorAll(".sheet");
 
   /** @param {Element} sheet */
@@ -13,10 +11,10 @@
     sheet.classList.add("drawn");
     const charts = sheet.querySelectorAll(".chart");
     // The sheet was laid out without knowing the font. Where text takes more room, charts give it up.
-    const excessPx = charts.length && Math.max(0, sheet.querySelector(".frame").offsetHeight - SIDE_PX);
+    const excessPx = charts.length && Math.max(0, sheet.querySelector(".frame").offsetHeight - Number(sidePx));
     for (const chart of charts) {
       const heightPx = parseInt(chart.style.height) - Math.ceil(excessPx / charts.length);
-      drawChart(chart, Math.max(heightPx, LEAST_CHART_HEIGHT_PX));
+      drawChart(chart, Math.max(heightPx, Number(shrunkChartPx)));
     }
   }
 

@@ -8,6 +8,12 @@ use drivelab_pages::{Block, Field, Fields, Figure, Header, Headline, Plot, Table
 use super::table_fit::TableFit;
 use super::xy;
 
+/// A side of A4 less the margins of `report.css`, and less what printing rounds up.
+pub(super) const SIDE_PX: usize = 1380;
+/// The same less the page's heading.
+pub(super) const BODY_PX: usize = SIDE_PX - 50;
+/// How far the browser may shrink a chart, where text takes more room than was estimated.
+pub(super) const SHRUNK_CHART_PX: usize = 220;
 /// The header without its fields.
 const HEADER_PX: usize = 94;
 const HEADER_LINE_PX: usize = 15;

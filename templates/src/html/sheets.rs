@@ -1,5 +1,6 @@
 //! Breaks pages into sheets that each print on one side of A4, under their own header.
 
+use super::heights::BODY_PX;
 use drivelab_pages::{Block, Field, Fields, Figure, Header, Notice, Page, Table};
 
 use super::heights::{
@@ -7,8 +8,6 @@ use super::heights::{
 };
 use super::table_fit::narrow_parts;
 
-/// A side of A4 less its margins, and less the page's heading.
-const SIDE_PX: usize = 1330;
 /// A longer value, such as the operator's notes, may go on over sheets.
 const MOST_UNBROKEN_LINES: usize = 8;
 /// A table that would leave less than this on a sheet, about six rows, starts on the next.
@@ -30,7 +29,7 @@ impl Sheet {
 }
 
 pub(super) fn lay_out(header: &Header, pages: &[Page]) -> Vec<Sheet> {
-    let body_px = SIDE_PX.saturating_sub(header_px(header)).max(SIDE_PX / 2);
+    let body_px = BODY_PX.saturating_sub(header_px(header)).max(BODY_PX / 2);
     let of_page =
         |page: &Page| sheets_of(page, body_px.saturating_sub(more_heading_px(&page.title)));
     pages.iter().flat_map(of_page).collect()
@@ -130,7 +129,7 @@ fn split(block: &Block, free_px: usize) -> Option<(Block, Block)> {
         _ => return None,
     };
     let fits = (1..length).take_while(|&count| block_px(&part(0..count)) <= free_px).last()?;
-    let is_short = block_px(block) <= SIDE_PX / 3;
+    let is_short = block_px(block) <= BODY_PX / 3;
     (block_px(&part(0..fits)) >= LEAST_PART_PX && !is_short)
         .then(|| (part(0..fits), part(fits..length)))
 }
