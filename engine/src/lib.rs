@@ -38,6 +38,8 @@ mod runtime;
 #[doc(hidden)]
 pub mod shell;
 #[doc(hidden)]
+pub mod suggest;
+#[doc(hidden)]
 pub mod units;
 
 pub use drive::{

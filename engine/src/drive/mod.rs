@@ -28,7 +28,6 @@ mod same_drive;
 mod settings;
 mod sg;
 mod sim;
-mod suggest;
 mod target;
 #[cfg(test)]
 mod tests;

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::PciAddress;
-use super::suggest::did_you_mean;
+use crate::suggest::did_you_mean;
 use crate::units::parse_size_bytes;
 
 /// A PCI address with an optional `/NSID`, a block device, a file, `sim:KIND` or `null`.

@@ -1,5 +1,6 @@
 //! Reads settings from TOML, and points at the line of a mistake.
 
+use drivelab_engine::suggest::nearest;
 use drivelab_input::Toml;
 
 use super::Settings;
@@ -75,8 +76,7 @@ fn closest<'a>(typed: &str, known: &[&'a str]) -> Option<&'a str> {
         "queue_depth" | "iodepth" => "qd",
         other => other,
     };
-    let scored = known.iter().map(|&name| (strsim::jaro_winkler(meant, name), name));
-    scored.filter(|(score, _)| *score > 0.75).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+    nearest(meant, known.iter().copied())
 }
 
 /// The places where `key` would have been right.

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 pub(super) use plan::{plan, require_offer};
 pub(super) use run::{discard, operator_command};
 
-use super::suggest::did_you_mean;
+use crate::suggest::did_you_mean;
 
 /// The operator's choice of purge, as given to `--purge`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

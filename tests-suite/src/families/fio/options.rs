@@ -3,6 +3,7 @@
 use super::JobError;
 use super::notes::Notes;
 use super::syntax::Setting;
+use drivelab_engine::suggest::nearest;
 
 /// They leave the IOs as they are. Each list has the reason that its note gives.
 const HARMLESS: &[(&str, &str)] = &[
@@ -124,9 +125,7 @@ pub(super) fn pass_over(setting: &Setting, notes: &mut Notes) -> Result<(), JobE
             }
         }
     }
-    let likeness = |name: &&str| (strsim::jaro_winkler(name, key) * 1000.0) as u32;
-    let like = COMMON.split_whitespace().max_by_key(likeness).filter(|name| likeness(name) > 880);
-    Err(setting.error(match like {
+    Err(setting.error(match nearest(key, COMMON.split_whitespace()) {
         Some(name) => format!("is not an option that drivelab knows; did you mean `{name}`?"),
         None => "is not an option that drivelab knows, and may change the load; correct it or \
                  leave it out"
