@@ -3,6 +3,7 @@
 mod cli;
 mod commands;
 mod exit;
+mod logging;
 mod output;
 mod page_text;
 mod progress;

@@ -100,7 +100,7 @@ impl Admin for Passthrough {
             libc::ioctl(self.file.as_raw_fd(), NVME_IOCTL_ADMIN_CMD as _, &raw mut request)
         };
         let (cause, name) = (io::Error::last_os_error(), command.name());
-        match code {
+        let outcome = match code {
             0 => Ok(request.result),
             1.. => Err(Error::Command { command: name, status: Status::from_bits(code as u16) }),
             _ if cause.kind() == io::ErrorKind::Interrupted => Err(Error::Setup {
@@ -112,7 +112,9 @@ impl Admin for Passthrough {
                     .to_owned(),
             }),
             _ => Err(explain(&self.path, &format!("send {name} to"), cause)),
-        }
+        };
+        command.log(&outcome, start.elapsed());
+        outcome
     }
 
     fn flush(&mut self, namespace: u32) -> Result<()> {

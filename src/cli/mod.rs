@@ -7,6 +7,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands;
 use crate::exit::Outcome;
+use crate::logging::LoggingArgs;
 
 /// Characterise storage drives: exact per-IO latency, the SNIA tests and lab reports
 #[derive(Parser)]
@@ -28,6 +29,8 @@ Exit status:
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    log: LoggingArgs,
 }
 
 #[derive(Subcommand)]
@@ -56,6 +59,7 @@ enum Command {
 
 impl Cli {
     pub fn run(&self) -> Outcome {
+        self.log.start()?;
         match &self.command {
             Command::Run(args) => commands::run::run(args),
             Command::Plan(args) => commands::plan::run(args),

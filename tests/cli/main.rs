@@ -1,6 +1,7 @@
 //! Tests of the drivelab command on files and simulated drives, one module a topic.
 #![cfg(test)]
 
+mod logging;
 #[path = "../support/mod.rs"]
 pub mod support;
 

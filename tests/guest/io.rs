@@ -21,7 +21,7 @@ static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
         .setup("to-vfio 0000:00:04.0; to-vfio 0000:00:05.0")
         .step("stamped", &format!("{VFIO_512} --rw write --bs 1m --tc 2 --qd 2 --range 0:6.25 --passes 1 --verify --cores 0,1"))
         .step("mix", &format!("{VFIO_512} {MIX} --bs 1536,16k --tc 8 --qd 4"))
-        .step("smart", "drivelab identify 0000:00:04.0 --json")
+        .step("smart", "drivelab identify 0000:00:04.0 --json -v")
         .step("split", &format!("{VFIO_4K} {MIX} --bs 132k --tc 32 --qd 2"))
         .step("deep", "drivelab io --json --target 0000:00:06.0 --tc 64 --qd 96 --bytes 48MiB")
         .step("too deep", "drivelab io --target 0000:00:05.0 --tc 8 --qd 2048")
@@ -144,4 +144,10 @@ fn the_polling_modes_of_io_uring_run() {
     for step in ["io poll", "sq poll"] {
         assert_eq!(result(step)["read"]["ios"], 512);
     }
+}
+
+#[test]
+fn the_log_has_the_guard_bring_up_and_each_admin_command() {
+    let logged = BOOT.step("smart");
+    logged.says("in-use check: locked").says("admin command").says("status=\"success\"");
 }

@@ -99,6 +99,7 @@ pub(super) fn take(
     guard: &mut Guard,
     lasting: bool,
 ) -> Result<(), DriveError> {
+    tracing::info!(address = %device.address, from = device.driver(), "binding to vfio-pci");
     load_vfio(system)?;
     let binding = Binding { lasting, ..Binding::of(system, device) };
     Binding::note(system, &device.address).write(&binding)?;
@@ -117,6 +118,7 @@ pub(super) fn give_back(
     device: &PciDevice,
     binding: &Binding,
 ) -> Result<(), DriveError> {
+    tracing::info!(address = %device.address, "handing back to the kernel");
     if let Some((owner, node)) = binding.group_owner.zip(device.group_node()) {
         // The node is gone if the drive has left vfio-pci in another way.
         let _ = std::os::unix::fs::chown(node, Some(owner), None);

@@ -46,6 +46,7 @@ impl Guard {
     }
 
     fn in_use(&self, uses: Vec<String>) -> DriveError {
+        tracing::warn!(target = self.target, ?uses, "in-use check: refused");
         DriveError::InUse { target: self.target.clone(), uses }
     }
 
@@ -82,6 +83,7 @@ impl Guard {
             let file = File::open(path).during(|| format!("open {}", path.display()))?;
             self.lock_file(system, &file)?;
             self.locks.push((path.to_owned(), file));
+            tracing::info!(?path, "in-use check: locked against other runs");
         }
         Ok(())
     }
@@ -143,6 +145,7 @@ impl Guard {
         if self.claims.iter().all(|claim| claim.number != disk.number) {
             let claim = Claim { node: node.to_owned(), number: disk.number, writes, file: None };
             let file = Some(self.open_exclusively(&claim)?);
+            tracing::info!(?node, writes, "in-use check: no use found, and opened exclusively");
             self.claims.push(Claim { file, ..claim });
         }
         Ok(())

@@ -50,6 +50,12 @@ impl Intent<'_> {
             Self::Write(Consent::Name(name)) => Some(name.to_owned()),
             Self::Write(Consent::Ask(ask)) => ask(identity),
         };
+        tracing::info!(
+            target = identity.target,
+            due = identity.erase_name,
+            ?given,
+            "checking the name of the drive to erase"
+        );
         let serial = identity.serial.as_ref().map(|serial| format!(", serial {serial}"));
         let contents = identity.contents.join(", ");
         let description = format!(

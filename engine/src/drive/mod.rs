@@ -175,8 +175,21 @@ impl Drive {
         mut progress: impl FnMut(PurgeProgress),
         interrupt: &AtomicBool,
     ) -> Result<(), DriveError> {
-        let mut observer =
-            PurgeObserver { timeout: plan.timeout, progress: &mut progress, interrupt };
+        let (target, start) = (&self.identity().target, std::time::Instant::now());
+        // An operator's command may hold a password, so only the method is named.
+        tracing::info!(target, method = %plan.method, timeout = ?plan.timeout, "purging");
+        let observer = PurgeObserver { timeout: plan.timeout, progress: &mut progress, interrupt };
+        let outcome = self.run_purge(plan, observer);
+        let status = outcome.as_ref().map_or_else(ToString::to_string, |()| "done".to_owned());
+        tracing::info!(target, status, took = ?start.elapsed(), "the purge has ended");
+        outcome
+    }
+
+    fn run_purge(
+        &self,
+        plan: &PurgePlan,
+        mut observer: PurgeObserver<'_>,
+    ) -> Result<(), DriveError> {
         match plan.method {
             PurgeMethod::None => Ok(()),
             _ if !self.writable() => Err(DriveError::Refused(format!(

@@ -52,6 +52,8 @@ pub(super) fn open(
         Place::Path { path, size_bytes } => open_path(system, target, path, *size_bytes, intent),
         Place::Pci { address, nsid } => nvme::vfio::open(system, target, address, *nsid, intent),
     }?;
+    let Identity { target: name, model, serial, backend, .. } = &parts.identity;
+    tracing::info!(target = name, model, serial, ?backend, writable = parts.writable, "opened");
     let address = parts.identity.pci_address.as_ref().and_then(|address| address.parse().ok());
     let device = address.and_then(|address| PciDevice::find(system, &address).ok());
     let bottleneck = device.and_then(|device| device.upstream_bottleneck());

@@ -153,7 +153,9 @@ impl<D: Device> Admin for Controller<D> {
         if command.opcode == opcode::FORMAT {
             self.namespaces.clear();
         }
+        let start = self.device.now();
         let result = self.admin.run(&*self.device, command, data, timeout);
+        command.log(&result, self.device.now().saturating_sub(start));
         match result {
             Ok(_) | Err(Error::Command { .. } | Error::StillRunning { .. } | Error::Request(_)) => {
             }

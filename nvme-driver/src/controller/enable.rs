@@ -73,6 +73,7 @@ pub(super) fn settle_after_reset(device: &impl Hardware) {
 pub(super) fn disable_or_reset(device: &impl Hardware, capabilities: Capabilities) -> Result<()> {
     match disable(device, capabilities) {
         Err(hung @ Error::Timeout { .. }) => {
+            tracing::warn!(cause = %hung, "resetting the PCI function");
             device.reset_function().map_err(|_| hung)?;
             settle_after_reset(device);
             disable(device, capabilities)
@@ -87,6 +88,7 @@ fn disable(device: &impl Hardware, capabilities: Capabilities) -> Result<()> {
     status(device)?;
     let timeout = ready_timeout(device, capabilities);
     let configuration = Configuration::from_bits(device.read32(CC));
+    tracing::info!(was_enabled = configuration.enable(), ?timeout, "disabling the controller");
     if configuration.enable() {
         // Clearing EN while the controller is still becoming ready has undefined results.
         wait_for(device, "an earlier enabling of the controller", timeout, |_| {
@@ -127,6 +129,11 @@ pub(super) fn enable(
         return Err(Error::Nonsense("its doorbell stride changes".to_owned()));
     }
     let timeout = ready_timeout(device, capabilities);
+    tracing::info!(
+        cap = format_args!("{:#018x}", capabilities.into_bits()),
+        ?timeout,
+        "enabling the controller"
+    );
     barrier::before_doorbell();
     device.write32(CC, configuration.with_enable(true).into_bits());
     wait_for(device, "enabling the controller", timeout, |_| {
@@ -140,6 +147,7 @@ pub(super) fn notify_shutdown(device: &impl Hardware, stated_time: Duration) -> 
     let configuration = Configuration::from_bits(device.read32(CC));
     device.write32(CC, configuration.with_shutdown(NORMAL_SHUTDOWN).into_bits());
     let timeout = stated_time.clamp(Duration::from_secs(10), Duration::from_secs(60));
+    tracing::info!(?timeout, "shutting the controller down");
     wait_for(device, "shutting the controller down", timeout, |_| {
         Ok((healthy_status(device)?.shutdown() == SHUTDOWN_COMPLETE).then_some(()))
     })

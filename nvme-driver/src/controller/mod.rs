@@ -125,7 +125,9 @@ impl<D: Device> Controller<D> {
         self.enable_extended_formats()?;
         self.negotiate_queues()?;
         self.enable_shadow_doorbells()?;
-        self.lend_host_memory()
+        self.lend_host_memory()?;
+        tracing::info!(pci_id = %self.pci_id(), model = self.info.model, version = %self.info.version, queue_pairs = self.queue_pairs_granted, shadow_doorbells = self.shadow.is_some(), host_memory_bytes = self.host_memory_bytes, "the controller is ready");
+        Ok(())
     }
 
     /// The controller's identity and abilities.
@@ -231,6 +233,7 @@ impl<D: Device> Controller<D> {
         self.state = if enable::disable_or_reset(&*self.device, self.capabilities).is_ok() {
             State::Stopped
         } else if self.device.stop_bus_mastering() {
+            tracing::warn!("the controller would not be disabled, and has lost its right to DMA");
             State::Fenced
         } else {
             return Err(Error::Unstoppable);
@@ -245,6 +248,7 @@ impl<D: Device> Controller<D> {
     /// Resets the controller and enables it again. Earlier queue pairs stay dead, and features
     /// such as the write cache may be back at their defaults.
     pub fn restart(&mut self) -> Result<()> {
+        tracing::warn!("resetting the controller");
         self.stop()?;
         // The kernel would try for a minute to reset a function that is not there.
         if !self.is_present() {

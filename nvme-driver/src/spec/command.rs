@@ -139,3 +139,19 @@ impl Command {
         Self::new(opcode::GET_FEATURES, 0, &[feature.into()])
     }
 }
+
+impl Command {
+    /// Logs how an admin command has ended. Its data, which may hold a key, is left out.
+    pub(crate) fn log(&self, outcome: &crate::Result<u32>, took: std::time::Duration) {
+        let status = outcome.as_ref().map_or_else(ToString::to_string, |_| "success".to_owned());
+        let dword10 = format_args!("{:#x}", self.dwords[0]);
+        tracing::info!(
+            command = self.name(),
+            namespace = self.namespace,
+            dword10,
+            status,
+            ?took,
+            "admin command"
+        );
+    }
+}

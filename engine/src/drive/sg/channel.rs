@@ -159,6 +159,7 @@ impl Channel {
 
     /// Sends `request`, and again only if the drive says that it did not carry it out.
     pub(super) fn send(&mut self, request: &Request) -> Result<Answer, CommandError> {
+        let start = self.transport.now();
         let mut outcome = self.attempt(request);
         for _ in 1..ATTEMPTS_MAX {
             match &outcome {
@@ -170,6 +171,9 @@ impl Channel {
             }
             outcome = self.attempt(request);
         }
+        let status = outcome.as_ref().map_or_else(ToString::to_string, |_| "good".to_owned());
+        let took = self.transport.now().saturating_sub(start);
+        tracing::info!(command = request.name, status, ?took, "SCSI or ATA command");
         outcome.map_err(|cause| CommandError { command: request.name, cause })
     }
 
