@@ -22,6 +22,7 @@ fn folder() -> TempDir {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio and zstd; ci/test runs it")]
 fn a_trace_its_capture_and_packed_standard_input_show_the_same() {
     let folder = folder();
     let shown =
@@ -76,6 +77,7 @@ fn nothing_is_overwritten_unasked() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio and zstd; ci/test runs it")]
 fn a_log_that_fio_wrote_has_fio_s_own_counts() {
     let folder = folder();
     let job = "--name=a --filename=data --size=2m --rw=randrw --bssplit=4k/70:64k/30 --write_iolog=io.log --output-format=json";

@@ -196,7 +196,7 @@ fn a_stopped_process_is_a_host_pause_and_not_a_slow_drive() {
         .unwrap();
     let signal = |name: &str| {
         crate::support::run(
-            std::process::Command::new("kill").args([name, &child.id().to_string()]),
+            std::process::Command::new("sh").args(["-c", &format!("kill {name} {}", child.id())]),
         )
         .succeeds();
     };

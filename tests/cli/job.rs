@@ -66,6 +66,7 @@ fn fio_ios(folder: &TempDir) -> Ios {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio; ci/test runs it")]
 fn jobs_groups_and_counts_are_those_of_fio() {
     let folder = folder_with(
         "size=1m [loops] rw=randread loops=2 numjobs=2 [odd] bs=12k \
@@ -92,6 +93,7 @@ fn jobs_groups_and_counts_are_those_of_fio() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio; ci/test runs it")]
 fn the_same_blocks_are_visited_as_often_as_by_fio() {
     for options in [
         "rw=randread loops=2",
@@ -113,6 +115,7 @@ fn the_same_blocks_are_visited_as_often_as_by_fio() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio; ci/test runs it")]
 fn mixes_of_direction_size_and_zone_are_those_of_fio() {
     for options in [
         "rwmixread=70 bssplit=4k/50:8k/:16k/,4k/20:32k/80 random_distribution=zoned:60/25:30/25:10/50",
@@ -203,6 +206,7 @@ fn a_lacking_option_is_refused_and_a_harmless_one_noted() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio; ci/test runs it")]
 fn the_document_has_the_fields_and_types_of_fios() {
     fn missing(path: String, theirs: &Value, ours: &Value, found: &mut Vec<String>) {
         match theirs.as_object() {
@@ -240,6 +244,7 @@ fn fio_plot_tool(name: &str) -> Command {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio; ci/test runs it")]
 fn fio_plot_draws_the_results() {
     let folder = tempdir().unwrap();
     fs::create_dir(folder.path().join("results")).unwrap();
@@ -275,6 +280,7 @@ fn counts(document: &Value) -> Vec<[Value; 3]> {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio; ci/test runs it")]
 fn loops_shares_keywords_and_verification_send_the_ios_of_fio() {
     let folder = folder_with(
         "name=suite stonewall size=1m [a] io_size=3m loops=2 [b] io_size=1536k loops=3 rw=randread \
@@ -296,6 +302,7 @@ fn loops_shares_keywords_and_verification_send_the_ios_of_fio() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio; ci/test runs it")]
 fn reporting_options_shape_the_document_as_in_fio() {
     let folder = folder_with(
         "size=1m description=hello blocksize=8k stonewall=1 [a] readwrite=randrw unified_rw_reporting=both \

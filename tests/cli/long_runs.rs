@@ -32,7 +32,7 @@ fn start(folder: &TempDir, line: &str) -> Child {
 }
 
 fn interrupt(child: Child) -> String {
-    run(Command::new("kill").arg(child.id().to_string())).succeeds();
+    run(Command::new("sh").args(["-c", &format!("kill {}", child.id())])).succeeds();
     String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap()
 }
 

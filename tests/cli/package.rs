@@ -28,6 +28,7 @@ fn shell(name: &str, script: &str) -> Ran {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs dpkg, man and zsh; ci/test runs it")]
 fn its_binary_runs_the_main_job_alone_in_an_empty_folder() {
     let folder = tempfile::tempdir().unwrap();
     fs::copy(UNPACKED.join("usr/bin/drivelab"), folder.path().join("drivelab")).unwrap();
@@ -43,6 +44,7 @@ fn its_binary_runs_the_main_job_alone_in_an_empty_folder() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs dpkg, man and zsh; ci/test runs it")]
 fn it_names_its_version_libraries_and_licences() {
     let control = read("DEBIAN/control");
     assert!(control.contains(concat!("\nVersion: ", env!("CARGO_PKG_VERSION"), "\n")), "{control}");
@@ -58,6 +60,7 @@ fn it_names_its_version_libraries_and_licences() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs dpkg, man and zsh; ci/test runs it")]
 fn every_command_has_a_man_page_with_its_example() {
     let man =
         |page: &str| shell("sh", &format!("MANWIDTH=200 man --warnings -M usr/share/man {page}"));
@@ -78,6 +81,7 @@ fn every_command_has_a_man_page_with_its_example() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs dpkg, man and zsh; ci/test runs it")]
 fn the_shells_complete_an_option() {
     let script = "source usr/share/bash-completion/completions/drivelab
         COMP_WORDS=(drivelab run --time-s) COMP_CWORD=2

@@ -56,6 +56,7 @@ fn flags_settle_what_a_spreadsheet_leaves_open() {
 
 /// However busy the host is, fio's logs must agree with fio's own count of IOs.
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio; ci/test runs it")]
 fn fio_logs_of_single_ios_add_up_to_its_own_total() {
     let folder = tempfile::tempdir().unwrap();
     let job = "--name=a --filename=scratch --size=1M --rw=randrw --numjobs=2 --rate_iops=100,100 \

@@ -49,6 +49,7 @@ fn an_existing_file_is_written_only_when_named_and_never_resized() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs script; ci/test runs it")]
 fn at_a_terminal_the_name_is_asked_for() {
     let folder = folder();
     let answer = |text: &str| {

@@ -49,6 +49,7 @@ fn bash(folder: &Path, script: &str) -> Ran {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs fio and jq; ci/test runs it")]
 fn every_command_that_needs_no_real_drive_works() {
     let (mut ran, mut excuses_used) = (0, Vec::new());
     for (_, markdown) in text::pages() {

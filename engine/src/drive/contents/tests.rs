@@ -18,6 +18,7 @@ fn after(script: &str) -> Vec<String> {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs mkfs and sfdisk; ci/test runs it")]
 fn file_systems_and_volumes_are_named() {
     for (script, expected) in [
         ("true", &[][..]),
@@ -35,6 +36,7 @@ fn file_systems_and_volumes_are_named() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "full-tests"), ignore = "needs mkfs and sfdisk; ci/test runs it")]
 fn partitions_are_looked_into() {
     for (label, kind) in [("gpt", "GPT"), ("dos", "MBR")] {
         let script = format!(
