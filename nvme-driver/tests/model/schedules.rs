@@ -1,4 +1,5 @@
 //! Seeded misbehaviour: each schedule ends in the right data or a clear error, with no rule broken.
+//! `DRIVELAB_SCHEDULES=100000` is the long mode.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -14,16 +15,16 @@ use rand_pcg::{
 
 use crate::support::{IO_TIMEOUT, go_on, pattern};
 
-const SCHEDULES: u64 = 3000;
+const USUAL_SCHEDULES: u64 = 3000;
 const ROUNDS: u32 = 6;
-const LANE_BYTES: usize = 40 << 10;
+const TAG_BYTES: usize = 40 << 10;
 
 /// One tag's own part of the drive and of the buffer, and what the drive should hold there.
-struct QueueUnderTest {
+struct TagState {
     index: usize,
     /// `None` once a failed write has left it unknown.
     expected: Option<Vec<u8>>,
-    /// The IO outstanding, with its bytes within the lane.
+    /// The IO outstanding, with its bytes within that part.
     outstanding: Option<(Op, std::ops::Range<usize>)>,
 }
 
@@ -40,37 +41,37 @@ impl Session {
         &mut self,
         queue: &mut QueuePair<Model>,
         tag: u32,
-        lane: &mut QueueUnderTest,
+        state: &mut TagState,
     ) -> Result<()> {
         let block_bytes = self.namespace.block_bytes as usize;
         let mut below = |limit: usize| self.random.next_u64() as usize % limit;
         let op = [Op::Write, Op::Write, Op::Read, Op::Read, Op::Read, Op::Deallocate, Op::Flush]
             [below(7)];
-        let first = below(LANE_BYTES / block_bytes);
-        let blocks = 1 + below(LANE_BYTES / block_bytes - first);
+        let first = below(TAG_BYTES / block_bytes);
+        let blocks = 1 + below(TAG_BYTES / block_bytes - first);
         let bytes = first * block_bytes..(first + blocks) * block_bytes;
-        let offset = lane.index * LANE_BYTES + bytes.start;
+        let offset = state.index * TAG_BYTES + bytes.start;
         if op == Op::Write {
             self.writes += 1;
             self.buffer.write_at(offset, &pattern(self.writes, bytes.len()))?;
         }
-        lane.outstanding = Some((op, bytes));
+        state.outstanding = Some((op, bytes));
         queue.submit(tag, op, (offset / block_bytes) as u64, blocks as u32, offset)
     }
 
-    fn complete(&mut self, lane: &mut QueueUnderTest, status: Status) {
-        let (op, bytes) = lane.outstanding.take().expect("an IO completed twice");
+    fn complete(&mut self, state: &mut TagState, status: Status) {
+        let (op, bytes) = state.outstanding.take().expect("an IO completed twice");
         let mut seen = vec![0; bytes.len()];
-        let offset = lane.index * LANE_BYTES + bytes.start;
+        let offset = state.index * TAG_BYTES + bytes.start;
         self.buffer.read_at(offset, &mut seen).unwrap();
         // The buffer is ours again. The model notices if it has not finished with it.
         self.buffer.write_at(offset, &vec![0xee; bytes.len()]).unwrap();
         if !status.is_success() {
             self.failed_ios += 1;
-            lane.expected.take_if(|_| matches!(op, Op::Write | Op::Deallocate));
+            state.expected.take_if(|_| matches!(op, Op::Write | Op::Deallocate));
             return;
         }
-        match (op, &mut lane.expected) {
+        match (op, &mut state.expected) {
             (Op::Read, Some(expected)) => {
                 assert!(seen == expected[bytes], "a read gave wrong data")
             }
@@ -94,28 +95,25 @@ fn exercise(controller: &mut Controller<Model>, seed: u64) -> Result<u64> {
 
     let (pairs, depth) =
         (controller.queue_pairs_granted().min(3), controller.queue_commands_max().min(5));
-    let buffer = controller.allocate(pairs * depth * LANE_BYTES)?;
+    let buffer = controller.allocate(pairs * depth * TAG_BYTES)?;
     let mut queues = Vec::new();
     for pair in 0..pairs {
-        let lane = |index| QueueUnderTest {
-            index,
-            expected: Some(vec![0; LANE_BYTES]),
-            outstanding: None,
-        };
-        let lanes: Vec<QueueUnderTest> = (pair * depth..(pair + 1) * depth).map(lane).collect();
-        queues.push((controller.create_queue_pair(&namespace, depth, 16 << 10, &buffer)?, lanes));
+        let state =
+            |index| TagState { index, expected: Some(vec![0; TAG_BYTES]), outstanding: None };
+        let states: Vec<TagState> = (pair * depth..(pair + 1) * depth).map(state).collect();
+        queues.push((controller.create_queue_pair(&namespace, depth, 16 << 10, &buffer)?, states));
     }
     let random = Pcg64Mcg::seed_from_u64(seed);
     let mut session = Session { random, namespace, buffer, writes: 0, failed_ios: 0 };
     for _ in 0..ROUNDS {
-        for (queue, lanes) in &mut queues {
-            for (tag, lane) in (0..).zip(lanes.iter_mut()) {
-                if lane.outstanding.is_none() {
-                    session.submit(queue, tag, lane)?;
+        for (queue, states) in &mut queues {
+            for (tag, state) in (0..).zip(states.iter_mut()) {
+                if state.outstanding.is_none() {
+                    session.submit(queue, tag, state)?;
                 }
             }
             queue.commit();
-            let mut complete = |tag, status| session.complete(&mut lanes[tag as usize], status);
+            let mut complete = |tag, status| session.complete(&mut states[tag as usize], status);
             if queue.reap(&mut complete)? == 0 {
                 queue.drain(IO_TIMEOUT, complete)?;
             }
@@ -123,10 +121,10 @@ fn exercise(controller: &mut Controller<Model>, seed: u64) -> Result<u64> {
     }
     admin::smart(controller)?;
     admin::ocp_log(controller)?;
-    for (queue, lanes) in &mut queues {
+    for (queue, states) in &mut queues {
         queue
-            .drain(IO_TIMEOUT, |tag, status| session.complete(&mut lanes[tag as usize], status))?;
-        assert!(lanes.iter().all(|lane| lane.outstanding.is_none()), "an IO never completed");
+            .drain(IO_TIMEOUT, |tag, status| session.complete(&mut states[tag as usize], status))?;
+        assert!(states.iter().all(|state| state.outstanding.is_none()), "an IO never completed");
     }
     controller.shutdown()?;
     Ok(session.failed_ios)
@@ -162,7 +160,9 @@ fn run(seed: u64, model: &Model) -> String {
 #[test]
 fn every_schedule_ends_in_the_right_data_or_a_clear_error() {
     let mut tally: BTreeMap<String, u64> = BTreeMap::new();
-    for seed in 0..SCHEDULES {
+    let schedules =
+        std::env::var("DRIVELAB_SCHEDULES").map_or(USUAL_SCHEDULES, |count| count.parse().unwrap());
+    for seed in 0..schedules {
         let model = Model::new(Config::from_seed(seed));
         let ending = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(seed, &model)))
             .unwrap_or_else(|_| panic!("seed {seed}: {:#?}", Config::from_seed(seed)));
@@ -179,5 +179,5 @@ fn every_schedule_ends_in_the_right_data_or_a_clear_error() {
     for name in faults.split(',').chain(endings.split(',')) {
         assert!(tally.get(name).is_some_and(|&count| count >= 5), "{name} is too rare");
     }
-    assert!(tally["correct"] > SCHEDULES / 4);
+    assert!(tally["correct"] > schedules / 4);
 }
