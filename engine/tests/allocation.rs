@@ -76,3 +76,14 @@ fn not_on_io_uring_with_verification() {
     let scratch = Target::scratch(env!("CARGO_TARGET_TMPDIR"), 4 << 20);
     assert_flat(&open(&scratch), options, None, 120);
 }
+
+/// The model answers on this thread, and only its instant medium does so without memory.
+#[cfg(feature = "nvme-model")]
+#[test]
+fn not_on_the_nvme_driver_paced_or_not() {
+    use drivelab_nvme::model::{Config, Model};
+    for pace in [None, Some(Pace::new(1e6, Arrivals::Poisson))] {
+        let drive = Drive::on_model(Model::new(Config::instant())).unwrap();
+        assert_flat(&drive, Options::default(), pace, 3000);
+    }
+}
