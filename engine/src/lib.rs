@@ -42,6 +42,9 @@ pub mod suggest;
 #[doc(hidden)]
 pub mod units;
 
+#[cfg(feature = "fuzz")]
+#[doc(hidden)]
+pub use drive::sg::fuzz::damage_sg_replies;
 pub use drive::{
     Backend, Consent, Drive, DriveError, Health, Identity, Intent, PurgeChoice, PurgeChoiceError,
     PurgeMethod, PurgePlan, PurgeProgress, Setting, Target, TargetError, WriteCache,

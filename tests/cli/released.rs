@@ -109,6 +109,16 @@ fn an_io_log_of_format_1_gives_the_rows_that_were_stored_with_it() {
     assert_holds(&rows(&drivelab_in(&fixtures, "io-log ios").succeeds().stdout), &stored, "ios");
 }
 
+#[test]
+fn an_io_log_of_format_2_gives_the_rows_that_were_stored_with_it() {
+    let stored = rows(&fs::read_to_string(fixture("format-2/ios.csv")).unwrap());
+    assert_holds(
+        &rows(&drivelab_in(fixture("format-2"), "io-log ios").succeeds().stdout),
+        &stored,
+        "ios",
+    );
+}
+
 /// Each heading of a list in square brackets, with the words under it.
 fn sections(name: &str) -> Vec<(String, Vec<String>)> {
     let text = fs::read_to_string(fixture(name)).unwrap();

@@ -26,7 +26,7 @@ mod presence;
 mod purge;
 mod same_drive;
 mod settings;
-mod sg;
+pub(crate) mod sg;
 mod sim;
 mod target;
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use std::{ops::RangeInclusive, time::Duration};
 
-use super::Faults;
+use super::{Damage, Faults};
 use crate::{PciId, Version};
 
 /// What becomes of IO.
@@ -125,6 +125,8 @@ pub struct Config {
     pub seed: u64,
     /// How it misbehaves.
     pub faults: Faults,
+    /// What it garbles besides.
+    pub damage: Damage,
     /// What becomes of IO.
     pub medium: Medium,
     /// How long IO takes.
@@ -206,6 +208,7 @@ impl Default for Config {
         Self {
             seed: 0,
             faults: Faults::default(),
+            damage: Damage::default(),
             medium: Medium::Stored,
             latency: Latency::Fixed(Duration::ZERO),
             namespaces: vec![NamespaceConfig::new(1 << 17, 512)],

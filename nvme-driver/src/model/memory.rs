@@ -7,6 +7,7 @@ use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
 use drivelab_hugepages::Region;
 
+use super::damage::Reply;
 use super::machine::{Machine, Outcome};
 use crate::{Error, Result};
 
@@ -163,6 +164,8 @@ impl Machine {
     /// Sends an admin command's data to the host.
     pub(super) fn reply(&mut self, prp: [u64; 2], data: &[u8]) -> Outcome {
         let pieces = self.walk(prp, data.len() as u64)?;
-        self.scatter(&pieces, data).map(|()| 0)
+        let mut data = data.to_vec();
+        self.config.damage.apply(Reply::AdminData, &mut data);
+        self.scatter(&pieces, &data).map(|()| 0)
     }
 }

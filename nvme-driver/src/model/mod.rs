@@ -17,6 +17,7 @@
 
 mod admin;
 mod config;
+mod damage;
 mod faults;
 mod features;
 mod inspect;
@@ -37,6 +38,7 @@ use std::{
 };
 
 pub use config::{Config, Latency, Medium, NamespaceConfig, Shadow};
+pub use damage::Damage;
 use drivelab_hugepages::Region;
 pub use faults::{CommandFaults, Faults, Hang, Nonsense};
 pub use inspect::Counters;
@@ -114,7 +116,9 @@ impl Hardware for Model {
     }
 
     fn read32(&self, offset: usize) -> u32 {
-        self.machine().read_register(offset)
+        let mut machine = self.machine();
+        let value = machine.read_register(offset);
+        machine.config.damage.dwords(damage::Reply::Register, [value])[0]
     }
 
     #[inline]

@@ -7,6 +7,7 @@ use std::{
 
 use super::{
     Shadow,
+    damage::Reply,
     io::Claim,
     machine::{Machine, Outcome},
     memory::Span,
@@ -312,6 +313,7 @@ impl Machine {
             let pair = |low: u16, high: u16| u32::from(high) << 16 | u32::from(low);
             // The dword with the phase bit goes last: another thread may be reading.
             let dwords = [result, 0, pair(head, queue), pair(id, status << 1 | phase)];
+            let dwords = self.config.damage.dwords(Reply::Completion, dwords);
             for (iova, dword) in (iova..).step_by(4).zip(dwords) {
                 let _ = self.dma_store_dword(iova, dword);
             }

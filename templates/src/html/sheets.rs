@@ -1,10 +1,10 @@
 //! Breaks pages into sheets that each print on one side of A4, under their own header.
 
-use super::heights::BODY_PX;
 use drivelab_pages::{Block, Field, Fields, Figure, Header, Notice, Page, Table};
 
 use super::heights::{
-    FIELD_CHARACTERS, MOST_CHART_PX, block_px, header_px, least_chart_px, lines, more_heading_px,
+    BODY_PX, FIELD_CHARACTERS, MOST_CHART_PX, block_px, header_px, least_chart_px, lines,
+    more_heading_px,
 };
 use super::table_fit::narrow_parts;
 

@@ -2,10 +2,14 @@
 
 mod ata;
 mod channel;
+#[cfg(feature = "fuzz")]
+pub mod fuzz;
 mod ioctl;
 mod scsi;
 mod sense;
-#[cfg(test)]
+#[cfg(any(test, feature = "fuzz"))]
+#[allow(clippy::unwrap_used, reason = "test code")]
+#[cfg_attr(not(test), allow(dead_code, reason = "a fuzzer needs less of it than the tests"))]
 mod testing;
 mod wait;
 

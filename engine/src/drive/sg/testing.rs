@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
+#[cfg(test)]
 use proptest::prelude::*;
+#[cfg(test)]
 use proptest::test_runner::{Config, RngSeed};
 
 use super::channel::{CHECK_CONDITION, Channel, Reply, Request, Transport};
@@ -158,40 +160,12 @@ pub(super) fn assert_fails<T: std::fmt::Debug>(result: Result<T, DriveError>, pa
     assert!(parts.iter().all(|part| message.contains(part)), "{parts:?} are not all in: {message}");
 }
 
-/// The same cases on every run.
-pub(super) fn seeded(cases: u32) -> Config {
-    Config {
-        cases,
-        rng_seed: RngSeed::Fixed(0x5a7a),
-        failure_persistence: None,
-        ..Config::default()
-    }
-}
-
 /// Harm to one reply: bytes overwritten in its data and sense data, and both cut short.
 #[derive(Clone, Debug)]
 pub(super) struct Damage {
-    edits: Vec<(usize, u8)>,
-    keep_bytes: usize,
-    sense: Option<Vec<u8>>,
-}
-
-/// For each command in turn, the damage to its reply, if any.
-pub(super) fn damages() -> impl Strategy<Value = Vec<Option<Damage>>> {
-    use proptest::collection::vec;
-    use proptest::option::weighted;
-    // Lengths and codes are near the start, and their extremes matter most.
-    let offset = prop_oneof![0..24usize, 0..4096usize];
-    let byte = prop_oneof![Just(0), Just(0xff), any::<u8>()];
-    let sense = (0x70..0x74u8, vec(prop_oneof![0..16u8, any::<u8>()], 0..40))
-        .prop_map(|(format, rest)| [vec![format], rest].concat());
-    let damage = (
-        vec((offset, byte), 0..12),
-        prop_oneof![0..64usize, Just(usize::MAX)],
-        weighted(0.2, sense),
-    )
-        .prop_map(|(edits, keep_bytes, sense)| Damage { edits, keep_bytes, sense });
-    vec(weighted(0.3, damage), 60)
+    pub(super) edits: Vec<(usize, u8)>,
+    pub(super) keep_bytes: usize,
+    pub(super) sense: Option<Vec<u8>>,
 }
 
 /// Makes every call on a drive whose replies are damaged. None may panic or hang, and text from the
@@ -231,4 +205,34 @@ pub(super) fn survive(model: impl Model, damages: Vec<Option<Damage>>) {
     for error in outcomes.into_iter().filter_map(Result::err) {
         assert!(!error.to_string().contains(char::is_control), "{error}");
     }
+}
+
+/// The same cases on every run.
+#[cfg(test)]
+pub(super) fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(0x5a7a),
+        failure_persistence: None,
+        ..Config::default()
+    }
+}
+
+/// For each command in turn, the damage to its reply, if any.
+#[cfg(test)]
+pub(super) fn damages() -> impl Strategy<Value = Vec<Option<Damage>>> {
+    use proptest::collection::vec;
+    use proptest::option::weighted;
+    // Lengths and codes are near the start, and their extremes matter most.
+    let offset = prop_oneof![0..24usize, 0..4096usize];
+    let byte = prop_oneof![Just(0), Just(0xff), any::<u8>()];
+    let sense = (0x70..0x74u8, vec(prop_oneof![0..16u8, any::<u8>()], 0..40))
+        .prop_map(|(format, rest)| [vec![format], rest].concat());
+    let damage = (
+        vec((offset, byte), 0..12),
+        prop_oneof![0..64usize, Just(usize::MAX)],
+        weighted(0.2, sense),
+    )
+        .prop_map(|(edits, keep_bytes, sense)| Damage { edits, keep_bytes, sense });
+    vec(weighted(0.3, damage), 60)
 }

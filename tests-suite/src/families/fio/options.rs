@@ -1,9 +1,10 @@
 //! The options of fio that drivelab does not act on: which are harmless, and which are refused.
 
+use drivelab_engine::suggest::nearest;
+
 use super::JobError;
 use super::notes::Notes;
 use super::syntax::Setting;
-use drivelab_engine::suggest::nearest;
 
 /// They leave the IOs as they are. Each list has the reason that its note gives.
 const HARMLESS: &[(&str, &str)] = &[

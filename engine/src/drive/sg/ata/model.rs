@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::super::channel::{Data, Reply, Request};
 use super::super::testing::{Model, check_condition, fixed_sense, good, hex, timed_out};
 
-pub(super) struct AtaModel {
+pub(in crate::drive::sg) struct AtaModel {
     /// IDENTIFY word 59.
     pub(super) sanitize_bits: u16,
     pub(super) sanitize_frozen: bool,

@@ -3,8 +3,10 @@
 mod command;
 mod erase;
 mod health;
-#[cfg(test)]
-mod model;
+#[cfg(any(test, feature = "fuzz"))]
+#[allow(clippy::unwrap_used, reason = "test code")]
+#[cfg_attr(not(test), allow(dead_code, reason = "a fuzzer needs less of it than the tests"))]
+pub(super) mod model;
 mod pages;
 #[cfg(test)]
 mod tests;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::super::channel::{Data, Reply, Request};
 use super::super::testing::{Model, check_condition, fixed_sense, good, hex, timed_out};
 
-pub(super) struct ScsiModel {
+pub(in crate::drive::sg) struct ScsiModel {
     /// The erases that it lists, as operation code and service action; `None` if it has no list.
     pub(super) erases: Option<Vec<(u8, u8)>>,
     pub(super) logical_units: u8,
