@@ -39,6 +39,10 @@ pub(super) struct Options {
     pub(super) seed: Option<u64>,
     pub(super) spare_percent: Option<f64>,
     pub(super) tail: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) serial: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) firmware: Option<String>,
 }
 
 /// Text that is not a target.
@@ -47,7 +51,8 @@ pub(super) struct Options {
 pub struct TargetError(pub(super) String);
 
 const SIM_MODELS: [&str; 3] = ["enterprise", "client", "hdd"];
-const SIM_OPTIONS: [&str; 6] = ["capacity", "block", "slowdown", "seed", "spare", "tail"];
+const SIM_OPTIONS: [&str; 8] =
+    ["capacity", "block", "slowdown", "seed", "spare", "tail", "serial", "firmware"];
 const NULL_OPTIONS: [&str; 2] = ["capacity", "block"];
 
 impl Target {
@@ -187,6 +192,12 @@ impl Options {
                 let number = value.parse().ok().filter(|n: &f64| n.is_finite() && *n > 0.0);
                 number.ok_or_else(|| bad(&format!("a number above 0, like {key}={example}")))
             };
+            let text = |example: &str| {
+                let is_text = !value.is_empty() && !value.contains(char::is_control);
+                is_text
+                    .then(|| value.to_owned())
+                    .ok_or_else(|| bad(&format!("text, like {key}={example}")))
+            };
             let repeated = match known.iter().find(|name| **name == key).copied() {
                 Some("capacity") => {
                     let bytes = parse_size_bytes(value).ok().filter(|&bytes| bytes > 0);
@@ -202,6 +213,8 @@ impl Options {
                 Some("slowdown") => options.slowdown.replace(positive("1.1")?).is_some(),
                 Some("tail") => options.tail.replace(positive("2")?).is_some(),
                 Some("spare") => options.spare_percent.replace(positive("28")?).is_some(),
+                Some("serial") => options.serial.replace(text("A1")?).is_some(),
+                Some("firmware") => options.firmware.replace(text("2.1")?).is_some(),
                 Some("seed") => {
                     let seed = value.parse().map_err(|_| bad("a whole number, like seed=7"))?;
                     options.seed.replace(seed).is_some()
@@ -235,6 +248,8 @@ impl fmt::Display for Options {
         self.slowdown.map_or(Ok(()), |factor| write!(f, ",slowdown={factor}"))?;
         self.spare_percent.map_or(Ok(()), |percent| write!(f, ",spare={percent}"))?;
         self.tail.map_or(Ok(()), |factor| write!(f, ",tail={factor}"))?;
+        self.serial.iter().try_for_each(|serial| write!(f, ",serial={serial}"))?;
+        self.firmware.iter().try_for_each(|revision| write!(f, ",firmware={revision}"))?;
         self.seed.map_or(Ok(()), |seed| write!(f, ",seed={seed}"))
     }
 }
@@ -252,6 +267,7 @@ mod tests {
             ("/dev/disk/by-path/pci-0000:01:00.0", "/dev/disk/by-path/pci-0000:01:00.0"),
             ("/tmp/a,b", "/tmp/a,b"),
             ("NULL", "null"),
+            ("sim:hdd,Firmware=Fw 2.1,serial=aB", "sim:hdd,serial=aB,firmware=Fw 2.1"),
             ("null, capacity=61.44TB", "null,capacity=61440GB"),
             (
                 "sim:Client,seed=7,slowdown=1.1,block=4k,capacity=1024M,",
