@@ -69,7 +69,7 @@ pub use {
     drive::{Handover, ListedDrive, Loss, PciAddress, attach, detach, list_drives},
     host::{Host, Housekeeping},
     load::{Access, Amount, size_on_drive_bytes},
-    results::Position,
+    results::{BandHistogram, IntervalLatency, Position},
     runtime::{Request, share_cpus},
 };
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{IntervalHistograms, Next};
-use crate::{Interval, Totals};
+use crate::{BandHistogram, Interval, IntervalLatency, Totals};
 
 pub(super) struct Sample {
     pub interval: Interval,
@@ -14,7 +14,7 @@ pub(super) struct Sample {
 #[derive(Default)]
 struct Partial {
     totals: Totals,
-    bands: BTreeMap<u8, u64>,
+    latency: [BandHistogram; 4],
     energy_joules: Option<f64>,
     histogram_set: Option<Box<IntervalHistograms>>,
 }
@@ -56,11 +56,9 @@ impl Intervals {
         let partial = self.partials.entry(interval).or_default();
         partial.totals.merge_ios(&histogram_set.totals());
         partial.energy_joules = histogram_set.energy_joules;
-        let used =
-            histogram_set.by_direction.iter().filter(|latencies| !latencies.tally().is_empty());
-        for (latency_ns, ios) in used.flat_map(|latencies| latencies.buckets()) {
-            *partial.bands.entry(Interval::band_of(latency_ns)).or_default() += ios;
-        }
+        let latencies =
+            histogram_set.by_direction.iter().chain([&histogram_set.from_intended_start]);
+        partial.latency.iter_mut().zip(latencies).for_each(|(sum, latencies)| sum.add(latencies));
         if self.keeps_sets {
             partial.histogram_set.get_or_insert_default().merge(histogram_set);
         }
@@ -83,7 +81,8 @@ impl Intervals {
         let interval = Interval {
             start_ns: self.next_to_take * self.interval_ns,
             totals: Totals { elapsed_ns, ..partial.totals },
-            bands: partial.bands.into_iter().collect(),
+            bands: Interval::bands_of(&partial.latency[..3]),
+            latency: IntervalLatency::new(&partial.latency),
             energy_joules: partial.energy_joules,
         };
         self.next_to_take += 1;

@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Direction, Distribution, IoFailure, PackedDistribution, Stop, Totals};
+use super::{
+    BandHistogram, Direction, Distribution, IntervalLatency, IoFailure, PackedDistribution, Stop,
+    Totals,
+};
 
 /// Everything that one step measured.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -114,6 +117,10 @@ pub struct Interval {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[doc(hidden)]
     pub bands: Vec<(u8, u64)>,
+    /// Finer histograms, by direction.
+    #[serde(default, skip_serializing_if = "IntervalLatency::is_empty")]
+    #[doc(hidden)]
+    pub latency: IntervalLatency,
     /// The energy that a simulated drive used in this time. Real drives have none here.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub energy_joules: Option<f64>,
@@ -244,8 +251,14 @@ impl Interval {
         (f64::from(band) / Self::BANDS_PER_OCTAVE).exp2()
     }
 
-    pub(crate) fn band_of(latency_ns: u64) -> u8 {
-        ((latency_ns.max(1) as f64).log2() * Self::BANDS_PER_OCTAVE) as u8
+    /// The coarse bands that the IOs of `histograms` fall into.
+    pub(crate) fn bands_of(histograms: &[BandHistogram]) -> Vec<(u8, u64)> {
+        let fine_per_band = BandHistogram::BANDS_PER_OCTAVE / Self::BANDS_PER_OCTAVE as u16;
+        let mut bands = std::collections::BTreeMap::<u8, u64>::new();
+        for (fine, ios) in histograms.iter().flat_map(BandHistogram::bands) {
+            *bands.entry((fine / fine_per_band) as u8).or_default() += ios;
+        }
+        bands.into_iter().collect()
     }
 }
 

@@ -42,7 +42,13 @@ impl StepRecorder {
             }
             (Event::Interval(interval), Some(label)) => {
                 vec![self.sample(
-                    IntervalRecord { label, interval, members: Vec::new(), began: None },
+                    IntervalRecord {
+                        label,
+                        interval,
+                        members: Vec::new(),
+                        member_latency: Vec::new(),
+                        began: None,
+                    },
                     at,
                 )]
             }
@@ -109,6 +115,10 @@ impl StepRecorder {
         if start_ns == 0 && self.loads.iter().any(goes_on) {
             record.began =
                 Some(StepStart { loads: self.loads.clone(), start_ns: self.start_ns, sampled_at });
+        }
+        // The step's own histograms say all of its only interval.
+        if start_ns == 0 && record.began.is_none() {
+            (record.interval.latency, record.member_latency) = Default::default();
         }
         Record::Interval(record)
     }

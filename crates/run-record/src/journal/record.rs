@@ -1,7 +1,8 @@
 //! The lines of a journal.
 
 use drivelab_engine::{
-    Health, Host, Identity, Interval, IoFailure, Measurement, Setup, Step, Stop, Target, Totals,
+    Health, Host, Identity, Interval, IntervalLatency, IoFailure, Measurement, Setup, Step, Stop,
+    Target, Totals,
 };
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -122,6 +123,9 @@ pub struct IntervalRecord {
     /// Each member's part of it, if the step has members.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub members: Vec<Totals>,
+    /// Each member's histograms, unless there are too many members.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub member_latency: Vec<IntervalLatency>,
     /// In the first sample of a step that may have more, so that a killed run still shows it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub began: Option<StepStart>,

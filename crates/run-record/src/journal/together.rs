@@ -1,13 +1,16 @@
 //! Steps that ran at the same time, as one step with members.
 
 use drivelab_engine::{
-    Direction, Distribution, Distributions, Interval, Measurement, PackedDistribution, Step, Stop,
-    Totals,
+    Direction, Distribution, Distributions, Interval, IntervalLatency, Measurement,
+    PackedDistribution, Step, Stop, Totals,
 };
 use jiff::Timestamp;
 
 use super::record::Member;
 use super::{IntervalRecord, Label, StepRecord};
+
+/// With more members, their histograms would be most of the journal.
+const MEMBER_HISTOGRAMS_MAX: usize = 16;
 
 /// The IOs of stretches that began together. It lasts as long as the longest.
 pub fn side_by_side<'a>(parts: impl IntoIterator<Item = &'a Totals>) -> Totals {
@@ -59,7 +62,17 @@ impl IntervalRecord {
             *bands.entry(band).or_default() += ios;
         }
         interval.bands = bands.into_iter().collect();
-        Self { label, interval, members, began: None }
+        let mut member_latency: Vec<IntervalLatency> = parts
+            .iter()
+            .map(|part| part.as_ref().map(|it| it.latency.clone()).unwrap_or_default())
+            .collect();
+        let mut sums = Default::default();
+        member_latency.iter().for_each(|own| own.add_to(&mut sums));
+        interval.latency = IntervalLatency::new(&sums);
+        if member_latency.len() > MEMBER_HISTOGRAMS_MAX {
+            member_latency.clear();
+        }
+        Self { label, interval, members, member_latency, began: None }
     }
 
     /// The totals of each member, or else of the interval itself.

@@ -30,7 +30,13 @@ fn study(depths: &[u32]) -> Run {
         let mut interval = Interval::default();
         (interval.totals, interval.bands) = (record.measurement.totals, vec![(40, 3), (44, depth)]);
         run.records.extend([
-            Record::Interval(IntervalRecord { began: None, label, interval, members: Vec::new() }),
+            Record::Interval(IntervalRecord {
+                member_latency: Vec::new(),
+                began: None,
+                label,
+                interval,
+                members: Vec::new(),
+            }),
             Record::Step(Box::new(record)),
         ]);
     }
