@@ -35,7 +35,17 @@ impl VerdictArgs {
         if self.json {
             output::print_json(document)?;
         } else {
-            output::print(page_text::summary(&shown.report))?;
+            // The answer is first, and again last, where a long table leaves the eye.
+            let answer = shown
+                .checks
+                .first()
+                .and_then(|whole| whole.detail.lines().next())
+                .unwrap_or_default();
+            output::print(format_args!(
+                "{}\n\n{}",
+                output::safe(answer),
+                page_text::summary(&shown.report)
+            ))?;
         }
         if let Some(folder) = &self.out {
             let json = serde_json::to_string_pretty(document).or_fail()?;

@@ -42,6 +42,9 @@ pub struct Args {
     #[arg(long, conflicts_with = "rank")]
     trend: bool,
 
+    /// Keep the order of a trend's sides, even if a shell has put b10 before b2
+    #[arg(long, conflicts_with = "rank")]
+    as_given: bool,
     /// The sides are drives: rank them [default: if three or more are of different drives]
     #[arg(long)]
     rank: bool,
@@ -59,10 +62,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let mut options = Options::default();
-    (options.threshold_percent, options.allow_partial) = (args.threshold, args.allow_partial);
-    options.strict = args.strict;
-    options.mode = args.trend.then_some(Mode::Trend).or(args.rank.then_some(Mode::Ranking));
+    let Args { threshold: threshold_percent, allow_partial, strict, as_given, .. } = *args;
+    let mode = args.trend.then_some(Mode::Trend).or(args.rank.then_some(Mode::Ranking));
+    let options = Options { threshold_percent, mode, allow_partial, strict, as_given };
     let mut sides: Vec<Vec<PathBuf>> = args.sides.iter().map(|side| folders_of(side)).collect();
     if sides.is_empty() {
         sides = vec![args.base.clone(), args.new.clone()];
@@ -72,6 +74,7 @@ pub fn run(args: &Args) -> Outcome {
         sides.collect::<Result<_, _>>().and_then(|sides| Comparison::of(sides, options));
     let comparison = comparison.or_refuse()?;
     comparison.warnings.iter().map(|text| output::safe(text)).for_each(output::warn);
+    comparison.reordered.iter().map(|text| output::safe(text)).for_each(output::note);
     args.verdict.deliver(&comparison, &comparison.present(), comparison.passed)
 }
 

@@ -30,13 +30,13 @@ fn rounds(bench: &mut dyn Bench, settings: &Settings) -> Result<(), Halt> {
     families::run(bench, pts_test().0, settings, None)
 }
 
-/// `io`: random reads of a full drive, long enough for the 99.99th percentile in each fifth.
+/// `io`: random reads of a full drive, about two million of them.
 fn reads(bench: &mut dyn Bench, settings: &Settings) -> Result<(), Halt> {
     let fill = Step::new(Stream::sequential(128 << 10, 0.0), 1, 8, Until::passes(1));
     bench.run(Label::new(Test::Io, 1, Phase::Precondition, 0), &fill)?;
     let mut step =
-        Step::new(Stream::random(4096, 100.0), 1, 1, Until::time(Duration::from_secs(40)));
-    (step.seed, step.interval_ns) = (settings.seed, 8_000_000_000);
+        Step::new(Stream::random(4096, 100.0), 1, 4, Until::time(Duration::from_secs(50)));
+    (step.seed, step.interval_ns) = (settings.seed, 1_000_000_000);
     Study::new(step).run(bench)
 }
 
@@ -95,15 +95,16 @@ fn equal_drives_pass_and_a_tenth_slower_one_fails() {
 }
 
 #[test]
-fn a_doubled_tail_is_caught_at_an_unchanged_mean() {
-    let trials = trials((Test::Io, reads), ["", ",tail=2"]);
+fn a_tail_a_fifth_longer_is_caught_at_an_unchanged_mean() {
+    let trials = trials((Test::Io, reads), ["", ",tail=1.2"]);
     let of = |index: usize| trials.iter().map(move |trial| &trial[index]);
     let verdict = |comparison: &Comparison, metric: &str| {
         comparison.contrasts[0].changes.iter().find(|one| one.metric == metric).unwrap().verdict
     };
     let false_alarms = percent("reads, equal drives, regression", of(0), regresses);
-    let caught = percent("reads, doubled tail, p99.99 worse and mean the same", of(1), |one| {
-        [verdict(one, "p99.99"), verdict(one, "mean")] == [Verdict::Worse, Verdict::Same]
-    });
+    let caught =
+        percent("reads, tail a fifth longer, p99.99 worse and mean the same", of(1), |one| {
+            [verdict(one, "p99.99"), verdict(one, "mean")] == [Verdict::Worse, Verdict::Same]
+        });
     assert!(false_alarms <= 5.0 && caught >= 95.0);
 }

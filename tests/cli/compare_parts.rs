@@ -37,6 +37,14 @@ fn the_same_work_for_more_watts_is_a_regression_in_emerald() {
     merge(&dir, "old", 8.0, 4.0);
     drivelab_in(&dir, "compare old new").succeeds().says("new needs `drivelab power merge`");
 
+    let limits = "[[limit]]\ncell = 'sequential read'\nmax_watts = 9\nmin_mb_per_s_per_watt = 1\nmax_idle_watts = 5\nmin_idle_gb_per_watt = 1";
+    fs::write(dir.path().join("limits.toml"), limits).unwrap();
+    let checked = |run: &str, field: &str| {
+        let verdict = drivelab_in(&dir, &format!("check {run} --limits limits.toml --json")).json();
+        [0, 1, 2, 3].map(|place| verdict["results"][place][field].clone())
+    };
+    assert_eq!(checked("new", "verdict"), ["not_measured"; 4]);
+
     merge(&dir, "new", 10.0, 8.0);
     drivelab_in(&dir, "compare old new").exits(1).prints("Efficiency").prints("-50.0% worse");
     let verdict = drivelab_in(&dir, "compare old new --json").json();
@@ -51,6 +59,14 @@ fn the_same_work_for_more_watts_is_a_regression_in_emerald() {
     assert_eq!(change(&verdict, reads, "efficiency")["verdict"], "worse");
     // 4 GiB at 4 W.
     assert_near(&change(&verdict, "Ready idle", "efficiency")["base"], 1.073741824, 1e-9);
+
+    assert_eq!(checked("old", "verdict"), ["pass"; 4]);
+    assert_eq!(checked("new", "verdict"), ["fail", "pass", "fail", "fail"]);
+    for (measured, expected) in
+        checked("old", "measured").iter().zip([8.0, mb_per_s / 8.0, 4.0, 1.073741824])
+    {
+        assert_near(measured, expected, 1e-6);
+    }
 }
 
 #[test]

@@ -112,3 +112,25 @@ fn a_limit_holds_only_for_the_tests_and_loads_that_it_names() {
         limit(keys).exits(1).prints("no cell fits");
     }
 }
+
+#[test]
+fn at_a_set_rate_a_latency_limit_says_where_its_latency_starts() {
+    let dir = tempdir().unwrap();
+    // At half of what the disk can do, random arrivals often wait for each other.
+    let io = "io --target sim:hdd --rate 60 --arrivals poisson --qd 1 --time 200s --out run";
+    let measured = drivelab_in(&dir, &format!("{io} --json")).succeeds().json();
+    let [own_us, corrected_us] = ["latency_ns", "latency_from_intended_start_ns"]
+        .map(|key| measured[key]["mean"].as_f64().unwrap() / 1e3);
+    let limit = format!("[[limit]]\nmax_mean = '{}us'\n", own_us.midpoint(corrected_us).round());
+    check(&dir, &limit, "")
+        .succeeds()
+        .prints("not corrected for coordinated omission")
+        .says("only from submission");
+    let verdict = check(&dir, limit + "from_intended_start = true", "--json").exits(1).json();
+    assert_eq!(verdict["results"][0]["corrected_for_coordinated_omission"], true);
+    crate::compare::assert_near(&verdict["results"][0]["measured"], corrected_us, 1.0);
+
+    fs::remove_dir_all(dir.path().join("run")).unwrap();
+    drivelab_in(&dir, &io.replace("--rate 60", "--rate 6000")).succeeds();
+    check(&dir, "[[limit]]\nmax_mean = '1s'", "").exits(1).prints("The set rate was not kept");
+}

@@ -4,6 +4,7 @@
 mod logging;
 #[path = "../support/mod.rs"]
 pub mod support;
+mod verdicts;
 
 mod calibration;
 mod capture;

@@ -1,10 +1,11 @@
 //! Gathers the steps of one cycle into cells, and chooses each cell's samples.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
-use drivelab_engine::{Step, Totals};
+use drivelab_engine::Step;
+use drivelab_power::Reading;
 use drivelab_run_record::journal::{
-    Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepRecord, side_by_side,
+    Cycle, IntervalRecord, Label, Phase, SteadyVerdict, StepRecord,
 };
 use drivelab_run_record::merged_stats::MergedStats;
 use drivelab_run_record::phase_role::PhaseRole;
@@ -14,11 +15,12 @@ use drivelab_run_record::{Test, labels};
 
 use super::members::{self, Group};
 use crate::identity::{CellIdentity, definition};
+use crate::spans::{Span, Spans, without_drain};
 
 /// Neighbouring steps and intervals are alike, so they count only as this many long stretches.
 const STRETCHES: usize = 5;
-/// A step's intervals are merged in pairs when there are this many.
-const INTERVALS_MAX: usize = 640;
+/// A tail rests on few IOs, so its error needs more of them.
+const TAIL_SLICES: usize = 10;
 
 /// One load at one place in a test.
 pub(super) struct MeasuredCell {
@@ -43,7 +45,7 @@ pub(super) struct MeasuredCell {
     pub(super) stats: MergedStats,
     pub(super) samples: Samples,
     /// IOPS against the round, or for a single step against seconds.
-    pub(super) course: Vec<(f64, f64)>,
+    pub(super) iops_over_time: Vec<(f64, f64)>,
 }
 
 pub(super) enum Samples {
@@ -51,18 +53,8 @@ pub(super) enum Samples {
     Rounds(Vec<MergedStats>),
     /// Stretches of steps, which may rise or fall in the same way in every run.
     Sequence(Vec<MergedStats>),
-    /// Stretches of one step.
-    Intervals(Vec<Span>),
-}
-
-/// Neighbouring intervals together.
-#[derive(Clone, Default)]
-pub(super) struct Span {
-    pub(super) totals: Totals,
-    /// The IOs in each band of latency.
-    pub(super) bands: BTreeMap<u8, u64>,
-    /// Each member's part of `totals`, if the step has members.
-    members: Vec<Totals>,
+    /// Stretches of one step, and finer slices of it.
+    Intervals { stretches: Vec<Span>, slices: Vec<Span> },
 }
 
 /// The cycle that is being read.
@@ -74,10 +66,7 @@ pub(super) struct CellBuilder {
     places: HashMap<String, usize>,
     /// By name, how many steps of a study have had that load.
     repeats: HashMap<String, usize>,
-    /// Of the step that is running, each of `intervals_per_span` intervals.
-    spans: Vec<Span>,
-    intervals: usize,
-    intervals_per_span: usize,
+    spans: Spans,
 }
 
 /// The step that cells are made of.
@@ -100,40 +89,11 @@ struct Gathered {
     verdict: Option<SteadyVerdict>,
 }
 
-impl Span {
-    pub(super) fn merged(spans: &[Self]) -> Self {
-        let mut all = Self::default();
-        spans.iter().for_each(|span| all.add(&span.totals, span.bands.clone(), &span.members));
-        all
-    }
-
-    /// The part of `group`, which has no bands; `None` once all its members have ended.
-    fn of_group(&self, group: &Group) -> Option<Self> {
-        let totals = side_by_side(group.places.iter().filter_map(|&place| self.members.get(place)));
-        (totals.elapsed_ns > 0).then(|| Self { totals, ..Self::default() })
-    }
-
-    fn add(
-        &mut self,
-        totals: &Totals,
-        bands: impl IntoIterator<Item = (u8, u64)>,
-        members: &[Totals],
-    ) {
-        self.totals.append(totals);
-        self.members.resize(self.members.len().max(members.len()), Totals::default());
-        self.members.iter_mut().zip(members).for_each(|(sum, member)| sum.append(member));
-        for (band, ios) in bands {
-            let count = self.bands.entry(band).or_default();
-            *count = count.saturating_add(ios);
-        }
-    }
-}
-
 impl CellBuilder {
     pub(super) fn new(cycle: Cycle, title: &str) -> Self {
         let group = format!("{title} {}", cycle.variant).trim_end().to_owned();
         let (cells, places, repeats, spans) = Default::default();
-        Self { cycle, group, cells, places, repeats, spans, intervals: 0, intervals_per_span: 1 }
+        Self { cycle, group, cells, places, repeats, spans }
     }
 
     pub(super) fn group(&self) -> &str {
@@ -141,28 +101,19 @@ impl CellBuilder {
     }
 
     pub(super) fn interval(&mut self, record: &IntervalRecord) {
-        let interval = &record.interval;
-        if self.intervals.is_multiple_of(self.intervals_per_span) {
-            if self.spans.len() == INTERVALS_MAX {
-                self.spans = self.spans.chunks(2).map(Span::merged).collect();
-                self.intervals_per_span *= 2;
-            }
-            self.spans.push(Span::default());
-        }
-        self.intervals += 1;
-        if let Some(span) = self.spans.last_mut() {
-            span.add(&interval.totals, interval.bands.iter().copied(), &record.members);
-        }
+        // Steps that come in rounds are their own samples.
+        let needs_latency =
+            matches!(PhaseRole::of(record.label.phase), PhaseRole::Alone | PhaseRole::Sequence);
+        self.spans.add(record, needs_latency);
     }
 
-    /// Takes the intervals of the step that has ended or was abandoned.
-    pub(super) fn end_step(&mut self) -> Vec<Span> {
-        (self.intervals, self.intervals_per_span) = (0, 1);
-        std::mem::take(&mut self.spans)
+    /// Forgets the intervals of a step that was abandoned.
+    pub(super) fn abandon_step(&mut self) {
+        self.spans.take();
     }
 
-    pub(super) fn step(&mut self, record: &StepRecord, names: &StepNames) {
-        let (spans, label) = (self.end_step(), record.label);
+    pub(super) fn step(&mut self, record: &StepRecord, names: &StepNames, power: Reading) {
+        let (spans, label) = (self.spans.take(), record.label);
         let role = PhaseRole::of(label.phase);
         let Some(step) = &record.step else { return };
         if role == PhaseRole::Preparation || !record.is_whole() {
@@ -180,6 +131,7 @@ impl CellBuilder {
         }
         let (places, stats) =
             ((0..record.parts().len()).collect(), MergedStats::of(&record.measurement));
+        let stats = stats.with_power(power);
         let whole = Group { name, step: step.clone(), places, stats };
         self.add(&Source { record, names, spans: &spans }, whole, &definition, None);
     }
@@ -224,7 +176,9 @@ impl CellBuilder {
                 within: within.map(str::to_owned),
                 steps: Vec::new(),
                 spans: match within {
-                    Some(_) => spans.iter().filter_map(|span| span.of_group(&group)).collect(),
+                    Some(_) => {
+                        spans.iter().filter_map(|span| span.of_members(&group.places)).collect()
+                    }
                     None => spans.to_vec(),
                 },
                 verdict: None,
@@ -281,7 +235,7 @@ impl CellBuilder {
             _ => all().collect(),
         };
         let by_round = || cell.steps.iter().map(|(at, step)| (f64::from(*at), step.totals.iops()));
-        let (stats, mut course) = (merged(&steps), by_round().collect());
+        let (stats, mut iops_over_time) = (merged(&steps), by_round().collect());
         let samples = match PhaseRole::of(cell.label.phase) {
             _ if cell.steps.len() == 1 => {
                 let spans = without_drain(cell.spans);
@@ -289,8 +243,10 @@ impl CellBuilder {
                     *seconds += span.totals.seconds();
                     Some((*seconds, span.totals.iops()))
                 });
-                course = ends.collect();
-                Samples::Intervals(stretches(&spans).map(Span::merged).collect())
+                iops_over_time = ends.collect();
+                let [stretches, slices] = [STRETCHES, TAIL_SLICES]
+                    .map(|count| parts(&spans, count).map(Span::merged).collect());
+                Samples::Intervals { stretches, slices }
             }
             PhaseRole::Rounds | PhaseRole::Minutes => Samples::Rounds(steps),
             _ => Samples::Sequence(stretches(&steps).map(merged).collect()),
@@ -310,7 +266,7 @@ impl CellBuilder {
             within,
             stats,
             samples,
-            course,
+            iops_over_time,
         }
     }
 }
@@ -329,19 +285,12 @@ pub(super) fn name_of(label: Label, step: &Step, role: PhaseRole) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
-/// The last interval of a step may be no more than its drain: it joins the one before.
-fn without_drain(mut spans: Vec<Span>) -> Vec<Span> {
-    if let [.., before, last] = &spans[..]
-        && last.totals.elapsed_ns < before.totals.elapsed_ns / 2
-    {
-        let both = spans.split_off(spans.len() - 2);
-        spans.push(Span::merged(&both));
-    }
-    spans
+pub(super) fn stretches<T>(items: &[T]) -> impl Iterator<Item = &[T]> {
+    parts(items, STRETCHES)
 }
 
-pub(super) fn stretches<T>(items: &[T]) -> impl Iterator<Item = &[T]> {
-    let count = items.len().min(STRETCHES);
+fn parts<T>(items: &[T], count: usize) -> impl Iterator<Item = &[T]> {
+    let count = items.len().min(count);
     (0..count)
         .map(move |index| &items[index * items.len() / count..(index + 1) * items.len() / count])
 }
@@ -354,7 +303,7 @@ pub(super) fn merged<'a>(parts: impl IntoIterator<Item = &'a MergedStats>) -> Me
 
 #[cfg(test)]
 mod tests {
-    use drivelab_engine::{Measurement, Stop, Stream, Until};
+    use drivelab_engine::{Measurement, Stop, Stream, Totals, Until};
     use drivelab_run_record::journal::{Metric, Part, Reason, Tracked};
 
     use super::*;
@@ -377,6 +326,7 @@ mod tests {
                         ended_at: jiff::Timestamp::UNIX_EPOCH,
                     },
                     &StepNames::default(),
+                    Reading::default(),
                 );
             }
             let values = vec![1.0; rounds as usize];

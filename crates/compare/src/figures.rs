@@ -5,10 +5,11 @@ use drivelab_suite::exceedance_of;
 
 use super::Verdict;
 use super::cells::{MeasuredCell, Samples, merged};
-use super::contrast::Change;
 use super::metric::Ios;
 use super::run::{Side, distinct_cells};
-use super::verdicts::{Comparison, Mode, SideSummary};
+use super::verdicts::{Comparison, Mode};
+use crate::change::Change;
+use crate::side_summary::SideSummary;
 
 /// The cells that get a page of their own: those that changed most.
 const CELL_PAGES: usize = 6;
@@ -20,7 +21,7 @@ pub(super) fn pages(comparison: &Comparison) -> Vec<Page> {
     let cells = distinct_cells(sides);
     let groups = cells.chunk_by(|a, b| a.group == b.group).filter(|group| group.len() > 1);
     let overview = Page::new("All cells")
-        .with_all((sides.len() > 2).then(|| standings(comparison)))
+        .with_all((sides.len() > 2).then(|| overview_of_sides(comparison)))
         .with_all(groups.flat_map(|group| across_cells(sides, group)));
     let mut changes: Vec<&Change> =
         comparison.contrasts.iter().flat_map(|one| &one.changes).collect();
@@ -39,7 +40,7 @@ pub(super) fn pages(comparison: &Comparison) -> Vec<Page> {
     pages.filter(|page| !page.blocks.is_empty()).collect()
 }
 
-fn standings(comparison: &Comparison) -> Figure {
+fn overview_of_sides(comparison: &Comparison) -> Figure {
     let quantity = "Geometric mean of all cells (%)".to_owned();
     let note = format!("{} is 100%.", comparison.sides[0].name);
     let mut sides: Vec<_> = comparison.sides.iter().collect();
@@ -94,18 +95,19 @@ fn across_cells(sides: &[Side], cells: &[&MeasuredCell]) -> [Figure; 2] {
 }
 
 fn of_cell(sides: &[Side], cell: &MeasuredCell) -> Page {
-    let courses = sides.iter().enumerate().map(|(index, side)| {
+    let rates = sides.iter().enumerate().map(|(index, side)| {
         // A point that is no number parts one run's curve from the next.
         let runs = side.like(cell).into_iter();
         let points = runs.flat_map(|run| {
-            let gap = run.course.last().map(|last| (last.0, f64::NAN));
-            run.course.iter().copied().chain(gap)
+            let gap = run.iops_over_time.last().map(|last| (last.0, f64::NAN));
+            run.iops_over_time.iter().copied().chain(gap)
         });
         Series::new(&side.name, Line::Marked, points).in_colour(index)
     });
-    let is_timed = matches!(cell.samples, Samples::Intervals(_));
+    let is_timed = matches!(cell.samples, Samples::Intervals { .. });
     let mut across = Axis::fitted(if is_timed { "Time (s)" } else { "Round, minute or step" });
-    let rounds = sides.iter().flat_map(|side| side.like(cell)).map(|run| run.course.len()).max();
+    let rounds =
+        sides.iter().flat_map(|side| side.like(cell)).map(|run| run.iops_over_time.len()).max();
     if let Some(rounds @ ..=TICKS_MAX) = rounds.filter(|_| !is_timed) {
         across = across.ticks_at((1..=rounds).map(|round| round as f64));
     }
@@ -114,6 +116,6 @@ fn of_cell(sides: &[Side], cell: &MeasuredCell) -> Page {
         (side.name.clone(), Ios::All.latency(&stats))
     });
     Page::new(format!("{}: {}", cell.group, cell.name))
-        .with(Figure::new("Rate over the test", XyPlot::new(across, Axis::linear("IOPS"), courses)))
+        .with(Figure::new("Rate over the test", XyPlot::new(across, Axis::linear("IOPS"), rates)))
         .with_all(exceedance_of(latencies))
 }

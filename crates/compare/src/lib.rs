@@ -5,25 +5,41 @@
 //!
 //! This crate is a part of the `drivelab` command. Its items are hidden, and may change in any version.
 
+mod answer;
 mod cells;
+mod change;
 mod contrast;
+mod drives;
 mod efficiency;
 mod error;
 mod figures;
 mod identity;
 mod index;
+mod judging;
 mod limits;
 mod matching;
 mod members;
 mod metric;
+mod order;
+mod pairing;
 mod report;
 mod run;
-mod statistics;
+mod side_summary;
+mod spans;
+#[doc(hidden)]
+pub mod statistics;
+mod tables;
+mod tails;
 mod verdicts;
 mod warnings;
+mod workload_words;
 
 #[doc(hidden)]
-pub use contrast::{Change, Contrast};
+pub use change::{Change, CommonChange};
+#[doc(hidden)]
+pub use contrast::Contrast;
+#[doc(hidden)]
+pub use drives::{DriveOutcome, DriveVerdict};
 #[doc(hidden)]
 pub use error::CompareError;
 #[doc(hidden)]
@@ -32,6 +48,8 @@ pub use index::{IndexEntry, index};
 pub use limits::{LimitResult, Limits, LimitsVerdict};
 #[doc(hidden)]
 pub use run::{Side, runs_in};
+#[doc(hidden)]
+pub use side_summary::SideSummary;
 #[doc(hidden)]
 pub use statistics::Verdict;
 #[doc(hidden)]
@@ -42,8 +60,6 @@ pub use verdicts::Mode;
 pub use verdicts::Options;
 #[doc(hidden)]
 pub use verdicts::Outcome;
-#[doc(hidden)]
-pub use verdicts::SideSummary;
 
 /// The version of the JSON that comparisons and limits give.
 const FORMAT: u32 = 1;

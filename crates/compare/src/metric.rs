@@ -2,12 +2,14 @@
 
 use std::fmt;
 
-use drivelab_engine::{Access, Direction, Distribution, Interval, Totals};
+use drivelab_engine::{Access, BandHistogram, Direction, Distribution, Interval, Totals};
 use drivelab_run_record::merged_stats::MergedStats;
 use serde::Serialize;
 
-use super::cells::{MeasuredCell, Samples, Span, merged};
+use super::cells::{MeasuredCell, Samples, merged};
 use super::statistics::Sampled;
+use crate::spans::Span;
+use crate::tails::percentile_error;
 
 /// The tail percentiles that are compared.
 pub(super) const PERCENTS: [f64; 4] = [99.0, 99.9, 99.99, 99.999];
@@ -50,6 +52,28 @@ impl Metric {
     /// Those that every cell has.
     pub(super) fn all() -> impl Iterator<Item = Self> {
         [Self::Rate, Self::Mean].into_iter().chain(PERCENTS.map(Self::Percentile))
+    }
+
+    /// -1 if more is better.
+    pub(super) fn sign(self) -> f64 {
+        if matches!(self, Self::Rate | Self::Efficiency) { -1.0 } else { 1.0 }
+    }
+
+    /// Its name in a sentence.
+    pub(super) fn words(self, ios: Ios, counts_bytes: bool) -> String {
+        let latency = match ios {
+            Ios::All => "latency",
+            Ios::Reads => "read latency",
+            Ios::Writes => "write latency",
+            Ios::FromIntendedStart => "latency from the intended start",
+        };
+        match self {
+            Self::Rate if counts_bytes => "throughput".to_owned(),
+            Self::Rate => "IOPS".to_owned(),
+            Self::Mean => format!("mean {latency}"),
+            Self::Percentile(percent) => format!("P{percent} {latency}"),
+            Self::Efficiency => "efficiency".to_owned(),
+        }
     }
 
     pub(super) fn unit(self, cell: &MeasuredCell) -> &'static str {
@@ -104,6 +128,18 @@ impl Ios {
         }
     }
 
+    fn bands(self, span: &Span) -> BandHistogram {
+        let own = match self {
+            Self::All => 0..3,
+            Self::Reads => 0..1,
+            Self::Writes => 1..2,
+            Self::FromIntendedStart => 3..4,
+        };
+        let mut sum = BandHistogram::default();
+        span.latency[own].iter().for_each(|part| sum.merge(part));
+        sum
+    }
+
     /// The totals of these IOs alone, where totals hold them.
     pub(super) fn totals(self, all: &Totals) -> Option<Totals> {
         let mut own = Totals::default();
@@ -152,8 +188,8 @@ fn of_stats(cell: &MeasuredCell, ios: Ios, stats: &MergedStats) -> Vec<Option<(f
     Metric::all().map(value).collect()
 }
 
-/// Intervals keep only coarse bands, of all IOs together. They give a percentile's spread, and
-/// never its value.
+/// The first release kept only coarse bands, of all IOs together. They give a percentile's spread,
+/// and never its value.
 fn of_span(metric: Metric, cell: &MeasuredCell, ios: Ios, span: &Span) -> Option<(f64, bool)> {
     let Metric::Percentile(percent) = metric else {
         return Some((of_totals(metric, cell, &ios.totals(&span.totals)?)?, true));
@@ -172,19 +208,38 @@ fn of_run(cell: &MeasuredCell, ios: Ios) -> Vec<Option<Sampled>> {
         Samples::Rounds(parts) | Samples::Sequence(parts) => {
             parts.iter().map(|part| of_stats(cell, ios, part)).collect()
         }
-        Samples::Intervals(spans) => (spans.iter())
+        Samples::Intervals { stretches, .. } => (stretches.iter())
             .map(|span| Metric::all().map(|metric| of_span(metric, cell, ios, span)).collect())
             .collect(),
+    };
+    let (latency, slices) = match &cell.samples {
+        Samples::Intervals { slices, .. } => {
+            (ios.latency(&cell.stats), slices.iter().map(|slice| ios.bands(slice)).collect())
+        }
+        _ => (Distribution::default(), Vec::new()),
     };
     let sampled = |(index, metric): (usize, Metric)| {
         let sound = |found: Option<(f64, bool)>| found.filter(|found| found.1).map(|found| found.0);
         let value = sound(wholes[index])?;
+        if let Metric::Percentile(percent) = metric
+            && let Some(error) = percentile_error(&latency, &slices, percent)
+        {
+            return Some(Sampled {
+                error: Some(error),
+                least_error: HISTOGRAM_ERROR,
+                ..Sampled::new(value, value, &[])
+            });
+        }
         let values: Option<Vec<f64>> = parts.iter().map(|part| sound(part[index])).collect();
         let (centre, least_error) = match (metric, &cell.samples) {
-            (Metric::Percentile(_), Samples::Intervals(spans)) if values.is_some() => (
-                of_span(metric, cell, ios, &Span::merged(spans)).map_or(value, |at| at.0),
-                BAND_ERROR,
-            ),
+            (Metric::Percentile(_), Samples::Intervals { stretches: spans, .. })
+                if values.is_some() =>
+            {
+                (
+                    of_span(metric, cell, ios, &Span::merged(spans)).map_or(value, |at| at.0),
+                    BAND_ERROR,
+                )
+            }
             (Metric::Percentile(_), _) => (value, HISTOGRAM_ERROR),
             _ => (value, 0.0),
         };

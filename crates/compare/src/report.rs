@@ -1,16 +1,22 @@
 //! A comparison as pages and as checks.
 
+use std::collections::BTreeSet;
+
 use drivelab_pages::{
     Cell, Check, Field, Fields, Header, Notice, Page, Presentation, Report, Section, Table, Tone,
 };
 use drivelab_run_record::labels;
 
-use super::contrast::{Change, Contrast};
-use super::metric::{Ios, Metric};
+use super::contrast::Contrast;
 use super::verdicts::{Comparison, Mode, Outcome};
 use super::{Verdict, figures, warnings};
+use crate::change::Change;
+use crate::drives::{DriveOutcome, DriveVerdict};
+use crate::tables::{
+    changes_table, common_changes, drives_table, figure_name, interval, largest_changes, map,
+    signed, title,
+};
 
-const LARGEST_CHANGES: usize = 12;
 const VERDICTS: [Verdict; 6] = [
     Verdict::Worse,
     Verdict::Better,
@@ -29,6 +35,8 @@ impl Comparison {
             .with_all(listing(Tone::Alarm, "Partial runs and missing cells", &self.gaps))
             .with_all(listing(Tone::Warning, "Warnings", &self.warnings))
             .with(self.sides_table())
+            .with_all((self.drives.len() > 1).then(|| drives_table(&self.drives)))
+            .with_all(self.contrasts.iter().filter_map(common_changes))
             .with_all(self.contrasts.iter().filter_map(largest_changes));
         let compared = || self.contrasts.iter().filter(|contrast| !contrast.changes.is_empty());
         let maps = Page::new("Map of changes").with_all(compared().map(map));
@@ -89,33 +97,26 @@ impl Comparison {
 
     /// The answer in one line.
     pub fn headline(&self) -> String {
-        let answer = match self.outcome {
+        let label = match self.outcome {
             Outcome::Regression => "REGRESSION",
-            Outcome::Incomplete => {
-                "INCOMPLETE: a run is partial or lacks cells (--allow-partial judges the rest)"
-            }
-            Outcome::Alarm => {
-                "ALARM: a drive returned wrong data, failed an IO or got a health alarm"
-            }
-            Outcome::Inconclusive => {
-                "INCONCLUSIVE: too noisy or too short to tell; run longer or with a shorter --interval, or give several runs a side"
-            }
+            Outcome::Incomplete => "INCOMPLETE",
+            Outcome::Alarm => "ALARM",
+            Outcome::Inconclusive => "INCONCLUSIVE",
             Outcome::NoRegression if self.passed => "No regression",
-            Outcome::NoRegression => "NOT PROVEN: no figure is worse, but --strict allows no doubt",
+            Outcome::NoRegression => "NOT PROVEN, since --strict allows no doubt",
             Outcome::Ranked => "Ranked by rate",
         };
+        let answer = format!("{label}: {}", self.answer);
+        let unlike = format!("the runs differ in {}", self.differences.join(" and "));
         let remarks = [
             (!self.gaps.is_empty() && self.outcome != Outcome::Incomplete, "incomplete"),
             (!self.steady, "not steady"),
             (!warnings::twins(&self.measured).is_empty(), "a run is compared with itself"),
+            (!self.differences.is_empty(), unlike.as_str()),
             (self.simulated, "simulated"),
         ];
         let remarks: Vec<&str> = remarks.iter().filter(|one| one.0).map(|one| one.1).collect();
-        if remarks.is_empty() {
-            answer.to_owned()
-        } else {
-            format!("{answer} ({})", remarks.join(", "))
-        }
+        if remarks.is_empty() { answer } else { format!("{answer} ({})", remarks.join(", ")) }
     }
 
     fn notice(&self) -> Notice {
@@ -135,7 +136,11 @@ impl Comparison {
             let figures = if counts.is_empty() { "none".to_owned() } else { counts.join(", ") };
             format!("{}, figures of {cells}: {figures}", title(contrast))
         };
-        Notice::new(tone, self.headline(), self.contrasts.iter().map(tally))
+        Notice::new(
+            tone,
+            self.headline(),
+            self.contrasts.iter().map(tally).chain(self.notes.clone()),
+        )
     }
 
     fn sides_table(&self) -> Table {
@@ -145,14 +150,20 @@ impl Comparison {
             "Rank",
         ];
         let mut table = Table::new(if is_ranking { "Ranking" } else { "Sides" }, columns);
-        let mut sides: Vec<_> = self.sides.iter().collect();
-        sides.sort_by_key(|side| if is_ranking { side.rank } else { 0 });
-        for side in sides {
+        let mut sides: Vec<_> = self.sides.iter().zip(&self.measured).collect();
+        sides.sort_by_key(|(side, _)| if is_ranking { side.rank } else { 0 });
+        for (side, measured) in sides {
+            let serials: BTreeSet<_> =
+                measured.runs.iter().map(|run| &run.header.drive.serial).collect();
             let known = |text: &Option<String>| text.clone().map_or(Cell::text("–"), Cell::Text);
             table.push([
                 Cell::text(&side.name),
                 Cell::text(&side.model),
-                known(&side.serial),
+                if serials.len() > 1 {
+                    Cell::text(format!("{} drives", serials.len()))
+                } else {
+                    known(&side.serial)
+                },
                 known(&side.firmware),
                 Cell::count(side.runs.len() as u64),
                 Cell::fixed(side.rate_percent, 1),
@@ -168,14 +179,35 @@ impl Comparison {
         ))
     }
 
+    fn drive_check(&self, drive: &DriveVerdict) -> Check {
+        let passed = match drive.outcome {
+            DriveOutcome::NoRegression => Some(true),
+            DriveOutcome::Unmatched | DriveOutcome::Inconclusive => None,
+            DriveOutcome::Incomplete if self.options.allow_partial => None,
+            DriveOutcome::Regression | DriveOutcome::Incomplete | DriveOutcome::Alarm => {
+                Some(false)
+            }
+        };
+        let detail = [&[drive.outcome.text().to_owned()][..], &drive.worse].concat().join("\n");
+        Check { group: "drives".to_owned(), name: drive.serial.clone(), passed, detail }
+    }
+
     /// One for the whole, which fails just when the command does, and one for each cell.
     fn checks(&self) -> Vec<Check> {
         let detail =
-            [&[self.headline()][..], &self.alarms, &self.gaps, &self.warnings].concat().join("\n");
+            [&[self.headline()][..], &self.alarms, &self.gaps, &self.warnings, &self.notes]
+                .concat()
+                .join("\n");
         let is_open = self.passed && self.outcome == Outcome::Inconclusive;
         let (group, name) = (self.test.to_string(), "verdict".to_owned());
         let mut checks =
             vec![Check { group, name, passed: (!is_open).then_some(self.passed), detail }];
+        checks.extend(
+            self.drives
+                .iter()
+                .filter(|_| self.drives.len() > 1)
+                .map(|drive| self.drive_check(drive)),
+        );
         for contrast in self.contrasts.iter().filter(|contrast| contrast.decides) {
             let pair = match contrast.sides {
                 _ if self.sides.len() == 2 => "",
@@ -210,112 +242,10 @@ pub(super) fn listing(tone: Tone, title: &str, items: &[String]) -> Option<Notic
     (!items.is_empty()).then(|| Notice::new(tone, title, items.to_vec()))
 }
 
-fn title(contrast: &Contrast) -> String {
-    format!("{} against {}", contrast.new, contrast.base)
-}
-
-fn signed(percent: f64) -> String {
-    match percent.abs() {
-        ..0.05 => "0.0%".to_owned(),
-        ..99.95 => format!("{percent:+.1}%"),
-        ..1e5 => format!("{percent:+.0}%"),
-        _ => "+∞".to_owned(),
-    }
-}
-
-fn interval(change: &Change) -> Option<String> {
-    change.interval_percent.map(|[low, high]| format!("{} to {}", signed(low), signed(high)))
-}
-
-fn figure_name(change: &Change) -> String {
-    let ios =
-        if change.ios == Ios::All { String::new() } else { format!(", {}", change.ios.text()) };
-    format!("{}{ios} ({})", change.metric, change.unit)
-}
-
 fn sentence(change: &Change) -> String {
     let [base, new] = [change.base, change.new].map(Cell::measured);
     let moved = change.change_percent.zip(interval(change));
     let moved = moved.map(|(percent, interval)| format!(", {} ({interval})", signed(percent)));
     let (name, verdict) = (figure_name(change), change.verdict.text());
     format!("{verdict}: {name} from {base} to {new}{}", moved.unwrap_or_default())
-}
-
-fn toned(text: String, verdict: Verdict) -> Cell {
-    let tone = match verdict {
-        Verdict::Worse => Tone::Alarm,
-        Verdict::Better => Tone::Good,
-        Verdict::TooNoisy => Tone::Warning,
-        _ => Tone::Info,
-    };
-    Cell::Toned(text, tone)
-}
-
-fn largest_changes(contrast: &Contrast) -> Option<Table> {
-    let mut changed: Vec<&Change> =
-        contrast.changes.iter().filter(|change| change.verdict <= Verdict::Better).collect();
-    changed.sort_by(|a, b| a.verdict.cmp(&b.verdict).then(b.size().total_cmp(&a.size())));
-    let name = format!("Largest changes: {}", title(contrast));
-    let table = changes_table(name, changed.iter().copied().take(LARGEST_CHANGES));
-    (!changed.is_empty()).then_some(table)
-}
-
-fn changes_table<'a>(title: String, changes: impl Iterator<Item = &'a Change>) -> Table {
-    let columns = ["Test", "Cell", "Figure", "Base", "New", "Change", "Interval", "Verdict"];
-    let mut table = Table::new(title, columns).grouped_by(2);
-    let plain =
-        |text: Option<String>| text.map_or(Cell::Missing, |text| Cell::Toned(text, Tone::Info));
-    for change in changes {
-        table.push([
-            Cell::text(&change.test),
-            Cell::text(&change.title),
-            Cell::text(figure_name(change)),
-            Cell::measured(change.base),
-            Cell::measured(change.new),
-            plain(change.change_percent.map(signed)),
-            plain(interval(change)),
-            toned(change.verdict.text().to_owned(), change.verdict),
-        ]);
-    }
-    table
-}
-
-/// A row for each kind of IO in each cell, and a column for each metric that has any verdict.
-fn map(contrast: &Contrast) -> Table {
-    let is_judged = |name: &String| {
-        let has_interval = |one: &Change| one.metric == *name && one.interval_percent.is_some();
-        ["rate", "mean"].contains(&name.as_str()) || contrast.changes.iter().any(has_interval)
-    };
-    let metrics: Vec<String> = (Metric::all().chain([Metric::Efficiency]))
-        .map(|one| one.to_string())
-        .filter(is_judged)
-        .collect();
-    let names = ["Test", "Cell", "IOs"].map(String::from).into_iter();
-    let columns = names.chain(metrics.iter().map(|name| labels::capitalised(name)));
-    let mut table = Table::new(format!("Changes: {}", title(contrast)), columns).grouped_by(2);
-    for row in contrast.cells().flat_map(|cell| cell.chunk_by(|a, b| a.ios == b.ios)) {
-        let entry = |name: &String| {
-            let Some(change) = row.iter().find(|one| one.metric == *name) else {
-                return Cell::Blank;
-            };
-            let (Some(percent), Some([low, high])) =
-                (change.change_percent, change.interval_percent)
-            else {
-                return Cell::Missing;
-            };
-            let mark = match change.verdict {
-                Verdict::Worse | Verdict::Better => format!(" {}", change.verdict.text()),
-                Verdict::TooNoisy => " ?".to_owned(),
-                _ => format!(" ±{:.1}", (high - percent).max(percent - low)),
-            };
-            toned(signed(percent) + &mark, change.verdict)
-        };
-        let names =
-            [row[0].test.as_str(), row[0].title.as_str(), row[0].ios.text()].map(Cell::text);
-        table.push(names.into_iter().chain(metrics.iter().map(entry)));
-    }
-    table.note(
-        "±: the same, within that interval. ?: too noisy to tell. –, or no column: no verdict, for \
-         too few samples or another load.",
-    )
 }

@@ -3,13 +3,14 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-use drivelab_run_record::Test;
+use drivelab_power::Reading;
 use drivelab_run_record::journal::{
-    Cycle, Header, JOURNAL_FILE, Journal, JournalError, Note, Record,
+    Cycle, Header, JOURNAL_FILE, Journal, JournalError, Note, Phase, Record, StepRecord,
 };
 use drivelab_run_record::power::SourceKind;
 use drivelab_run_record::scan::scan;
 use drivelab_run_record::status::RunStatus;
+use drivelab_run_record::{Test, labels};
 use drivelab_suite::report;
 
 use super::CompareError;
@@ -29,6 +30,10 @@ pub(super) struct Run {
     pub(super) status: RunStatus,
     pub(super) purges: BTreeSet<String>,
     pub(super) caches: BTreeSet<String>,
+    /// The loads that readied the drive.
+    pub(super) preconditioning: BTreeSet<String>,
+    /// Over all steps in which the drive was left alone.
+    pub(super) idle_power: Reading,
 }
 
 /// The runs of one firmware version or drive.
@@ -113,8 +118,10 @@ impl Run {
         let mut cycle = begin(Cycle::new(1, header.test));
         let (mut cells, mut efficiencies) = (Vec::new(), Vec::new());
         let (mut purges, mut caches) = (BTreeSet::new(), BTreeSet::new());
+        let (mut preconditioning, mut idle_power) = (BTreeSet::new(), Reading::default());
         let is_emerald = header.test == Test::Emerald;
         let (mut status, meter) = scan::<JournalError>(&journal, |entry| {
+            let power = entry.metered.as_ref().map(|step| step.whole.power).unwrap_or_default();
             if let Some(step) = entry.metered.filter(|_| is_emerald) {
                 efficiencies.extend(Efficiency::of(
                     &step,
@@ -128,10 +135,16 @@ impl Run {
                 }
                 Record::Note(Note::Steady(verdict)) => cycle.judged(&verdict),
                 Record::Interval(record) => cycle.interval(&record),
-                Record::Step(record) => cycle.step(&record, entry.names),
+                Record::Step(record) => {
+                    cycle.step(&record, entry.names, power);
+                    preconditioning.extend(preconditioning_of(&record));
+                    if record.step.is_none() && record.is_whole() {
+                        idle_power.add(&power);
+                    }
+                }
                 Record::Purge(purge) => purges.extend([purge.method]),
                 Record::WriteCache(cache) => caches.extend([cache.state]),
-                Record::Resume(_) => drop(cycle.end_step()),
+                Record::Resume(_) => cycle.abandon_step(),
                 _ => {}
             }
             Ok(())
@@ -150,6 +163,8 @@ impl Run {
             status,
             purges,
             caches,
+            preconditioning,
+            idle_power,
         })
     }
 
@@ -160,4 +175,14 @@ impl Run {
     pub(super) fn like(&self, cell: &MeasuredCell) -> Option<&MeasuredCell> {
         self.places.get(&cell.key).map(|&place| &self.cells[place])
     }
+}
+
+fn preconditioning_of(record: &StepRecord) -> Option<String> {
+    let step = record.step.as_ref()?;
+    let passes = step.until.passes.map(|passes| format!(" × {passes}")).unwrap_or_default();
+    let prepares = matches!(
+        record.label.phase,
+        Phase::Precondition | Phase::Conditioning | Phase::ConditioningRun
+    );
+    prepares.then(|| labels::workload_name(&step.workload) + &passes)
 }

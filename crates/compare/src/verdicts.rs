@@ -7,13 +7,14 @@ use serde::Serialize;
 
 use super::contrast::Contrast;
 use super::matching::assign_keys;
-use super::metric::{self, Metric};
-use super::run::{Side, distinct_cells, has_one_demand};
+use super::run::Side;
 use super::{FORMAT, Verdict, warnings};
+use crate::drives::DriveVerdict;
 use crate::error::CompareError;
-
-/// The chance that any interval of a comparison misses its truth.
-const RISK: f64 = 0.05;
+use crate::judging::Measured;
+use crate::side_summary::{SideSummary, summaries};
+use crate::statistics::Risks;
+use crate::{answer, order};
 
 /// The operator's choices.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +27,8 @@ pub struct Options {
     pub allow_partial: bool,
     /// Fail also on what is too noisy to tell, or not steady.
     pub strict: bool,
+    /// Keep the order of a trend's sides, even if a shell has jumbled it.
+    pub as_given: bool,
 }
 
 /// The question that a comparison answers.
@@ -58,29 +61,6 @@ pub enum Outcome {
     Ranked,
 }
 
-/// A side's description, and its place among the others.
-#[derive(Clone, Debug, Serialize)]
-pub struct SideSummary {
-    /// Its name.
-    pub name: String,
-    /// Its run folders.
-    pub runs: Vec<String>,
-    /// The drive's model.
-    pub model: String,
-    /// The drive's serial number.
-    pub serial: Option<String>,
-    /// The drive's firmware revision.
-    pub firmware: Option<String>,
-    /// The geometric mean of its rates over the first side's, in the cells that all sides have.
-    pub rate_percent: Option<f64>,
-    /// The same of its mean latencies, where the sides have the same demand.
-    pub mean_percent: Option<f64>,
-    /// The same of its 99th percentiles.
-    pub(crate) p99_percent: Option<f64>,
-    /// Its place by rate, from 1.
-    pub rank: usize,
-}
-
 /// Runs of one test, judged against each other.
 #[derive(Serialize)]
 pub struct Comparison {
@@ -92,6 +72,8 @@ pub struct Comparison {
     pub mode: Mode,
     /// The answer.
     pub outcome: Outcome,
+    /// The answer in one sentence.
+    pub answer: String,
     /// Whether the answer lets a release pass.
     pub passed: bool,
     /// Whether any run is of a simulated drive.
@@ -110,7 +92,16 @@ pub struct Comparison {
     pub alarms: Vec<String>,
     /// Unlike hosts or settings, and other warnings.
     pub warnings: Vec<String>,
-    /// The sides, in the order given.
+    /// Which of back end, host, preconditioning and write cache are not the same in all runs.
+    pub differences: Vec<&'static str>,
+    /// What the verdict rests on, and cannot see.
+    pub notes: Vec<String>,
+    /// The notice, also among `notes`, that the sides were put in another order.
+    #[serde(skip)]
+    pub reordered: Option<String>,
+    /// Each drive that has a serial, the gravest outcome first.
+    pub drives: Vec<DriveVerdict>,
+    /// The sides, in the order in which they were judged.
     pub sides: Vec<SideSummary>,
     /// The pairs of sides that were judged.
     pub contrasts: Vec<Contrast>,
@@ -122,7 +113,13 @@ pub struct Comparison {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { threshold_percent: 5.0, mode: None, allow_partial: false, strict: false }
+        Self {
+            threshold_percent: 5.0,
+            mode: None,
+            allow_partial: false,
+            strict: false,
+            as_given: false,
+        }
     }
 }
 
@@ -130,31 +127,36 @@ impl Comparison {
     /// Compares `sides`, of which the first is the oldest.
     pub fn of(mut sides: Vec<Side>, options: Options) -> Result<Self, CompareError> {
         let test = common_test(&sides)?;
-        assign_keys(&mut sides.iter_mut().flat_map(|side| &mut side.runs).collect::<Vec<_>>());
         let mode = options.mode.unwrap_or_else(|| usual_mode(&sides));
-        let standings = standings(&sides);
-        let mut contrasts = contrasts(&sides, mode, &standings);
+        let (reordered, out_of_order) = if mode == Mode::Trend {
+            order::mend(&mut sides, options.as_given)
+        } else {
+            (None, None)
+        };
+        assign_keys(&mut sides.iter_mut().flat_map(|side| &mut side.runs).collect::<Vec<_>>());
+        let summaries = summaries(&sides);
+        let (contrasts, judged) = contrasts(&sides, mode, &summaries, options.threshold_percent);
+        let deciding = || contrasts.iter().filter(|contrast| contrast.decides);
+        let drives = drives_of(deciding());
         let gaps = warnings::gaps(&sides);
         let runs = || sides.iter().flat_map(|side| &side.runs);
-        let (baselines, candidates) =
-            sides.split_at(if mode == Mode::Ranking { 0 } else { sides.len() - 1 });
-        let [old_alarms, alarms] = [baselines, candidates].map(alarms_of);
-        let of_runs = old_alarms.into_iter().chain(runs().flat_map(warnings::of_run));
-        let warnings = of_runs.chain(warnings::differences(&sides)).collect();
+        let (alarms, of_runs) = alarms_and_warnings(&sides, mode);
+        let (differences, unlike) = warnings::differences(&sides);
+        let unmatched = deciding().next_back().and_then(warnings::unmatched);
+        let warnings = out_of_order
+            .into_iter()
+            .chain(unmatched.clone())
+            .chain(of_runs)
+            .chain(unlike)
+            .collect();
         // A drive that died before its first cell is a result, and no mistake in the command.
         if let Some(empty) = contrasts.iter().find(|contrast| contrast.changes.is_empty())
             && runs().all(|run| run.status.is_complete())
         {
             return Err(CompareError::NothingInCommon(empty.base.clone(), empty.new.clone()));
         }
-        let judged: usize = contrasts.iter().map(Contrast::judged).sum();
-        for contrast in &mut contrasts {
-            contrast.judge(RISK / judged.max(1) as f64, options.threshold_percent);
-        }
-        let count = |verdict| -> usize {
-            contrasts.iter().filter(|one| one.decides).map(|one| one.count(verdict)).sum()
-        };
-        let outcome = if count(Verdict::Worse) > 0 {
+        let count = |verdict| -> usize { deciding().map(|one| one.count(verdict)).sum() };
+        let outcome = if deciding().any(Contrast::is_worse) {
             Outcome::Regression
         } else if !gaps.is_empty() && (!options.allow_partial || judged == 0) {
             Outcome::Incomplete
@@ -169,12 +171,23 @@ impl Comparison {
         };
         let steady = runs().all(|run| run.is_steady());
         let is_sure = steady
+            && unmatched.is_none()
             && warnings::twins(&sides).is_empty()
             && count(Verdict::TooNoisy) == 0
             && outcome != Outcome::Inconclusive;
         let has_failed =
             matches!(outcome, Outcome::Regression | Outcome::Incomplete | Outcome::Alarm);
+        let notes = reordered
+            .clone()
+            .into_iter()
+            .chain(deciding().next_back().into_iter().flat_map(answer::notes))
+            .collect();
         Ok(Self {
+            answer: answer_of(outcome, &contrasts, &summaries, options.threshold_percent),
+            differences,
+            notes,
+            reordered,
+            drives,
             format: FORMAT,
             test,
             mode,
@@ -183,17 +196,28 @@ impl Comparison {
             simulated: runs().any(|run| run.header.drive.backend == Backend::Sim),
             steady,
             threshold_percent: options.threshold_percent,
-            confidence_percent: 100.0 - 100.0 * RISK,
+            confidence_percent: 100.0 - 100.0 * Risks::INTERVALS,
             judged,
             gaps,
             alarms,
             warnings,
-            sides: standings,
+            sides: summaries,
             contrasts,
             measured: sides,
             options,
         })
     }
+}
+
+/// The alarms of the runs that are judged, and all else that is wrong with any run.
+fn alarms_and_warnings(sides: &[Side], mode: Mode) -> (Vec<String>, Vec<String>) {
+    let (baselines, candidates) =
+        sides.split_at(if mode == Mode::Ranking { 0 } else { sides.len() - 1 });
+    let [old_alarms, alarms] = [baselines, candidates].map(alarms_of);
+    let of_runs = old_alarms
+        .into_iter()
+        .chain(sides.iter().flat_map(|side| &side.runs).flat_map(warnings::of_run));
+    (alarms, of_runs.collect())
 }
 
 fn alarms_of(sides: &[Side]) -> Vec<String> {
@@ -227,53 +251,70 @@ fn usual_mode(sides: &[Side]) -> Mode {
     }
 }
 
-fn standings(sides: &[Side]) -> Vec<SideSummary> {
-    let of_cell = |cell| {
-        // Latencies at different demands say nothing of the drives, so only the rate is kept.
-        let kept = if has_one_demand(cell, sides) { usize::MAX } else { 1 };
-        let of_side =
-            |side: &Side| metric::overall(&side.like(cell)).into_iter().take(kept).collect();
-        sides.iter().map(of_side).collect()
-    };
-    let wholes = distinct_cells(sides).into_iter().filter(|cell| cell.within.is_none());
-    let cells: Vec<Vec<Vec<Option<f64>>>> = wholes.map(of_cell).collect();
-    let relative = |wanted: Metric| -> Vec<Option<f64>> {
-        let index = Metric::all().position(|metric| metric == wanted).unwrap_or(usize::MAX);
-        let value = |all: &Vec<Option<f64>>| (*all.get(index)?).filter(|&value| value > 0.0);
-        let common: Vec<Vec<f64>> =
-            cells.iter().filter_map(|cell| cell.iter().map(value).collect()).collect();
-        let of_side = |side: usize| {
-            let logarithms = common.iter().map(|values| (values[side] / values[0]).ln());
-            (!common.is_empty())
-                .then(|| 100.0 * (logarithms.sum::<f64>() / common.len() as f64).exp())
-        };
-        (0..sides.len()).map(of_side).collect()
-    };
-    let [rates, means, p99s] = [Metric::Rate, Metric::Mean, Metric::Percentile(99.0)].map(relative);
-    let mut fastest_first: Vec<f64> = rates.iter().flatten().copied().collect();
-    fastest_first.sort_by(|a, b| b.total_cmp(a));
-    let standing = |(index, side): (usize, &Side)| SideSummary {
-        name: side.name.clone(),
-        runs: side.runs.iter().map(|run| run.folder.display().to_string()).collect(),
-        model: side.header().drive.model.clone(),
-        serial: side.header().drive.serial.clone(),
-        firmware: side.header().drive.firmware.clone(),
-        rate_percent: rates[index],
-        mean_percent: means[index],
-        p99_percent: p99s[index],
-        rank: 1 + fastest_first.partition_point(|&other| Some(other) > rates[index]),
-    };
-    sides.iter().enumerate().map(standing).collect()
-}
-
-fn contrasts(sides: &[Side], mode: Mode, standings: &[SideSummary]) -> Vec<Contrast> {
+/// The pairs of sides that `mode` asks about, and the number of their figures that have a verdict.
+fn contrasts(
+    sides: &[Side],
+    mode: Mode,
+    summaries: &[SideSummary],
+    threshold_percent: f64,
+) -> (Vec<Contrast>, usize) {
     let last = sides.len() - 1;
     let pairs: Vec<([usize; 2], bool)> = if mode == Mode::Ranking {
-        let leader = standings.iter().position(|side| side.rank == 1).unwrap_or(0);
+        let leader = summaries.iter().position(|side| side.rank == 1).unwrap_or(0);
         (0..=last).filter(|&side| side != leader).map(|side| ([leader, side], false)).collect()
     } else {
         let steps = (1..=last).map(|side| ([side - 1, side], side == last));
         steps.chain((last > 1).then_some(([0, last], true))).collect()
     };
-    pairs.into_iter().map(|(pair, decides)| Contrast::measure(sides, pair, decides)).collect()
+    let measured: Vec<Measured<'_>> =
+        pairs.into_iter().map(|(pair, decides)| Measured::of(sides, pair, decides)).collect();
+    let judged = measured.iter().map(Measured::judged).sum();
+    let deciding = measured.iter().filter(|one| one.decides || mode == Mode::Ranking).count();
+    (
+        measured.into_iter().map(|one| one.judge(judged, deciding, threshold_percent)).collect(),
+        judged,
+    )
+}
+
+/// Each drive once, with its gravest outcome.
+fn drives_of<'a>(contrasts: impl Iterator<Item = &'a Contrast>) -> Vec<DriveVerdict> {
+    let mut drives: Vec<DriveVerdict> =
+        contrasts.flat_map(|contrast| contrast.drives.clone()).collect();
+    drives.sort_by_key(|drive| drive.outcome);
+    let mut seen = std::collections::HashSet::new();
+    drives.retain(|drive| seen.insert(drive.serial.clone()));
+    drives
+}
+
+fn answer_of(
+    outcome: Outcome,
+    contrasts: &[Contrast],
+    sides: &[SideSummary],
+    threshold_percent: f64,
+) -> String {
+    let mut deciding = contrasts.iter().filter(|contrast| contrast.decides);
+    let contrast = deciding.clone().find(|contrast| contrast.is_worse()).or(deciding.next_back());
+    let text = match (outcome, contrast) {
+        (Outcome::Incomplete, _) => {
+            return "a run is partial or lacks cells (--allow-partial judges the rest)".to_owned();
+        }
+        (Outcome::Alarm, _) => {
+            return "a drive returned wrong data, failed an IO or got a health alarm".to_owned();
+        }
+        (Outcome::Ranked, _) | (_, None) => {
+            let leader = sides.iter().min_by_key(|side| side.rank).map_or("", |side| &side.name);
+            return format!("{leader} has the highest rates");
+        }
+        (Outcome::Regression, Some(contrast)) => answer::of_regression(contrast),
+        (Outcome::Inconclusive, Some(contrast)) => {
+            answer::of_inconclusive(contrast, threshold_percent)
+        }
+        (Outcome::NoRegression, Some(contrast)) => {
+            answer::of_no_regression(contrast, threshold_percent)
+        }
+    };
+    match contrast.filter(|_| sides.len() > 2) {
+        Some(Contrast { base, new, .. }) => format!("from {base} to {new}, {text}"),
+        None => text,
+    }
 }

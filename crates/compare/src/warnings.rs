@@ -9,9 +9,17 @@ use serde_json::{Value, json};
 
 use super::efficiency::Efficiency;
 use super::run::{Run, Side, distinct_cells};
+use crate::contrast::Contrast;
 
 /// Settings that do not bear on any figure, or are meant to differ between runs.
 const UNIMPORTANT: [&str; 3] = ["setting report.", "setting seed", "host primary_storage"];
+/// What is named beside the verdict if it differs, with the facts that it covers.
+const CONDITIONS: [(&str, &[&str]); 4] = [
+    ("back end", &["back end"]),
+    ("host", &["host "]),
+    ("preconditioning", &["preconditioning", "purge", "setting precondition_limit"]),
+    ("write cache", &["write cache"]),
+];
 const LISTED_MAX: usize = 4;
 
 /// Runs that did not end, and cells that a run lacks.
@@ -47,14 +55,14 @@ pub(super) fn of_severity(run: &Run, severity: Severity) -> Vec<String> {
 
 /// What limits the meaning of one run's figures.
 pub(super) fn of_run(run: &Run) -> Vec<String> {
-    let mut doubts = of_severity(run, Severity::Warning);
+    let mut found = of_severity(run, Severity::Warning);
     if run.status.deviations.iter().any(|it| it.kind == Deviation::INTERRUPTED) {
-        doubts.push(format!(
+        found.push(format!(
             "{} was interrupted and resumed, which let the drive rest",
             run.folder.display()
         ));
     }
-    doubts
+    found
 }
 
 /// A data sheet's promise is for the specification's test.
@@ -73,25 +81,25 @@ pub(super) fn deviations(run: &Run) -> Option<String> {
 fn of_power(runs: &[&Run]) -> Vec<String> {
     let is_metered = |one: &Efficiency| one.sampled.is_some();
     let of_run = |run: &&Run| {
-        let doubt = |text: &str, holds: fn(&Efficiency) -> bool| {
+        let lack = |text: &str, holds: fn(&Efficiency) -> bool| {
             let cells = run.efficiencies.iter().filter(|one| holds(one));
             let cells: Vec<String> = cells.map(|one| one.cell.clone()).collect();
             (!cells.is_empty())
                 .then(|| format!("{} {text}: {}", run.folder.display(), listed(&cells)))
         };
         [
-            doubt("needs `drivelab power merge` for its efficiency to be judged in", |one| {
+            lack("needs `drivelab power merge` for its efficiency to be judged in", |one| {
                 one.sampled.is_none()
             }),
-            doubt("has gaps in its power data in", |one| one.has_gap),
+            lack("has gaps in its power data in", |one| one.has_gap),
         ]
     };
     let has_power = runs.iter().flat_map(|run| &run.efficiencies).any(is_metered);
     runs.iter().filter(|_| has_power).flat_map(of_run).flatten().collect()
 }
 
-/// Each way in which the host, the settings or the back end are not the same in every run.
-pub(super) fn differences(sides: &[Side]) -> Vec<String> {
+/// Those of [`CONDITIONS`] that are not the same in every run, and each way in which the runs differ.
+pub(super) fn differences(sides: &[Side]) -> (Vec<&'static str>, Vec<String>) {
     let runs: Vec<&Run> = sides.iter().flat_map(|side| &side.runs).collect();
     let facts: Vec<BTreeMap<String, String>> = runs.iter().map(|run| facts(run)).collect();
     let names: BTreeSet<&String> = facts.iter().flat_map(BTreeMap::keys).collect();
@@ -108,11 +116,26 @@ pub(super) fn differences(sides: &[Side]) -> Vec<String> {
     };
     let matters = |name: &&String| !UNIMPORTANT.iter().any(|start| name.starts_with(start));
     let mut found: Vec<String> = names.into_iter().filter(matters).filter_map(difference).collect();
+    let differs =
+        |facts: &[&str]| found.iter().any(|text| facts.iter().any(|fact| text.starts_with(fact)));
+    let conditions = CONDITIONS.iter().filter(|it| differs(it.1)).map(|it| it.0).collect();
     found.extend(other_steps(sides));
     found.extend(of_power(&runs));
     found.extend(sides.iter().filter_map(mixed_drives));
     found.extend(twins(sides));
-    found
+    (conditions, found)
+}
+
+/// The drives that pairing has left out.
+pub(super) fn unmatched(contrast: &Contrast) -> Option<String> {
+    let alone =
+        contrast.drives.iter().filter(|it| it.base_runs.is_empty() || it.new_runs.is_empty());
+    let side = |is_new| if is_new { &contrast.new } else { &contrast.base };
+    let alone: Vec<String> = alone
+        .map(|it| format!("{} only in {}", it.serial, side(it.base_runs.is_empty())))
+        .collect();
+    (contrast.paired_drives > 0 && !alone.is_empty())
+        .then(|| format!("drives without a match are left out of the figures: {}", listed(&alone)))
 }
 
 /// Runs that stand on two sides, and so can show no change.
@@ -167,6 +190,7 @@ fn facts(run: &Run) -> BTreeMap<String, String> {
         "source of power data": run.power_source,
         "purge": joined(&run.purges),
         "write cache": joined(&run.caches),
+        "preconditioning": joined(&run.preconditioning),
     });
     flatten("", &others, &mut facts);
     let settings = drive.settings.iter();

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use drivelab_engine::{
     Direction, Distribution, Distributions, Measurement, PackedDistribution, Totals,
 };
+use drivelab_power::Reading;
 
 /// Stored histograms take a few kilobytes and open ones 270, so they are merged in batches.
 const BATCH_STEPS: usize = 32;
@@ -15,6 +16,8 @@ pub struct MergedStats {
     pub totals: Totals,
     /// For each threshold in nanoseconds, the reads, writes and trims over it.
     pub over_thresholds: BTreeMap<u64, [u64; 3]>,
+    /// Empty unless it is given.
+    pub power: Reading,
     histograms: Vec<Distributions>,
 }
 
@@ -26,12 +29,18 @@ impl MergedStats {
             over_thresholds: counts
                 .map(|c| (c.threshold_ns, [c.reads, c.writes, c.trims]))
                 .collect(),
+            power: Reading::default(),
             histograms: vec![measurement.latency.clone()],
         }
     }
 
+    pub fn with_power(self, power: Reading) -> Self {
+        Self { power, ..self }
+    }
+
     pub fn merge(&mut self, other: &Self) {
         self.totals.append(&other.totals);
+        self.power.add(&other.power);
         for (&threshold_ns, counts) in &other.over_thresholds {
             let sums = self.over_thresholds.entry(threshold_ns).or_default();
             *sums = std::array::from_fn(|index| sums[index].saturating_add(counts[index]));

@@ -82,7 +82,7 @@ impl Intervals {
             start_ns: self.next_to_take * self.interval_ns,
             totals: Totals { elapsed_ns, ..partial.totals },
             bands: Interval::bands_of(&partial.latency[..3]),
-            latency: IntervalLatency::new(&partial.latency),
+            latency: IntervalLatency::new(&partial.latency).into(),
             energy_joules: partial.energy_joules,
         };
         self.next_to_take += 1;

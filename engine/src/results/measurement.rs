@@ -120,7 +120,7 @@ pub struct Interval {
     /// Finer histograms, by direction.
     #[serde(default, skip_serializing_if = "IntervalLatency::is_empty")]
     #[doc(hidden)]
-    pub latency: IntervalLatency,
+    pub latency: Box<IntervalLatency>,
     /// The energy that a simulated drive used in this time. Real drives have none here.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub energy_joules: Option<f64>,

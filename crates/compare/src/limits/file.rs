@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use drivelab_engine::{Access, units};
 use drivelab_input::Toml;
-use drivelab_run_record::Test;
 use drivelab_run_record::settings::{FileError, Size, parse_toml};
+use drivelab_run_record::{FamilyName, Test};
 use serde::{Deserialize, Deserializer, de};
 
 use crate::cells::MeasuredCell;
@@ -35,6 +35,8 @@ pub(super) struct Limit {
     tc: Option<u32>,
     qd: Option<u32>,
     direction: Option<Direction>,
+    /// Bounds the latency that is corrected for coordinated omission.
+    from_intended_start: bool,
     /// Whole, so that 200.000 is refused and not taken for 200.
     min_iops: Option<u64>,
     min_mb_per_s: Option<f64>,
@@ -48,6 +50,12 @@ pub(super) struct Limit {
     max_p99_9999: Option<Latency>,
     max_latency: Option<Latency>,
     max_ios_over: BTreeMap<Latency, u64>,
+    max_watts: Option<f64>,
+    max_idle_watts: Option<f64>,
+    min_iops_per_watt: Option<f64>,
+    min_mb_per_s_per_watt: Option<f64>,
+    min_mib_per_s_per_watt: Option<f64>,
+    min_idle_gb_per_watt: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -70,6 +78,36 @@ pub(super) enum Quantity {
     Percentile(f64),
     Maximum,
     IosOverNs(u64),
+    Watts,
+    IdleWatts,
+    IopsPerWatt,
+    MbPerSPerWatt,
+    MibPerSPerWatt,
+    IdleGbPerWatt,
+}
+
+impl Quantity {
+    /// Whether its bound is the least that passes.
+    pub(super) fn is_least(self) -> bool {
+        matches!(
+            self,
+            Self::Iops
+                | Self::MbPerS
+                | Self::IopsPerWatt
+                | Self::MbPerSPerWatt
+                | Self::MibPerSPerWatt
+                | Self::IdleGbPerWatt
+        )
+    }
+
+    pub(super) fn is_latency(self) -> bool {
+        matches!(self, Self::Mean | Self::Percentile(_) | Self::Maximum | Self::IosOverNs(_))
+    }
+
+    /// Whether it is of a run's idle time, and of no workload.
+    pub(super) fn is_idle(self) -> bool {
+        matches!(self, Self::IdleWatts | Self::IdleGbPerWatt)
+    }
 }
 
 impl<'de> Deserialize<'de> for Latency {
@@ -119,6 +157,21 @@ impl Limit {
             Err("this limit bounds nothing; add a key such as min_iops or max_p99")
         } else if self.min_mb_per_s.is_some_and(|rate| !(rate.is_finite() && rate > 0.0)) {
             Err("min_mb_per_s of this limit must be a number above 0")
+        } else if self
+            .power_bounds()
+            .iter()
+            .flat_map(|bound| bound.1)
+            .any(|it| !(it.is_finite() && it > 0.0))
+        {
+            Err("a bound on watts, or on work for each watt, must be a number above 0")
+        } else if self.direction.is_some()
+            && self.power_bounds().iter().any(|bound| bound.1.is_some())
+        {
+            Err("power is drawn by reads and writes together; give it a limit without `direction`")
+        } else if self.direction.is_some() && self.from_intended_start {
+            Err(
+                "latency from the intended start is kept for all IOs together; leave `direction` out",
+            )
         } else if self.read_percent.is_some_and(|percent| !(0.0..=100.0).contains(&percent)) {
             Err("read_percent of this limit must be from 0 to 100")
         } else if self.block_size.is_some_and(|size| !size.0.is_multiple_of(512)) {
@@ -133,8 +186,7 @@ impl Limit {
         let plain =
             |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
         let name = plain(&format!("{}: {}", cell.group, cell.name));
-        let is_pts =
-            !cell.test.is_rwsw() && !matches!(cell.test, Test::Emerald | Test::S4 | Test::Io);
+        let is_pts = cell.test.family() == FamilyName::Pts;
         let names_load = self.access.is_some()
             || self.block_size.is_some()
             || self.read_percent.is_some()
@@ -160,7 +212,23 @@ impl Limit {
         }
     }
 
-    /// Each bound, in IOPS, MB/s, microseconds or IOs.
+    /// The IOs whose latency is bounded.
+    pub(super) fn timed_ios(&self) -> Ios {
+        if self.from_intended_start { Ios::FromIntendedStart } else { self.ios() }
+    }
+
+    fn power_bounds(&self) -> [(Quantity, Option<f64>); 6] {
+        [
+            (Quantity::Watts, self.max_watts),
+            (Quantity::IopsPerWatt, self.min_iops_per_watt),
+            (Quantity::MbPerSPerWatt, self.min_mb_per_s_per_watt),
+            (Quantity::MibPerSPerWatt, self.min_mib_per_s_per_watt),
+            (Quantity::IdleWatts, self.max_idle_watts),
+            (Quantity::IdleGbPerWatt, self.min_idle_gb_per_watt),
+        ]
+    }
+
+    /// Each bound, in the unit of its key, or for a latency in microseconds.
     pub(super) fn bounds(&self) -> Vec<(Quantity, f64)> {
         let rates = [
             (Quantity::Iops, self.min_iops.map(|iops| iops as f64)),
@@ -179,7 +247,7 @@ impl Limit {
         ]
         .map(|(quantity, bound)| (quantity, bound.map(|Latency(ns)| ns as f64 / 1e3)));
         let counts = self.max_ios_over.iter();
-        (rates.into_iter().chain(latencies))
+        (rates.into_iter().chain(latencies).chain(self.power_bounds()))
             .filter_map(|(quantity, bound)| Some((quantity, bound?)))
             .chain(counts.map(|(over, &ios)| (Quantity::IosOverNs(over.0), ios as f64)))
             .collect()

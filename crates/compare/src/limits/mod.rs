@@ -1,12 +1,11 @@
 //! Runs against a data sheet.
 
 mod file;
+mod results;
 
-use std::collections::HashSet;
 use std::path::PathBuf;
 
-use drivelab_engine::units::format_duration_ns;
-use drivelab_engine::{Backend, Distribution};
+use drivelab_engine::Backend;
 use drivelab_pages::{
     Cell, Check, Header, Notice, Page, Presentation, Report, Section, Table, Tone,
 };
@@ -14,11 +13,10 @@ use drivelab_run_record::journal::JournalError;
 use drivelab_run_record::labels;
 use drivelab_run_record::status::{Severity, Warning};
 pub use file::Limits;
-use file::{Limit, Quantity};
 use serde::Serialize;
 
-use super::cells::MeasuredCell;
-use super::metric::Ios;
+pub use self::results::LimitResult;
+use self::results::{PASS, results_of};
 use super::report::{listing, report_date};
 use super::run::{Run, runs_in};
 use super::{FORMAT, warnings};
@@ -55,27 +53,6 @@ struct JudgedRun {
     started_at: jiff::Timestamp,
 }
 
-/// One bound in one cell.
-#[derive(Clone, Debug, Serialize)]
-pub struct LimitResult {
-    /// The run folder.
-    pub run: String,
-    /// The limit's name.
-    pub limit: String,
-    /// The test and the cell; `None` if the limit chooses none in this run.
-    pub cell: Option<String>,
-    /// What is bounded, with its unit.
-    pub quantity: String,
-    /// The least rate, or the most of anything else.
-    pub bound: f64,
-    /// What was measured.
-    pub measured: Option<f64>,
-    /// `pass`, `fail`, `too_few_samples` or `not_measured`. Only the first passes.
-    pub verdict: &'static str,
-}
-
-const PASS: &str = "pass";
-
 impl Limits {
     /// Judges each run in `folders`, which are run folders or folders of them.
     pub fn judge(&self, folders: &[PathBuf]) -> Result<LimitsVerdict, JournalError> {
@@ -108,6 +85,7 @@ impl Limits {
                 started_at,
             });
         }
+        warnings.extend(results.iter().filter_map(LimitResult::kept_only_uncorrected));
         let passed = gaps.is_empty()
             && alarms.is_empty()
             && results.iter().all(|result| result.verdict == PASS);
@@ -123,84 +101,6 @@ impl Limits {
             results,
         })
     }
-}
-
-fn results_of(limit: &Limit, run: &Run) -> Vec<LimitResult> {
-    let fitting: Vec<_> = run.cells.iter().filter(|cell| limit.chooses(cell)).collect();
-    // What is promised of a whole system is not promised of each of its LUNs.
-    let names: HashSet<&String> = fitting.iter().map(|cell| &cell.name).collect();
-    let is_covered =
-        |part: &MeasuredCell| part.within.as_ref().is_some_and(|it| names.contains(it));
-    let mut cells: Vec<_> =
-        fitting.iter().filter(|cell| !is_covered(cell)).copied().map(Some).collect();
-    cells.resize(cells.len().max(1), None);
-    let (ios, mut results) = (limit.ios(), Vec::new());
-    for cell in cells {
-        let latency = cell.map(|cell| ios.latency(&cell.stats)).unwrap_or_default();
-        for (quantity, bound) in limit.bounds() {
-            let found = cell.and_then(|cell| measure(quantity, ios, cell, &latency));
-            let is_rate = matches!(quantity, Quantity::Iops | Quantity::MbPerS);
-            results.push(LimitResult {
-                run: run.folder.display().to_string(),
-                limit: limit.name.clone(),
-                cell: cell.map(|cell| format!("{}: {}", cell.group, cell.short_name)),
-                quantity: describe(quantity, ios),
-                bound,
-                measured: found.map(|found| found.0),
-                verdict: match found {
-                    None => "not_measured",
-                    Some((_, false)) => "too_few_samples",
-                    Some((value, _)) if is_rate && value >= bound => PASS,
-                    Some((value, _)) if !is_rate && value <= bound => PASS,
-                    Some(_) => "fail",
-                },
-            });
-        }
-    }
-    results
-}
-
-/// The value, and whether it rests on enough IOs.
-fn measure(
-    quantity: Quantity,
-    ios: Ios,
-    cell: &MeasuredCell,
-    latency: &Distribution,
-) -> Option<(f64, bool)> {
-    let totals = ios.totals(&cell.stats.totals)?;
-    let has_ios = !latency.tally().is_empty();
-    let value = match quantity {
-        Quantity::Iops => totals.iops(),
-        Quantity::MbPerS => totals.mb_per_s(),
-        Quantity::Mean => totals.all().mean_ns()? / 1e3,
-        Quantity::Maximum => has_ios.then(|| totals.all().max_ns as f64 / 1e3)?,
-        Quantity::Percentile(percent) => {
-            let found = latency.percentile(percent)?;
-            return Some((found.latency_ns as f64 / 1e3, !found.too_few_samples));
-        }
-        Quantity::IosOverNs(ns) => match (cell.stats.over_thresholds.get(&ns), ios) {
-            (Some(exact), Ios::Reads) => exact[0] as f64,
-            (Some(exact), Ios::Writes) => exact[1] as f64,
-            (Some(exact), _) => exact.iter().map(|&count| count as f64).sum(),
-            (None, _) => {
-                let slower = latency.buckets().filter(|bucket| bucket.0 > ns);
-                has_ios.then(|| slower.fold(0.0, |sum, bucket| sum + bucket.1 as f64))?
-            }
-        },
-    };
-    Some((value, true))
-}
-
-fn describe(quantity: Quantity, ios: Ios) -> String {
-    let name = match quantity {
-        Quantity::Iops => "least IOPS".to_owned(),
-        Quantity::MbPerS => "least MB/s".to_owned(),
-        Quantity::Mean => "highest mean (µs)".to_owned(),
-        Quantity::Percentile(percent) => format!("highest p{percent} (µs)"),
-        Quantity::Maximum => "highest latency (µs)".to_owned(),
-        Quantity::IosOverNs(ns) => format!("most IOs over {}", format_duration_ns(ns as f64)),
-    };
-    if ios == Ios::All { name } else { format!("{name}, {}", ios.text()) }
 }
 
 impl LimitsVerdict {
@@ -258,7 +158,8 @@ impl LimitsVerdict {
                     name: format!("{limit}, {}, {quantity}", result.cell_text()),
                     passed: Some(result.verdict == PASS),
                     detail: format!(
-                        "{verdict}: {quantity} is {bound}, measured {measured} in {run}"
+                        "{verdict}: {} is {bound}, measured {measured} in {run}",
+                        result.quantity_text()
                     ),
                 }
             },
@@ -271,6 +172,28 @@ impl LimitsVerdict {
 impl LimitResult {
     fn cell_text(&self) -> &str {
         self.cell.as_deref().unwrap_or("no cell fits")
+    }
+
+    /// Its quantity, and at a set rate where its latency starts.
+    fn quantity_text(&self) -> String {
+        let correction = match self.corrected_for_coordinated_omission {
+            None => "",
+            Some(true) => ", corrected for coordinated omission",
+            Some(false) => ", not corrected for coordinated omission",
+        };
+        format!("{}{correction}", self.quantity)
+    }
+
+    fn kept_only_uncorrected(&self) -> Option<String> {
+        let corrected =
+            self.corrected.filter(|&value| value > self.bound && self.verdict == PASS)?;
+        Some(format!(
+            "{}: {} keeps \"{}\" only from submission. From the intended start of all IOs it is {}, which from_intended_start = true would judge",
+            self.run,
+            self.cell_text(),
+            self.limit,
+            Cell::measured(corrected)
+        ))
     }
 
     fn verdict_text(&self) -> String {
@@ -299,7 +222,7 @@ fn table(results: &[LimitResult]) -> Table {
         table.push([
             Cell::text(&result.limit),
             Cell::text(result.cell_text()),
-            Cell::text(&result.quantity),
+            Cell::text(result.quantity_text()),
             number(Some(result.bound)),
             number(result.measured),
             Cell::Toned(result.verdict_text(), tone),

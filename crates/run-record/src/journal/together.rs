@@ -64,11 +64,11 @@ impl IntervalRecord {
         interval.bands = bands.into_iter().collect();
         let mut member_latency: Vec<IntervalLatency> = parts
             .iter()
-            .map(|part| part.as_ref().map(|it| it.latency.clone()).unwrap_or_default())
+            .map(|part| part.as_ref().map(|it| (*it.latency).clone()).unwrap_or_default())
             .collect();
         let mut sums = Default::default();
         member_latency.iter().for_each(|own| own.add_to(&mut sums));
-        interval.latency = IntervalLatency::new(&sums);
+        *interval.latency = IntervalLatency::new(&sums);
         if member_latency.len() > MEMBER_HISTOGRAMS_MAX {
             member_latency.clear();
         }
