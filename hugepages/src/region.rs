@@ -1,10 +1,11 @@
-//! One anonymous mapping that a device may read and write.
+//! One mapping that a device may read and write.
 
 #![allow(unsafe_code, reason = "DMA memory: placing it on a node and faulting it in")]
 
-use std::io;
+use std::{fs::File, io};
 
 use memmap2::{Advice, MmapOptions, MmapRaw};
+use rustix::fs::{MemfdFlags, SealFlags, fcntl_add_seals, memfd_create};
 use rustix::param::page_size;
 
 use crate::{Error, HUGEPAGE_BYTES};
@@ -15,6 +16,7 @@ use crate::{Error, HUGEPAGE_BYTES};
 pub struct Region {
     map: MmapRaw,
     fallback: Option<String>,
+    file: Option<File>,
 }
 
 #[allow(clippy::len_without_is_empty, reason = "a region has at least one page")]
@@ -24,7 +26,7 @@ impl Region {
     pub fn allocate(bytes: usize, numa_node: Option<u32>) -> Result<Self, Error> {
         let huge = map(bytes, true).and_then(|map| populate(map, numa_node));
         if let Ok(map) = huge {
-            return Ok(Self { map, fallback: None });
+            return Ok(Self { map, fallback: None, file: None });
         }
         let map = map(bytes, false)
             .and_then(|map| {
@@ -33,20 +35,44 @@ impl Region {
                 populate(map, numa_node)
             })
             .map_err(|cause| Error::Allocate { bytes, cause })?;
-        let pages = bytes.div_ceil(HUGEPAGE_BYTES).max(1);
-        let fallback = format!(
-            "too few 2 MiB hugepages are free ({pages} needed), so ordinary pages are used, which \
-             can add address-translation misses to latency; as root, raise \
-             /sys/kernel/mm/hugepages/hugepages-2048kB/nr_hugepages by {pages} or more"
-        );
-        Ok(Self { map, fallback: Some(fallback) })
+        Ok(Self { map, fallback: Some(too_few_hugepages(bytes)), file: None })
+    }
+
+    /// As [`allocate`](Self::allocate), in whole 2 MiB, and with a [`file`](Self::file) that
+    /// another process can map.
+    #[doc(hidden)]
+    pub fn shared(bytes: usize) -> Result<Self, Error> {
+        let (made, fallback) = match map_memfd(bytes, MemfdFlags::HUGETLB | MemfdFlags::HUGE_2MB) {
+            Ok(made) => (Ok(made), None),
+            Err(_) => (map_memfd(bytes, MemfdFlags::empty()), Some(too_few_hugepages(bytes))),
+        };
+        let (map, file) = made.map_err(|cause| Error::Allocate { bytes, cause })?;
+        Ok(Self { map, fallback, file: Some(file) })
+    }
+
+    /// Another process's memory, as it stands.
+    #[doc(hidden)]
+    pub fn of_file(file: &File, offset_bytes: u64, bytes: usize) -> io::Result<Self> {
+        let (metadata, end) = (file.metadata()?, offset_bytes.saturating_add(bytes as u64));
+        // Touching a page beyond the end of a file would kill this process.
+        if bytes == 0 || metadata.is_file() && end > metadata.len() {
+            return Err(io::ErrorKind::InvalidInput.into());
+        }
+        let map = MmapOptions::new().offset(offset_bytes).len(bytes).map_raw(file)?;
+        Ok(Self { map, fallback: None, file: None })
+    }
+
+    /// The file behind a [shared](Self::shared) region.
+    #[doc(hidden)]
+    pub fn file(&self) -> Option<&File> {
+        self.file.as_ref()
     }
 
     /// At least `bytes` of ordinary pages, faulted in on first use: for memory that no measurement
     /// depends on.
     pub fn on_demand(bytes: usize) -> Result<Self, Error> {
         let map = map(bytes, false).map_err(|cause| Error::Allocate { bytes, cause })?;
-        Ok(Self { map, fallback: None })
+        Ok(Self { map, fallback: None, file: None })
     }
 
     /// The first byte.
@@ -65,6 +91,28 @@ impl Region {
     pub fn fallback(&self) -> Option<&str> {
         self.fallback.as_deref()
     }
+}
+
+fn too_few_hugepages(bytes: usize) -> String {
+    let pages = bytes.div_ceil(HUGEPAGE_BYTES).max(1);
+    format!(
+        "too few 2 MiB hugepages are free ({pages} needed), so ordinary pages are used, which \
+         can add address-translation misses to latency; as root, raise \
+         /sys/kernel/mm/hugepages/hugepages-2048kB/nr_hugepages by {pages} or more"
+    )
+}
+
+fn map_memfd(bytes: usize, pages: MemfdFlags) -> io::Result<(MmapRaw, File)> {
+    let bytes =
+        bytes.max(1).checked_next_multiple_of(HUGEPAGE_BYTES).ok_or(io::ErrorKind::OutOfMemory)?;
+    let flags = pages | MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
+    let file = File::from(memfd_create("drivelab-dma", flags)?);
+    file.set_len(bytes as u64)?;
+    // The other process must not be able to take pages from under us.
+    fcntl_add_seals(&file, SealFlags::SHRINK)?;
+    let map = MmapOptions::new().len(bytes).map_raw(&file)?;
+    map.advise(Advice::DontFork)?;
+    Ok((populate(map, None)?, file))
 }
 
 fn map(bytes: usize, huge: bool) -> io::Result<MmapRaw> {
@@ -136,5 +184,20 @@ mod tests {
         for bytes in [usize::MAX, 1 << 60] {
             assert!(matches!(Region::allocate(bytes, None), Err(Error::Allocate { .. })));
         }
+    }
+
+    #[test]
+    fn a_shared_region_is_the_same_memory_through_its_file_and_cannot_shrink() {
+        let region = Region::shared(5000).unwrap();
+        let file = region.file().unwrap();
+        let view = Region::of_file(file, 0, HUGEPAGE_BYTES).unwrap();
+        // SAFETY: both bytes are inside their mappings.
+        let seen = unsafe {
+            region.as_ptr().add(4100).write_volatile(7);
+            view.as_ptr().add(4100).read_volatile()
+        };
+        assert_eq!((region.len(), seen), (HUGEPAGE_BYTES, 7));
+        assert!(file.set_len(0).is_err());
+        assert!(Region::of_file(file, HUGEPAGE_BYTES as u64, 4096).is_err());
     }
 }
