@@ -14,8 +14,8 @@ use crate::output;
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Target")]
 pub struct TargetArgs {
-    /// A PCI address[/NSID], a block device, a file, sim:enterprise, sim:client, sim:hdd or null
-    /// [default: a scratch file]
+    /// A PCI address[/NSID], a block device, a file, vfio-user:SOCKET, model, sim:enterprise,
+    /// sim:client, sim:hdd or null [default: a scratch file]
     #[arg(long)]
     pub target: Option<Target>,
 
@@ -51,6 +51,7 @@ impl TargetArgs {
 
 /// Opens `target` and prints its warnings. Any error is a refusal.
 pub fn open(target: &Target, intent: Intent<'_>) -> Outcome<Drive> {
+    target.notice().iter().for_each(output::note);
     let drive = Drive::open(target, intent).or_refuse()?;
     drive.warnings().iter().for_each(output::warn);
     let Identity { target, contents, .. } = drive.identity();

@@ -15,8 +15,8 @@ use crate::target::{self, TargetArgs};
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Target")]
 pub struct TargetsArgs {
-    /// A PCI address[/NSID], a block device, a file, sim:enterprise, sim:client, sim:hdd or null.
-    /// Repeat it to test several drives at once [default: a scratch file]
+    /// A PCI address[/NSID], a block device, a file, vfio-user:SOCKET, model, sim:enterprise,
+    /// sim:client, sim:hdd or null. Repeat it to test several drives at once [default: a scratch file]
     #[arg(long = "target", value_name = "TARGET")]
     pub targets: Vec<Target>,
 

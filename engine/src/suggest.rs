@@ -10,7 +10,7 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
 }
 
 /// ` (did you mean "x"?)` for the nearest of `known`, or nothing if none is near.
-pub(crate) fn did_you_mean(word: &str, known: &[&str]) -> String {
+pub fn did_you_mean(word: &str, known: &[&str]) -> String {
     nearest(word, known.iter().copied())
         .map_or_else(String::new, |name| format!(" (did you mean {name:?}?)"))
 }

@@ -78,7 +78,6 @@ fn not_on_io_uring_with_verification() {
 }
 
 /// The model answers on this thread, and only its instant medium does so without memory.
-#[cfg(feature = "nvme-model")]
 #[test]
 fn not_on_the_nvme_driver_paced_or_not() {
     use drivelab_nvme::model::{Config, Model};

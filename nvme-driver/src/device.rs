@@ -9,7 +9,8 @@ use crate::{
     spec::registers::{CSTS, ControllerStatus},
 };
 
-/// What a [`Controller`](crate::Controller) can drive: [`Vfio`](crate::Vfio) or the model.
+/// What a [`Controller`](crate::Controller) can drive: [`Vfio`](crate::Vfio),
+/// [`VfioUser`](crate::VfioUser) or the model.
 ///
 /// Its registers and DMA mappings stay with the driver:
 ///
@@ -43,6 +44,14 @@ pub(crate) trait Hardware: Send + Sync + 'static {
     fn register_bytes(&self) -> usize;
     fn read32(&self, offset: usize) -> u32;
     fn write32(&self, offset: usize, value: u32);
+    /// CSTS, for a polling core: `None` if the answer would have to be waited for.
+    fn status_without_waiting(&self) -> Option<u32> {
+        Some(self.read32(CSTS))
+    }
+    /// Whether a doorbell is plain memory, so that a shadow of it would only be a second write.
+    fn doorbells_are_memory(&self) -> bool {
+        false
+    }
     /// Called before a completion queue is read. A device without a processor does its work here.
     #[inline]
     fn poll(&self, _queue: u16) {}
@@ -55,6 +64,10 @@ pub(crate) trait Hardware: Send + Sync + 'static {
 
     /// Whether the device answers in PCI configuration space.
     fn is_present(&self) -> bool;
+    /// Why it does not.
+    fn absence(&self) -> Error {
+        Error::Removed
+    }
     /// A function-level reset, after which the device is bus master again.
     fn reset_function(&self) -> Result<()>;
     /// Forbids the device all DMA, and says whether that took effect.
@@ -65,19 +78,28 @@ pub(crate) trait Hardware: Send + Sync + 'static {
     fn pause(&self, duration: Duration);
 }
 
-/// Reads CSTS. All ones also reads as ready, so that is ruled out first.
+/// Reads CSTS.
 pub(crate) fn status(device: &impl Hardware) -> Result<ControllerStatus> {
-    match device.read32(CSTS) {
-        u32::MAX => Err(Error::Removed),
+    decode_status(device, device.read32(CSTS))
+}
+
+/// All ones also reads as ready, so that is ruled out first.
+fn decode_status(device: &impl Hardware, bits: u32) -> Result<ControllerStatus> {
+    match bits {
+        u32::MAX => Err(device.absence()),
         // Under some hypervisors a missing device reads as zeroes, like a disabled one.
-        0 if !device.is_present() => Err(Error::Removed),
+        0 if !device.is_present() => Err(device.absence()),
         bits => Ok(ControllerStatus::from_bits(bits)),
     }
 }
 
 /// Reads CSTS, and takes a fatal status for an error.
 pub(crate) fn healthy_status(device: &impl Hardware) -> Result<ControllerStatus> {
-    let status = status(device)?;
+    require_healthy(device, device.read32(CSTS))
+}
+
+pub(crate) fn require_healthy(device: &impl Hardware, bits: u32) -> Result<ControllerStatus> {
+    let status = decode_status(device, bits)?;
     if status.fatal() { Err(Error::Fatal { csts: status.into_bits() }) } else { Ok(status) }
 }
 

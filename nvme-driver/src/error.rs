@@ -30,6 +30,9 @@ pub enum Error {
          and if it was not removed, turn power saving off (APST, pcie_aspm=off)"
     )]
     Removed,
+    /// A vfio-user server is missing, refuses, stalls, breaks the protocol or has ended.
+    #[error("the vfio-user server {0}")]
+    Server(String),
     #[error(
         "the controller reports a fatal error (CSTS {csts:#x}); reset or power-cycle the drive"
     )]

@@ -1,4 +1,4 @@
-//! A polling user-space NVMe driver over VFIO.
+//! A polling user-space NVMe driver over VFIO and vfio-user.
 //!
 //! A [`Controller`] brings a [`Device`] up and hands out [`QueuePair`]s, one for each polling
 //! thread. The [`admin`] commands work on it and, through [`Passthrough`], on a drive that stays
@@ -41,6 +41,7 @@ mod queue;
 mod quirks;
 mod spec;
 mod vfio;
+mod vfio_user;
 
 pub use admin::Admin;
 pub use controller::{Controller, Options};
@@ -54,3 +55,4 @@ pub use spec::{
     SanitizeStatus, SmartLog, Status, Version,
 };
 pub use vfio::Vfio;
+pub use vfio_user::VfioUser;

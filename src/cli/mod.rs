@@ -53,6 +53,7 @@ enum Command {
     Doctor(commands::doctor::Args),
     Attach(commands::attach::Args),
     Detach(commands::detach::Args),
+    Serve(commands::serve::Args),
     Completions(commands::completions::Args),
     ManPages(commands::man_pages::Args),
 }
@@ -79,6 +80,7 @@ impl Cli {
             Command::Doctor(args) => commands::doctor::run(args),
             Command::Attach(args) => commands::attach::run(args),
             Command::Detach(args) => commands::detach::run(args),
+            Command::Serve(args) => commands::serve::run(args),
             Command::Completions(args) => commands::completions::run(args, Self::command()),
             Command::ManPages(args) => commands::man_pages::run(args, Self::command()),
         }

@@ -11,7 +11,7 @@ use crate::output;
 #[command(after_help = "Exits 1 if a problem would stop a test of TARGET.\n\n\
     Example:\n  drivelab doctor 0000:01:00.0")]
 pub struct Args {
-    /// Also check the way to this PCI address, block device or file
+    /// Also check the way to this PCI address, block device, file or vfio-user server
     target: Option<Target>,
 
     /// Print one JSON document

@@ -19,4 +19,5 @@ pub mod power;
 pub mod report;
 pub mod resume;
 pub mod run;
+pub mod serve;
 pub mod steady;

@@ -114,7 +114,7 @@ fn plan<'a>(args: &Args, job: Job<'_>, drives: &'a [Drive]) -> Outcome<Document<
     Ok(Document {
         test,
         spec: settings.spec,
-        simulated: job.target.is_simulated(),
+        simulated: job.target.is_simulated() || job.target.is_model(),
         drive: drive.identity(),
         further_drives: drives[1..].iter().map(Drive::identity).collect(),
         purge: checked.purges.first().map(|purge| purge.description.clone()),

@@ -51,7 +51,7 @@ fn options(drives: &[&Identity], have_moved: bool) -> String {
     let flag = if drives.len() > 1 { "--lun" } else { "--target" };
     let names_places = have_moved || drives.iter().any(|drive| is_anonymous(drive));
     let of_drive = |drive: &&Identity| match drive.backend {
-        Backend::Sim | Backend::Null => String::new(),
+        Backend::Sim | Backend::Null | Backend::Model => String::new(),
         _ if is_anonymous(drive) => format!(" {flag} DEVICE --erase NAME"),
         _ if names_places => {
             let (place, name) = (shell::quote(&drive.target), shell::quote(&drive.erase_name));
@@ -74,6 +74,7 @@ fn caution(drive: &Identity) -> String {
 fn is_anonymous(drive: &Identity) -> bool {
     let is_device = match drive.backend {
         Backend::Vfio => true,
+        Backend::VfioUser => return drive.serial.is_none(),
         Backend::IoUring => {
             Path::new(&drive.target).metadata().is_ok_and(|node| node.file_type().is_block_device())
         }

@@ -1,6 +1,5 @@
 //! A whole comparison: which sides are set against which, and the answer.
 
-use drivelab_engine::Backend;
 use drivelab_run_record::Test;
 use drivelab_run_record::status::Severity;
 use serde::Serialize;
@@ -193,7 +192,7 @@ impl Comparison {
             mode,
             outcome,
             passed: !has_failed && (is_sure || !options.strict),
-            simulated: runs().any(|run| run.header.drive.backend == Backend::Sim),
+            simulated: runs().any(|run| run.header.drive.is_modelled()),
             steady,
             threshold_percent: options.threshold_percent,
             confidence_percent: 100.0 - 100.0 * Risks::INTERVALS,

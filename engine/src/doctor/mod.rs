@@ -92,6 +92,7 @@ fn diagnose_system(
         _ if target.is_none() => target::every_group(system),
         _ => Vec::new(),
     });
+    findings.extend(target.and_then(Target::socket).map(target::server));
     findings.extend(target::leftovers(system));
     findings
 }

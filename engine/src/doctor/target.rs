@@ -67,6 +67,24 @@ pub(super) fn path(system: &System, path: &Path) -> Vec<Finding> {
     vec![in_use(&uses), permissions]
 }
 
+/// It connects, but leaves the controller as it is.
+pub(super) fn server(path: &Path) -> Finding {
+    match drivelab_nvme::VfioUser::connect(crate::drive::socket_and_namespace(path).0) {
+        Ok(device) if device.maps_doorbells() => {
+            Finding::ok("target", "the vfio-user server answers, and has an NVMe controller")
+        }
+        Ok(_) => Finding::warning(
+            "target",
+            "the vfio-user server takes each doorbell as a message, which adds latency",
+            "Have it offer the doorbells of BAR0 as an area to map",
+        ),
+        Err(error) => {
+            let fix = "Start a server with no other client, such as `drivelab serve SOCKET`";
+            Finding::problem("target", error.to_string(), fix)
+        }
+    }
+}
+
 pub(super) fn leftovers(system: &System) -> Vec<Finding> {
     let changed = list(system).into_iter().filter(|drive| drive.left_changed);
     let mut targets: Vec<_> = changed.map(|d| d.pci_address.unwrap_or(d.target)).collect();

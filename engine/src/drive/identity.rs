@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use drivelab_nvme::model::MODEL_NAME;
 use serde::{Deserialize, Serialize};
 
 /// The path that IO takes to a drive.
@@ -19,6 +20,11 @@ pub enum Backend {
     /// No drive: every IO completes at once.
     #[default]
     Null,
+    /// drivelab's own NVMe driver, on a controller in another process.
+    #[serde(rename = "vfio-user")]
+    VfioUser,
+    /// drivelab's own NVMe driver, on its model controller in this process.
+    Model,
 }
 
 impl fmt::Display for Backend {
@@ -28,6 +34,8 @@ impl fmt::Display for Backend {
             Self::IoUring => "io_uring",
             Self::Sim => "sim",
             Self::Null => "null",
+            Self::VfioUser => "vfio-user",
+            Self::Model => "model",
         })
     }
 }
@@ -118,6 +126,18 @@ pub struct Setting {
 }
 
 impl Identity {
+    /// Whether it is drivelab's model controller, in this process or served by another.
+    #[doc(hidden)]
+    pub fn is_model_controller(&self) -> bool {
+        matches!(self.backend, Backend::Model | Backend::VfioUser) && self.model == MODEL_NAME
+    }
+
+    /// Whether its figures are those of one of drivelab's models, and not of any drive.
+    #[doc(hidden)]
+    pub fn is_modelled(&self) -> bool {
+        self.backend == Backend::Sim || self.is_model_controller()
+    }
+
     /// Whether it is known to be a hard disk, or a simulated one.
     #[doc(hidden)]
     pub fn is_rotating(&self) -> bool {

@@ -29,6 +29,7 @@ mod settings;
 pub(crate) mod sg;
 mod sim;
 mod target;
+mod target_options;
 #[cfg(test)]
 mod tests;
 mod undo_log;
@@ -46,12 +47,14 @@ pub use health::Health;
 pub use identity::{Backend, Identity, Setting};
 pub use intent::{Consent, Intent};
 pub use list::{ListedDrive, list_drives};
+pub(crate) use nvme::vfio_user::socket_and_namespace;
 pub use presence::Loss;
 pub(crate) use presence::Presence;
 pub use purge::{PurgeChoice, PurgeChoiceError, PurgeMethod, PurgePlan, PurgeProgress};
 pub use target::{Target, TargetError};
 
-use drivelab_nvme::{Controller, Namespace, Vfio};
+use drivelab_nvme::model::Model;
+use drivelab_nvme::{Controller, Namespace, Vfio, VfioUser};
 use drivelab_ssd_model::SimDrive;
 
 use crate::host::System;
@@ -69,20 +72,10 @@ pub struct Drive(Arc<Parts>);
 /// What the measuring loop sends its IO to.
 #[derive(Clone)]
 pub(crate) enum Medium {
-    #[cfg(feature = "nvme-model")]
-    Model {
-        controller: Arc<Mutex<Controller<drivelab_nvme::model::Model>>>,
-        namespace: Namespace,
-    },
-    Vfio {
-        controller: Arc<Mutex<Controller<Vfio>>>,
-        namespace: Namespace,
-    },
-    File {
-        file: Arc<File>,
-        direct: bool,
-        block_device: bool,
-    },
+    Model { controller: Arc<Mutex<Controller<Model>>>, namespace: Namespace },
+    Vfio { controller: Arc<Mutex<Controller<Vfio>>>, namespace: Namespace },
+    VfioUser { controller: Arc<Mutex<Controller<VfioUser>>>, namespace: Namespace },
+    File { file: Arc<File>, direct: bool, block_device: bool },
     Sim(Arc<Mutex<SimDrive>>),
     Null,
 }
@@ -95,11 +88,10 @@ impl Drive {
     }
 
     /// Opens the in-process model controller as a drive that may be written, for tests.
-    #[cfg(feature = "nvme-model")]
     #[doc(hidden)]
-    pub fn on_model(model: drivelab_nvme::model::Model) -> Result<Self, DriveError> {
+    pub fn on_model(model: Model) -> Result<Self, DriveError> {
         let medium = |controller, namespace| Medium::Model { controller, namespace };
-        let parts = nvme::vfio::on_model(model, None, medium)?;
+        let parts = nvme::model::on_model(model, None, medium)?;
         Ok(Self(Arc::new(parts.settle(&System::real(), None, Intent::Write(Consent::Missing))?)))
     }
 

@@ -1,7 +1,7 @@
 //! The target that is no drive, for measuring drivelab itself.
 
 use super::control::NoControl;
-use super::target::Options;
+use super::target_options::Options;
 use super::{Backend, DriveError, Identity, Intent, Medium, Parts, Target, WriteCache};
 
 const DEFAULT_CAPACITY_BYTES: u64 = 1 << 30;

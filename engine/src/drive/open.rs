@@ -46,6 +46,8 @@ pub(super) fn open(
     let mut parts = match &target.place {
         Place::Null { options } => null::open(target, options, intent),
         Place::Sim { model, options } => sim::open(target, model, options, intent),
+        Place::Model { options } => nvme::model::open(target, options, intent),
+        Place::VfioUser { socket } => nvme::vfio_user::open(target, socket, intent),
         Place::Scratch { directory, size_bytes } => {
             file::scratch(system, target, directory, *size_bytes, intent)
         }
@@ -115,6 +117,9 @@ fn open_path(
             "is a character device. Name a block device, such as /dev/nvme0n1, or a PCI address \
              from `drivelab list`; the target that does no IO is `null`",
         ),
+        None if metadata.file_type().is_socket() => {
+            refuse("is a socket. If it is a vfio-user server's, put vfio-user: before it")
+        }
         None => refuse("is neither a block device nor a file. `drivelab list` shows the drives"),
     }
 }

@@ -21,10 +21,12 @@ impl Identity {
             let metadata = drive.path.as_ref()?.metadata().ok()?;
             Some((metadata.dev(), metadata.ino()))
         };
-        let is_real = |drive: &Self| !matches!(drive.backend, Backend::Sim | Backend::Null);
+        let is_real =
+            |drive: &Self| !matches!(drive.backend, Backend::Sim | Backend::Null | Backend::Model);
         let is_same_place = both(self.pci_address.as_ref(), other.pci_address.as_ref())
             || both(self.path.as_ref(), other.path.as_ref())
-            || both(inode(self), inode(other));
+            || both(inode(self), inode(other))
+            || self.backend == Backend::VfioUser && self.target == other.target;
         let is_named_alike = both(self.serial.as_ref(), other.serial.as_ref())
             && self.model == other.model
             && (self.erase_name == other.erase_name

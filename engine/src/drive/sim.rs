@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use drivelab_ssd_model::{Kind, SimDrive, Spec};
 
 use super::control::{Control, Offer, PurgeObserver};
-use super::target::Options;
+use super::target_options::Options;
 use super::{
     Backend, DriveError, Health, Identity, Intent, Medium, Parts, PurgeMethod, Target, WriteCache,
     lock,

@@ -7,10 +7,11 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::PciAddress;
+use super::target_options::Options;
 use crate::suggest::did_you_mean;
-use crate::units::parse_size_bytes;
 
-/// A PCI address with an optional `/NSID`, a block device, a file, `sim:KIND` or `null`.
+/// A PCI address with an optional `/NSID`, a block device, a file, `vfio-user:SOCKET`, `model`,
+/// `sim:KIND` or `null`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Target {
     #[serde(flatten)]
@@ -27,22 +28,8 @@ pub(super) enum Place {
     Scratch { directory: PathBuf, size_bytes: u64 },
     Sim { model: String, options: Options },
     Null { options: Options },
-}
-
-/// The options of `sim:` and `null`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct Options {
-    pub(super) capacity_bytes: Option<u64>,
-    pub(super) block_bytes: Option<u32>,
-    pub(super) slowdown: Option<f64>,
-    pub(super) seed: Option<u64>,
-    pub(super) spare_percent: Option<f64>,
-    pub(super) tail: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) serial: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) firmware: Option<String>,
+    Model { options: Options },
+    VfioUser { socket: PathBuf },
 }
 
 /// Text that is not a target.
@@ -53,6 +40,7 @@ pub struct TargetError(pub(super) String);
 const SIM_MODELS: [&str; 3] = ["enterprise", "client", "hdd"];
 const SIM_OPTIONS: [&str; 8] =
     ["capacity", "block", "slowdown", "seed", "spare", "tail", "serial", "firmware"];
+const MODEL_OPTIONS: [&str; 5] = ["capacity", "block", "latency", "serial", "firmware"];
 const NULL_OPTIONS: [&str; 2] = ["capacity", "block"];
 
 impl Target {
@@ -73,14 +61,18 @@ impl Target {
         match &mut self.place {
             Place::Path { size_bytes, .. } => *size_bytes = Some(bytes),
             Place::Scratch { size_bytes, .. } => *size_bytes = bytes,
-            Place::Sim { options, .. } | Place::Null { options } => {
+            // This made a file before there was a target of that name.
+            Place::Model { options } if *options == Options::default() => {
+                self.place = Self::new_file("model", bytes).place;
+            }
+            Place::Sim { options, .. } | Place::Null { options } | Place::Model { options } => {
                 if options.capacity_bytes.replace(bytes).is_some_and(|given| given != bytes) {
                     return Err(TargetError("--size and capacity= differ; give only one".into()));
                 }
             }
-            Place::Pci { address, .. } => {
+            Place::Pci { .. } | Place::VfioUser { .. } => {
                 return Err(TargetError(format!(
-                    "--size is for new files, and {address} is a drive; leave it out"
+                    "--size is for new files, and {self} is a drive; leave it out"
                 )));
             }
         }
@@ -104,6 +96,27 @@ impl Target {
 
     pub(crate) fn path(&self) -> Option<&Path> {
         if let Place::Path { path, .. } = &self.place { Some(path) } else { None }
+    }
+
+    pub(crate) fn socket(&self) -> Option<&Path> {
+        if let Place::VfioUser { socket } = &self.place { Some(socket) } else { None }
+    }
+
+    /// What to tell an operator who may have meant the model controller, and has a file.
+    #[doc(hidden)]
+    pub fn notice(&self) -> Option<String> {
+        (self.path() == Some(&absolute(Path::new("model")))).then(|| {
+            format!(
+                "The target is the file {self}. For the model controller, give --target \
+                 model,capacity=256MiB."
+            )
+        })
+    }
+
+    /// Whether this is the model controller in this process.
+    #[doc(hidden)]
+    pub fn is_model(&self) -> bool {
+        matches!(self.place, Place::Model { .. })
     }
 
     /// Whether this is a [scratch file](Self::scratch), whose data ends with the process.
@@ -137,6 +150,8 @@ impl FromStr for Target {
         let (head, options) = text.split_once(',').unwrap_or((text, ""));
         let head = head.trim().to_lowercase();
         let (address, nsid) = text.split_once('/').map_or((text, None), |(a, n)| (a, Some(n)));
+        // A file that was a target before these names had a meaning still is.
+        let is_taken = || Path::new(text).metadata().is_ok_and(|found| !found.is_dir());
         let place = if text.trim().is_empty() {
             return Err(TargetError("the target is empty; `drivelab list` shows drives".into()));
         } else if head == "null" {
@@ -151,6 +166,15 @@ impl FromStr for Target {
                 )));
             }
             Place::Sim { model: model.to_owned(), options: Options::parse(options, &SIM_OPTIONS)? }
+        } else if (text == "model" || text.starts_with("model,")) && !is_taken() {
+            Place::Model { options: Options::parse(options, &MODEL_OPTIONS)? }
+        } else if let Some(socket) = text.strip_prefix("vfio-user:").filter(|_| !is_taken()) {
+            if socket.is_empty() {
+                return Err(TargetError(
+                    "name the server's socket, as in vfio-user:./cntrl".into(),
+                ));
+            }
+            Place::VfioUser { socket: absolute(Path::new(socket)) }
         } else if PciAddress::resembles(address) {
             Place::Pci { address: address.parse()?, nsid: nsid.map(parse_nsid).transpose()? }
         } else {
@@ -177,80 +201,9 @@ impl fmt::Display for Target {
             }
             Place::Sim { model, options } => write!(f, "sim:{model}{options}"),
             Place::Null { options } => write!(f, "null{options}"),
+            Place::Model { options } => write!(f, "model{options}"),
+            Place::VfioUser { socket } => write!(f, "vfio-user:{}", socket.display()),
         }
-    }
-}
-
-impl Options {
-    fn parse(text: &str, known: &[&str]) -> Result<Self, TargetError> {
-        let mut options = Self::default();
-        for item in text.split(',').map(str::trim).filter(|item| !item.is_empty()) {
-            let (key, value) = item.split_once('=').unwrap_or((item, ""));
-            let (key, value) = (key.trim().to_lowercase(), value.trim());
-            let bad = |expected: &str| TargetError(format!("{item:?}: {key} must be {expected}"));
-            let positive = |example: &str| {
-                let number = value.parse().ok().filter(|n: &f64| n.is_finite() && *n > 0.0);
-                number.ok_or_else(|| bad(&format!("a number above 0, like {key}={example}")))
-            };
-            let text = |example: &str| {
-                let is_text = !value.is_empty() && !value.contains(char::is_control);
-                is_text
-                    .then(|| value.to_owned())
-                    .ok_or_else(|| bad(&format!("text, like {key}={example}")))
-            };
-            let repeated = match known.iter().find(|name| **name == key).copied() {
-                Some("capacity") => {
-                    let bytes = parse_size_bytes(value).ok().filter(|&bytes| bytes > 0);
-                    let bytes = bytes.ok_or_else(|| bad("a size, like capacity=1GiB"))?;
-                    options.capacity_bytes.replace(bytes).is_some()
-                }
-                Some("block") => {
-                    let bytes = parse_size_bytes(value).ok().and_then(|b| u32::try_from(b).ok());
-                    let bytes = bytes.filter(|b| b.is_power_of_two() && (512..=65_536).contains(b));
-                    let bytes = bytes.ok_or_else(|| bad("a power of two from 512 to 64KiB"))?;
-                    options.block_bytes.replace(bytes).is_some()
-                }
-                Some("slowdown") => options.slowdown.replace(positive("1.1")?).is_some(),
-                Some("tail") => options.tail.replace(positive("2")?).is_some(),
-                Some("spare") => options.spare_percent.replace(positive("28")?).is_some(),
-                Some("serial") => options.serial.replace(text("A1")?).is_some(),
-                Some("firmware") => options.firmware.replace(text("2.1")?).is_some(),
-                Some("seed") => {
-                    let seed = value.parse().map_err(|_| bad("a whole number, like seed=7"))?;
-                    options.seed.replace(seed).is_some()
-                }
-                _ => {
-                    return Err(TargetError(format!(
-                        "this target has no option {key:?}{}; it has {}",
-                        did_you_mean(&key, known),
-                        known.join(", ")
-                    )));
-                }
-            };
-            if repeated {
-                return Err(bad("given only once"));
-            }
-        }
-        Ok(options)
-    }
-}
-
-impl fmt::Display for Options {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(bytes) = self.capacity_bytes {
-            let units =
-                [(1 << 40, "TiB"), (1 << 30, "GiB"), (1_000_000_000, "GB"), (1 << 20, "MiB")];
-            let exact = units.into_iter().find(|(scale, _)| bytes.is_multiple_of(*scale));
-            let (scale, unit) = exact.unwrap_or((1, ""));
-            write!(f, ",capacity={}{unit}", bytes / scale)?;
-        }
-        self.block_bytes.map_or(Ok(()), |bytes| write!(f, ",block={bytes}"))?;
-        self.slowdown.map_or(Ok(()), |factor| write!(f, ",slowdown={factor}"))?;
-        self.spare_percent.map_or(Ok(()), |percent| write!(f, ",spare={percent}"))?;
-        self.tail.map_or(Ok(()), |factor| write!(f, ",tail={factor}"))?;
-        self.serial.iter().try_for_each(|serial| write!(f, ",serial={serial}"))?;
-        self.firmware.iter().try_for_each(|revision| write!(f, ",firmware={revision}"))?;
-        self.seed.map_or(Ok(()), |seed| write!(f, ",seed={seed}"))
     }
 }
 
@@ -267,6 +220,8 @@ mod tests {
             ("/dev/disk/by-path/pci-0000:01:00.0", "/dev/disk/by-path/pci-0000:01:00.0"),
             ("/tmp/a,b", "/tmp/a,b"),
             ("NULL", "null"),
+            ("model,serial=A,latency=80us", "model,latency=80000ns,serial=A"),
+            ("vfio-user:/run/a,b/cntrl", "vfio-user:/run/a,b/cntrl"),
             ("sim:hdd,Firmware=Fw 2.1,serial=aB", "sim:hdd,serial=aB,firmware=Fw 2.1"),
             ("null, capacity=61.44TB", "null,capacity=61440GB"),
             (
@@ -297,6 +252,8 @@ mod tests {
             ("0000:01:20.0", "not a PCI address"),
             ("0000:01:00.0/0", "count from 1"),
             ("0000:01:00.0/4294967295", "count from 1"),
+            ("model,latency=soon", "a time"),
+            ("vfio-user:", "name the server's socket"),
             (" ", "empty"),
         ] {
             let message = typed.parse::<Target>().unwrap_err().to_string();

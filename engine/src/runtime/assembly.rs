@@ -52,8 +52,8 @@ impl BackendCaps {
         };
         match medium {
             Medium::Vfio { controller, .. } => Self::of_nvme(controller),
-            #[cfg(feature = "nvme-model")]
             Medium::Model { controller, .. } => Self::of_nvme(controller),
+            Medium::VfioUser { controller, .. } => Self::of_nvme(controller),
             Medium::File { .. } => per_core("io_uring ring", true),
             Medium::Null => per_core("null queue", envelope.changes_data),
             Medium::Sim(_) => Self::simulated(),
@@ -84,8 +84,8 @@ impl PollerBuilder {
     pub fn builder(self, media: Vec<Medium>) -> Builder {
         Arc::new(move |index| match &media[0] {
             Medium::Vfio { controller, namespace } => self.nvme(index, controller, namespace),
-            #[cfg(feature = "nvme-model")]
             Medium::Model { controller, namespace } => self.nvme(index, controller, namespace),
+            Medium::VfioUser { controller, namespace } => self.nvme(index, controller, namespace),
             Medium::File { .. } => self.uring(index, &media),
             Medium::Sim(drive) => {
                 Ok(self.poller(index, Sim::new(Arc::clone(drive), self.resources[index].ios), None))

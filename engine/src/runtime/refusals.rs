@@ -70,7 +70,7 @@ fn check_medium(
     first_of([
         (
             options.verify && matches!(medium, Medium::Null | Medium::Sim(_)),
-            "this target stores no data, so --verify has nothing to check; use a file or a drive",
+            "this target stores no data, so --verify has nothing to check; use a file, a drive or model",
         ),
         (
             options.verify && envelope.duplicates,

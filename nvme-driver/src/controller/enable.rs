@@ -21,7 +21,7 @@ pub(super) fn capabilities(device: &impl Hardware) -> Result<Capabilities> {
     // Not every platform or drive takes a 64-bit access.
     let (low, high) = (device.read32(CAP), device.read32(CAP + 4));
     if low == u32::MAX || high == u32::MAX {
-        return Err(Error::Removed);
+        return Err(device.absence());
     }
     let mut capabilities = Capabilities::from_bits(u64::from(high) << 32 | u64::from(low));
     if capabilities.page_shift_min() != 0 {

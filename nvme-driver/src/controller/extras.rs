@@ -34,7 +34,8 @@ impl<D: Device> Controller<D> {
 
     pub(super) fn enable_shadow_doorbells(&mut self) -> Result<()> {
         let pairs = queue_pairs_within(PAGE_BYTES, self.capabilities);
-        if !self.options.shadow_doorbells || !self.info.shadow_doorbells || pairs == 0 {
+        let is_wanted = self.options.shadow_doorbells && !self.device.doorbells_are_memory();
+        if !is_wanted || !self.info.shadow_doorbells || pairs == 0 {
             return Ok(());
         }
         let values = self.memory.pages(PAGE_BYTES)?;

@@ -252,7 +252,7 @@ impl<D: Device> Controller<D> {
         self.stop()?;
         // The kernel would try for a minute to reset a function that is not there.
         if !self.is_present() {
-            return Err(Error::Removed);
+            return Err(self.device.absence());
         }
         if self.state == State::Fenced {
             self.device.reset_function()?;

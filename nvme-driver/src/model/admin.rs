@@ -19,12 +19,16 @@ impl Machine {
             0x04 => self.delete_completion_queue(id),
             0x05 => self.create_completion_queue(id, command),
             0x06 => self.identify(command),
+            // Abort: the command was not aborted, as is always allowed.
+            0x08 => Ok(1),
             0x09 => self.set_feature(command),
             0x0a => self.get_feature(command),
             0x7c if self.config.shadow != Shadow::Absent => self.use_shadow(command.prp),
             0x80 if self.config.format_attributes.is_some() => self.format(command),
             0x84 if self.config.sanitize_capabilities != 0 => self.start_sanitize(command),
-            _ => self.require(false, INVALID_OPCODE, "an admin command is not offered").map(|()| 0),
+            _ => self
+                .require_offer(false, INVALID_OPCODE, "an admin command is not offered")
+                .map(|()| 0),
         }
     }
 
@@ -47,15 +51,20 @@ impl Machine {
         let ring = self.new_ring(command, self.config.completion_queues, 16)?;
         let new = !self.queues.pairs.contains_key(&id);
         self.require(new, INVALID_QUEUE_ID, "a completion queue was created twice")?;
-        self.require(command.dwords[1] == 1, INVALID_FIELD, "a completion queue has interrupts")?;
+        self.require_habit(
+            command.dwords[1] == 1,
+            INVALID_FIELD,
+            "a completion queue has interrupts",
+        )?;
         let mut content = vec![0; ring.entries as usize * 16];
         self.dma_read(ring.iova, &mut content)?;
         let zeroed = content.iter().all(|&byte| byte == 0);
-        self.require(zeroed, INVALID_FIELD, "a new completion queue is not zeroed")?;
+        self.require_habit(zeroed, INVALID_FIELD, "a new completion queue is not zeroed")?;
         if self.queues.shadow.is_some() {
             let end = (2 * usize::from(id) + 2) * (4 << self.config.doorbell_stride_shift);
             self.require(end <= 4096, INVALID_QUEUE_ID, "a queue's shadows are beyond their page")?;
         }
+        self.clear_doorbell(2 * usize::from(id) + 1);
         self.queues.pairs.insert(id, Pair::new(ring));
         self.ask_for_doorbell(2 * u64::from(id) + 1, 0, ring.entries);
         Ok(0)
@@ -70,6 +79,7 @@ impl Machine {
         };
         pair.submissions = Some(ring);
         let completions = pair.completions;
+        self.clear_doorbell(2 * usize::from(id));
         self.ask_for_doorbell(2 * u64::from(id), 0, ring.entries);
         if let Some(instant) = self.instant.clone() {
             let rings = (self.reach(ring.iova, 64)?, self.reach(completions.iova, 16)?);

@@ -123,6 +123,9 @@ impl NamespaceConfig {
 pub struct Config {
     /// Seeds latencies and the moments of faults.
     pub seed: u64,
+    /// Whether it also holds the host to the habits that keep odd drives working, and takes asking
+    /// for something that it does not offer as a violation. Only drivelab's driver passes that.
+    pub strict: bool,
     /// How it misbehaves.
     pub faults: Faults,
     /// What it garbles besides.
@@ -137,6 +140,8 @@ pub struct Config {
     pub unallocated_bytes: Option<u64>,
     /// Up to 20 characters.
     pub serial: String,
+    /// Up to 8 characters.
+    pub firmware: String,
     /// Selects the driver's quirks.
     pub pci_id: PciId,
     /// Decides which Identify pages may be asked for.
@@ -207,6 +212,7 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             seed: 0,
+            strict: true,
             faults: Faults::default(),
             damage: Damage::default(),
             medium: Medium::Stored,
@@ -214,6 +220,7 @@ impl Default for Config {
             namespaces: vec![NamespaceConfig::new(1 << 17, 512)],
             unallocated_bytes: None,
             serial: "MODEL0001".to_owned(),
+            firmware: "1.0".to_owned(),
             pci_id: PciId { vendor: 0xfffe, device: 0x0001 },
             version: Version::new(2, 0),
             submission_queues: 64,
@@ -249,6 +256,53 @@ impl Default for Config {
 }
 
 impl Config {
+    /// The capacity of a drive [for users](Self::for_users) who name none.
+    pub const USUAL_CAPACITY_BYTES: u64 = 256 << 20;
+
+    /// The drive that users are given: it suits any host's driver, offers every purge, and is
+    /// quick to start and to erase, in real time.
+    pub fn for_users(capacity_bytes: u64, block_bytes: u32) -> Self {
+        let blocks = capacity_bytes / u64::from(block_bytes.max(1));
+        Self {
+            strict: false,
+            namespaces: vec![NamespaceConfig::new(blocks, block_bytes)],
+            ready_time: Duration::from_millis(1),
+            shutdown_time: Duration::from_millis(1),
+            erase_time: Duration::from_millis(10),
+            sanitize_capabilities: 7,
+            iova_ranges: vec![0..=u64::MAX],
+            ..Self::default()
+        }
+    }
+
+    /// Refuses what Identify cannot state, and a drive whose data would not fit in memory.
+    pub fn check(&self, will_be_written: bool) -> Result<(), String> {
+        for (name, text, most) in [("serial", &self.serial, 20), ("firmware", &self.firmware, 8)] {
+            if !(1..=most).contains(&text.len()) || !text.bytes().all(|b| (32..127).contains(&b)) {
+                return Err(format!("an NVMe drive's {name} is 1 to {most} ASCII characters"));
+            }
+        }
+        let system = rustix::system::sysinfo();
+        let room_bytes = system.totalram.saturating_mul(system.mem_unit.into()) / 2;
+        let keeps_data = will_be_written && self.medium == Medium::Stored;
+        for &NamespaceConfig { blocks, block_bytes, .. } in &self.namespaces {
+            if !block_bytes.is_power_of_two() || !(512..=65_536).contains(&block_bytes) {
+                return Err("the block size must be a power of two from 512 to 64KiB".to_owned());
+            }
+            if blocks == 0 {
+                return Err("the capacity is less than one block".to_owned());
+            }
+            if keeps_data && blocks.saturating_mul(block_bytes.into()) > room_bytes {
+                return Err(format!(
+                    "the model keeps its data in memory, and may have half of this machine's; \
+                     lower its capacity to {}MiB or less",
+                    room_bytes >> 20
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// A 1 TiB drive that answers at once and moves no data: for the driver's own cost per IO.
     pub fn instant() -> Self {
         Self { medium: Medium::Instant, ..Self::timed(Latency::Fixed(Duration::ZERO)) }

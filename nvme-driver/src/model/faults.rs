@@ -65,6 +65,8 @@ pub struct Faults {
     pub admin: CommandFaults,
     /// The most by which a late command is late.
     pub late_by: Duration,
+    /// The chance, from 0 to 1, that a read succeeds with one wrong bit.
+    pub wrong_data: f64,
     /// CSTS.RDY never rises.
     pub never_ready: bool,
     /// A shutdown never completes.

@@ -15,6 +15,8 @@ pub(super) struct Features {
     pub(super) extended_formats: bool,
     /// Whether the host has been told the limits of Dataset Management.
     pub(super) limits_told: bool,
+    /// The mandatory features that change nothing in the model, by id.
+    inert: [u32; 12],
     power_state: u32,
     apst: bool,
     apst_table: [u8; 256],
@@ -31,6 +33,7 @@ impl Features {
             host_memory: Vec::new(),
             extended_formats: false,
             limits_told: false,
+            inert: std::array::from_fn(|id| if id == 0x04 { 343 } else { 0 }),
             power_state: 0,
             apst: config.apst,
             apst_table,
@@ -42,14 +45,19 @@ impl Machine {
     fn offered_feature(&mut self, command: &Command) -> Outcome<u8> {
         let offered = match command.dwords[0] {
             0x02 | 0x07 => true,
+            0x01 | 0x04 | 0x05 | 0x08..=0x0b => !self.config.strict,
             0x06 => self.config.volatile_write_cache,
             0x0c => self.config.apst,
             0x0d => *self.config.host_memory_bytes.end() != 0,
             0x16 => self.has_extended_formats(),
             _ => false,
         };
-        self.require(offered, INVALID_FIELD, "a feature is not offered, or was to be saved")?;
-        self.require(command.namespace == 0, 0x10f, "a controller's feature names a namespace")?;
+        self.require_offer(offered, INVALID_FIELD, "a feature is not offered, or was to be saved")?;
+        self.require_habit(
+            command.namespace == 0,
+            0x10f,
+            "a controller's feature names a namespace",
+        )?;
         Ok(command.dwords[0] as u8)
     }
 
@@ -61,7 +69,8 @@ impl Machine {
                 let table = self.features.apst_table;
                 self.reply(command.prp, &table).map(|_| self.features.apst.into())
             }
-            _ => Err(INVALID_FIELD),
+            0x07 => Ok(self.queues_granted()),
+            id => self.features.inert.get(usize::from(id)).copied().ok_or(INVALID_FIELD),
         }
     }
 
@@ -82,6 +91,7 @@ impl Machine {
                 self.features.apst = value & 1 == 1;
             }
             0x0d => self.set_host_memory(command)?,
+            id @ ..0x0c => self.features.inert[usize::from(id)] = value,
             _ => self.features.extended_formats = self.dma_load::<512>(command.prp[0])?[2] == 1,
         }
         Ok(0)
@@ -98,8 +108,12 @@ impl Machine {
         if submission_queues.min(completion_queues) < 4 {
             self.strike("few queues", false);
         }
-        Ok(u32::from(completion_queues.saturating_sub(1)) << 16
-            | u32::from(submission_queues.saturating_sub(1)))
+        Ok(self.queues_granted())
+    }
+
+    fn queues_granted(&self) -> u32 {
+        u32::from(self.config.completion_queues.saturating_sub(1)) << 16
+            | u32::from(self.config.submission_queues.saturating_sub(1))
     }
 
     fn set_host_memory(&mut self, command: &Command) -> Outcome<()> {

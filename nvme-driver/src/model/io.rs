@@ -28,7 +28,8 @@ pub(super) struct Claim {
 impl Claim {
     pub(super) fn admin(command: &Command) -> Self {
         let pages = command.prp.into_iter().filter(|&page| page != 0);
-        Self { pieces: pages.map(|page| page..page + 4096).collect(), ..Self::default() }
+        let pieces = pages.map(|page| page..page.saturating_add(4096)).collect();
+        Self { pieces, ..Self::default() }
     }
 
     pub(super) fn spans(&self) -> impl Iterator<Item = Span> {
@@ -66,11 +67,11 @@ impl Machine {
             }
             // Like some drives, it fetches a whole page whatever the number of ranges.
             DATASET_MANAGEMENT if self.config.deallocate_blocks_max.is_some() => {
-                self.walk(command.prp, 4096)?
+                self.walk(command.prp, if self.config.strict { 4096 } else { 16 })?
             }
             _ => {
                 return self
-                    .require(false, INVALID_OPCODE, "an IO command is not offered")
+                    .require_offer(false, INVALID_OPCODE, "an IO command is not offered")
                     .and(Err(0));
             }
         };
@@ -143,6 +144,10 @@ impl Machine {
                     for (&(_, at), block) in self.blocks.range((id, lba)..(id, lba + blocks)) {
                         data[(at - lba) as usize * block_bytes..][..block_bytes]
                             .copy_from_slice(block);
+                    }
+                    if self.dice.chance(self.config.faults.wrong_data) {
+                        self.strike("wrong data", true);
+                        data[(self.dice.share() * bytes as f64) as usize] ^= 1;
                     }
                     self.scatter(&claim.pieces, &data)?;
                 }

@@ -6,7 +6,10 @@ use std::{
 };
 
 use super::{
-    Config, Counters, Hang, InstantQueues, faults::Dice, features::Features, memory::Memory,
+    Config, Counters, Hang, InstantQueues,
+    faults::Dice,
+    features::Features,
+    memory::{DoorbellPage, Memory},
     queues::Queues,
 };
 use crate::Command;
@@ -41,7 +44,7 @@ pub(super) struct Registers {
     was_ready: bool,
     shutdown_since: Option<Duration>,
     quiet_until: Duration,
-    fatal: bool,
+    pub(super) fatal: bool,
 }
 
 pub(super) struct Machine {
@@ -65,7 +68,9 @@ pub(super) struct Machine {
     pub(super) violations: Vec<String>,
     /// Each fault that has struck, and whether it excuses a failure.
     pub(super) struck: BTreeMap<&'static str, bool>,
-    bus_master: bool,
+    pub(super) bus_master: bool,
+    /// Memory that the host writes its doorbells to, in place of the registers.
+    pub(super) doorbell_page: Option<DoorbellPage>,
 }
 
 impl Machine {
@@ -93,6 +98,7 @@ impl Machine {
             violations: Vec::new(),
             struck: BTreeMap::new(),
             bus_master: true,
+            doorbell_page: None,
             config,
         }
     }
@@ -109,6 +115,27 @@ impl Machine {
             return Ok(());
         }
         self.violation(rule);
+        Err(status)
+    }
+
+    /// As `require`, for a habit of drivelab's driver that the specification does not demand.
+    pub(super) fn require_habit(&mut self, kept: bool, status: u16, rule: &str) -> Outcome<()> {
+        self.require(kept || !self.config.strict, status, rule)
+    }
+
+    /// Notes a departure from such a habit, with no command to refuse.
+    pub(super) fn bad_habit(&mut self, rule: impl Into<String>) {
+        if self.config.strict {
+            self.violation(rule);
+        }
+    }
+
+    /// Refuses what is not `offered`. Any host may ask, but drivelab's driver looks first.
+    pub(super) fn require_offer(&mut self, offered: bool, status: u16, rule: &str) -> Outcome<()> {
+        if offered {
+            return Ok(());
+        }
+        self.bad_habit(rule);
         Err(status)
     }
 
@@ -214,8 +241,10 @@ impl Machine {
             (0x14, _) => self.registers.configuration,
             (0x1c, _) => self.status(),
             (0x68, Some(timeout)) => timeout.into(),
+            (0x24, _) => self.registers.admin_sizes,
+            (0x28 | 0x2c | 0x30 | 0x34, _) => self.registers.admin_bases[(offset - 0x28) / 4],
             _ => {
-                self.violation(format!("register {offset:#x} was read, which is not readable"));
+                self.bad_habit(format!("register {offset:#x} was read, which is not readable"));
                 0
             }
         }
@@ -227,6 +256,8 @@ impl Machine {
         }
         match offset {
             0x14 => self.configure(value),
+            // The interrupt masks.
+            0x0c | 0x10 if !self.config.strict => {}
             0x24..=0x34 if self.enabled() || self.is_ready() => {
                 self.violation("the admin queue was set up before the controller had stopped");
             }
@@ -244,7 +275,7 @@ impl Machine {
         let (enable, notice) = (value & 1 == 1, value >> 14 & 3);
         if notice != 0 && self.registers.shutdown_since.is_none() {
             if !self.queues.is_only_admin() {
-                self.violation(
+                self.bad_habit(
                     "a shutdown notice came with IO queues in place, or from a new owner",
                 );
             }
@@ -278,11 +309,13 @@ impl Machine {
         if ready {
             self.violation("CC.EN was set before CSTS.RDY fell");
         }
+        // Another host may choose the NVM command set alone.
+        let command_set = if self.config.strict { command_set } else { command_set & value >> 4 };
         if value != 4 << 20 | 6 << 16 | command_set << 4 | 1 {
             self.violation(format!("CC is {value:#x}: wrong entry size, page size or command set"));
         }
         if self.registers.configuration != value & !1 {
-            self.violation("CC was not written with EN clear first");
+            self.bad_habit("CC was not written with EN clear first");
         }
         let [a, b, c, d] = self.registers.admin_bases.map(u64::from);
         self.create_admin_queues(b << 32 | a, d << 32 | c);

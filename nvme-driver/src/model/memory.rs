@@ -9,7 +9,7 @@ use drivelab_hugepages::Region;
 
 use super::damage::Reply;
 use super::machine::{Machine, Outcome};
-use crate::{Error, Result};
+use crate::{Error, Result, spec::registers::DOORBELLS};
 
 const PAGE: u64 = 4096;
 const TRANSFER_ERROR: u16 = 0x004;
@@ -24,6 +24,10 @@ pub(super) struct Memory {
 }
 
 impl Memory {
+    pub(super) fn spans(&self) -> impl Iterator<Item = Span> {
+        self.regions.iter().map(|(&start, region)| start..start + region.len() as u64)
+    }
+
     pub(super) fn mapped_bytes(&self) -> u64 {
         self.regions.values().map(|region| region.len() as u64).sum()
     }
@@ -35,7 +39,20 @@ impl Memory {
     }
 }
 
-fn overlap(a: &Span, b: &Span) -> bool {
+/// The doorbell registers as memory that the host has mapped too.
+pub(super) struct DoorbellPage(pub(super) Arc<Region>);
+
+impl DoorbellPage {
+    /// `offset` counts from the first doorbell.
+    pub(super) fn at(&self, offset: usize) -> Option<&AtomicU32> {
+        let offset = DOORBELLS + offset;
+        let inside = offset.is_multiple_of(4) && offset < self.0.len();
+        // SAFETY: the dword is aligned and inside the region, which lives as long as `self`.
+        inside.then(|| unsafe { AtomicU32::from_ptr(self.0.as_ptr().add(offset).cast()) })
+    }
+}
+
+pub(super) fn overlap(a: &Span, b: &Span) -> bool {
     a.start < b.end && b.start < a.end
 }
 
@@ -50,8 +67,7 @@ impl Machine {
         if !valid.any(|range| range.contains(&iova) && range.contains(&(span.end - 1))) {
             self.violation(format!("{span:#x?} was mapped outside the IOMMU's ranges"));
         }
-        let mut others = self.memory.regions.iter();
-        if others.any(|(&start, other)| overlap(&span, &(start..start + other.len() as u64))) {
+        if self.memory.spans().any(|other| overlap(&span, &other)) {
             self.violation(format!("{span:#x?} was mapped twice"));
         }
         self.memory.regions.insert(iova, Arc::clone(region));
@@ -122,8 +138,9 @@ impl Machine {
         let mut left = bytes - first_bytes;
         let mut list = (left > PAGE).then_some(second);
         if list.is_some() {
-            // Stricter than the specification's 8 bytes, as some drives are.
-            self.require(second % 512 == 0, INVALID_PRP_OFFSET, "a PRP list is misaligned")?;
+            // Some drives are stricter than the specification.
+            let alignment = if self.config.strict { 512 } else { 8 };
+            self.require(second % alignment == 0, INVALID_PRP_OFFSET, "a PRP list is misaligned")?;
         }
         while left > 0 {
             let mut page = second;

@@ -1,4 +1,4 @@
-//! An NVMe controller in this process, for tests and benchmarks of the real driver.
+//! An NVMe controller in software, for the real driver in this process or for a [`Server`]'s client.
 //!
 //! The model decodes registers and commands by itself, reaches memory only through an IOMMU of its
 //! own, and records every broken rule as a [violation](Model::violations). Its clock is real time
@@ -27,6 +27,7 @@ mod machine;
 mod memory;
 mod pages;
 mod queues;
+mod server;
 
 use std::{
     ops::RangeInclusive,
@@ -44,8 +45,12 @@ pub use faults::{CommandFaults, Faults, Hang, Nonsense};
 pub use inspect::Counters;
 use instant::InstantQueues;
 use machine::Machine;
+pub use server::{Server, ServerEvent};
 
 use crate::{Device, Error, PciId, Result, device::Hardware, dma::lock};
+
+/// The model number that it gives in Identify.
+pub const MODEL_NAME: &str = "drivelab model controller";
 
 /// A handle on a model drive. Give one to a [`Controller`](crate::Controller), and keep a clone to
 /// look inside, or to open the drive again later.

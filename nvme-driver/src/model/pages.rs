@@ -82,8 +82,8 @@ impl Machine {
         let config = &self.config;
         page.put(0, 2, config.pci_id.vendor);
         page.text(4, 20, &config.serial);
-        page.text(24, 40, "drivelab model controller");
-        page.text(64, 8, "1.0");
+        page.text(24, 40, super::MODEL_NAME);
+        page.text(64, 8, &config.firmware);
         page.put(77, 1, config.transfer_shift);
         page.put(80, 4, if config.version >= Version::new(1, 2) { config.version.0 } else { 0 });
         page.put(88, 4, config.shutdown_time.as_micros() as u32);
@@ -94,6 +94,8 @@ impl Machine {
             | u16::from(managed) << 3
             | u16::from(config.shadow != Shadow::Absent) << 8;
         page.put(256, 2, oacs);
+        // One firmware slot, which is read-only.
+        page.put(260, 1, 0b11u8);
         page.put(263, 1, 2u8);
         page.put(265, 1, config.apst);
         page.put(266, 2, 343u16);
@@ -143,11 +145,21 @@ impl Machine {
 
     pub(super) fn log_page(&mut self, command: &Command) -> Outcome {
         let (log, bytes) = (command.dwords[0] as u8, ((command.dwords[0] >> 16) as usize + 1) * 4);
-        let whole = command.namespace == u32::MAX && bytes <= 4096;
-        self.require(whole, INVALID_FIELD, "a log was asked of a namespace, or is too long")?;
+        self.require_habit(
+            command.namespace == u32::MAX,
+            INVALID_FIELD,
+            "a log names a namespace",
+        )?;
+        self.require_offer(bytes <= 4096, INVALID_FIELD, "a log is too long")?;
         let page = &mut Page([0; 4096]);
         let (counters, (kelvin, warning, throttles)) = (self.counters, self.health);
         match log {
+            // The error log, which is empty.
+            0x01 => {}
+            0x03 => {
+                page.put(0, 1, 1u8);
+                page.text(8, 8, &self.config.firmware);
+            }
             0x02 => {
                 page.put(0, 1, warning);
                 page.put(1, 2, kelvin);

@@ -2,6 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
+    sync::atomic::{AtomicU32, Ordering},
     time::Duration,
 };
 
@@ -104,15 +105,47 @@ impl Machine {
     pub(super) fn create_admin_queues(&mut self, submissions: u64, completions: u64) {
         let sizes = self.registers.admin_sizes;
         let (entries, completion_entries) = ((sizes & 0xfff) + 1, (sizes >> 16 & 0xfff) + 1);
-        if !(submissions | completions).is_multiple_of(4096)
-            || entries % 64 != 0
-            || completion_entries < 2
+        if !(submissions | completions).is_multiple_of(4096) || entries.min(completion_entries) < 2
         {
-            self.violation("the admin queues are misaligned or not whole pages");
+            self.violation("the admin queues are misaligned or too short");
+        } else if entries % 64 != 0 {
+            self.bad_habit("the admin queues are not whole pages");
         }
+        let rings = [(submissions, entries * 64), (completions, completion_entries * 16)];
+        if rings.into_iter().any(|(iova, bytes)| self.reach(iova, bytes.into()).is_err()) {
+            self.registers.fatal = true;
+            return;
+        }
+        (0..2).for_each(|doorbell| self.clear_doorbell(doorbell));
         let mut pair = Pair::new(Ring::new(completions, completion_entries));
         pair.submissions = Some(Ring::new(submissions, entries));
         self.queues.pairs.insert(0, pair);
+    }
+
+    /// A new queue starts from zero, whatever an earlier one left in the shared doorbells.
+    pub(super) fn clear_doorbell(&self, doorbell: usize) {
+        self.shared_doorbell(doorbell).inspect(|value| value.store(0, Ordering::Relaxed));
+    }
+
+    fn shared_doorbell(&self, doorbell: usize) -> Option<&AtomicU32> {
+        self.doorbell_page.as_ref()?.at(doorbell * (4 << self.config.doorbell_stride_shift))
+    }
+
+    /// Acts on the shared doorbells of `queue` that have moved.
+    fn read_shared_doorbells(&mut self, queue: u16) {
+        let Some(pair) = self.queues.pairs.get(&queue) else { return };
+        let moved = |doorbell: u16, ring: Ring| {
+            let value = self.shared_doorbell(2 * usize::from(queue) + usize::from(doorbell))?;
+            Some(value.load(Ordering::Acquire)).filter(|&value| value != ring.head)
+        };
+        // The tail first: the host hands entries back before it rings for commands that need them.
+        let tail = pair.submissions.and_then(|ring| moved(0, ring));
+        if let Some(head) = moved(1, pair.completions) {
+            self.release(queue, head);
+        }
+        if let Some(tail) = tail {
+            self.fetch(queue, tail);
+        }
     }
 
     /// Where a doorbell's shadow and event index are, if it has them.
@@ -207,6 +240,8 @@ impl Machine {
         let faults = self.config.faults;
         let (rates, mut delay) = match (queue, command.opcode) {
             (0, 0x80) => (faults.admin, self.config.erase_time),
+            // An Asynchronous Event Request waits for an event, and the model has none.
+            (0, 0x0c) if !self.config.strict => return (Fate::Normal, Duration::MAX),
             (0, _) => (faults.admin, Duration::ZERO),
             _ => (faults.io, self.config.latency.quantile(self.dice.share())),
         };
@@ -249,6 +284,7 @@ impl Machine {
         if !self.is_working() {
             return;
         }
+        self.read_shared_doorbells(queue);
         if self.config.shadow == Shadow::Polling
             && self.queues.pairs.get(&queue).is_some_and(|pair| pair.submissions.is_some())
             && let Some([shadow, _]) = self.shadow_of(2 * u64::from(queue))
@@ -301,7 +337,7 @@ impl Machine {
             if (ring.tail + 1) % ring.entries == ring.head {
                 // Legal, but some drives overflow, and the wait would count as the drive's latency.
                 if !self.struck.contains_key("repeated completion") {
-                    self.violation("a completion had to wait for room in its ring");
+                    self.bad_habit("a completion had to wait for room in its ring");
                 }
                 return;
             }

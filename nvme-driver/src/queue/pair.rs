@@ -314,11 +314,15 @@ impl<D: Device> QueuePair<D> {
     /// Says whether the drive is gone, has failed or was reset. It reads a register, which is
     /// slow: call it only on a stall.
     pub fn check_health(&self) -> Result<()> {
-        let stopped = self.state.stopped.load(Ordering::Relaxed);
-        if stopped || !device::healthy_status(&*self.device)?.ready() {
+        if self.state.stopped.load(Ordering::Relaxed) {
             return Err(Error::Stopped);
         }
-        Ok(())
+        match self.device.status_without_waiting() {
+            Some(bits) if !device::require_healthy(&*self.device, bits)?.ready() => {
+                Err(Error::Stopped)
+            }
+            _ => Ok(()),
+        }
     }
 }
 

@@ -4,6 +4,7 @@ pub(crate) mod command;
 mod identify;
 mod logs;
 mod namespace;
+pub(crate) mod pci;
 pub(crate) mod registers;
 mod status;
 

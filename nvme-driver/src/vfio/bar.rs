@@ -8,21 +8,21 @@ use memmap2::{Advice, MmapOptions, MmapRaw};
 
 use super::sigbus::SigbusGuard;
 
-pub(super) struct Bar {
+pub(crate) struct Bar {
     // Dropped first: the handler must not claim addresses that are no longer ours.
     _sigbus_guard: SigbusGuard,
     map: MmapRaw,
 }
 
 impl Bar {
-    pub(super) fn map(file: &File, offset: u64, bytes: usize) -> io::Result<Self> {
+    pub(crate) fn map(file: &File, offset: u64, bytes: usize) -> io::Result<Self> {
         let map = MmapOptions::new().offset(offset).len(bytes).map_raw(file)?;
         // A child with this mapping would keep the device open. Older kernels refuse the advice.
         let _ = map.advise(Advice::DontFork);
         Ok(Self { _sigbus_guard: SigbusGuard::new(&map)?, map })
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.map.len()
     }
 
@@ -34,13 +34,13 @@ impl Bar {
 
     /// Like the bus itself, answers all ones where there is no register.
     #[inline]
-    pub(super) fn read32(&self, offset: usize) -> u32 {
+    pub(crate) fn read32(&self, offset: usize) -> u32 {
         // SAFETY: the register is aligned and inside the mapping.
         self.register(offset).map_or(u32::MAX, |register| unsafe { register.read_volatile() })
     }
 
     #[inline]
-    pub(super) fn write32(&self, offset: usize, value: u32) {
+    pub(crate) fn write32(&self, offset: usize, value: u32) {
         if let Some(register) = self.register(offset) {
             // SAFETY: the register is aligned and inside the mapping.
             unsafe { register.write_volatile(value) };

@@ -1,6 +1,6 @@
 //! A PCI device through Linux's VFIO, behind an IOMMU.
 
-mod bar;
+pub(crate) mod bar;
 mod handle;
 mod sigbus;
 mod sysfs;
@@ -19,16 +19,12 @@ use handle::Handle;
 use crate::{
     Device, Error, PciId, Result,
     device::Hardware,
+    spec::pci::{BUS_MASTER, INTX_DISABLE, MEMORY_SPACE, PCI_COMMAND},
     spec::registers::{Capabilities, DOORBELLS},
 };
 
 /// The most IO queue pairs that the driver asks for, and maps doorbells for.
 pub(crate) const QUEUE_PAIRS_MAX: usize = 1024;
-
-const PCI_COMMAND: u64 = 4;
-const MEMORY_SPACE: u16 = 1 << 1;
-const BUS_MASTER: u16 = 1 << 2;
-const INTX_DISABLE: u16 = 1 << 10;
 
 /// An NVMe controller that is bound to `vfio-pci`. The kernel cannot unbind it until this, its
 /// [`Controller`](crate::Controller) and all its queue pairs are dropped.

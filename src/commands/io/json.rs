@@ -88,7 +88,7 @@ impl<'a> Document<'a> {
         };
         Self {
             backend: header.drive.backend,
-            simulated: header.drive.backend == Backend::Sim,
+            simulated: header.drive.is_modelled(),
             complete: *ending == Ending::Complete,
             failure: if let Ending::Failed(cause) = ending { Some(cause) } else { None },
             figures: Figures::of(&studied().map(|record| &record.measurement).collect::<Vec<_>>()),

@@ -1,7 +1,7 @@
 //! The results of `drivelab io` as text.
 
 use drivelab_engine::units::{format_duration_ns, format_io_size};
-use drivelab_engine::{Backend, Direction, Distribution, Measurement, VerifyCounts};
+use drivelab_engine::{Direction, Distribution, Measurement, VerifyCounts};
 use drivelab_run_record::journal::{Header, Phase, StepRecord};
 use drivelab_run_record::labels::workload_name;
 use drivelab_run_record::status::Warning;
@@ -13,7 +13,7 @@ const SLOWEST_SHOWN: usize = 5;
 
 pub fn describe(header: &Header, records: &[StepRecord], warnings: &[Warning]) -> String {
     let drive = &header.drive;
-    let simulated = if drive.backend == Backend::Sim { ", SIMULATED" } else { "" };
+    let simulated = if drive.is_modelled() { ", SIMULATED" } else { "" };
     let title = format!("{} ({}{simulated})", output::safe(&drive.model), drive.backend);
     let studied: Vec<&StepRecord> =
         records.iter().filter(|r| r.label.phase == Phase::Study).collect();

@@ -1,6 +1,6 @@
 //! The results in the layout of fio 3's `--output-format=json`.
 
-use drivelab_engine::{Backend, Direction, Distribution};
+use drivelab_engine::{Direction, Distribution};
 use drivelab_run_record::journal::{Ending, Header};
 use drivelab_suite::families::fio::{JobFile, Schedule};
 use serde_json::{Map, Value, json};
@@ -39,7 +39,7 @@ pub fn document(
         "jobs": jobs,
         "drivelab": {
             "backend": header.drive.backend,
-            "simulated": header.drive.backend == Backend::Sim,
+            "simulated": header.drive.is_modelled(),
             "complete": *ending == Ending::Complete,
             "error": if let Ending::Failed(cause) = ending { Some(cause) } else { None },
             "time_scale": header.settings.time_scale(),

@@ -1,7 +1,7 @@
 //! The results of `drivelab job` for a terminal.
 
+use drivelab_engine::Direction;
 use drivelab_engine::units::{format_capacity, format_duration_ns};
-use drivelab_engine::{Backend, Direction};
 use drivelab_pages::Cell;
 use drivelab_run_record::journal::{Header, side_by_side};
 use drivelab_run_record::status::Warning;
@@ -19,7 +19,7 @@ pub fn describe(header: &Header, results: &[JobResult<'_>], warnings: &[Warning]
             output::safe(&drive.model),
             format_capacity(drive.capacity_bytes),
             drive.backend,
-            if drive.backend == Backend::Sim { ", SIMULATED" } else { "" },
+            if drive.is_modelled() { ", SIMULATED" } else { "" },
         ));
     }
     let heading = ["Job", "", "Time", "IOs", "IOPS", "MB/s", "Mean", "99%", "99.99%", "Max"];

@@ -19,7 +19,7 @@ pub(crate) fn test_title(test: Test, spec: Spec) -> String {
 }
 
 pub(crate) fn report_title(run: &RunHeader) -> String {
-    let simulated = if run.drive.backend == Backend::Sim { " (simulated)" } else { "" };
+    let simulated = if run.drive.is_modelled() { " (simulated)" } else { "" };
     format!("{}{simulated}: {}", test_title(run.test, run.settings.spec), run.drive.model)
 }
 
@@ -66,6 +66,7 @@ fn common(run: &RunDigest, title: String, started_at: Timestamp) -> Header {
     let follows_spec = run.header.test != Test::Io;
     let stamps = [
         (backend == Backend::Sim, "Simulated"),
+        (run.header.drive.is_model_controller(), "Model controller"),
         (backend == Backend::Null, "No drive"),
         (!run.is_complete(), "Incomplete"),
         (follows_spec && !run.status.deviations.is_empty(), "Not conforming"),

@@ -164,6 +164,13 @@ impl<'a> Facts<'a> {
     fn load_generator(&self) -> Fields {
         let path = match self.drive.backend {
             Backend::Vfio => "vfio: drivelab's own polling NVMe driver".to_owned(),
+            Backend::VfioUser => {
+                "vfio-user: drivelab's own NVMe driver, on a controller in another process"
+                    .to_owned()
+            }
+            Backend::Model => {
+                "model: drivelab's own NVMe driver, on its model controller".to_owned()
+            }
             Backend::Sim => "sim: a simulated drive in virtual time".to_owned(),
             Backend::Null => "null: no drive; every IO completes at once".to_owned(),
             other => other.to_string(),

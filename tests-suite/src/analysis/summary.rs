@@ -111,6 +111,16 @@ fn source(run: &RunDigest) -> Option<Notice> {
             "No drive",
             "Every IO completed at once, so the figures measure drivelab itself.",
         )),
+        _ if run.header.drive.is_model_controller() => Some((
+            "Model controller",
+            "Every figure is that of drivelab's model controller, which keeps its data in memory, \
+             and says nothing of any real product.",
+        )),
+        Backend::VfioUser => Some((
+            "Controller in software",
+            "The controller was another process, reached through vfio-user, so every figure \
+             includes that software.",
+        )),
         _ => None,
     };
     let caveat = run.header.settings.spec.caveat().filter(|_| run.header.test != Test::Io);

@@ -41,7 +41,7 @@ fn check_same_drive(began_on: &Identity, drive: &Identity) -> Result<(), Refusal
     let facts = |drive: &Identity| {
         let or_none = |text: Option<String>| text.unwrap_or_else(|| "none".to_owned());
         // A simulated drive has no serial: its options are all that it is.
-        let is_real = matches!(drive.backend, Backend::Vfio | Backend::IoUring);
+        let is_real = matches!(drive.backend, Backend::Vfio | Backend::VfioUser | Backend::IoUring);
         [
             ("serial number", or_none(drive.serial.clone())),
             // It tells apart drives that share a serial. Older runs did not store it.
@@ -105,8 +105,8 @@ impl Resumption {
                 _ => {}
             }
         }
-        let state_is_gone =
-            drives.iter().any(Drive::needs_first_fill) || header.drive.backend == Backend::Sim;
+        let state_is_gone = drives.iter().any(Drive::needs_first_fill)
+            || matches!(header.drive.backend, Backend::Sim | Backend::Model);
         let end = Checkpoint { line: records.line(), elapsed_ns, steps };
         // From a purge on, a new drive is as good as the old one.
         let from = if state_is_gone { cycle_start.or(last) } else { last }.unwrap_or(end);

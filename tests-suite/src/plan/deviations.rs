@@ -8,6 +8,10 @@ pub(crate) fn forced_by_drive(drive: &Identity, purge: Option<&PurgePlan>) -> Ve
     let target = match drive.backend {
         Backend::Sim => Some("The drive is simulated: no figure comes from real hardware."),
         Backend::Null => Some("The target is null: the figures measure drivelab, not a drive."),
+        _ if drive.is_model_controller() => {
+            Some("The drive is drivelab's model controller: no figure comes from real hardware.")
+        }
+        Backend::VfioUser => Some("The controller is software, reached through vfio-user."),
         _ if drive.file_system.is_some() => {
             Some("The target is a file, so the figures include the file system under it.")
         }

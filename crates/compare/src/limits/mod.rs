@@ -5,7 +5,6 @@ mod results;
 
 use std::path::PathBuf;
 
-use drivelab_engine::Backend;
 use drivelab_pages::{
     Cell, Check, Header, Notice, Page, Presentation, Report, Section, Table, Tone,
 };
@@ -61,7 +60,7 @@ impl Limits {
         let mut alarms = Vec::new();
         for folder in folders.iter().flat_map(|folder| runs_in(folder)) {
             let run = Run::read(&folder)?;
-            simulated |= run.header.drive.backend == Backend::Sim;
+            simulated |= run.header.drive.is_modelled();
             steady &= run.is_steady();
             gaps.extend(warnings::cut_short(&run));
             // The latency of a step that fell behind its rate is understated, so it proves no limit.

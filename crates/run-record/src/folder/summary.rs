@@ -166,7 +166,7 @@ impl Summary {
             spec,
             spec_caveat: spec.and_then(Spec::caveat),
             backend: header.drive.backend,
-            simulated: header.drive.backend == Backend::Sim,
+            simulated: header.drive.is_modelled(),
             complete: false,
             conforming: false,
             status: "unfinished",

@@ -2,11 +2,14 @@
 
 mod describe;
 mod kernel;
+pub(super) mod model;
+mod own_driver;
 mod power;
 mod purge;
 #[cfg(test)]
 mod tests;
 pub(super) mod vfio;
+pub(super) mod vfio_user;
 
 use std::ops::ControlFlow;
 use std::time::Duration;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use drivelab_nvme::model::{Config, Model, NamespaceConfig};
 use drivelab_nvme::{Op, SmartLog};
 
-use super::vfio::on_model;
+use super::model::on_model;
 use crate::drive::control::Power;
 use crate::drive::settings::Settings;
 use crate::drive::{

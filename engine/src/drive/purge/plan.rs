@@ -119,6 +119,12 @@ impl Planner<'_> {
                  format or sanitize, or name its block device to use your command",
             ));
         }
+        if self.identity.backend == Backend::Model {
+            return Err(self.refuse(
+                "is in this process, where no other program can reach it. Choose --purge format or \
+                 sanitize",
+            ));
+        }
         let description = format!("Operator's command: {}", program_of(command));
         Ok(PurgePlan {
             command: Some(command.to_owned()),
