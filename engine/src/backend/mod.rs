@@ -51,11 +51,6 @@ pub(crate) trait Backend {
     /// Collects completions without waiting. Virtual time moves to the next, or to `horizon_ns`.
     fn reap(&mut self, queue: usize, horizon_ns: u64, reaped: &mut Reaped) -> Result<(), String>;
 
-    /// Whether `commit` runs the controller's own software, and so may have to wait for it.
-    fn doorbell_traps(&self) -> bool {
-        false
-    }
-
     /// Lets time pass with nothing outstanding, up to `until_ns`. It may return early.
     fn rest(&mut self, until_ns: u64) {
         let left_ns = until_ns.saturating_sub(self.now_ns());

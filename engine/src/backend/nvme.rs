@@ -11,7 +11,6 @@ pub(crate) struct Nvme<D: Device> {
     queues: Vec<QueuePair<D>>,
     controller: Arc<Mutex<Controller<D>>>,
     block_shift: u32,
-    doorbell_traps: bool,
     clock: Clock,
     /// Why the driver would not take an IO of this batch.
     refusal: Option<String>,
@@ -24,10 +23,8 @@ impl<D: Device> Nvme<D> {
         block_bytes: u32,
         clock: Clock,
     ) -> Self {
-        // Only a controller made of software offers shadow doorbells.
-        let doorbell_traps = lock(&controller).shadow_doorbells();
         let block_shift = block_bytes.trailing_zeros();
-        Self { queues, controller, block_shift, doorbell_traps, clock, refusal: None }
+        Self { queues, controller, block_shift, clock, refusal: None }
     }
 }
 
@@ -66,11 +63,6 @@ impl<D: Device> Backend for Nvme<D> {
             }
         });
         found.map(drop).map_err(|error| error.to_string())
-    }
-
-    #[inline(always)]
-    fn doorbell_traps(&self) -> bool {
-        self.doorbell_traps
     }
 
     fn check_health(&mut self) -> Result<(), String> {

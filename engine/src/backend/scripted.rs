@@ -10,14 +10,13 @@ pub(crate) type Script = dyn Fn(Io, u64) -> Result<u64, String> + Send + Sync;
 
 pub(crate) struct Scripted {
     script: std::sync::Arc<Script>,
-    doorbell_traps: bool,
     now_ns: u64,
     outstanding: BinaryHeap<Reverse<(u64, u32, Option<String>)>>,
 }
 
 impl Scripted {
-    pub fn new(script: std::sync::Arc<Script>, doorbell_traps: bool) -> Self {
-        Self { script, doorbell_traps, now_ns: 0, outstanding: BinaryHeap::new() }
+    pub fn new(script: std::sync::Arc<Script>) -> Self {
+        Self { script, now_ns: 0, outstanding: BinaryHeap::new() }
     }
 }
 
@@ -48,10 +47,6 @@ impl Backend for Scripted {
             }
         }
         Ok(())
-    }
-
-    fn doorbell_traps(&self) -> bool {
-        self.doorbell_traps
     }
 
     fn rest(&mut self, until_ns: u64) {

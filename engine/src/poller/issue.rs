@@ -26,7 +26,7 @@ impl<B: Backend> Poller<B> {
 
     /// Rings the doorbell for what has been prepared, and tells whether there was anything.
     #[inline(always)]
-    pub(super) fn commit_batch(&mut self, queue: usize) -> Result<bool, IoFailure> {
+    fn commit_batch(&mut self, queue: usize) -> Result<bool, IoFailure> {
         if self.batch.is_empty() {
             return Ok(false);
         }
@@ -45,7 +45,7 @@ impl<B: Backend> Poller<B> {
     }
 
     #[inline(always)]
-    pub(super) fn prepare_free(&mut self, queue: usize, job: &Job) {
+    fn prepare_free(&mut self, queue: usize, job: &Job) {
         if self.queues[queue].free_tags.is_empty() {
             return;
         }

@@ -4,7 +4,6 @@
 //! after a queue's completions are seen and once before its doorbell, so the IOs of a batch share
 //! those two readings.
 
-mod burst;
 mod completions;
 mod feed;
 mod issue;
@@ -82,9 +81,6 @@ impl<B: Backend> Poller<B> {
                     self.tick();
                     self.attend_if_due(job);
                     self.complete(queue);
-                    if self.backend.doorbell_traps() && self.may_wait() {
-                        self.wait_out_burst(queue, job)?;
-                    }
                     worked = true;
                 }
                 if self.state.issuing {

@@ -28,15 +28,6 @@ impl Bench {
         options: Options,
         script: impl Fn(Io, u64) -> Result<u64, String> + Send + Sync + 'static,
     ) -> Self {
-        Self::with_doorbell(false, steps, options, script)
-    }
-
-    fn with_doorbell(
-        traps: bool,
-        steps: &[&Step],
-        options: Options,
-        script: impl Fn(Io, u64) -> Result<u64, String> + Send + Sync + 'static,
-    ) -> Self {
         let drive = Drive::open(&"null,capacity=1GiB".parse().unwrap(), Intent::Read).unwrap();
         let mut envelope = Envelope::default();
         envelope.cover_together(&steps.iter().map(|&step| step.clone()).collect::<Vec<_>>());
@@ -49,7 +40,7 @@ impl Bench {
             move |event| drop(sender.send(event)),
             |poller_builder| {
                 Arc::new(move |index| {
-                    Ok(poller_builder.poller(index, Scripted::new(script.clone(), traps), None))
+                    Ok(poller_builder.poller(index, Scripted::new(script.clone()), None))
                 })
             },
         );

@@ -16,7 +16,7 @@ fn thread_count_and_queue_depth_are_exact() {
 }
 
 /// When the first IOs complete `spacing_ns` apart from 1 ms on, the times at which the next are sent.
-fn refill_times_ns(traps: bool, queue_depth: u32, spacing_ns: u64) -> Vec<u64> {
+fn refill_times_ns(queue_depth: u32, spacing_ns: u64) -> Vec<u64> {
     let mut step = timed(Stream::random(4096, 100.0), 1, queue_depth, SECOND);
     step.until.bytes = Some(2 * 4096 * u64::from(queue_depth));
     let options = Options { slowest_ios: 2 * queue_depth as usize, ..Options::default() };
@@ -25,10 +25,9 @@ fn refill_times_ns(traps: bool, queue_depth: u32, spacing_ns: u64) -> Vec<u64> {
         index if now_ns == 0 => Ok(MS + index * spacing_ns),
         _ => Ok(10 * MS),
     };
-    let (measurement, _) = Bench::with_doorbell(traps, &[&step], options, script).run(&step);
+    let (measurement, _) = Bench::new(&[&step], options, script).run(&step);
     let (first, next): (Vec<&SlowIo>, _) =
         measurement.slowest.iter().partition(|io| io.submitted_ns == 0);
-    // Holding a refill back never delays the timing of a completion.
     let true_latencies_ns = (0..queue_depth).rev().map(|index| MS + u64::from(index) * spacing_ns);
     assert!(first.iter().map(|io| io.latency_ns).eq(true_latencies_ns));
     let mut times_ns: Vec<u64> = next.iter().map(|io| io.submitted_ns - MS).collect();
@@ -37,14 +36,9 @@ fn refill_times_ns(traps: bool, queue_depth: u32, spacing_ns: u64) -> Vec<u64> {
 }
 
 #[test]
-fn only_a_doorbell_that_traps_waits_for_the_end_of_a_burst() {
-    assert_eq!(refill_times_ns(false, 4, 400), [0, 400, 800, 1200]);
-    assert_eq!(refill_times_ns(true, 4, 400), [1200; 4]);
-    assert_eq!(refill_times_ns(true, 1, 400), [0]);
-    // Each lone completion waits one quiet microsecond.
-    assert_eq!(refill_times_ns(true, 3, 5000), [1000, 6000, 11_000]);
-    // A stream of completions holds no refill for more than 20 µs.
-    assert_eq!(refill_times_ns(true, 64, 500), [&[20_000; 41][..], &[32_500; 23]].concat());
+fn a_free_slot_is_refilled_at_once_however_close_the_completions() {
+    assert_eq!(refill_times_ns(4, 400), [0, 400, 800, 1200]);
+    assert_eq!(refill_times_ns(3, 5000), [0, 5000, 10_000]);
 }
 
 #[test]
