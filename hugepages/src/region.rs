@@ -42,12 +42,21 @@ impl Region {
     /// another process can map.
     #[doc(hidden)]
     pub fn shared(bytes: usize) -> Result<Self, Error> {
-        let (made, fallback) = match map_memfd(bytes, MemfdFlags::HUGETLB | MemfdFlags::HUGE_2MB) {
-            Ok(made) => (Ok(made), None),
-            Err(_) => (map_memfd(bytes, MemfdFlags::empty()), Some(too_few_hugepages(bytes))),
-        };
+        match map_memfd(bytes, MemfdFlags::HUGETLB | MemfdFlags::HUGE_2MB) {
+            Ok((map, file)) => Ok(Self { map, fallback: None, file: Some(file) }),
+            Err(_) => Ok(Self {
+                fallback: Some(too_few_hugepages(bytes)),
+                ..Self::shared_by_page(bytes)?
+            }),
+        }
+    }
+
+    /// As [`shared`](Self::shared), on ordinary pages, so that any of them can be mapped alone.
+    #[doc(hidden)]
+    pub fn shared_by_page(bytes: usize) -> Result<Self, Error> {
+        let made = map_memfd(bytes, MemfdFlags::empty());
         let (map, file) = made.map_err(|cause| Error::Allocate { bytes, cause })?;
-        Ok(Self { map, fallback, file: Some(file) })
+        Ok(Self { map, fallback: None, file: Some(file) })
     }
 
     /// Another process's memory, as it stands.

@@ -56,7 +56,10 @@ impl Allocator {
         let bytes = bytes.next_multiple_of(PAGE_BYTES);
         let (buffer, offset) = match self.chunk.take() {
             Some((buffer, used)) if used + bytes <= buffer.len() => (buffer, used),
-            _ => (self.buffer(bytes.max(HUGEPAGE_BYTES))?, 0),
+            // No ring starts a mapping: when the mapping just below it goes, SPDK 24.05's
+            // controller takes such a ring for gone too, and stops reading it.
+            _ if bytes < HUGEPAGE_BYTES => (self.buffer(HUGEPAGE_BYTES)?, PAGE_BYTES),
+            _ => (self.buffer(bytes)?, 0),
         };
         self.chunk = Some((Arc::clone(&buffer), offset + bytes));
         Ok(DmaPages::new(buffer, offset, bytes))

@@ -84,7 +84,7 @@ impl Server {
             {
                 // Each client has doorbells of its own, which no earlier one can still ring.
                 let registers =
-                    Arc::new(Region::shared(self.model.machine().config.register_bytes)?);
+                    Arc::new(Region::shared_by_page(self.model.machine().config.register_bytes)?);
                 self.model.machine().doorbell_page = Some(DoorbellPage(Arc::clone(&registers)));
                 tell(ServerEvent::Connected);
                 let ended =
