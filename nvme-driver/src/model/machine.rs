@@ -42,7 +42,7 @@ pub(super) struct Registers {
     switched: Duration,
     /// CSTS.RDY before that.
     was_ready: bool,
-    shutdown_since: Option<Duration>,
+    pub(super) shutdown_since: Option<Duration>,
     quiet_until: Duration,
     pub(super) fatal: bool,
 }

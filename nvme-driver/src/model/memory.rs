@@ -80,7 +80,9 @@ impl Machine {
         };
         let span = iova..iova + region.len() as u64;
         let lent = self.features.host_memory.iter().cloned();
-        if self.queues.spans().chain(lent).any(|owned| overlap(&owned, &span)) {
+        // A host need not disable a controller that it has shut down.
+        let is_released = self.registers.shutdown_since.is_some() && !self.config.strict;
+        if !is_released && self.queues.spans().chain(lent).any(|owned| overlap(&owned, &span)) {
             self.violation(format!("{span:#x?} was unmapped while the controller owned it"));
             self.instant.iter().for_each(super::InstantQueues::clear);
         }

@@ -60,7 +60,8 @@ impl Machine {
                 page.put(12, 2, 0x0104u16);
                 page.put(16, 1, self.attached(id).ok_or(INVALID_NAMESPACE)?.command_set);
             }
-            0x06 if self.config.version >= Version::new(2, 0) => {
+            // It has the NVM command set only.
+            0x06 if self.config.version >= Version::new(2, 0) && command.dwords[1] >> 24 == 0 => {
                 page.put(3, 1, 1u8);
                 page.put(4, 4, self.config.deallocate_blocks_max.unwrap_or(0));
                 self.features.limits_told = true;
