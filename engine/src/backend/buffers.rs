@@ -25,6 +25,10 @@ impl Buffers {
         Self { start: buffer.as_ptr(), bytes: buffer.len(), _owner: buffer }
     }
 
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     pub fn numa_nodes(&self) -> Vec<u32> {
         drivelab_hugepages::numa_nodes(self.start, self.bytes)
     }

@@ -25,9 +25,20 @@ impl Clock {
     pub fn now_ns(&self) -> u64 {
         #[cfg(target_arch = "x86_64")]
         if let Some(counter) = &self.counter {
-            return counter.now_ns();
+            return counter.ns_at(counter::ticks());
         }
         self.origin.elapsed().as_nanos() as u64
+    }
+
+    /// The CPU may take this reading before the instructions that precede it, but never after a
+    /// later store has left the core.
+    #[inline(always)]
+    pub fn now_or_earlier_ns(&self) -> u64 {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(counter) = &self.counter {
+            return counter.ns_at(counter::unfenced_ticks());
+        }
+        self.now_ns()
     }
 
     pub fn describe(&self) -> String {
@@ -65,8 +76,8 @@ mod counter {
         }
 
         #[inline(always)]
-        pub fn now_ns(&self) -> u64 {
-            let ticks = ticks().saturating_sub(self.origin_ticks);
+        pub fn ns_at(&self, ticks: u64) -> u64 {
+            let ticks = ticks.saturating_sub(self.origin_ticks);
             ((u128::from(ticks) * u128::from(self.ns_per_tick)) >> FRACTION_BITS) as u64
         }
 
@@ -77,12 +88,16 @@ mod counter {
 
     /// The fence keeps the reading from overtaking the load that saw a completion.
     #[inline(always)]
-    fn ticks() -> u64 {
-        // SAFETY: every x86-64 CPU has both instructions, and neither touches memory.
-        unsafe {
-            _mm_lfence();
-            _rdtsc()
-        }
+    pub fn ticks() -> u64 {
+        // SAFETY: every x86-64 CPU has this instruction, and it touches no memory.
+        unsafe { _mm_lfence() };
+        unfenced_ticks()
+    }
+
+    #[inline(always)]
+    pub fn unfenced_ticks() -> u64 {
+        // SAFETY: as for the fence.
+        unsafe { _rdtsc() }
     }
 
     /// The kernel keeps time by the counter only while it runs evenly and agrees across cores.

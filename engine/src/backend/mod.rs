@@ -42,6 +42,12 @@ pub(crate) trait Backend {
     /// Nanoseconds since the engine started, the same on every core.
     fn now_ns(&self) -> u64;
 
+    /// The same or a little less, for less work: a start that is early can only lengthen a latency.
+    #[inline(always)]
+    fn now_or_earlier_ns(&self) -> u64 {
+        self.now_ns()
+    }
+
     /// Queues an IO. `tag` is unique among the outstanding IOs of `queue`.
     fn submit(&mut self, queue: usize, tag: u32, io: Io, buffer_offset: usize);
 

@@ -20,6 +20,11 @@ impl Backend for Null {
     }
 
     #[inline(always)]
+    fn now_or_earlier_ns(&self) -> u64 {
+        self.clock.now_or_earlier_ns()
+    }
+
+    #[inline(always)]
     fn submit(&mut self, _queue: usize, tag: u32, io: Io, _buffer_offset: usize) {
         // Or the compiler could skip drawing an address that nothing uses.
         std::hint::black_box(io.offset_bytes);

@@ -35,6 +35,11 @@ impl<D: Device> Backend for Nvme<D> {
     }
 
     #[inline(always)]
+    fn now_or_earlier_ns(&self) -> u64 {
+        self.clock.now_or_earlier_ns()
+    }
+
+    #[inline(always)]
     fn submit(&mut self, queue: usize, tag: u32, io: Io, buffer_offset: usize) {
         let op = match io.direction {
             Direction::Read => Op::Read,

@@ -223,6 +223,11 @@ impl Backend for Uring {
         self.clock.now_ns()
     }
 
+    #[inline(always)]
+    fn now_or_earlier_ns(&self) -> u64 {
+        self.clock.now_or_earlier_ns()
+    }
+
     #[inline]
     fn submit(&mut self, _queue: usize, tag: u32, io: Io, buffer_offset: usize) {
         assert!(

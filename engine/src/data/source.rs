@@ -62,6 +62,12 @@ impl DataSource {
         });
     }
 
+    /// A buffer may be filled in pieces of this size, or of a multiple.
+    #[inline]
+    pub fn divisible_bytes(&self) -> usize {
+        self.duplication.as_ref().map_or(CHUNK_BYTES, |duplication| duplication.chunk_bytes)
+    }
+
     #[inline]
     pub fn fill(&mut self, buffer: &mut [u8]) {
         if let Some(duplication) = &mut self.duplication {

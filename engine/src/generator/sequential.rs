@@ -4,13 +4,13 @@ use super::StreamLayout;
 use super::extents::Extents;
 
 /// An extent's index, and an offset in it.
-type Place = (usize, u64);
+pub(super) type Place = (usize, u64);
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Cursor {
     start: Place,
     end: Place,
-    next: Place,
+    pub next: Place,
     /// Whether the head and the end of an extent, if shorter than the IO, get a short IO each.
     covers_tails: bool,
     head_bytes: u64,

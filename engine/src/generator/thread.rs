@@ -3,7 +3,7 @@
 use rand_pcg::Pcg64Mcg;
 use rand_pcg::rand_core::Rng;
 
-use super::sequential::{Cursor, share};
+use super::sequential::{Cursor, Place, share};
 use super::shuffle::Shuffle;
 use super::{Choice, Layout, StreamLayout, below, seeded};
 use crate::Direction;
@@ -27,6 +27,8 @@ pub(crate) struct ThreadLoad {
     /// Each has one for every stream, or is empty if no stream needs it.
     cursors: Vec<Cursor>,
     shuffles: Vec<Option<Shuffle>>,
+    /// If the last IO was sequential: its stream, and where that stood before it.
+    before_last: Option<(usize, Place)>,
     pub budget_bytes: u64,
 }
 
@@ -60,6 +62,7 @@ impl ThreadLoad {
             lun: layout.step.lun,
             cursors,
             shuffles,
+            before_last: None,
             budget_bytes,
         }
     }
@@ -96,6 +99,7 @@ impl ThreadLoad {
     fn draw(&mut self, layout: &Layout, choice: &Choice) -> Io {
         let extents = &layout.streams[choice.stream].extents;
         let (offset_bytes, bytes) = if self.happens(choice.random_below) {
+            self.before_last = None;
             let extent_start = match extents.starts[..] {
                 [only] => only,
                 ref all => all[below(self.random.next_u64(), all.len() as u64) as usize],
@@ -106,6 +110,7 @@ impl ThreadLoad {
             };
             (extent_start + choice.first_offset_bytes + index * choice.align_bytes, choice.io_bytes)
         } else {
+            self.before_last = Some((choice.stream, self.cursors[choice.stream].next));
             self.cursors[choice.stream].advance(extents, choice.io_bytes)
         };
         self.spend(choice, offset_bytes, bytes)
@@ -115,6 +120,14 @@ impl ThreadLoad {
     fn spend(&mut self, choice: &Choice, offset_bytes: u64, bytes: u32) -> Io {
         self.budget_bytes = self.budget_bytes.saturating_sub(bytes.into());
         Io { offset_bytes, bytes, direction: self.direction(choice), lun: self.lun }
+    }
+
+    /// Leaves the positions and the budget as they were before `last`, which was never sent.
+    pub fn take_back(&mut self, last: Io) {
+        self.budget_bytes += u64::from(last.bytes);
+        if let Some((stream, place)) = self.before_last.take() {
+            self.cursors[stream].next = place;
+        }
     }
 
     pub fn slice_offset_bytes(&self, layout: &Layout, stream: usize) -> u64 {

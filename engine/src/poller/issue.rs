@@ -30,7 +30,7 @@ impl<B: Backend> Poller<B> {
         if self.batch.is_empty() {
             return Ok(false);
         }
-        self.tick();
+        self.advance_to(self.backend.now_or_earlier_ns());
         let committed = self.backend.commit(queue);
         // After the doorbell, so that the bookkeeping overlaps with the drive's work.
         self.queues[queue].outstanding_ios += self.batch.len() as u32;
@@ -100,7 +100,7 @@ impl<B: Backend> Poller<B> {
             self.feed.iter_mut().for_each(|feed| feed.pass());
             self.slots[tag as usize].intended_ns = due_ns;
             let mut submitter = self.submitter(queue);
-            submitter.send(tag, io);
+            submitter.send(tag, io, 0);
             filled_bytes += submitter.sent.filled_bytes;
         }
     }

@@ -7,8 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::completions::StepNotes;
 use super::step_state::Progress;
-use super::{Feed, LoopTimer, Poller, PollerState, QueueState, Slot, Thread, stalls};
-use crate::backend::Backend;
+use super::{Feed, LoopTimer, NextIo, Poller, PollerState, QueueState, Slot, Thread, stalls};
+use crate::backend::{Backend, Buffers};
 use crate::data::Expected;
 use crate::generator::{Layout, Pacer, RateShare, ThreadLoad};
 use crate::{Stop, VerifyCounts};
@@ -50,6 +50,8 @@ pub(crate) struct PollerReport {
     pub first_submitted_ns: Option<u64>,
     pub timer: LoopTimer,
     pub slots: u32,
+    /// Whether any slot was to be refilled as soon as it came free.
+    pub has_unpaced_slots: bool,
     /// As they ended.
     pub logical_threads: Vec<LogicalThread>,
     pub verified: Option<VerifyCounts>,
@@ -92,7 +94,7 @@ impl<B: Backend> Poll for Poller<B> {
         if abandoned {
             self.backend.abandon();
         }
-        self.feed = None;
+        let is_fed = self.feed.take().is_some();
         let energy_joules = self.backend.energy_joules();
         let members = self.members[..job.layouts.len()].iter_mut().map(|member| {
             let end_ns = member.progress.end_ns.unwrap_or(self.timer.now_ns);
@@ -103,11 +105,11 @@ impl<B: Backend> Poll for Poller<B> {
                 end_ns,
             }
         });
-        let logical_thread = |Thread { member, number, load, .. }| LogicalThread {
-            member,
-            number,
-            load,
-            rate_share: RateShare::default(),
+        let has_unpaced_slots = !is_fed
+            && self.threads.iter().any(|thread| job.layouts[thread.member].step.pace.is_none());
+        let logical_thread = |Thread { member, number, mut load, next, .. }| {
+            next.io.into_iter().for_each(|unsent| load.take_back(unsent));
+            LogicalThread { member, number, load, rate_share: RateShare::default() }
         };
         PollerReport {
             members: members.collect(),
@@ -115,6 +117,7 @@ impl<B: Backend> Poll for Poller<B> {
             first_submitted_ns: self.state.first_submitted_ns,
             timer: self.timer,
             slots: self.slots.len() as u32,
+            has_unpaced_slots,
             logical_threads: self.threads.drain(..).map(logical_thread).collect(),
             verified: self.verifier.as_ref().map(|verifier| verifier.counts),
             split_ios: self.backend.split_ios() - split_before,
@@ -147,7 +150,8 @@ impl<B: Backend> Poller<B> {
                     let pacer = step
                         .pace
                         .map(|pace| Pacer::new(step, pace, number, rate_share, job.start_ns));
-                    Thread { member, number, load, pacer, free_tags: Vec::new() }
+                    let next = NextIo::default();
+                    Thread { member, number, load, next, pacer, free_tags: Vec::new() }
                 },
             ));
             let (threads, mut free_tags) = (first_thread..self.threads.len(), VecDeque::new());
@@ -167,7 +171,37 @@ impl<B: Backend> Poller<B> {
             }
             // The slots of a paced member that stops early come here too.
             free_tags.reserve(self.slots.len() - first_slot as usize - free_tags.len());
-            self.queues.push(QueueState { first_slot, threads, free_tags, outstanding_ios: 0 });
+            let unready_threads = Vec::with_capacity(threads.len());
+            self.queues.push(QueueState {
+                first_slot,
+                threads,
+                free_tags,
+                outstanding_ios: 0,
+                unready_threads,
+            });
+        }
+        if !B::VIRTUAL_TIME && self.feed.is_none() {
+            self.choose_threads_to_prepare_ahead(job, buffer_offset);
+        }
+    }
+
+    /// All that have no rate and, if they write, find a spare buffer from `buffer_offset` on.
+    fn choose_threads_to_prepare_ahead(&mut self, job: &Job, mut buffer_offset: usize) {
+        let room_bytes = self.buffers.as_ref().map_or(0, Buffers::bytes);
+        for queue in &mut self.queues {
+            for index in queue.threads.clone() {
+                let thread = &mut self.threads[index];
+                let layout = &job.layouts[thread.member];
+                let spare_bytes =
+                    if layout.step.workload.changes_data() { layout.slot_bytes } else { 0 };
+                if thread.pacer.is_none()
+                    && (spare_bytes == 0 || buffer_offset + spare_bytes <= room_bytes)
+                {
+                    thread.next = NextIo { buffer_offset, is_listed: true, ..NextIo::default() };
+                    queue.unready_threads.push(index as u16);
+                    buffer_offset += spare_bytes;
+                }
+            }
         }
     }
 

@@ -2,8 +2,9 @@
 //!
 //! Nothing here allocates, locks, divides or calls the kernel for an IO. The clock is read once
 //! after a queue's completions are seen and once before its doorbell, so the IOs of a batch share
-//! those two readings.
+//! those two readings. A lone completion whose successor is ready needs only one.
 
+mod ahead;
 mod completions;
 mod feed;
 mod issue;
@@ -20,6 +21,7 @@ pub(crate) use feed::{Fed, Feed};
 pub(crate) use job::{Job, LogicalThread, MemberReport, Poll, PollerReport};
 pub(crate) use step_state::StepState;
 
+use self::ahead::NextIo;
 use self::slots::{QueueState, Slot, Thread};
 use self::supervise::PollerState;
 use self::timer::LoopTimer;
@@ -73,22 +75,29 @@ impl<B: Backend> Poller<B> {
     /// Runs until nothing is left to issue and nothing is outstanding.
     fn measure(&mut self, job: &Job) -> Result<(), IoFailure> {
         while self.state.issuing || self.state.outstanding_ios > 0 {
-            let mut worked = false;
+            let (mut has_ticked, mut has_prepared) = (false, false);
             for queue in 0..self.queues.len() {
                 let horizon_ns = if B::VIRTUAL_TIME { self.horizon_ns(job) } else { 0 };
                 self.backend.reap(queue, horizon_ns, &mut self.reaped).map_err(IoFailure::new)?;
                 if B::VIRTUAL_TIME || !self.reaped.is_empty() {
-                    self.tick();
-                    self.attend_if_due(job);
-                    self.complete(queue);
-                    worked = true;
+                    if B::VIRTUAL_TIME || !self.refill_at_once(queue, job)? {
+                        self.tick();
+                        self.attend_if_due(job);
+                        self.complete(queue);
+                    }
+                    has_ticked = true;
                 }
                 if self.state.issuing {
-                    worked |= self.issue(queue, job)?;
+                    has_ticked |= self.issue(queue, job)?;
+                    has_prepared |= !B::VIRTUAL_TIME && self.prepare_ahead(queue, job);
                 }
             }
-            self.tick();
-            self.timer.end_sweep(worked);
+            // A lone queue is looked at again straight away, and that sweep's reading will do.
+            let is_timed_later = has_ticked && self.queues.len() == 1;
+            if !is_timed_later {
+                self.tick();
+            }
+            self.timer.end_sweep(has_ticked || has_prepared, is_timed_later);
             self.attend_if_due(job);
             if !B::VIRTUAL_TIME && self.timer.now_ns >= self.state.next_stall_check_ns {
                 self.check_for_stall(job)?;
@@ -99,7 +108,11 @@ impl<B: Backend> Poller<B> {
 
     #[inline(always)]
     fn tick(&mut self) {
-        let now_ns = self.backend.now_ns();
+        self.advance_to(self.backend.now_ns());
+    }
+
+    #[inline(always)]
+    fn advance_to(&mut self, now_ns: u64) {
         if B::VIRTUAL_TIME {
             self.timer.now_ns = now_ns;
         } else {

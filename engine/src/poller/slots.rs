@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::LoopTimer;
+use super::{LoopTimer, NextIo};
 use crate::generator::{Io, Pacer, ThreadLoad};
 use crate::{Direction, IoFailure};
 
@@ -16,6 +16,8 @@ pub(super) struct QueueState {
     /// Unpaced, in the order in which they came free, so that no thread is favoured.
     pub free_tags: VecDeque<u32>,
     pub outstanding_ios: u32,
+    /// The threads whose next IO is still to be drawn, or its data to be made.
+    pub unready_threads: Vec<u16>,
 }
 
 #[derive(Debug)]
@@ -23,6 +25,7 @@ pub(super) struct Thread {
     pub member: usize,
     pub number: u32,
     pub load: ThreadLoad,
+    pub next: NextIo,
     pub pacer: Option<Pacer>,
     /// Paced, since then a slot waits for its own thread's turn.
     pub free_tags: Vec<u32>,

@@ -16,6 +16,7 @@ pub(super) struct Submitter<'a, B> {
     threads: &'a mut [Thread],
     members: &'a mut [StepState],
     batch: &'a mut Vec<u32>,
+    unready_threads: &'a mut Vec<u16>,
     /// `None` if no IO needs its buffer filled or checked.
     buffers: Option<&'a mut Buffers>,
     verifier: Option<&'a mut Verifier>,
@@ -39,6 +40,7 @@ impl<B: Backend> Poller<B> {
             backend: &mut self.backend,
             queue,
             first_slot: self.queues[queue].first_slot,
+            unready_threads: &mut self.queues[queue].unready_threads,
             slots: &mut self.slots,
             threads: &mut self.threads,
             members: &mut self.members,
@@ -65,13 +67,18 @@ impl<B: Backend> Submitter<'_, B> {
     /// Draws the next IO of the slot's thread and sends it. `reads` may settle its kind.
     #[inline(always)]
     pub fn draw(&mut self, tag: u32, layouts: &[Layout], reads: Option<bool>) {
-        let slot = &self.slots[(self.first_slot + tag) as usize];
+        let slot = &mut self.slots[(self.first_slot + tag) as usize];
         let member = usize::from(slot.member);
-        let load = &mut self.threads[usize::from(slot.thread_index)].load;
+        let Thread { load, next, .. } = &mut self.threads[usize::from(slot.thread_index)];
         let progress = &mut self.members[member].progress;
         if load.budget_bytes == 0 || !progress.issuing {
             self.sent.retired_slots += 1;
             return;
+        }
+        if let Some(io) = next.io {
+            let made_bytes = io.bytes as usize - next.unmade_bytes;
+            next.hand_to(slot, self.unready_threads);
+            return self.send(tag, io, made_bytes);
         }
         let io = match reads {
             None => load.next(&layouts[member]),
@@ -82,11 +89,12 @@ impl<B: Backend> Submitter<'_, B> {
             progress.issuing = progress.threads_with_budget > 0;
             self.sent.member_spent |= !progress.issuing;
         }
-        self.send(tag, io);
+        self.send(tag, io, 0);
     }
 
+    /// Of a write's data, the first `made_bytes` are in the slot's buffer already.
     #[inline(always)]
-    pub fn send(&mut self, tag: u32, mut io: Io) {
+    pub fn send(&mut self, tag: u32, mut io: Io, made_bytes: usize) {
         let index = self.first_slot + tag;
         let slot = &mut self.slots[index as usize];
         let member = &mut self.members[usize::from(slot.member)];
@@ -98,9 +106,9 @@ impl<B: Backend> Submitter<'_, B> {
             #[expect(unsafe_code, reason = "DMA memory")]
             // SAFETY: the part is this slot's alone, and the slot has no IO with the drive.
             let buffer = unsafe { buffers.idle_part(slot.buffer_offset, io.bytes as usize) };
-            if io.direction == Direction::Write {
-                member.source.fill(buffer);
-                self.sent.filled_bytes += buffer.len();
+            if io.direction == Direction::Write && made_bytes < buffer.len() {
+                member.source.fill(&mut buffer[made_bytes..]);
+                self.sent.filled_bytes += buffer.len() - made_bytes;
             }
             if let Some(verifier) = &mut self.verifier {
                 verifier.submitting(io, buffer, slot.buffer_offset);

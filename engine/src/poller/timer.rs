@@ -16,6 +16,8 @@ pub(crate) struct LoopTimer {
     /// Summed over slots, the time that they should have been at the drive but were at the host.
     pub waiting_slot_ns: u64,
     sweep_start_ns: u64,
+    /// Whether the last sweep went on working after the last reading.
+    has_untimed_work: bool,
 }
 
 impl LoopTimer {
@@ -34,8 +36,9 @@ impl LoopTimer {
     }
 
     #[inline(always)]
-    pub fn end_sweep(&mut self, worked: bool) {
-        self.busy_ns += if worked { self.now_ns - self.sweep_start_ns } else { 0 };
+    pub fn end_sweep(&mut self, worked: bool, is_timed_later: bool) {
+        let is_busy = worked | std::mem::replace(&mut self.has_untimed_work, is_timed_later);
+        self.busy_ns += if is_busy { self.now_ns - self.sweep_start_ns } else { 0 };
         self.sweep_start_ns = self.now_ns;
     }
 }

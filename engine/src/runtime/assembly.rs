@@ -123,10 +123,8 @@ impl PollerBuilder {
                 DataSource::new(self.keystream.clone(), lane),
             )
         };
-        let verifier = self
-            .write_map
-            .clone()
-            .map(|write_map| Verifier::new(write_map, resources.buffer_bytes));
+        let buffer_bytes = buffers.as_ref().map_or(0, Buffers::bytes);
+        let verifier = self.write_map.clone().map(|map| Verifier::new(map, buffer_bytes));
         let members = (0..resources.histograms.len()).map(member).collect();
         let buffer_nodes = buffers.as_ref().map(Buffers::numa_nodes).unwrap_or_default();
         let poller = Box::new(Poller::new(backend, buffers, verifier, members, resources.ios));

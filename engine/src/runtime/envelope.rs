@@ -48,6 +48,8 @@ pub(super) struct PollerResources {
     pub queue_ios: Vec<usize>,
     pub ios: usize,
     pub max_io_bytes: usize,
+    /// The buffers of its slots, and all its buffers: a thread that writes has a spare one too.
+    slot_buffer_bytes: usize,
     pub buffer_bytes: usize,
     /// For each of the steps that may run together.
     pub histograms: Vec<HistogramKinds>,
@@ -120,13 +122,14 @@ impl Envelope {
             queue_ios: vec![1; (poller..spread.queues).step_by(spread.pollers).len()],
             ios: 1,
             max_io_bytes: least_bytes,
+            slot_buffer_bytes: least_bytes,
             buffer_bytes: least_bytes,
             histograms: vec![least_histograms; self.max_members()],
         };
         let mut resources: Vec<PollerResources> = (0..spread.pollers).map(least).collect();
         for shapes in &self.shapes {
             let mut queue_ios = vec![0; spread.queues];
-            let mut sums = vec![(0, 0); spread.pollers];
+            let mut sums = vec![(0, 0, 0); spread.pollers];
             let members = shapes.iter().enumerate();
             let threads = members.flat_map(|it| std::iter::repeat_n(it, it.1.threads as usize));
             for (thread, (member, shape)) in threads.enumerate() {
@@ -134,11 +137,14 @@ impl Envelope {
                 let (ios, bytes) =
                     (shape.queue_depth as usize, slot_bytes(shape.max_io_bytes, block_bytes));
                 queue_ios[queue] += ios;
-                sums[poller] = (sums[poller].0 + ios, sums[poller].1 + ios * bytes);
+                let (all_ios, slots_bytes, spares_bytes) = &mut sums[poller];
+                (*all_ios, *slots_bytes) = (*all_ios + ios, *slots_bytes + ios * bytes);
+                *spares_bytes += if self.changes_data { bytes } else { 0 };
                 let most = &mut resources[poller];
                 most.queue_ios[lane] = most.queue_ios[lane].max(queue_ios[queue]);
-                most.ios = most.ios.max(sums[poller].0);
-                most.buffer_bytes = most.buffer_bytes.max(sums[poller].1);
+                most.ios = most.ios.max(*all_ios);
+                most.slot_buffer_bytes = most.slot_buffer_bytes.max(*slots_bytes);
+                most.buffer_bytes = most.buffer_bytes.max(*slots_bytes + *spares_bytes);
                 most.max_io_bytes = most.max_io_bytes.max(bytes);
                 most.histograms[member].add(shape.histograms);
             }
@@ -176,7 +182,7 @@ impl PollerResources {
         self.queue_ios.iter().zip(&wanted.queue_ios).all(|(ios, wanted)| ios >= wanted)
             && self.ios >= wanted.ios
             && self.max_io_bytes >= wanted.max_io_bytes
-            && self.buffer_bytes >= wanted.buffer_bytes
+            && self.buffer_bytes >= wanted.slot_buffer_bytes
             && self.histograms.len() >= wanted.histograms.len()
     }
 }

@@ -74,6 +74,7 @@ impl Reports<'_> {
         let busy_share = worst_share(|report| report.timer.busy_ns as f64);
         let waiting_share =
             worst_share(|report| report.timer.waiting_slot_ns as f64 / f64::from(report.slots));
+        let wants_more = is_behind || reports().any(|report| report.has_unpaced_slots);
         let first_io_ns = reports().filter_map(|report| report.first_submitted_ns).min();
         let loaded_from_ns = first_io_ns.filter(|_| !self.scheduled).unwrap_or(self.start_ns);
         Instrument {
@@ -85,16 +86,15 @@ impl Reports<'_> {
             queues: self.queues as u32,
             split_ios: reports().map(|report| report.split_ios).sum(),
             retries: reports().map(|report| report.retries).sum(),
-            host_limited: is_host_limited(busy_share, waiting_share, is_behind),
+            host_limited: is_host_limited(busy_share, waiting_share, wants_more),
             ..Instrument::default()
         }
     }
 }
 
 /// One IO makes a whole sweep count as busy, so a busy core alone proves no limit.
-fn is_host_limited(busy_share: f64, waiting_share: f64, is_behind: bool) -> bool {
-    waiting_share > LIMITING_WAITING_SHARE
-        || (busy_share > LIMITING_BUSY_SHARE && (waiting_share > 0.0 || is_behind))
+fn is_host_limited(busy_share: f64, waiting_share: f64, wants_more: bool) -> bool {
+    waiting_share > LIMITING_WAITING_SHARE || (busy_share > LIMITING_BUSY_SHARE && wants_more)
 }
 
 /// The gravest reason of any core. A failure that names its IO says more than the others that it
@@ -116,7 +116,7 @@ mod tests {
     #[test]
     fn a_busy_core_that_keeps_its_rate_is_no_limit() {
         assert!(!is_host_limited(0.99, 0.0, false) && !is_host_limited(0.5, 0.05, true));
-        assert!(is_host_limited(0.99, 0.0, true) && is_host_limited(0.99, 0.02, false));
+        assert!(is_host_limited(0.99, 0.0, true));
         assert!(is_host_limited(0.5, 0.2, false));
     }
 }
