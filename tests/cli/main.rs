@@ -17,6 +17,7 @@ mod job;
 mod limits;
 mod long_runs;
 mod manual;
+mod model;
 mod package;
 mod power;
 mod released;
