@@ -2,11 +2,27 @@
 
 use anyhow::Result;
 
-use crate::ROUNDS;
+use crate::{PAIRS, ROUNDS};
 
 /// Runs `measure` once for each round.
 pub fn rounds<T>(measure: impl FnMut(usize) -> Result<T>) -> Result<Vec<T>> {
     (0..ROUNDS).map(measure).collect()
+}
+
+/// Runs both in turn. Each goes first in every other pair, so that drift favours neither.
+pub fn pairs<A, B>(
+    mut ours: impl FnMut() -> Result<A>,
+    mut theirs: impl FnMut() -> Result<B>,
+) -> Result<Vec<(A, B)>> {
+    let pair = |index| {
+        if index % 2 == 0 {
+            Ok((ours()?, theirs()?))
+        } else {
+            let first = theirs()?;
+            Ok((ours()?, first))
+        }
+    };
+    (0..PAIRS).map(pair).collect()
 }
 
 /// As `median (lowest to highest)`.

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 
 use crate::ROUNDS;
 use crate::figures::{print_ratio, rounds, spread};
-use crate::tools::{DRIVELAB, FIO, FIO_QD32, FIO_URING, document, number, spdk_iops};
+use crate::tools::{FIO, FIO_QD32, FIO_URING, document, number, program};
 
 const DRIVE: &str = "0000:00:06.0";
 const SECONDS: u32 = 3;
@@ -17,29 +17,23 @@ const NULL_BLK_COMPLETION_NS: f64 = 10e6;
 const QUIETLY: &str = "2>$OUT/errors || { cat $OUT/errors; exit 1; }";
 
 /// Each command's output goes to `$OUT/NAME.ROUND`.
-fn script(spdk_perf: Option<&str>) -> String {
+fn script() -> String {
     let ours = format!("drivelab io --json --rw randread --bs 4k --time {SECONDS}s --cores 1");
     let fio =
         format!("{FIO} {FIO_URING} --rw=randread --bs=4k --runtime={SECONDS} --cpus_allowed=1");
-    let spdk = format!(
-        "-o 4096 -w randread -t {SECONDS} -L -c 0x2 -s 128 -r 'trtype:PCIe traddr:{DRIVE}'"
-    );
     let turns = |commands: &[(&str, String)]| {
         let lines = commands
             .iter()
             .map(|(name, command)| format!("  {command} >$OUT/{name}.$round {QUIETLY}\n"));
         format!("for round in $(seq 0 {}); do\n{}done\n", ROUNDS - 1, lines.collect::<String>())
     };
-    let mut vfio = vec![
+    let vfio = [
         ("unmerge", "unmerge $(disk-of LABNULL)".to_owned()),
         ("kernel-fio", format!("{fio} {FIO_QD32} --filename=$(disk-of LABNULL)")),
         ("rebind", format!("to-vfio {DRIVE}")),
         ("vfio-32", format!("{ours} --qd 32 --target {DRIVE}")),
+        ("rebind", format!("to-kernel {DRIVE}")),
     ];
-    vfio.extend(spdk_perf.map(|perf| ("spdk-32", format!("'{perf}' -q 32 {spdk}"))));
-    vfio.push(("vfio-1", format!("{ours} --qd 1 --target {DRIVE}")));
-    vfio.extend(spdk_perf.map(|perf| ("spdk-1", format!("'{perf}' -q 1 {spdk}"))));
-    vfio.push(("rebind", format!("to-kernel {DRIVE}")));
     [
         // drivelab turns the kernel's merging off, so fio gets the same.
         "set -e\nunmerge() { echo 2 >/sys/block/${1#/dev/}/queue/nomerges; }\n".to_owned(),
@@ -59,13 +53,12 @@ fn script(spdk_perf: Option<&str>) -> String {
 }
 
 pub fn run() -> Result<()> {
-    let spdk_perf = std::env::var("SPDK_PERF").ok().filter(|path| !path.is_empty());
     // Kept, so that each tool's own output can be read afterwards.
     let out = Path::new(env!("CARGO_TARGET_TMPDIR")).join("bench-guest");
     let status = Command::new(Path::new(env!("CARGO_MANIFEST_DIR")).join("ci/guest"))
-        .args(["--drivelab", DRIVELAB, "--seconds", "900", "--out"])
+        .args(["--drivelab", &program(), "--seconds", "900", "--out"])
         .arg(&out)
-        .arg(script(spdk_perf.as_deref()))
+        .arg(script())
         .status()?;
     ensure!(status.success(), "the guest failed: {status}");
 
@@ -75,12 +68,11 @@ pub fn run() -> Result<()> {
         |name: &str, round: usize, pointer: &str| number(&document(&text(name, round)?)?, pointer);
     let kiops = |name: &str, round: usize| {
         Ok::<f64, anyhow::Error>(match name {
-            _ if name.starts_with("spdk") => spdk_iops(&text(name, round)?)? / 1e3,
             _ if name.ends_with("fio") => figure(name, round, "/jobs/0/read/iops")? / 1e3,
             _ => figure(name, round, "/iops")? / 1e3,
         })
     };
-    let mut rows = vec![
+    let rows = [
         ("Emulated machine: io_uring on null_blk, QD 32", "uring", "uring-fio", "fio"),
         (
             "Emulated NVMe drive, QD 32: VFIO beside the kernel's driver",
@@ -89,23 +81,9 @@ pub fn run() -> Result<()> {
             "fio",
         ),
     ];
-    if spdk_perf.is_some() {
-        rows.push(("Emulated NVMe drive, QD 32", "vfio-32", "spdk-32", "SPDK"));
-        rows.push(("Emulated NVMe drive, QD 1", "vfio-1", "spdk-1", "SPDK"));
-    } else {
-        println!("\nSPDK was not measured: SPDK_PERF does not name spdk_nvme_perf.");
-    }
     for (work, ours, theirs, peer) in rows {
         let pairs = rounds(|round| Ok((kiops(ours, round)?, kiops(theirs, round)?)))?;
         print_ratio(work, peer, "thousand IOPS", &pairs);
-    }
-
-    for (name, depth) in [("vfio-32", 32), ("vfio-1", 1)] {
-        println!("\nEmulated NVMe drive, QD {depth}: drivelab's instrument");
-        for field in ["mean_queue_depth", "busy_share", "paused_share"] {
-            let pointer = format!("/steps/0/instrument/{field}");
-            println!("  {field}: {}", spread(rounds(|round| figure(name, round, &pointer))?, 2));
-        }
     }
 
     println!("\nEmulated machine: null_blk that completes after 10 ms, QD 1: measured ÷ 10 ms");

@@ -6,28 +6,13 @@ use anyhow::{Context, Result};
 use drivelab_engine::{Step, Stream, Until};
 use drivelab_nvme::model::{Latency, Medium};
 
-use crate::figures::{print_ratio, rounds, spread};
+use crate::figures::{rounds, spread};
 use crate::model;
-use crate::tools::{FIO_QD32, drivelab, fio, number};
+use crate::tools::{drivelab, number};
 
-const FIO_NULL: &str = "--ioengine=null --size=1t --runtime=2 --cpus_allowed=1";
 const NULL: &str = "--target null --time 2s";
 
 pub fn run() -> Result<()> {
-    let reads = rounds(|_| {
-        let ours = number(&drivelab(&format!("{NULL} --qd 32 --cores 1"))?, "/iops")?;
-        let theirs = fio(&format!("{FIO_NULL} {FIO_QD32} --rw=randread --bs=4k"))?;
-        Ok((ours / 1e6, number(&theirs, "/jobs/0/read/iops")? / 1e6))
-    })?;
-    print_ratio("null, 4 KiB random reads, QD 32", "fio", "million IOPS", &reads);
-
-    let writes = rounds(|_| {
-        let ours = drivelab(&format!("{NULL} --rw write --bs 128k --qd 32 --cores 1"))?;
-        let theirs = fio(&format!("{FIO_NULL} {FIO_QD32} --rw=write --bs=128k --refill_buffers"))?;
-        Ok((number(&ours, "/mb_per_s")? / 1e3, number(&theirs, "/jobs/0/write/bw_bytes")? / 1e9))
-    })?;
-    print_ratio("null, 128 KiB writes of fresh random data, QD 32", "fio", "GB/s", &writes);
-
     let scaling = rounds(|_| {
         let iops =
             |flags| number(&drivelab(&format!("{NULL} --tc 2 --qd 32 --cores {flags}"))?, "/iops");

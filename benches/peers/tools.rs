@@ -5,7 +5,14 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
-pub const DRIVELAB: &str = env!("CARGO_BIN_EXE_drivelab");
+/// The program under test.
+pub fn program() -> String {
+    setting("DRIVELAB").unwrap_or_else(|| env!("CARGO_BIN_EXE_drivelab").to_owned())
+}
+
+pub fn setting(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}
 
 /// fio at its best, doing the same work: no map of blocks, the CPU's counter, and percentiles of
 /// the whole latency. With `disable_slat` it takes no start time, and its latencies are nonsense.
@@ -18,7 +25,11 @@ pub const FIO_QD32: &str = "--iodepth=32 --iodepth_batch_submit=32 --iodepth_bat
 
 /// Runs `drivelab io` with `flags`.
 pub fn drivelab(flags: &str) -> Result<Value> {
-    json_of(Command::new(DRIVELAB).args(["io", "--json"]).args(flags.split_whitespace()))
+    io_of(&program(), flags)
+}
+
+pub fn io_of(program: &str, flags: &str) -> Result<Value> {
+    json_of(Command::new(program).args(["io", "--json"]).args(flags.split_whitespace()))
 }
 
 /// Runs fio with `flags` after the common ones.
@@ -27,6 +38,10 @@ pub fn fio(flags: &str) -> Result<Value> {
 }
 
 fn json_of(command: &mut Command) -> Result<Value> {
+    document(&output_of(command)?)
+}
+
+pub fn output_of(command: &mut Command) -> Result<String> {
     let output =
         command.stdin(Stdio::null()).output().with_context(|| format!("cannot run {command:?}"))?;
     ensure!(
@@ -34,7 +49,7 @@ fn json_of(command: &mut Command) -> Result<Value> {
         "{command:?} failed: {}",
         String::from_utf8_lossy(&output.stderr)
     );
-    document(&String::from_utf8_lossy(&output.stdout))
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
 /// The JSON in a tool's output. fio may print a remark before it.
@@ -49,12 +64,4 @@ pub fn number(document: &Value, pointer: &str) -> Result<f64> {
         .pointer(pointer)
         .and_then(Value::as_f64)
         .with_context(|| format!("no {pointer} in {document}"))
-}
-
-/// The IOPS on the `Total` line of spdk_nvme_perf.
-pub fn spdk_iops(output: &str) -> Result<f64> {
-    let total = output.lines().find(|line| line.starts_with("Total"));
-    let iops =
-        total.and_then(|line| line.split_once(':')?.1.split_whitespace().next()?.parse().ok());
-    iops.with_context(|| format!("no total in spdk_nvme_perf's output:\n{output}"))
 }
