@@ -18,6 +18,7 @@ pub fn run() -> Result<()> {
         Some(build) => beside_spdk(&Spdk::start(Path::new(&build))?)?,
         None => println!("\nSPDK was not measured: give --spdk DIR."),
     }
+    writes_that_take_time()?;
     match setting("BASELINE") {
         Some(program) => beside_baseline(&program)?,
         None => println!("\nNo earlier drivelab was measured: give --baseline PROGRAM."),
@@ -50,7 +51,11 @@ fn beside_spdk(spdk: &Spdk) -> Result<()> {
             rounds(|_| drivelab(&flags(&target, WRITES, queue_depth)))?.iter(),
         )?;
     }
-    // A null device takes data faster than it can be made, which no PCIe link does.
+    Ok(())
+}
+
+/// A null device takes data faster than it can be made, which no PCIe link does.
+fn writes_that_take_time() -> Result<()> {
     for (queue_depth, latency) in [(1, "20us"), (4, "80us")] {
         println!("\nThe model controller at {latency}, 128 KiB writes, QD {queue_depth}");
         let server = crate::model::Served::start(latency)?;
