@@ -19,7 +19,8 @@ const FURNISH: &str = include_str!("furnish.sh");
 const SIGNS_OF_A_DRIVE: [&str; 5] = ["0000:", "/dev/", "--erase", "sudo ", "$serial"];
 
 /// The start of each other line that is not run, and why.
-const NOT_RUN: [(&str, &str); 8] = [
+const NOT_RUN: [(&str, &str); 9] = [
+    ("drivelab serve ", "it never ends; the tests of the model run it"),
     ("cargo install ", "a release build: ci/release-check runs it"),
     ("ci/deb", "a release build: ci/release-check runs it"),
     ("ci/test", "it runs this test"),
