@@ -19,6 +19,17 @@ pub fn parse_rate(text: &str) -> Result<f64, &'static str> {
         .ok_or("give a rate above 0, such as 5000, 200k or 1.5M")
 }
 
+/// A time from 0 to under an hour.
+pub fn short_time(text: &str) -> Result<std::time::Duration, String> {
+    let time = if text == "0" {
+        Ok(std::time::Duration::ZERO)
+    } else {
+        drivelab_engine::units::parse_duration(text)
+    };
+    let time = time.map_err(|error| error.to_string())?;
+    if time.as_secs() < 3600 { Ok(time) } else { Err("the time must be under an hour".to_owned()) }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,6 +5,8 @@ use std::time::Duration;
 use drivelab_engine::suggest::did_you_mean;
 use drivelab_nvme::model::{Faults, Hang};
 
+use crate::values::short_time;
+
 pub const HELP: &str = "Misbehave; repeat it, or join several with commas. A share of the IOs, from 0 \
     to 1: error=, lost=, late=, reordered=, repeated=, unknown-id= (each also with admin- before it) \
     and wrong-data=. The most delay of a late one: late-by=TIME [default: 10ms]. After a number of \
@@ -60,7 +62,7 @@ fn set(faults: &mut Faults, item: &str) -> Result<(), String> {
         ("repeated", _) => of_commands.repeated = share()?,
         ("unknown-id", _) => of_commands.unknown_id = share()?,
         (_, "wrong-data") => faults.wrong_data = share()?,
-        (_, "late-by") => faults.late_by = super::short_time(value)?,
+        (_, "late-by") => faults.late_by = short_time(value)?,
         (_, "fatal-after") => faults.fatal_after_commands = commands()?,
         (_, "removed-after") => faults.removed_after_commands = commands()?,
         (_, "never-ready") => faults.never_ready = always()?,

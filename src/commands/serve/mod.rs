@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use anyhow::anyhow;
 use drivelab_engine::shell::quote;
-use drivelab_engine::units::{format_capacity, parse_duration, parse_size_bytes};
+use drivelab_engine::units::{format_capacity, parse_size_bytes};
 use drivelab_nvme::model::{Config, Latency, Medium, Model, Server, ServerEvent};
 
 use crate::exit::{Outcome, WithStatus};
 use crate::output;
 use crate::session::catch_signals;
+use crate::values::short_time;
 
 /// Serve the model NVMe controller over vfio-user, until Ctrl-C
 #[derive(clap::Args)]
@@ -95,10 +96,4 @@ fn tell(event: ServerEvent) {
         }
         _ => output::note("The client has gone."),
     }
-}
-
-fn short_time(text: &str) -> Result<Duration, String> {
-    let time = if text == "0" { Ok(Duration::ZERO) } else { parse_duration(text) };
-    let time = time.map_err(|error| error.to_string())?;
-    if time.as_secs() < 3600 { Ok(time) } else { Err("the time must be under an hour".to_owned()) }
 }
