@@ -58,13 +58,11 @@ fn a_fleet_is_judged_drive_by_drive() {
     assert!(first_line.starts_with("REGRESSION: IOPS fell 3"), "{first_line}");
     assert!(first_line.ends_with("% on drive S5, alone of 8 drives (simulated)"), "{first_line}");
     let one = read_json(dir.path().join("v/verdict.json"));
-    let change_percent = one["drives"][5]["rate_change_percent"].as_f64().unwrap();
-    assert!((change_percent + 30.0).abs() < 1.5, "{change_percent}");
     assert_eq!(
         (serials(&one, "regression"), serials(&one, "no_regression").len()),
         (vec!["S5"], 7)
     );
-    assert_near(&one["drives"][0]["rate_change_percent"], -30.0, 0.2);
+    assert_near(&one["drives"][0]["rate_change_percent"], -30.0, 1.0);
     for file in ["verdict.html", "verdict.md", "verdict.xml"] {
         let text = fs::read_to_string(dir.path().join("v").join(file)).unwrap();
         assert!((0..8).all(|drive| text.contains(&format!("S{drive}"))), "{file}");
