@@ -75,7 +75,7 @@ static BOOT: LazyLock<GuestRun> = LazyLock::new(|| {
         .step("stop", INTERRUPT)
         .step("twin", TWIN)
         .step("same serial", SAME_SERIAL)
-.step("shared name", "drivelab run latency --target 0000:00:0b.0 --erase LABSAME --out twin")
+.step("shared name", "drivelab run latency --target 0000:00:0b.0 --erase LABSAME --out shared")
         .run()
 });
 
