@@ -65,11 +65,16 @@ static BOOT: LazyLock<GuestRun> =
 
 /// A figure of the time from an event's firing to its restoring.
 fn effect(event: &str, column: &str) -> f64 {
+    effect_after("firing", event, column)
+}
+
+fn effect_after(moment: &str, event: &str, column: &str) -> f64 {
     BOOT.step("run").succeeds();
     let text = BOOT.text("effects.csv");
     let mut table = csv::Reader::from_reader(text.as_bytes());
     let column = table.headers().unwrap().iter().position(|name| name == column).unwrap();
-    let row = table.records().map(Result::unwrap).find(|row| row[0].ends_with(event)).unwrap();
+    let mut rows = table.records().map(Result::unwrap);
+    let row = rows.find(|row| row[0].ends_with(event) && &row[1] == moment).unwrap();
     row[column].parse().unwrap()
 }
 
@@ -86,7 +91,9 @@ fn a_snapshot_is_taken_under_load() {
 
 #[test]
 fn a_suspended_lun_is_a_stall_of_at_least_its_hold() {
-    assert!(effect("stall", "Longest stall (s)") >= 0.9);
+    // The LUN is silent while it is suspended, and its IOs end, with their whole wait, afterwards.
+    assert!(effect("stall", "Longest stall (s)") >= 0.3);
+    assert!(effect_after("restoring", "stall", "Longest stall (s)") >= 0.9);
     assert_eq!(effect("stall", "Failed IOs"), 0.0);
 }
 
