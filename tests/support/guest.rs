@@ -104,9 +104,6 @@ impl Guest {
     pub fn run(self) -> GuestRun {
         let guests = Path::new(env!("CARGO_TARGET_TMPDIR")).join("guest");
         fs::create_dir_all(&guests).unwrap();
-        if self.name != LONGEST_GUEST {
-            std::thread::sleep(std::time::Duration::from_secs(1));
-        }
         let _turn = wait_for_a_turn(&guests);
 
         let out = guests.join(&self.name);
@@ -166,9 +163,6 @@ impl Guest {
         self
     }
 }
-
-/// It gets a head start: if it came last, it would run alone for minutes.
-const LONGEST_GUEST: &str = "pts";
 
 /// A guest spends much of its time on one core or waiting, so two fit even a two-core machine.
 fn wait_for_a_turn(guests: &Path) -> File {
