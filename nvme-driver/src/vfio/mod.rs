@@ -19,7 +19,7 @@ use handle::Handle;
 use crate::{
     Device, Error, PciId, Result,
     device::Hardware,
-    spec::pci::{BUS_MASTER, INTX_DISABLE, MEMORY_SPACE, PCI_COMMAND},
+    spec::pci::{BUS_MASTER, INTX_DISABLE, PCI_COMMAND, POLLED_BUS_MASTER},
     spec::registers::{Capabilities, DOORBELLS},
 };
 
@@ -58,11 +58,10 @@ impl Vfio {
 
 /// Opening and resetting both clear bus mastering and turn the legacy interrupt back on.
 fn become_bus_master(handle: &Handle) -> Result<()> {
-    const WANTED: u16 = MEMORY_SPACE | BUS_MASTER | INTX_DISABLE;
-    handle.set_config(PCI_COMMAND, handle.config(PCI_COMMAND)? | WANTED)?;
+    handle.set_config(PCI_COMMAND, handle.config(PCI_COMMAND)? | POLLED_BUS_MASTER)?;
     match handle.config(PCI_COMMAND)? {
         u16::MAX => Err(Error::Removed),
-        word if word & WANTED == WANTED => Ok(()),
+        word if word & POLLED_BUS_MASTER == POLLED_BUS_MASTER => Ok(()),
         word => Err(Error::Nonsense(format!("it refuses bus mastering (PCI command {word:#06x})"))),
     }
 }

@@ -25,7 +25,7 @@ use crate::{
     Device, Error, PciId, Result,
     device::Hardware,
     dma::lock,
-    spec::pci::{BUS_MASTER, INTX_DISABLE, MEMORY_SPACE, PCI_COMMAND},
+    spec::pci::{BUS_MASTER, PCI_COMMAND, POLLED_BUS_MASTER},
     spec::registers::{CSTS, DOORBELLS},
 };
 
@@ -47,7 +47,7 @@ impl VfioUser {
         let registers = regions::registers(&connection)?;
         let (mapped, opened) = (Mutex::default(), Instant::now());
         let device = Self { registers, connection, pci_id, mapped, opened };
-        device.change_pci_command(|word| word | MEMORY_SPACE | BUS_MASTER | INTX_DISABLE)?;
+        device.change_pci_command(|word| word | POLLED_BUS_MASTER)?;
         tracing::info!(%pci_id, mapped_doorbells = device.maps_doorbells(), "connected to the vfio-user server");
         Ok(device)
     }
@@ -156,7 +156,7 @@ impl Hardware for VfioUser {
 
     fn reset_function(&self) -> Result<()> {
         self.connection.request("a reset", command::RESET, &[], None, 0)?;
-        self.change_pci_command(|word| word | MEMORY_SPACE | BUS_MASTER | INTX_DISABLE)
+        self.change_pci_command(|word| word | POLLED_BUS_MASTER)
     }
 
     fn stop_bus_mastering(&self) -> bool {
