@@ -53,13 +53,7 @@ pub use side_summary::SideSummary;
 #[doc(hidden)]
 pub use statistics::Verdict;
 #[doc(hidden)]
-pub use verdicts::Comparison;
-#[doc(hidden)]
-pub use verdicts::Mode;
-#[doc(hidden)]
-pub use verdicts::Options;
-#[doc(hidden)]
-pub use verdicts::Outcome;
+pub use verdicts::{Comparison, Mode, Options, Outcome};
 
 /// The version of the JSON that comparisons and limits give.
 const FORMAT: u32 = 1;
